@@ -1,0 +1,58 @@
+"""The exceptions of the package."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+
+
+class ExactlyapError(Exception):
+    """The root of every exception that the package raises on purpose."""
+
+
+class InputError(ExactlyapError, ValueError):
+    """Bad input or usage. The message names the place and the cause."""
+
+
+class InputWarning(UserWarning):
+    """The input was read, but may not say what its author meant."""
+
+
+class Fault(ExactlyapError):
+    """The product contradicted itself, or a solver broke. No verdict comes of it."""
+
+
+class OutOfTime(ExactlyapError):
+    """Unwinds a search whose deadline has passed. The API turns it into `unknown`."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any InputError from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def quoted(value: object) -> str:
+    """A user's value, short and free of control characters, for a message."""
+    if isinstance(value, list | tuple | dict):
+        return "a table" if isinstance(value, dict) else "a list"
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a very long number"
+    text = repr(str(value))
+    return text if len(text) <= 60 else f"{text[:50]}...{text[-1]}"
+
+
+def require_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional package, or name the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"this needs {module.partition('.')[0]}, from the extra exactlyap[{extra}]: "
+            f'run pip install ".[{extra}]" in a checkout of exactlyap'
+        ) from None
