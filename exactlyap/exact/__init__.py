@@ -1,0 +1,1 @@
+"""Rationals and the simplex. Nothing here knows of Lyapunov functions."""

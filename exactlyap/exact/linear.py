@@ -1,0 +1,90 @@
+"""Exact vectors and matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from operator import mul
+from typing import Any, TypeAlias
+
+from exactlyap.exact.rational import ONE, ZERO, Integer, Rational, Vector, common_denominator, mpq
+
+SparseRow: TypeAlias = tuple[tuple[int, Any], ...]
+Matrix: TypeAlias = tuple[Vector, ...]
+
+
+def dot(left: Iterable[Rational], right: Iterable[Rational]) -> Rational:
+    return sum(map(mul, left, right))
+
+
+def cross(left: Sequence[Rational], right: Sequence[Rational]) -> Rational:
+    return left[0] * right[1] - left[1] * right[0]
+
+
+def negated(vector: Iterable[Rational]) -> Vector:
+    return tuple(-value for value in vector)
+
+
+def sparse(vector: Iterable[Rational]) -> SparseRow:
+    return tuple((k, value) for k, value in enumerate(vector) if value)
+
+
+def dense(row: Iterable[tuple[int, Rational]], size: int) -> Vector:
+    vector = [ZERO] * size
+    for k, value in row:
+        vector[k] = value
+    return tuple(vector)
+
+
+def sparse_dot(row: SparseRow, vector: Sequence[Rational]) -> Rational:
+    return sum(value * vector[k] for k, value in row)
+
+
+def identity(size: int) -> Matrix:
+    return tuple(dense([(k, ONE)], size) for k in range(size))
+
+
+def transposed(matrix: Sequence[Sequence[Rational]]) -> Matrix:
+    return tuple(zip(*matrix))
+
+
+def apply(matrix: Sequence[Sequence[Rational]], vector: Sequence[Rational]) -> Vector:
+    return tuple(dot(row, vector) for row in matrix)
+
+
+def product(left: Sequence[Sequence[Rational]], right: Sequence[Sequence[Rational]]) -> Matrix:
+    columns = transposed(right)
+    return tuple(apply(columns, row) for row in left)
+
+
+def solve_integer(rows: list[list[Integer]]) -> tuple[list[Integer], Integer] | None:
+    """Solve the augmented square system by Bareiss elimination: numerators and their positive denominator.
+
+    None if it is singular. `rows` is used up.
+    """
+    finished = []
+    previous = 1
+    while rows:
+        at = next((k for k, row in enumerate(rows) if row[0]), None)
+        if at is None:
+            return None
+        pivot, *rest = rows.pop(at)
+        rows = [[(pivot * a - row[0] * b) // previous for a, b in zip(row[1:], rest)] for row in rows]
+        finished.append((pivot, rest))
+        previous = pivot
+    denominator = abs(previous)
+    solution: list[Integer] = []
+    for pivot, rest in reversed(finished):
+        solution.insert(0, (rest[-1] * denominator - dot(rest, solution)) // pivot)
+    return solution, denominator
+
+
+def inverse(matrix: Sequence[Sequence[Rational]]) -> Matrix | None:
+    scale = common_denominator(value for row in matrix for value in row)
+    whole = [[(value * scale).numerator for value in row] for row in matrix]
+    columns = []
+    for k in range(len(matrix)):
+        solved = solve_integer([[*row, scale * (i == k)] for i, row in enumerate(whole)])
+        if solved is None:
+            return None
+        columns.append([mpq(value, solved[1]) for value in solved[0]])
+    return transposed(columns)

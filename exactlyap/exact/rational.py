@@ -1,0 +1,143 @@
+"""The number types, and the one place where outside values become exact."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+from gmpy2 import divexact, gcd, isqrt, lcm, mpq, mpz
+
+from exactlyap import limits
+from exactlyap.errors import InputError, quoted
+
+__all__ = ["Integer", "Rational", "Vector", "divexact", "gcd", "isqrt", "lcm", "mpq", "mpz"]
+
+# gmpy2 has no type stubs.
+Rational: TypeAlias = Any
+Integer: TypeAlias = Any
+Vector: TypeAlias = tuple[Any, ...]
+
+ZERO = mpq(0)
+ONE = mpq(1)
+
+_DECIMAL = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]+))?")
+_LARGEST_BITS = int((limits.DIGITS + limits.EXPONENT) * math.log2(10)) + 1
+
+
+def rational(value: object) -> Rational:
+    """An int, rational, float or numeral as an exact number. A float stands for its shortest decimal."""
+    if isinstance(value, str):
+        return _parse(value)
+    if isinstance(value, bool) or value is None:
+        raise InputError(f"expected a number, found {str(value).lower().replace('none', 'nothing')}")
+    if isinstance(value, numbers.Rational):
+        return bounded(mpq(int(value.numerator), int(value.denominator)))
+    if getattr(value, "is_Float", False):  # SymPy prints fewer digits than it holds
+        return _parse(repr(float(value)))  # type: ignore[arg-type]
+    if isinstance(value, numbers.Real | Decimal):
+        return _parse(str(value))
+    raise InputError(f"expected a rational number, found {quoted(value)}")
+
+
+def bounded(number: Rational) -> Rational:
+    if max(number.numerator.bit_length(), number.denominator.bit_length()) > _LARGEST_BITS:
+        raise InputError(f"a number is too long: the limit is {limits.DIGITS:,} digits")
+    return number
+
+
+def _parse(text: str) -> Rational:
+    above, slash, below = text.replace("\u2212", "-").partition("/")
+    number = _parse_decimal(above.strip(), text)
+    if not slash:
+        return number
+    divisor = _parse_decimal(below.strip(), text)
+    if not divisor:
+        raise InputError(f"{quoted(text)} divides by zero")
+    return bounded(number / divisor)
+
+
+def _parse_decimal(text: str, whole: str) -> Rational:
+    match = _DECIMAL.fullmatch(text)
+    if not match or not (match[2] or match[3]):
+        finite = text.lower().lstrip("+-") not in ("nan", "inf", "infinity")
+        raise InputError(f"{quoted(whole)} is not a {'' if finite else 'finite '}number")
+    sign, before, after, exponent = match.groups("")
+    if len(before) + len(after) > limits.DIGITS:
+        raise InputError(f"{quoted(whole)} is too long: the limit is {limits.DIGITS:,} digits")
+    if len(exponent) > 12 or abs(int(exponent or 0)) > limits.EXPONENT:
+        raise InputError(f"the exponent of {quoted(whole)} is too large: the limit is {limits.EXPONENT:,}")
+    number = mpz(before + after, 10) * mpq(10) ** (int(exponent or 0) - len(after))
+    return -number if sign == "-" else number
+
+
+def numeral(number: Rational) -> str:
+    """Exact text for a number: a fraction, or a decimal where that is shorter."""
+    text = str(number)
+    if "/" not in text:
+        return text
+    places = next((k for k in range(1, min(len(text), 40)) if 10**k % number.denominator == 0), 0)
+    if not places:
+        return text
+    digits = str(abs(number.numerator) * 10**places // number.denominator).rjust(places + 1, "0")
+    decimal = f"{'-' if number < 0 else ''}{digits[:-places]}.{digits[-places:]}"
+    return decimal if len(decimal) < len(text) else text
+
+
+def rounded_text(number: Rational, *, up: bool = False, digits: int = 4) -> str:
+    """A few digits of a positive number, rounded in a stated direction so that a printed bound stays true."""
+    exponent = decimal_exponent(number) - digits + 1
+    scaled = mpq(number) / mpq(10) ** exponent
+    value = Decimal(int(math.ceil(scaled) if up else math.floor(scaled))).scaleb(exponent).normalize()
+    return f"{value:f}" if -6 < value.adjusted() < 9 else f"{value:e}"
+
+
+def decimal_exponent(number: Rational) -> int:
+    """The floor of log10 of a positive number."""
+    guess = number.numerator.num_digits() - number.denominator.num_digits() + 1
+    while mpq(10) ** guess > number:
+        guess -= 1
+    return int(guess)
+
+
+def exact_float(value: float) -> Rational:
+    """The binary value of a float that a numerical method proposed. Never for a user's number."""
+    return mpq(float(value))
+
+
+def to_float(number: Rational) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return sys.float_info.max if number > 0 else -sys.float_info.max
+
+
+def scaled_floats(values: Sequence[Rational]) -> list[float]:
+    """Floats in the same proportions, the largest of size 1, so that no magnitude overflows."""
+    largest = mpq(max(map(abs, values), default=0) or 1)
+    return [float(value / largest) for value in values]
+
+
+def nearest_integer(number: Rational) -> Integer:
+    return (2 * number.numerator + number.denominator) // (2 * number.denominator)
+
+
+def common_denominator(values: Iterable[Rational]) -> Integer:
+    return lcm(1, *(value.denominator for value in values))
+
+
+def integers(values: Sequence[Rational]) -> tuple[Vector, Rational]:
+    """Coprime integers, and the positive factor that turned `values` into them."""
+    denominator = common_denominator(values)
+    whole = [value.numerator * (denominator // value.denominator) for value in values]
+    divisor = gcd(0, *whole) or 1
+    return tuple(value // divisor for value in whole), mpq(denominator, divisor)
+
+
+def primitive(values: Sequence[Rational]) -> Vector:
+    """The shortest integer vector in the same direction."""
+    return integers(values)[0]
