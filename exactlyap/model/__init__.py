@@ -1,0 +1,1 @@
+"""Systems, functions and results, as immutable values."""

@@ -1,0 +1,88 @@
+"""Linear forms as plain text and as LaTeX. A user's names stay text in both."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+
+from exactlyap.exact.linear import Matrix
+from exactlyap.exact.rational import Rational, Vector, numeral
+
+_GREEK = frozenset(
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split(" ")
+)
+_LINE_WIDTH = 72
+
+
+def _linear_form(row: Vector, names: Sequence[str], number: Callable[[Rational], str], times: str) -> str:
+    text = ""
+    for value, name in zip(row, names):
+        if value:
+            sign = (" - " if value < 0 else " + ") if text else "-" * (value < 0)
+            text += sign + (name if abs(value) == 1 else f"{number(abs(value))}{times}{name}")
+    return text or "0"
+
+
+def plain_formula(pieces: Matrix, variables: Sequence[str], most: int | None = None) -> str:
+    forms = [_linear_form(piece, variables, numeral, "*") for piece in pieces[:most]]
+    if len(forms) < len(pieces):
+        forms.append(f"... {len(pieces) - len(forms):,} more")
+    head = f"V({', '.join(variables) if len(variables) <= 8 else 'x'}) = max("
+    if sum(map(len, forms)) <= _LINE_WIDTH:
+        return f"{head}{', '.join(forms)})"
+    return head + "\n    " + ",\n    ".join(forms) + "\n)"
+
+
+def latex_lines(pieces: Matrix, variables: Sequence[str]) -> list[str]:
+    """The linear forms, with commas, packed into lines that fit a page."""
+    names = [latex_name(name) for name in variables]
+    lines: list[list[str]] = [[]]
+    width = 0
+    for piece in pieces:
+        needed = len(_linear_form(piece, variables, numeral, ""))
+        if lines[-1] and width + needed > _LINE_WIDTH - 16:
+            lines.append([])
+            width = 0
+        lines[-1].append(_linear_form(piece, names, latex_number, r"\,"))
+        width += needed + 2
+    return [r",\; ".join(line) + "," * (line is not lines[-1]) for line in lines]
+
+
+def latex_formula(pieces: Matrix, variables: Sequence[str], most: int | None = None) -> str:
+    lines = latex_lines(pieces[:most], variables)
+    if most is not None and len(pieces) > most:
+        lines[-1] += rf",\; \ldots \text{{ ({len(pieces)} pieces)}}"
+    body = r" \\ ".join(f"& {line}" for line in lines)
+    return rf"V(x) = \max \left\{{ \begin{{aligned}} {body} \end{{aligned}} \right\}}"
+
+
+def latex_number(number: Rational) -> str:
+    above, slash, below = numeral(number).partition("/")
+    return rf"\tfrac{{{above}}}{{{below}}}" if slash else above
+
+
+def latex_name(name: str) -> str:
+    """x1 as x_{1}, theta as the letter, and anything else as escaped text."""
+    spelt = "".join(map(_greek_name, name))
+    if match := re.fullmatch(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z0-9]+))?", spelt):
+        stem, index = match[1], match[2] or match[3]
+        head = f"\\{stem}" if stem in _GREEK else stem if len(stem) == 1 else rf"\mathit{{{stem}}}"
+        return f"{head}_{{{index}}}" if index else head
+    return rf"\text{{{''.join(map(_escaped, name))}}}"
+
+
+def _greek_name(letter: str) -> str:
+    words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
+    if len(words) != 4 or words[0] != "GREEK":
+        return letter
+    return words[3].capitalize() if words[1] == "CAPITAL" else words[3].lower()
+
+
+def _escaped(letter: str) -> str:
+    if letter in "#$%&_{}":
+        return "\\" + letter
+    if letter.isascii() and (letter.isalnum() or letter in " .,:;+-=()[]/*'!?"):
+        return letter
+    return f"(U+{ord(letter):04X})"

@@ -1,0 +1,158 @@
+"""What a call returns."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from exactlyap.exact.rational import Rational, Vector, numeral, rounded_text
+from exactlyap.files import PathLike, readable_json, write_text
+from exactlyap.model.function import Function
+
+INTERRUPTED = "interrupted"
+
+
+class Status(StrEnum):
+    FOUND = "found"
+    VALID = "valid"
+    NONE = "none"
+    NONE_CONVEX = "none-convex"
+    INVALID = "invalid"
+    NONE_ROBUST = "none-robust"
+    UNKNOWN = "unknown"
+
+    @property
+    def exit_code(self) -> int:
+        return {"found": 0, "valid": 0, "none-robust": 4, "unknown": 4}.get(self, 3)
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """At `point`, the maximal `piece` is not positive, or does not decrease under `mode`. Indices count from 0."""
+
+    point: Vector
+    piece: int
+    condition: str
+    mode: int | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "point": [numeral(value) for value in self.point]}
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate:
+    """A claim about a system with its proof, as docs/certificates.md specifies. `data` is the JSON object."""
+
+    data: dict[str, Any]
+
+    def save(self, path: PathLike) -> None:
+        write_text(path, readable_json(self.data) + "\n")
+
+    def __repr__(self) -> str:
+        return f"<Certificate: {self.data['claim']['status']}, by the rule {self.data['proof']['rule']}>"
+
+
+@dataclass
+class Stats:
+    """The effort of a search."""
+
+    nodes: int = 0
+    witnesses: int = 0
+    lps: int = 0
+    solver_calls: int = 0
+
+    def add(self, other: Stats) -> None:
+        for key, count in asdict(other).items():
+            setattr(self, key, getattr(self, key) + count)
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """An answer. docs/verdicts.md says what each status proves, and which fields it fills."""
+
+    status: Status
+    certified: bool = False
+    function: Function | None = None
+    decay_rate: Rational | None = None
+    overshoot: Rational | None = None
+    certificate: Certificate | None = None
+    counterexample: Counterexample | None = None
+    claim: Status | None = None
+    max_pieces: int | None = None
+    epsilon: Rational | None = None
+    lower_bound: int | None = None
+    rule: str | None = None
+    reason: str | None = None
+    solver_answer: str | None = None
+    engine: str | None = None
+    method: str | None = None
+    seconds: float = 0.0
+    stats: Stats = field(default_factory=Stats)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def minimal(self) -> bool | None:
+        """Whether the function is proved to have the fewest pieces; None if there is no lower bound."""
+        if self.lower_bound is None:
+            return None
+        return self.function is not None and len(self.function.pieces) == self.lower_bound
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        data: dict[str, Any] = {"status": str(self.status), "certified": self.certified}
+        data["pieces"] = self.function and self.function.to_rows()
+        for key in ("decay_rate", "overshoot", "epsilon"):
+            data[key] = None if getattr(self, key) is None else numeral(getattr(self, key))
+        data["counterexample"] = self.counterexample and self.counterexample.to_dict()
+        plain = "claim max_pieces lower_bound minimal rule reason solver_answer engine method"
+        data |= {key: getattr(self, key) for key in plain.split()}
+        data |= {"seconds": round(self.seconds, 4), "stats": asdict(self.stats), "notes": list(self.notes) or None}
+        return {key: value for key, value in data.items() if value is not None}
+
+    def verdict(self) -> str:
+        """The answer in one sentence."""
+        if self.status is Status.UNKNOWN:
+            return f"Unknown: {self.reason}."
+        if self.status is Status.INVALID:
+            return f"Invalid: {self.reason}."
+        if self.claim is not None:
+            return f"Valid certificate: {self._statement(self.claim)}."
+        opening = {Status.FOUND: "Found", Status.VALID: "Valid", Status.NONE_ROBUST: "None robust"}
+        return f"{opening.get(self.status, 'None')}: {self._statement(self.status)}."
+
+    def _statement(self, status: Status) -> str:
+        if self.function is not None:
+            count = _pieces(len(self.function.pieces))
+            if self.minimal:
+                count += ", the fewest possible"
+            elif self.lower_bound is not None:
+                count += f", and every such function needs at least {self.lower_bound:,}"
+            return f"the system is exponentially stable, by a polyhedral Lyapunov function with {count}"
+        if status is Status.NONE_CONVEX:
+            return "the system has no polyhedral Lyapunov function, with any number of pieces"
+        size = f"polyhedral Lyapunov function with at most {_pieces(self.max_pieces or 0)}"
+        if status is Status.NONE:
+            return f"the system has no {size}"
+        if self.epsilon is None:
+            return f"CBC found no {size} within its tolerance; a fragile one may exist"
+        return f"the system has no {numeral(self.epsilon)}-robust {size}; a fragile one may exist"
+
+    def bound(self) -> str | None:
+        """The exponential bound on trajectories, rounded to the safe side."""
+        if self.decay_rate is None or self.overshoot is None:
+            return None
+        factor, rate = rounded_text(self.overshoot, up=True), rounded_text(self.decay_rate)
+        return f"|x(t)| <= {factor} * exp(-{rate} t) * |x(0)| in the maximum norm"
+
+    def __repr__(self) -> str:
+        return f"<Result {self.verdict()}>"
+
+    def _repr_markdown_(self) -> str:
+        verdict = "".join(c if c.isalnum() or c in " ,.:;-" else f"&#{ord(c)};" for c in self.verdict())
+        parts = [f"**{verdict}**", self.function and self.function._repr_latex_(), self.bound() and f"`{self.bound()}`"]
+        return "\n\n".join(part for part in parts if part)
+
+
+def _pieces(count: int) -> str:
+    return f"{count:,} piece{'s' * (count != 1)}"
