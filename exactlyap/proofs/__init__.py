@@ -1,0 +1,1 @@
+"""Turning what an engine found into a certificate."""

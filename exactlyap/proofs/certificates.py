@@ -1,0 +1,77 @@
+"""Writing findings down as certificates, and having the checker read them back."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from exactlyap import checker
+from exactlyap.errors import Fault
+from exactlyap.exact.rational import Rational, mpq, numeral, primitive
+from exactlyap.model.function import Function
+from exactlyap.model.result import Certificate, Result, Status
+from exactlyap.model.system import System
+from exactlyap.proofs.findings import Finding, Found, Refutation
+from exactlyap.verifier.evidence import Line
+
+
+def certify(system: System, finding: Finding, lower: Refutation | None = None, with_bound: bool = False) -> Result:
+    """The only source of certified results: each is made from what the checker says that it proved."""
+    if isinstance(finding, Found):
+        claim, proof = _function_claim(finding)
+        if with_bound:
+            claim["lower_bound"] = 1 + (lower and lower.max_pieces or 0)
+        if lower:
+            proof["lower_bound"] = _refutation_proof(lower)
+    else:
+        claim, proof = {"status": str(finding.status)}, _refutation_proof(finding)
+        if finding.max_pieces is not None:
+            claim["max_pieces"] = finding.max_pieces
+        if finding.epsilon is not None:
+            claim["epsilon"] = numeral(finding.epsilon)
+    data = {"format": checker.FORMAT, "system": system.to_dict(), "claim": claim, "proof": proof}
+    try:
+        proved = checker.check(data)
+    except (checker.Rejected, checker.Unreadable) as error:
+        raise Fault(f"the checker refused a certificate that exactlyap made itself ({error})") from None
+    return proved_result(proved, data)
+
+
+def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
+    rows = proved.pieces and tuple(tuple(map(_exact, piece)) for piece in proved.pieces)
+    return Result(
+        Status(proved.status),
+        certified=True,
+        certificate=Certificate(data),
+        function=Function.from_exact(rows, proved.variables) if rows else None,
+        decay_rate=_exact(proved.decay_rate),
+        overshoot=_exact(proved.overshoot),
+        epsilon=_exact(proved.epsilon),
+        max_pieces=proved.max_pieces,
+        lower_bound=proved.lower_bound,
+        rule=proved.rule,
+    )
+
+
+def _exact(number: checker.Number | None) -> Rational | None:
+    return None if number is None else mpq(number.numerator, number.denominator)
+
+
+def _function_claim(found: Found) -> tuple[dict[str, Any], dict[str, Any]]:
+    validity = found.validity
+    pieces = [[numeral(value) for value in piece] for piece in found.pieces]
+    claim = {"status": "found", "pieces": pieces, "decay_rate": numeral(validity.decay_rate)}
+    positivity = [[a, weights, walls] for a, _, weights, walls in map(_integer_line, validity.positivity)]
+    decrease = list(map(_integer_line, validity.decrease))
+    return claim, {"rule": "function", "mu": numeral(validity.mu), "positivity": positivity, "decrease": decrease}
+
+
+def _integer_line(line: Line) -> list[Any]:
+    """Each identity is homogeneous, so it can be scaled to coprime integers."""
+    values = map(str, primitive([line.a, line.b, *(y for _, y in line.pieces), *(z for _, z in line.walls)]))
+    a, b = next(values), next(values)
+    return [a, b, *([[k, text] for k, _ in part if (text := next(values)) != "0"] for part in line[2:])]
+
+
+def _refutation_proof(refutation: Refutation) -> dict[str, Any]:
+    points = {} if refutation.points is None else {"points": [list(map(str, x)) for x in refutation.points]}
+    return {"rule": refutation.rule, **points, **refutation.body}

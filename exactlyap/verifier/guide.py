@@ -1,0 +1,134 @@
+"""Floating point proposes the optimal basis of each LP; one exact linear solve turns it into multipliers.
+
+Nonnegative exact multipliers are a proof whatever proposed them. Where they are not, there is simply no line, and
+the exact simplex takes over.
+"""
+
+from __future__ import annotations
+
+from operator import mul
+
+import numpy as np
+
+from exactlyap.deadline import Deadline
+from exactlyap.exact.linear import Matrix, dense, negated, solve_integer
+from exactlyap.exact.rational import Integer, Vector, common_denominator, integers, mpz, scaled_floats
+from exactlyap.model.cone import Cone
+from exactlyap.model.system import System
+from exactlyap.verifier import facets
+from exactlyap.verifier.evidence import Line
+from exactlyap.verifier.facets import Array, Optima
+
+_LARGEST_BATCH = 4_000
+
+
+class Guide:
+    def __init__(self, system: System, pieces: Matrix, deadline: Deadline) -> None:
+        self.system, self.deadline = system, deadline
+        self.suspect: tuple[int, int] | None = None
+        self.d, self.count = system.dimension, len(pieces)
+        self.scales = [common_denominator(piece) for piece in pieces]
+        self.whole = [tuple((v * scale).numerator for v in piece) for piece, scale in zip(pieces, self.scales)]
+        rough = np.reshape(scaled_floats([value for piece in pieces for value in piece]), (-1, self.d))
+        # Coordinates in which the polytope is round, so that tolerances mean the same in every direction.
+        axes = np.maximum(np.abs(rough).max(axis=0), 1e-100)
+        _, spread, turn = np.linalg.svd(rough / axes, full_matrices=len(pieces) < self.d)
+        spread = np.maximum(np.resize(spread, self.d), 1e-13)
+        self.rounding = turn.T / spread / axes[:, None]
+        self.rounding /= max(np.linalg.norm(rough @ self.rounding, axis=1).max(), 1e-100)
+        self.pieces = rough @ self.rounding
+
+    def extents(self, cone: Cone) -> dict[tuple[int, int], Line]:
+        if not _is_plain(cone):
+            return {}
+        keys = [(axis, sign) for axis in range(self.d) for sign in (1, -1)]
+        targets = [tuple(mpz(sign * (k == axis)) for k in range(self.d)) for axis, sign in keys]
+        optima = self._propose(targets, self._walls([cone])[[0] * len(keys)], None)
+        exact_walls, lines = self._exact_walls(cone), {}
+        for key, target, basis in zip(keys, targets, optima.basis.tolist()):
+            if line := self._line(basis, target, exact_walls, None):
+                lines[key] = line._replace(b=-line.b)
+        return lines
+
+    def rates(self) -> dict[tuple[int, int], Line]:
+        modes, d = self.system.modes, self.d
+        plain = [q for q, mode in enumerate(modes) if _is_plain(mode.cone)]
+        usable = np.flatnonzero(np.abs(self.pieces).max(axis=1) > 1e-12).tolist()
+        keys = [(q, i) for q in plain for i in usable]
+        if not keys:
+            return {}
+        walls, slot = self._walls([modes[q].cone for q in plain]), {q: k for k, q in enumerate(plain)}
+        exact_walls = {q: self._exact_walls(modes[q].cone) for q in plain}
+        flows = {}
+        for q in plain:
+            flat, scale = integers([value for column in zip(*modes[q].flow) for value in column])
+            flows[q] = [flat[k * d : (k + 1) * d] for k in range(d)], scale
+        lines = {}
+        for start in range(0, len(keys), _LARGEST_BATCH):
+            batch = keys[start : start + _LARGEST_BATCH]
+            targets = [tuple(sum(map(mul, column, self.whole[i])) for column in flows[q][0]) for q, i in batch]
+            optima = self._propose(targets, walls[[slot[q] for q, _ in batch]], np.array([i for _, i in batch]))
+            if optima.value.max() > 1e-6:  # clearly invalid: the exact simplex need only confirm the worst place
+                self.suspect = batch[optima.value.argmax()]
+                return {}
+            for (q, i), target, basis, blocking in zip(batch, targets, optima.basis.tolist(), optima.blocking.tolist()):
+                line = self._line(basis, target, exact_walls[q], i, blocking)
+                if line and line.b > 0:
+                    lines[q, i] = Line(line.a * flows[q][1] * self.scales[i], line.b, line.pieces, line.walls)
+        return lines
+
+    def _floats(self, vectors: list[Vector]) -> Array:
+        try:
+            rough = np.array([list(map(float, vector)) for vector in vectors]).reshape(-1, self.d)
+        except OverflowError:
+            rough = np.array([scaled_floats(vector) for vector in vectors])
+        rough /= np.maximum(np.abs(rough).max(axis=1, keepdims=True), 1)
+        return facets.unit_rows(rough @ (self.rounding / np.abs(self.rounding).max()))
+
+    def _walls(self, cones: list[Cone]) -> Array:
+        return facets.padded([self._floats([integers(row)[0] for row in cone.matrix]) for cone in cones], self.d)
+
+    def _exact_walls(self, cone: Cone) -> list[tuple[Vector, Integer]]:
+        return [integers(negated(dense(row, self.d))) for row in cone.rows]
+
+    def _propose(self, targets: list[Vector], walls: Array, own: Array | None) -> Optima:
+        with np.errstate(all="ignore"):
+            return facets.maximize(self.pieces, self._floats(targets), walls, own, deadline=self.deadline)
+
+    def _line(
+        self, basis: list[int], target: Vector, walls: list[tuple[Vector, Integer]], own: int | None, blocking: int = -1
+    ) -> Line | None:
+        """Write a·target in the basis; or, if the facet is empty, cancel the blocking row with it (a = 0)."""
+        first_wall = self.count + 2 * self.d
+
+        def row(k: int) -> Vector:
+            if k < self.count:
+                return self.whole[k]
+            if k >= first_wall:
+                return walls[k - first_wall][0]
+            return tuple(mpz(axis == (k - self.count) % self.d) for axis in range(self.d))
+
+        solved = solve_integer(
+            list(map(list, zip(*map(row, basis), target if blocking < 0 else negated(row(blocking)))))
+        )
+        if solved is None:
+            return None
+        terms = list(zip(basis, solved[0]))
+        if blocking >= 0:
+            terms.append((blocking, solved[1]))
+        on_pieces, on_walls, value = [], [], 0
+        for k, y in terms:
+            if k == own:
+                value += y * self.scales[k]
+            elif y < 0 or (y and self.count <= k < first_wall):
+                return None
+            elif y and k < self.count:
+                on_pieces.append((k, y * self.scales[k]))
+                value += on_pieces[-1][1]
+            elif y:
+                on_walls.append((k - first_wall, y * walls[k - first_wall][1]))
+        return Line(solved[1] * (blocking < 0), -value, on_pieces, on_walls)
+
+
+def _is_plain(cone: Cone) -> bool:
+    return cone.support is None and all(wall.opposite is None for wall in cone.walls)
