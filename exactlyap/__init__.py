@@ -1,0 +1,52 @@
+"""Polyhedral Lyapunov functions for hybrid linear systems, in exact arithmetic, with certificates.
+
+The names below are the whole public API; docs/python.md describes them. They load on first use, so that the
+command line starts quickly.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from exactlyap.api import check as check
+    from exactlyap.api import solve as solve
+    from exactlyap.api import verify as verify
+    from exactlyap.errors import ExactlyapError as ExactlyapError
+    from exactlyap.errors import Fault as Fault
+    from exactlyap.errors import InputError as InputError
+    from exactlyap.errors import InputWarning as InputWarning
+    from exactlyap.formats.systems import load as load
+    from exactlyap.formats.systems import loads as loads
+    from exactlyap.model.function import Function as Function
+    from exactlyap.model.result import Certificate as Certificate
+    from exactlyap.model.result import Counterexample as Counterexample
+    from exactlyap.model.result import Result as Result
+    from exactlyap.model.result import Status as Status
+    from exactlyap.model.system import Mode as Mode
+    from exactlyap.model.system import System as System
+
+_HOMES = {
+    "api": "check solve verify",
+    "errors": "ExactlyapError Fault InputError InputWarning",
+    "formats.systems": "load loads",
+    "model.function": "Function",
+    "model.result": "Certificate Counterexample Result Status",
+    "model.system": "Mode System",
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_HOME_OF)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOME_OF:
+            raise AttributeError(f"module 'exactlyap' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"exactlyap.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

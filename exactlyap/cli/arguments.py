@@ -1,0 +1,82 @@
+"""The commands and their options. This imports nothing heavy, so that --help is instant."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any, NoReturn
+
+from exactlyap import __version__
+
+_OVERVIEW = """Prove a hybrid linear system stable with a polyhedral Lyapunov function V(x) = max c_i.x,
+or prove that there is none, in exact arithmetic and with a certificate."""
+_EXAMPLES = """examples:
+  exactlyap solve system.toml -o proof.json     find a function and save its proof
+  exactlyap check proof.json                    check the proof, with no solver
+
+exit codes:
+  0 found or valid    3 none or invalid    4 unknown or none-robust
+  2 bad input         1 a fault, or engines that contradict each other"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message} (see '{self.prog} --help')\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    parser = _Parser(prog="exactlyap", description=_OVERVIEW, epilog=_EXAMPLES, **style)
+    parser.add_argument("--version", action="version", version=f"exactlyap {__version__}")
+    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
+        epilog = "examples:\n" + "\n".join(f"  exactlyap {name} {example}" for example in examples)
+        sub = commands.add_parser(name, help=summary, description=summary, epilog=epilog, **style)
+        sub.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object")
+        return sub
+
+    sub = command(
+        "solve",
+        "find a Lyapunov function, or prove that there is none",
+        "system.toml -o proof.json",
+        "system.toml -m 4 --engine tree --branching clause --epsilon 0.05",
+    )
+    _system(sub)
+    _pieces(sub, "(default: the file's `pieces`, else any number)")
+    sub.add_argument("--engine", choices=["auto", "tree", "smt", "milp"], default="auto")
+    _certificate(sub)
+    _search(sub)
+    tree = sub.add_argument_group("options of the tree engine (they imply --engine tree)")
+    tree.add_argument("--branching", choices=["clause", "maximum"], help="default: both, in turns")
+    tree.add_argument("--center", choices=["chebyshev", "mve"], default="chebyshev", help="the candidate of a node")
+    tree.add_argument("--epsilon", metavar="E", help="stop once no E-robust function can exist")
+    tree.add_argument("--arithmetic", choices=["exact", "guided"], default="guided", help="guided lets HiGHS propose")
+
+    sub = command("verify", "decide whether given pieces form a Lyapunov function", "system.toml pieces.txt")
+    _system(sub)
+    sub.add_argument("pieces", metavar="PIECES", help="a JSON list of rows, a certificate, or one row a line")
+    _certificate(sub)
+    _search(sub, 600)
+
+    sub = command("check", "check a certificate", "proof.json", "proof.json --system system.toml")
+    sub.add_argument("certificate", metavar="CERT")
+    sub.add_argument("--system", help="also check that the certificate is about this system")
+    return parser
+
+
+def _system(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("system", metavar="SYSTEM", help="a JSON or TOML file")
+
+
+def _pieces(sub: argparse.ArgumentParser, default: str = "(default: the file's `pieces`)") -> None:
+    sub.add_argument("-m", "--pieces", type=int, metavar="M", help=f"at most M pieces {default}")
+
+
+def _certificate(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("-o", "--output", metavar="CERT", help="save the certificate here")
+
+
+def _search(sub: argparse.ArgumentParser, seconds: float = 60) -> None:
+    sub.add_argument("--time-limit", type=float, default=seconds, metavar="SECONDS", help="default: %(default)s")
+    sub.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")

@@ -1,0 +1,63 @@
+"""The entry point: run a command, and turn whatever ends it into a message and an exit code."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from exactlyap.cli.arguments import build_parser
+from exactlyap.errors import Fault, InputError, InputWarning
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # The matrices here are small: BLAS threads only spin, and take cores from other runs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if threading.current_thread() is threading.main_thread():  # so that solvers and scratch files are cleaned up
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    options = build_parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = _show_warning
+            from exactlyap.cli import commands
+
+            code = getattr(commands, options.command)(options)
+        sys.stdout.flush()
+        return int(code)
+    except InputError as error:
+        return _fail(2, f"error: {error}")
+    except Fault as error:
+        return _fail(1, f"fault: {error}. No verdict was given; please report this with the input.")
+    except MemoryError:
+        return _unknown(options, "out of memory")
+    except KeyboardInterrupt:
+        return _unknown(options, "interrupted")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + 13
+
+
+def _unknown(options: Any, reason: str) -> int:
+    answer = {"status": "unknown", "certified": False, "reason": reason}
+    print(json.dumps(answer) if options.json else f"Unknown: {reason}.")
+    return 4
+
+
+def _fail(code: int, message: str) -> int:
+    print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr)
+    return code
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    _fail(0, f"warning: {message}")

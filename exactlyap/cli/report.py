@@ -1,0 +1,88 @@
+"""Answers as people and scripts read them."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from exactlyap.model.notation import plain_formula
+from exactlyap.model.result import INTERRUPTED, Result, Status
+
+_MOST_PIECES_PRINTED = 24
+
+
+def report(result: Result, options: Namespace) -> int:
+    """Save the certificate if one was asked for, print the answer, and return the exit code."""
+    output = getattr(options, "output", None)
+    try:
+        if output and result.certificate:
+            result.certificate.save(output)
+        elif output:
+            print(f"note: this answer has no certificate, so {output} was not written", file=sys.stderr)
+    finally:  # a full disk must not cost the answer too
+        print(json.dumps(result.to_dict()) if options.json else describe(result))
+    if output and result.certificate and not options.json:
+        print(f"Saved the certificate to {output}.")
+    return result.status.exit_code
+
+
+def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED) -> str:
+    lines = [result.verdict()]
+    if result.function and result.status is not Status.INVALID:
+        lines.append(plain_formula(result.function.pieces, result.function.variables, most))
+    if bound := result.bound():
+        lines.append(f"Every trajectory obeys {bound}.")
+    if result.solver_answer:
+        lines.append(f"The solver's own answer: {result.solver_answer}.")
+    lines += _advice(result)
+    lines += [f"Note: {note}." for note in result.notes]
+    who = "/".join(dict.fromkeys(filter(None, (result.engine, result.method))))
+    if result.certified:
+        lines.append(f"Certified: the checker accepted the proof ({who}, {result.seconds:.2f} s).")
+    elif result.status not in (Status.UNKNOWN, Status.INVALID):
+        lines.append(f"Not certified: no proof has passed the checker ({who}, {result.seconds:.2f} s).")
+    return "\n".join(lines)
+
+
+def _advice(result: Result) -> list[str]:
+    status = result.claim or result.status
+    if status is Status.NONE:
+        return ["This does not say that the system is unstable. Try a larger -m, or `exactlyap minimize`."]
+    if status is Status.NONE_ROBUST:
+        return ["This says nothing against stability. Try a larger -m, or the default engine without --epsilon."]
+    if result.rule == "unstable_flow":
+        return ["A mixture of its flows is not Hurwitz, so the system is not asymptotically stable. Check the flows."]
+    if status is Status.NONE_CONVEX:
+        return ["This alone does not decide stability: a stable system may need a function that is not convex."]
+    if status is Status.UNKNOWN and result.reason != INTERRUPTED:
+        return [
+            "Nothing is proved either way. Try a longer --time-limit, another --seed, or the default engine with no -m."
+        ]
+    return []
+
+
+@contextmanager
+def live_progress() -> Iterator[Callable[[str], None] | None]:
+    """One line on standard error that is rewritten as the search goes, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    start = shown = time.monotonic()
+
+    def show(text: str) -> None:
+        nonlocal shown
+        if (now := time.monotonic()) - shown > 0.15:
+            shown = now
+            line = f"[{now - start:.0f} s] {text}"[: shutil.get_terminal_size().columns - 1]
+            print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        if shown > start:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,51 @@
+"""The one interface of the engines: a search is a generator that yields often, and returns what it found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from exactlyap.deadline import Deadline
+from exactlyap.exact.linear import Matrix
+from exactlyap.model.result import Counterexample, Stats
+from exactlyap.model.settings import Settings
+from exactlyap.model.system import System
+from exactlyap.proofs.findings import Found
+from exactlyap.verifier import verify_pieces
+
+T = TypeVar("T")
+Search = Generator[None, None, T]
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that an engine may know."""
+
+    system: System
+    settings: Settings
+    deadline: Deadline
+    stats: Stats = field(default_factory=Stats)
+    progress: Progress = lambda text: None
+
+    def with_settings(self, **changes: object) -> Task:
+        return replace(self, settings=replace(self.settings, **changes))  # type: ignore[arg-type]
+
+    def judge(self, pieces: Matrix, method: str) -> Found | Counterexample:
+        """The only way to a `Found`."""
+        guided = self.settings.arithmetic == "guided"
+        verdict = verify_pieces(self.system, pieces, self.deadline, guided=guided, stats=self.stats)
+        return verdict if isinstance(verdict, Counterexample) else Found(pieces, verdict, method)
+
+
+def finish(search: Search[T], deadline: Deadline) -> T:
+    """Run a search to its end."""
+    try:
+        while True:
+            deadline.check()
+            next(search)
+    except StopIteration as stop:
+        return stop.value
+    finally:
+        search.close()

@@ -1,0 +1,1 @@
+"""The counterexample-guided tree search of Berger and Sankaranarayanan."""

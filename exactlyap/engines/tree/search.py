@@ -1,0 +1,187 @@
+"""Algorithm 1 of the paper, and Algorithm 2 when an ε is given."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from exactlyap import limits
+from exactlyap.engines.balls import Ball, NoBall, make_balls
+from exactlyap.engines.choices import Choices
+from exactlyap.engines.search import Search, Task
+from exactlyap.engines.tree.lemmas import Lemma, in_order, leaf_lemma, written
+from exactlyap.engines.tree.tree import NEWEST, SHALLOWEST, Node, Tree
+from exactlyap.engines.witnesses import Pool
+from exactlyap.exact.linear import Matrix
+from exactlyap.exact.rational import ZERO, Rational, isqrt, mpq, numeral, scaled_floats
+from exactlyap.proofs.findings import Finding, Found, Refutation
+from exactlyap.verifier.facets import Array
+
+# Which leaf comes next. A regular turn for the shallowest means that no leaf waits for ever.
+_LEAST_VIOLATED = [0, 1, 2] * 10 + [SHALLOWEST]
+_DEPTH_FIRST = [NEWEST] * 255 + [SHALLOWEST]
+_PROBE_NODES = {"clause": 600, "maximum": 60}
+_PROBE_PATIENCE = 500_000
+_SMALL_LP = 24
+
+Observer = Callable[[Matrix, list[tuple[Rational, ...]]], None]
+
+
+def pruning_radius(epsilon: Rational, pieces: int) -> Rational:
+    """A δ with δ²(6m − 5) ≤ ε². Pruning at ε itself, as printed, could lose a ball that straddles two clauses."""
+    square = (6 * pieces - 5) * 100**2
+    return epsilon * mpq(100, isqrt(square - 1) + 1)
+
+
+def search_tree(task: Task, pieces: int, observer: Observer | None = None) -> Search[Finding]:
+    """One tree that is kept to the end, by default with `maximum` branching, in turns with short-lived probes."""
+    pool = Pool(task.system, task.settings.seed, task.deadline)
+    main = TreeSearch(task, pool, pieces, task.settings.branching or "maximum", observer=observer)
+    probes = Probes(task, pool, pieces, observer)
+    while True:
+        # Turns go by counted effort, so a seed fixes the run. The longer probes fail, the likelier the answer is no.
+        share = 2 / (1 + probes.effort / _PROBE_PATIENCE)
+        if finding := main.step() if pool.is_whole_problem or share * main.effort <= probes.effort else probes.step():
+            return finding
+        task.progress(f"tree, {pieces} pieces: {task.stats.nodes:,} nodes")
+        yield
+
+
+class Probes:
+    """Fresh trees with growing budgets. An early wrong turn can hold one tree for hours, but seldom several."""
+
+    def __init__(self, task: Task, pool: Pool, pieces: int, observer: Observer | None = None) -> None:
+        kinds = [task.settings.branching] if task.settings.branching else ["maximum", "clause"]
+        self.effort = 0
+        self._turns = (
+            search
+            for attempt in itertools.count(1)
+            for kind in kinds
+            for search in [TreeSearch(task, pool, pieces, kind, attempt, observer)]
+            for _ in range(_PROBE_NODES[kind] * (attempt & -attempt))
+        )
+
+    def step(self) -> Finding | None:
+        search = next(self._turns)
+        before, finding = search.effort, search.step()
+        self.effort += search.effort - before
+        return finding
+
+
+class TreeSearch:
+    def __init__(
+        self, task: Task, pool: Pool, pieces: int, branching: str, probe: int = 0, observer: Observer | None = None
+    ) -> None:
+        limits.at_most(pieces * task.system.dimension, limits.UNKNOWNS, "coefficients (pieces times dimension)")
+        self.task, self.pool, self.observer = task, pool, observer
+        self.choices = Choices(pool, pieces, branching)
+        orders = _LEAST_VIOLATED if probe else _DEPTH_FIRST
+        self.tree = Tree(self.choices, orders)
+        self._orders = itertools.cycle(orders)
+        self.effort = 0
+        self._taste = 1 + (0.1 if probe else 0.001) * np.random.default_rng([task.settings.seed, probe]).random(1009)
+        epsilon = task.settings.epsilon
+        self.delta = ZERO if epsilon is None else pruning_radius(epsilon, pieces)
+        # A probe jumps about the tree. The exact simplex resumes from each leaf's own parent, which HiGHS cannot.
+        arithmetic = "exact" if probe and self.choices.unknowns <= _SMALL_LP else task.settings.arithmetic
+        self.balls = make_balls(arithmetic, self.choices.unknowns, task.stats, task.deadline, self.delta)
+        self._met: set[int] = set()
+
+    def step(self) -> Finding | None:
+        """Explore one leaf. If none is left, there is no function."""
+        if leaf := self.tree.take(next(self._orders)):
+            return self.explore(leaf)
+        assert self.tree.root.lemma
+        return self.refutation(self.tree.root.lemma)
+
+    def explore(self, leaf: Node) -> Found | None:
+        """One pass of the paper's loop, after two short cuts through what earlier leaves have taught."""
+        self.task.stats.nodes += 1
+        if known := self.tree.recall(leaf):
+            self.tree.close(leaf, known)
+            return None
+        if (forced := self._forced_witness(leaf)) is not None:
+            self.tree.expand(leaf, forced, None)
+            return None
+
+        ball = self._learn(leaf)
+        if isinstance(ball, NoBall):
+            self.tree.remember(lemma := leaf_lemma(ball))
+            self.tree.close(leaf, lemma)
+            return None
+        counterexample = self._verify(leaf, ball)
+        if isinstance(counterexample, Found):
+            return counterexample
+        self.tree.expand(leaf, *counterexample)
+        return None
+
+    def refutation(self, root: Lemma) -> Refutation:
+        points, nodes = written(in_order([root]), self.choices)
+        body = {"branching": self.choices.branching, **({"delta": numeral(self.delta)} if root.robust else {})}
+        epsilon = self.task.settings.epsilon if root.robust else None
+        return Refutation("tree", {**body, "nodes": nodes}, points, self.choices.pieces, epsilon)
+
+    def _learn(self, leaf: Node) -> Ball | NoBall:
+        rows = self.tree.rows(leaf)
+        self.effort += 20 + len(rows)
+        ball = self.balls.largest(rows, leaf.state)
+        if isinstance(ball, Ball) and self.task.settings.center == "mve":
+            from exactlyap.engines.tree.ellipsoid import ellipsoid_center
+
+            return ellipsoid_center(rows, ball, self.task.deadline)
+        return ball
+
+    def _verify(self, leaf: Node, ball: Ball) -> Found | tuple[int, int | None, list[float]]:
+        """The verified function, or else where to branch: a witness, the piece at fault, and each piece's value."""
+        d = self.task.system.dimension
+        pieces = tuple(ball.center[k : k + d] for k in range(0, len(ball.center), d))
+        rough = np.reshape(scaled_floats(ball.center), (-1, d))
+        margins, used = self.pool.margins(rough), self.tree.witnesses(leaf)
+        leaf.state, leaf.scores = ball.state, self._violation(margins, ball)
+        if self.observer:
+            self.observer(pieces, [self.pool[w].point for w in used])
+        ranked = self._ranked(np.flatnonzero(margins < 1e-12), used)
+        witness = next((w for w in ranked if self.pool[w].spoilt_by(pieces) is not None), None)
+        if witness is None:
+            pieces = tuple(tuple(map(mpq, piece)) for piece in pieces)
+            self.effort += 20 * len(pieces)
+            verdict = self.task.judge(pieces, "tree")
+            if isinstance(verdict, Found):
+                return verdict
+            witness = self.pool.near(pieces, verdict)
+        if witness not in self._met:
+            self._met.add(witness)
+            self.task.stats.witnesses += 1
+        piece = self.pool[witness].spoilt_by(pieces) if self.choices.branching == "clause" else None
+        return witness, piece, (rough @ self.pool.directions[witness]).tolist()
+
+    def _violation(self, margins: Array, ball: Ball) -> tuple[float, ...]:
+        """How often and how deeply the candidate fails in the pool, and that against the room left to mend it."""
+        margins = margins[: self.pool.sampled]
+        count, depth = float((margins <= 0).sum()), float(-np.minimum(margins, 0).sum())
+        room = max(float(ball.radius), 1e-300) ** 0.5
+        return count, (depth + 0.01) / room, (count + 0.1) / room
+
+    def _ranked(self, violated: Array, used: Sequence[int]) -> list[int]:
+        """Rays that are whole domains come first, the most troublesome of them; then points far from the path."""
+        if rays := violated[violated < self.pool.rays].tolist():
+            activity = self.tree.activity
+            return sorted(rays, key=lambda w: (-activity.get(w, 0.0), -len(self.pool[w].demands)))
+        scores = self.pool.spread(violated, used) * self._taste[violated % len(self._taste)]
+        return violated[np.argsort(-scores, kind="stable")].tolist()
+
+    def _forced_witness(self, leaf: Node) -> int | None:
+        """A witness off the path at which known lemmas leave one child or none."""
+        if self.choices.branching != "maximum" or not leaf.excluded:
+            return None
+        winners, on_path = self.tree.winners(leaf, None), set(self.tree.witnesses(leaf))
+        ruled_out = Counter(
+            w for w, _, j in map(self.choices.all.__getitem__, leaf.excluded) if w not in on_path and j in winners
+        )
+        for witness, count in ruled_out.most_common(1):
+            if count >= len(winners) - 1:
+                return witness
+        return None

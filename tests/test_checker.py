@@ -1,0 +1,225 @@
+"""Proofs that must fail. Each rule has a sample, and each sample is damaged in every way that applies to it."""
+
+import copy
+import functools
+import json
+import subprocess
+import sys
+
+import pytest
+
+import exactlyap as el
+from exactlyap import checker
+from exactlyap.exact.rational import mpq
+from tests.support import ROOT, path_of, published
+
+CUBE = el.System([el.Mode([[-3, 1, 0], [0, -3, 1], [1, 0, -3]], [[s, s, 0]]) for s in (1, -1)], "domains")
+SAMPLES = {
+    "function": lambda: el.solve(published("paper_oscillator"), 4, engine="tree"),
+    "function_3d": lambda: el.solve(CUBE, 6, engine="tree"),
+    "too_few": lambda: el.solve(published("paper_oscillator"), 2),
+    "tree": lambda: el.solve(published("paper_oscillator"), 3, branching="maximum"),
+    "tree_clause": lambda: el.solve(published("paper_oscillator"), 3, branching="clause"),
+    "tree_robust": lambda: el.solve(published("paper_oscillator"), 3, epsilon="0.5"),
+}
+TREES = ["tree", "tree_clause", "tree_robust"]
+FUNCTIONS = [name for name in SAMPLES if name.startswith("function")]
+
+
+@functools.cache
+def _made(name):
+    data = SAMPLES[name]().certificate.data
+    assert name.startswith(data["proof"]["rule"])
+    return data
+
+
+def sample(name):
+    return copy.deepcopy(_made(name))
+
+
+def rejected(data):
+    return el.check(data).status == "invalid"
+
+
+def standalone(path, *more):
+    command = [sys.executable, "-I", "-S", str(ROOT / "exactlyap" / "checker.py"), str(path), *map(str, more)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def doubled(text):
+    return str(2 * mpq(text))
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_the_checker_stands_alone_and_refuses_a_cut_off_file(name, tmp_path):
+    path = tmp_path / "proof.json"
+    el.Certificate(sample(name)).save(path)
+    assert standalone(path).returncode == 0
+    whole = path.read_bytes()
+    for length in range(0, len(whole) - 1, len(whole) // 20):
+        path.write_bytes(whole[:length])
+        with pytest.raises(el.InputError, match="cut off"):
+            el.check(path)
+    assert standalone(path).returncode == 2
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_changed_claim(name):
+    claim = sample(name)["claim"]
+    changes = [{"status": "none", "max_pieces": 50}, {"status": "none-convex"}, {"status": "unstable"}]
+    changes += [{"status": "found", "pieces": [["1", "0"]], "decay_rate": "1"}, claim | {"stable": True}]
+    if claim["status"] == "none-convex":
+        changes = changes[2:]
+    if "decay_rate" in claim:
+        changes += [
+            claim | {"decay_rate": rate} for rate in (str(mpq(claim["decay_rate"]) + mpq(1, 10**40)), "0", "-1")
+        ]
+        changes += [claim | {"pieces": claim["pieces"][1:]}, claim | {"lower_bound": len(claim["pieces"]) + 1}]
+        changes += [claim | {"pieces": [list(map(doubled, claim["pieces"][0])), *claim["pieces"][1:]]}]
+    if "max_pieces" in claim:
+        changes += [claim | {"max_pieces": claim["max_pieces"] + 1}]
+    if "epsilon" in claim:
+        changes += [claim | {"epsilon": "0.49"}, claim | {"epsilon": "-0.5"}, {"status": "none", "max_pieces": 3}]
+    for change in changes:
+        assert rejected(sample(name) | {"claim": change}), change
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_changed_system(name):
+    data = sample(name)
+    d, sign = len(data["system"]["modes"][0]["flow"]), 1 if name in FUNCTIONS else -1
+    for mode in data["system"]["modes"]:
+        mode["flow"] = [[str(sign * (i == j)) for j in range(d)] for i in range(d)]
+    if name == "too_few":
+        data["system"]["positivity"] = "domains"
+    assert rejected(data)
+    assert el.check(sample(name), published("tedrake_common")).status == "invalid"
+
+
+@pytest.mark.parametrize("name", [name for name in SAMPLES if name != "too_few"])
+def test_a_missing_mode(name):
+    data = sample(name)
+    if name in FUNCTIONS:  # the proof leaves a mode out
+        del data["proof"]["decrease"][-len(data["claim"]["pieces"]) :]
+    else:  # the proof leans on a mode that the system lacks
+        del data["system"]["modes"][1:]
+    assert rejected(data)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_every_multiplier_and_line_of_a_function_counts(name):
+    data = sample(name)
+    for lines in (data["proof"]["positivity"], data["proof"]["decrease"]):
+        for pair in (pair for line in lines for pair in line[-2] + line[-1]):
+            right = pair[1]
+            for pair[1] in (doubled(right), f"-{right}"):
+                assert rejected(data)
+            pair[1] = right
+        last = lines[-1]
+        lines[-1] = ["0"] * (len(last) - 2) + [[], []]
+        assert rejected(data)
+        lines.pop()
+        assert rejected(data)
+        lines.append(last)
+    assert not rejected(data)
+    data["proof"]["mu"] = doubled(data["proof"]["mu"])
+    assert rejected(data)
+
+
+def test_a_proof_on_the_domains_does_not_hold_everywhere():
+    data = el.verify(el.System([el.Mode([[-1]], [[1]])], "domains"), [[1]]).certificate.data
+    data["system"]["positivity"] = "everywhere"
+    assert rejected(data)
+
+
+@pytest.mark.parametrize("name", TREES)
+def test_a_wrong_multiplier_in_a_tree(name):
+    data = sample(name)
+    for leaf in [node for node in data["proof"]["nodes"] if isinstance(node, list)][:15]:
+        right = leaf[0][0]
+        for leaf[0][0] in (right + "0000", "0", f"-{right}"):
+            assert rejected(data)
+        leaf[0][0] = right
+
+
+@pytest.mark.parametrize("name", TREES)
+def test_a_missing_branch(name):
+    data = sample(name)
+    splits = [node for node in data["proof"]["nodes"] if isinstance(node, dict)]
+    outcomes = []
+    for node in splits[-25:]:
+        children = node["children"]
+        for k in range(len(children)):
+            node["children"] = children[:k] + children[k + 1 :]
+            outcomes.append(rejected(data))
+        node["children"] = []
+        assert rejected(data)
+        node["children"] = children
+    assert sum(outcomes) > 0.8 * len(outcomes)  # the rest repeat a branch that stands for the unnamed pieces
+    data["proof"]["nodes"].pop()
+    assert rejected(data)
+
+
+def forged_tree(flow, domain, positivity, m, points, nodes, branching="maximum"):
+    system = {"positivity": positivity, "modes": [{"flow": flow, "domain": domain}]}
+    proof = {"rule": "tree", "branching": branching, "points": points, "nodes": nodes}
+    return {"format": 1, "system": system, "claim": {"status": "none", "max_pieces": m}, "proof": proof}
+
+
+def test_forged_trees_for_a_stable_system():
+    both_sides = [
+        [["1", "positive", 0, 0], ["1", "positive", 1, 0]],
+        {"point": 1, "children": [[0, 0]]},
+        {"point": 0, "children": [[0, 1]]},
+    ]
+    assert not rejected(forged_tree([[-1]], [], "everywhere", 1, [[1], [-1]], both_sides))
+    # The child of a named piece cannot stand for the unnamed ones.
+    assert rejected(forged_tree([[-1]], [], "everywhere", 2, [[1], [-1]], both_sides))
+    # A point outside the domains demands nothing, and neither does the origin.
+    assert rejected(forged_tree([[-1]], [[1]], "domains", 1, [[1], [-1]], both_sides))
+    for point, row in ([0], ["1", "positive", 0, 0]), ([1], ["1", "above", 0, 0, 0]):
+        assert rejected(forged_tree([[-1]], [], "everywhere", 2, [point], [[row], {"point": 0, "children": [[0, 0]]}]))
+    # A mode counts only where it is active.
+    outside = [[["1", "positive", 0, 0], ["1", "decrease", 0, 0, 0]], {"point": 0, "children": [[0, 0]]}]
+    assert not rejected(forged_tree([[1]], [], "everywhere", 2, [[1]], outside))
+    assert rejected(forged_tree([[1]], [[-1]], "everywhere", 2, [[1]], outside))
+    # No node may rest on itself, and an empty leaf proves nothing.
+    assert rejected(forged_tree([[-1]], [], "everywhere", 2, [[1]], [{"point": 0, "children": [[0, 0]]}]))
+    assert rejected(forged_tree([[-1]], [], "everywhere", 2, [[1]], [[]]))
+
+
+def test_pruning_at_epsilon_itself_is_rejected():
+    data = sample("tree_robust")
+    data["proof"]["delta"] = data["claim"]["epsilon"]
+    assert "delta" in el.check(data).reason
+
+
+def test_the_system_option_ignores_only_what_has_no_meaning(tmp_path):
+    path, system = tmp_path / "proof.json", json.loads(path_of("paper_oscillator").read_text())
+    el.Certificate(sample("tree")).save(path)
+    assert standalone(path, "--system", path_of("paper_oscillator")).returncode == 0
+    assert standalone(path, "--system", path_of("paper_rotation")).returncode == 3
+    assert not checker.check(sample("tree"), {"modes": system["modes"][::-1]}).pieces
+    for other in ({"modes": system["modes"][1:]}, system | {"positivity": "domains"}):
+        with pytest.raises(checker.Rejected, match="not the given system"):
+            checker.check(sample("tree"), other)
+
+
+def test_a_later_format_is_named_and_not_guessed_at():
+    with pytest.raises(el.InputError, match="format 1 only"):
+        el.check(sample("tree") | {"format": 2})
+
+
+def test_no_answer_is_given_if_the_checker_refuses(monkeypatch):
+    monkeypatch.setattr("exactlyap.engines.tree.search.leaf_lemma", _without_a_row)
+    with pytest.raises(el.Fault, match="checker refused"):
+        el.solve(published("paper_oscillator"), 3, branching="maximum")
+
+
+def _without_a_row(outcome):
+    from exactlyap.engines.balls import NoBall
+    from exactlyap.engines.tree.lemmas import leaf_lemma
+
+    return leaf_lemma(NoBall(outcome.multipliers[1:]))

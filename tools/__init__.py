@@ -1,0 +1,1 @@
+"""Benchmarks and testers. Run them from the checkout, as in `python -m tools.benchmark`."""

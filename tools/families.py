@@ -1,0 +1,79 @@
+"""Families of systems whose answers are known in closed form or by construction, and seeded awkward ones."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+from typing import Any
+
+from exactlyap import Mode, System
+from exactlyap.exact.linear import Matrix, identity, inverse, product
+from exactlyap.exact.rational import mpq, rational
+
+
+def spiral(damping: Any) -> System:
+    """Has an m-piece function exactly when m ≥ 3 and tan(π/m) < damping."""
+    a = rational(damping)
+    return System([Mode([[-a, 1], [-1, -a]])], name=f"spiral_{damping}")
+
+
+def in_coordinates(system: System, change: Sequence[Sequence[Any]], speed: Any = 1) -> System:
+    """The same system in y, where x = change·y, with time running `speed` times as fast."""
+    back = inverse(change)
+    assert back is not None
+    modes = [
+        Mode(
+            [[speed * v for v in row] for row in product(back, product(mode.flow, change))],
+            product(mode.domain, change),
+        )
+        for mode in system.modes
+    ]
+    return System(modes, system.positivity, name=system.name)
+
+
+def random_change(d: int, generator: random.Random, decades: int = 0) -> Matrix:
+    """An invertible matrix: a mixing, axis scales from 10^-decades to 10^decades, and another mixing."""
+
+    def mixing() -> Matrix:
+        while True:
+            matrix = tuple(tuple(mpq(generator.randint(-4, 4)) for _ in range(d)) for _ in range(d))
+            if inverse(matrix):
+                return matrix
+
+    if not decades:
+        return mixing()
+    powers = [-decades, decades, *(generator.randint(-decades, decades) for _ in range(d))][:d]
+    scales = [[value * mpq(10) ** power for value in row] for row, power in zip(identity(d), powers)]
+    return product(mixing(), product(scales, mixing()))
+
+
+def shared_eigenvectors(d: int, seed: int = 0) -> System:
+    """Flows U⁻¹(J − (d + g)I)U with g = 1 or 1/20 on the two sides of a hyperplane: 2d pieces suffice."""
+    generator = random.Random(seed)
+    wall = [generator.randint(1, 9) * generator.choice((-1, 1)) for _ in range(d)]
+    modes = [
+        Mode([[1 - (d + g) * (i == j) for j in range(d)] for i in range(d)], [[side * value for value in wall]])
+        for g, side in ((mpq(1), 1), (mpq(1, 20), -1))
+    ]
+    return in_coordinates(System(modes, name=f"shared_eigenvectors_{d}"), random_change(d, generator))
+
+
+def awkward_system(generator: random.Random, d: int | None = None) -> System:
+    """Small entries, so that flat, overlapping, empty and gapped domains and borderline flows come up often."""
+    size = d or generator.choice((1, 2, 2, 2, 3))
+
+    def row() -> list[int]:
+        return [generator.randint(-2, 2) for _ in range(size)]
+
+    def flow() -> list[list[Any]]:
+        damping = generator.choice((0, 1, 1, 2, 2, 3, 3, 4, 5, mpq(1, 2), mpq(1001, 1000)))
+        return [[value - damping * (i == j) for j, value in enumerate(row())] for i in range(size)]
+
+    def domain() -> list[list[int]]:
+        rows = [row() for _ in range(generator.choice((0, 1, 1, 2, 2, 3)))]
+        return rows + [[-value for value in wall] for wall in rows if generator.random() < 0.2]
+
+    modes = [Mode(flow(), domain()) for _ in range(generator.randint(1, 3))]
+    if modes[0].domain and generator.random() < 0.4:
+        modes.append(Mode(flow(), [[-value for value in modes[0].domain[0]]]))
+    return System(modes, generator.choice(("everywhere", "everywhere", "domains")))
