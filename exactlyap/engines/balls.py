@@ -15,8 +15,10 @@ import numpy as np
 from exactlyap.deadline import Deadline
 from exactlyap.engines.choices import StrictRow
 from exactlyap.engines.highs import HighsModel
+from exactlyap.exact.farkas import vanishing_combination
+from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import ZERO, Rational, Vector, isqrt, mpq, mpz, nearest_integer, to_float
-from exactlyap.exact.simplex import Optimal, Row, Simplex, vanishing_combination
+from exactlyap.exact.simplex import Optimal, Row, Simplex
 from exactlyap.model.result import Stats
 
 # HiGHS's word is taken for a ball at least this large. It is a proposal anyway: the verifier judges the centre.
@@ -31,6 +33,9 @@ class Ball:
     scale: int
     radius: Rational
     state: Any = None
+
+    def pieces(self, dimension: int) -> Matrix:
+        return tuple(tuple(map(mpq, self.center[k : k + dimension])) for k in range(0, len(self.center), dimension))
 
 
 @dataclass(frozen=True)

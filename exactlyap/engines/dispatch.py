@@ -1,36 +1,42 @@
-"""From a task to a certified result, through the engine that was asked for."""
+"""From a task to a result, through the engine that was asked for."""
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from exactlyap.engines.search import Task, finish
+from exactlyap.engines.search import Task, finish, present
 from exactlyap.errors import OutOfTime
-from exactlyap.model.result import Result, Status
-from exactlyap.proofs.certificates import certify
-from exactlyap.proofs.findings import Finding, Found, Refutation
-from exactlyap.proofs.shorten import shorten
+from exactlyap.model.result import INTERRUPTED, Result, Status
+from exactlyap.proofs.findings import Refutation
+
+
+def attempt(task: Task, work: Callable[[Task], Result]) -> Result:
+    """Do `work` under the task's deadline. Running out of time, or Ctrl-C, is `unknown`."""
+    try:
+        result = work(task)
+    except OutOfTime:
+        result = Result(Status.UNKNOWN, reason=task.why_stopped())
+    except KeyboardInterrupt:
+        result = Result(Status.UNKNOWN, reason=INTERRUPTED)
+    return replace(result, engine=task.settings.engine, seconds=task.deadline.elapsed, stats=task.stats)
 
 
 def run_engine(task: Task) -> Result:
-    pieces = task.settings.pieces
+    engine, pieces = task.settings.engine, task.settings.pieces
     if pieces is None:
         return _any_number(task)
-    if pieces < task.system.fewest_pieces:
+    if pieces < task.system.fewest_pieces:  # finitely many witnesses need not show this
         return present(task, Refutation("too_few", max_pieces=pieces))
+    if engine in ("smt", "milp"):
+        from exactlyap.engines.solvers.answers import solve_by_solver
+
+        return solve_by_solver(task, pieces)
     from exactlyap.engines.tree.search import search_tree
 
     return present(task, finish(search_tree(task, pieces), task.deadline))
-
-
-def present(task: Task, finding: Finding) -> Result:
-    if isinstance(finding, Found):
-        task.progress("shortening the coefficients")
-        finding = shorten(task.system, finding, task.deadline, task.settings.arithmetic == "guided")
-    task.progress("checking the certificate")
-    return replace(certify(task.system, finding), method=finding.method if isinstance(finding, Found) else finding.rule)
 
 
 def _any_number(task: Task) -> Result:
@@ -40,10 +46,9 @@ def _any_number(task: Task) -> Result:
         for pieces in sorted({least + int(1.6**k) - 1 for k in range(round_number + 4)}):
             task.deadline.check()
             with suppress(OutOfTime):
-                result = run_engine(
-                    replace(task.with_settings(pieces=pieces), deadline=task.deadline.within(2**round_number))
-                )
+                brief = task.deadline.within(2**round_number)
+                result = run_engine(replace(task.with_settings(pieces=pieces), deadline=brief))
                 if result.status is Status.FOUND:
                     return result
-                least = pieces + 1
+                least = pieces + 1 if result.status is Status.NONE else least
     raise AssertionError

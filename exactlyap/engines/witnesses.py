@@ -77,7 +77,9 @@ def ray_points(system: System, deadline: Deadline) -> tuple[list[Vector], bool]:
 class Pool:
     """All witnesses met so far, numbered, with floating-point copies to screen a candidate at all of them at once."""
 
-    def __init__(self, system: System, seed: int, deadline: Deadline) -> None:
+    def __init__(self, system: System, seed: int, deadline: Deadline, only: list[Vector] | None = None) -> None:
+        """With `only`, the problem is just condition (1) at those points."""
+        self.is_closed = only is not None
         self.system, self.deadline = system, deadline
         self.witnesses: list[Witness] = []
         self._numbers: dict[Vector, int] = {}
@@ -87,7 +89,9 @@ class Pool:
         rays, self.is_whole_problem = ray_points(system, deadline)
         self.rays = len(rays)
         self._extend(rays)
-        if not self.is_whole_problem:
+        if only is not None:
+            self._extend(only)
+        elif not self.is_whole_problem:
             self._extend(list(_samples(system, random.Random(seed), deadline)))
         self.sampled = len(self.witnesses)
 
@@ -133,6 +137,13 @@ class Pool:
             return self._simplicity[candidates]
         closest = (self.directions[candidates] @ self.directions[list(used)].T).max(axis=1)
         return np.sqrt(np.maximum(1 - closest, 0)) * self._simplicity[candidates]
+
+    def spread_out(self, count: int, among: Sequence[int] | None = None, used: Sequence[int] = ()) -> list[int]:
+        """Up to `count` witnesses, each the farthest from those before it. By default, any but the rays."""
+        left, chosen = list(range(self.rays, self.sampled) if among is None else among), list[int]()
+        while left and len(chosen) < count:
+            chosen.append(left.pop(int(self.spread(np.array(left), [*used, *chosen]).argmax())))
+        return chosen
 
     def near(self, pieces: Matrix, counterexample: Counterexample) -> int:
         """A witness with short coordinates, from well inside the region where the candidate fails."""

@@ -25,6 +25,10 @@ def _linear_form(row: Vector, names: Sequence[str], number: Callable[[Rational],
     return text or "0"
 
 
+def point_text(point: Vector) -> str:
+    return f"({', '.join(map(numeral, point[:12]))}{', ...' * (len(point) > 12)})"
+
+
 def plain_formula(pieces: Matrix, variables: Sequence[str], most: int | None = None) -> str:
     forms = [_linear_form(piece, variables, numeral, "*") for piece in pieces[:most]]
     if len(forms) < len(pieces):

@@ -6,9 +6,11 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Rational, Vector, numeral, rounded_text
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.function import Function
+from exactlyap.model.notation import point_text
 
 INTERRUPTED = "interrupted"
 
@@ -38,6 +40,12 @@ class Counterexample:
 
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "point": [numeral(value) for value in self.point]}
+
+    def result(self, pieces: Matrix, variables: tuple[str, ...], **more: Any) -> Result:
+        where = f"at x = {point_text(self.point)}, the maximal piece pieces[{self.piece}]"
+        what = "is not positive" if self.condition == "positivity" else f"does not decrease under modes[{self.mode}]"
+        function = Function.from_exact(pieces, variables)
+        return Result(Status.INVALID, function=function, counterexample=self, reason=f"{where} {what}", **more)
 
 
 @dataclass(frozen=True, repr=False)

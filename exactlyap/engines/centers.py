@@ -1,12 +1,10 @@
-"""The centre of the maximum-volume inscribed ellipsoid, proposed by Clarabel."""
+"""Better centres than Chebyshev's, which leaves every row only as much slack as the tightest one gets."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-import clarabel
 import numpy as np
-from scipy import sparse
 
 from exactlyap.deadline import Deadline
 from exactlyap.engines.balls import Ball
@@ -16,13 +14,22 @@ from exactlyap.exact.rational import mpz
 from exactlyap.verifier.facets import Array
 
 _SMALLEST_RADIUS = 1e-9
-_MOST_UNKNOWNS = 60
 
 
 def ellipsoid_center(rows: Sequence[StrictRow], ball: Ball, deadline: Deadline) -> Ball:
-    """The ball, moved to the ellipsoid's centre if that is exactly inside; else the Chebyshev ball as it was."""
+    """The centre of the maximum-volume inscribed ellipsoid, proposed by Clarabel."""
+    return _recentred(rows, ball, 60, lambda walls: _inscribe(walls, deadline))
+
+
+def analytic_center(rows: Sequence[StrictRow], ball: Ball) -> Ball:
+    """The point with the largest product of slacks, which is nearly as central and far cheaper."""
+    return _recentred(rows, ball, 200, _newton)
+
+
+def _recentred(rows: Sequence[StrictRow], ball: Ball, most_unknowns: int, center_of: Callable[[Array], Array]) -> Ball:
+    """`center_of` places a point in {u : 1 + a·u > 0}. If that is not exactly inside, the ball stays where it was."""
     n = len(ball.center)
-    if ball.radius < _SMALLEST_RADIUS or n > _MOST_UNKNOWNS:
+    if ball.radius < _SMALLEST_RADIUS or n > most_unknowns:
         return ball
     walls = np.zeros((len(rows), n + 1))
     for k, row in enumerate(rows):
@@ -35,16 +42,30 @@ def ellipsoid_center(rows: Sequence[StrictRow], ball: Ball, deadline: Deadline) 
     # Clarabel misplaces the centre of a tiny or thin region, so it gets one made round about the known inner point.
     unit = walls / slacks[:, None]
     shape = np.linalg.inv(np.linalg.qr(unit, mode="r"))
-    offset = _inscribe(unit @ shape, deadline)
-    if not np.isfinite(center := (start + shape @ offset) * ball.scale * 4).all():
+    if not np.isfinite(center := (start + shape @ center_of(unit @ shape)) * ball.scale * 4).all():
         return ball
     whole = tuple(mpz(round(value)) for value in center.tolist())
     inside = all(sparse_dot(row.normal, whole) > 0 for row in rows)
     return Ball(whole, ball.scale * 4, ball.radius, ball.state) if inside else ball
 
 
+def _newton(walls: Array) -> Array:
+    point = np.zeros(walls.shape[1])
+    for _ in range(60):
+        scaled = walls / (1 + walls @ point)[:, None]
+        direction = np.linalg.lstsq(scaled, np.ones(len(walls)), rcond=None)[0]
+        change = scaled @ direction
+        point += direction / (1 + max(0.0, -change.min()))
+        if change @ change < 0.05:
+            break
+    return point
+
+
 def _inscribe(walls: Array, deadline: Deadline) -> Array:
     """Maximise Σ log L_kk over triangular L and centres u with ‖Lᵀa‖ ≤ 1 + a·u for each row a."""
+    import clarabel
+    from scipy import sparse
+
     count, n = walls.shape
     below, column = np.tril_indices(n)
     entries = len(below)

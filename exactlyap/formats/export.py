@@ -1,0 +1,74 @@
+"""The problem at a set of witnesses as SMT-LIB 2, LP or MPS, for any other solver."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from exactlyap import limits
+from exactlyap.deadline import NEVER
+from exactlyap.engines.witnesses import Pool, Witness
+from exactlyap.errors import InputError
+from exactlyap.files import PathLike, write_text
+from exactlyap.model.system import System
+
+_COMMENT_MARKS = {".smt2": ";", ".lp": "\\", ".mps": "*"}
+_LONGEST_COMMENT = 200  # some readers of LP and MPS have a short line buffer
+
+
+@dataclass(frozen=True)
+class Exported:
+    witnesses: int
+    whole_problem: bool
+
+    @property
+    def scope(self) -> str:
+        if self.whole_problem:
+            return "This is the whole problem: it has a solution exactly when a function exists."
+        return "This is a relaxation: no solution means no function, but a solution need not be one."
+
+
+def write_problem(system: System, pieces: int, path: PathLike, witnesses: int, seed: int) -> Exported:
+    suffix = Path(path).suffix.lower()
+    if suffix not in _COMMENT_MARKS:
+        raise InputError(f"{path}: the name must end in .smt2, .lp or .mps")
+    limits.at_most(pieces * system.dimension, 20 * limits.UNKNOWNS, "coefficients (pieces times dimension)")
+    pool = Pool(system, seed, NEVER)
+    chosen = [pool[w] for w in (*range(pool.rays), *pool.spread_out(witnesses))]
+    exported = Exported(len(chosen), pool.is_whole_problem)
+    comments = [
+        f"exactlyap: a polyhedral Lyapunov function with {pieces} pieces, at {len(chosen)} witnesses.",
+        exported.scope,
+        f"System: {json.dumps(system.name or 'unnamed')}",
+        "c_i_k is coefficient k of piece i; v_w is V at witness w; top_w_i says that piece i is maximal there.",
+    ]
+    if suffix != ".smt2":
+        comments.append("Numbers are rounded and the margin has a floor: infeasible only rules out robust functions.")
+    comments += [
+        f"Witness {w}: {' '.join(f'x{k + 1}={v}' for k, v in x.demands[0].normal)}" for w, x in enumerate(chosen)
+    ]
+    header = "".join(f"{_COMMENT_MARKS[suffix]} {line[:_LONGEST_COMMENT]}\n" for line in comments)
+    if suffix == ".smt2":
+        write_text(path, header + _smtlib(chosen, pieces, system.dimension))
+    else:
+        write_text(path, header + _linear_program(chosen, pieces, system.dimension, suffix))
+    return exported
+
+
+def _smtlib(witnesses: list[Witness], pieces: int, dimension: int) -> str:
+    from exactlyap.engines.solvers import smt, z3_session
+
+    conditions = [smt.condition_at(w, witness, pieces) for w, witness in enumerate(witnesses)]
+    return "\n".join([z3_session.LOGIC, smt.declare_pieces(pieces, dimension), *conditions, "(check-sat)\n"])
+
+
+def _linear_program(witnesses: list[Witness], pieces: int, dimension: int, suffix: str) -> str:
+    from exactlyap.engines.solvers.milp import synthesis_model
+
+    model = synthesis_model(witnesses, pieces, dimension)
+    with tempfile.TemporaryDirectory(prefix="exactlyap-") as folder:
+        scratch = Path(folder, "model")
+        (model.writeLP if suffix == ".lp" else model.writeMPS)(str(scratch))
+        return scratch.read_text()
