@@ -13,14 +13,21 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from exactlyap.api import check as check
+    from exactlyap.api import crosscheck as crosscheck
+    from exactlyap.api import decode as decode
+    from exactlyap.api import export as export
     from exactlyap.api import solve as solve
     from exactlyap.api import verify as verify
+    from exactlyap.comparison import Comparison as Comparison
     from exactlyap.errors import ExactlyapError as ExactlyapError
     from exactlyap.errors import Fault as Fault
     from exactlyap.errors import InputError as InputError
     from exactlyap.errors import InputWarning as InputWarning
     from exactlyap.formats.systems import load as load
     from exactlyap.formats.systems import loads as loads
+    from exactlyap.hardness.dimacs import load_formula as load_formula
+    from exactlyap.hardness.formula import Formula as Formula
+    from exactlyap.hardness.sampling import random_formula as random_formula
     from exactlyap.model.function import Function as Function
     from exactlyap.model.result import Certificate as Certificate
     from exactlyap.model.result import Counterexample as Counterexample
@@ -30,9 +37,13 @@ if TYPE_CHECKING:
     from exactlyap.model.system import System as System
 
 _HOMES = {
-    "api": "check solve verify",
+    "api": "check crosscheck decode export solve verify",
+    "comparison": "Comparison",
     "errors": "ExactlyapError Fault InputError InputWarning",
     "formats.systems": "load loads",
+    "hardness.dimacs": "load_formula",
+    "hardness.formula": "Formula",
+    "hardness.sampling": "random_formula",
     "model.function": "Function",
     "model.result": "Certificate Counterexample Result Status",
     "model.system": "Mode System",

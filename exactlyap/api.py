@@ -6,25 +6,32 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from exactlyap import checker
+from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
-from exactlyap.engines.dispatch import run_engine
-from exactlyap.engines.search import Task
-from exactlyap.errors import InputError, InputWarning, OutOfTime
+from exactlyap.engines.dispatch import attempt, run_engine
+from exactlyap.engines.search import Progress, Task
+from exactlyap.errors import InputError, InputWarning, located
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import numeral
 from exactlyap.files import PathLike
 from exactlyap.formats.pieces import load_pieces
-from exactlyap.formats.systems import load
+from exactlyap.formats.systems import load, system_from
+from exactlyap.hardness.decoding import assignment_of
+from exactlyap.hardness.dimacs import load_formula
+from exactlyap.hardness.formula import Formula
 from exactlyap.model.function import Function
-from exactlyap.model.result import INTERRUPTED, Certificate, Counterexample, Result, Status
-from exactlyap.model.settings import DEFAULT_TIME_LIMIT, Settings
+from exactlyap.model.notation import point_text
+from exactlyap.model.result import Certificate, Result, Status
+from exactlyap.model.settings import DEFAULT_TIME_LIMIT, Settings, choice, whole_number
 from exactlyap.model.system import Positivity, System
 from exactlyap.proofs.certificates import certify, proved_result
 from exactlyap.proofs.findings import Found
 from exactlyap.verifier.gaps import find_gap
+
+if TYPE_CHECKING:
+    from exactlyap.comparison import Comparison
+    from exactlyap.formats.export import Exported
 
 _GAP_SECONDS = 0.3
 
@@ -40,27 +47,61 @@ def solve(
     center: str = "chebyshev",
     epsilon: Any = None,
     arithmetic: str = "guided",
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Find a Lyapunov function with at most `pieces` pieces, or prove that there is none."""
     system = as_system(system)
     pieces = system.pieces if pieces is None else pieces
     settings = Settings(pieces, engine, time_limit, seed, branching, center, epsilon, arithmetic)
-    return answer(system, settings, run_engine, progress)
+    return _answer(_task(system, settings, progress), run_engine)
 
 
-def verify(system: System | PathLike, pieces: Any, *, time_limit: float | None = None) -> Result:
+def verify(
+    system: System | PathLike, pieces: Any, *, engine: str = "simplex", time_limit: float | None = None, seed: int = 0
+) -> Result:
     """Decide exactly whether `pieces` (rows, a Function, a Certificate or a file) form a Lyapunov function."""
-    system = as_system(system)
+    system, engine = as_system(system), choice(engine, ("simplex", "smt", "milp"), "engine")
     rows = _as_pieces(pieces, system)
 
     def judge(task: Task) -> Result:
-        verdict = task.judge(rows, "simplex")
+        if engine != "simplex":
+            from exactlyap.engines.solvers.answers import verify_by_solver
+
+            return verify_by_solver(task, engine, rows)
+        verdict = task.judge(rows, engine)
         if isinstance(verdict, Found):
             return replace(certify(task.system, verdict), status=Status.VALID)
-        return _rejection(task.system, rows, verdict)
+        return verdict.result(rows, task.system.variables)
 
-    return replace(answer(system, Settings(time_limit=time_limit), judge), engine="simplex")
+    return replace(_answer(_task(system, Settings(time_limit=time_limit, seed=seed)), judge), engine=engine)
+
+
+def crosscheck(
+    system: System | PathLike,
+    pieces: int | None = None,
+    *,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+) -> Comparison:
+    """Run the tree, SMT and MILP side by side, and compare their answers."""
+    from exactlyap.comparison import compare
+
+    system = as_system(system)
+    pieces = _needed_pieces(system, pieces)
+    task = _task(system, Settings(pieces, time_limit=time_limit, seed=seed))
+    _gap_notes(task)
+    return compare(task, pieces)
+
+
+def export(
+    system: System | PathLike, path: PathLike, pieces: int | None = None, *, witnesses: int = 24, seed: int = 0
+) -> Exported:
+    """Write the problem as SMT-LIB 2, LP or MPS, at the rays of the domains and up to `witnesses` other points."""
+    from exactlyap.formats.export import write_problem
+
+    system = as_system(system)
+    count = whole_number(witnesses, "witnesses", 0, 10_000)
+    return write_problem(system, _needed_pieces(system, pieces), path, count, Settings(seed=seed).seed)
 
 
 def check(certificate: Certificate | dict[str, Any] | PathLike, system: System | PathLike | None = None) -> Result:
@@ -79,27 +120,49 @@ def check(certificate: Certificate | dict[str, Any] | PathLike, system: System |
     return replace(result, status=Status.VALID, claim=result.status, engine="checker", seconds=clock.elapsed)
 
 
+def decode(formula: Formula | PathLike, certificate: Certificate | dict[str, Any] | PathLike) -> tuple[int, ...]:
+    """The satisfying assignment, as signed literals, that a certified function of the formula's system encodes."""
+    formula = formula if isinstance(formula, Formula) else load_formula(formula)
+    system, result = checked(certificate)
+    with located(certificate if isinstance(certificate, str | os.PathLike) else "certificate"):
+        if result.status is Status.INVALID:
+            raise InputError(f"it is not valid: {result.reason}")
+        if system is None or result.function is None:
+            raise InputError("it proves that there is no function, so there is no assignment to decode")
+        return assignment_of(formula, system, result.function)
+
+
+def checked(certificate: Certificate | dict[str, Any] | PathLike) -> tuple[System | None, Result]:
+    """The checker's answer, with the system that the certificate is about if it is valid."""
+    result = check(certificate)
+    if result.certificate is None:
+        return None, result
+    return system_from(next(value for key, value in result.certificate.data.items() if key.lower() == "system")), result
+
+
 def as_system(system: System | PathLike) -> System:
     return system if isinstance(system, System) else load(system)
 
 
-def answer(
-    system: System, settings: Settings, work: Callable[[Task], Result], progress: Callable[[str], None] | None = None
-) -> Result:
-    """Do `work` under the time limit. Running out of time, or Ctrl-C, is `unknown`."""
-    task = Task(system, settings, Deadline(settings.time_limit), progress=progress or (lambda text: None))
-    notes: tuple[str, ...] = ()
-    try:
+def _needed_pieces(system: System, pieces: int | None) -> int:
+    if pieces is None and system.pieces is None:
+        raise InputError("pieces: give their number with -m, or as `pieces` in the system file")
+    return whole_number(system.pieces if pieces is None else pieces, "pieces", 1, limits.PIECES)
+
+
+def _task(system: System, settings: Settings, progress: Progress | None = None) -> Task:
+    return Task(system, settings, Deadline(settings.time_limit), progress=progress or (lambda text: None))
+
+
+def _answer(task: Task, work: Callable[[Task], Result]) -> Result:
+    def noted(task: Task) -> Result:
         notes = _gap_notes(task)
         result = work(task)
-    except OutOfTime:
-        result = Result(Status.UNKNOWN, reason=f"the time limit of {settings.time_limit:g} s ran out")
-    except KeyboardInterrupt:
-        result = Result(Status.UNKNOWN, reason=INTERRUPTED)
-    if notes and result.rule == "too_few":
-        notes += ('the domains leave gaps: if V need only be positive on them, set positivity = "domains"',)
-    notes += result.notes
-    return replace(result, engine=settings.engine, seconds=task.deadline.elapsed, stats=task.stats, notes=notes)
+        if notes and result.rule == "too_few":
+            notes += ('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do',)
+        return replace(result, notes=notes + result.notes)
+
+    return attempt(task, noted)
 
 
 def _gap_notes(task: Task) -> tuple[str, ...]:
@@ -107,13 +170,9 @@ def _gap_notes(task: Task) -> tuple[str, ...]:
         return ()
     if (point := find_gap(task.system, task.deadline.within(_GAP_SECONDS))) is None:
         return ()
-    note = f"the domains leave a gap: no mode is active at {_point_text(point)}, so nothing is proved about it"
-    warnings.warn(note, InputWarning, stacklevel=4)
+    note = f"the domains leave a gap: no mode is active at {point_text(point)}, so nothing is proved about it"
+    warnings.warn(note, InputWarning, stacklevel=2)
     return (note,)
-
-
-def _point_text(point: tuple[Any, ...]) -> str:
-    return f"({', '.join(map(numeral, point))})"
 
 
 def _as_pieces(pieces: Any, system: System) -> Matrix:
@@ -122,10 +181,3 @@ def _as_pieces(pieces: Any, system: System) -> Matrix:
     if isinstance(pieces, Certificate):
         pieces = pieces.data["claim"].get("pieces")
     return Function(pieces.pieces if isinstance(pieces, Function) else pieces, system.variables).pieces
-
-
-def _rejection(system: System, pieces: Matrix, failure: Counterexample) -> Result:
-    where = f"at x = {_point_text(failure.point)}, the maximal piece pieces[{failure.piece}]"
-    what = "is not positive" if failure.condition == "positivity" else f"does not decrease under modes[{failure.mode}]"
-    function = Function(pieces, system.variables)
-    return Result(Status.INVALID, function=function, counterexample=failure, reason=f"{where} {what}")

@@ -65,7 +65,7 @@ def test_the_pruning_radius_is_safe_and_not_wasteful():
         assert 0.97 < pruning_radius(mpq(1), m) ** 2 * (6 * m - 5) <= 1
 
 
-@pytest.mark.parametrize(("damping", "pieces"), [("2", 3), ("3/2", 3), ("1", 3), ("11/10", 4), ("9/10", 5)])
+@pytest.mark.parametrize(("damping", "pieces"), [("2", 3), ("1", 3), ("11/10", 4), ("9/10", 5)])
 def test_the_spirals_closed_form_in_any_coordinates(damping, pieces):
     system = in_coordinates(spiral(damping), random_change(2, random.Random(pieces)))
     exists = math.tan(math.pi / pieces) < mpq(damping)

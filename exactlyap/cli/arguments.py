@@ -56,12 +56,47 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("verify", "decide whether given pieces form a Lyapunov function", "system.toml pieces.txt")
     _system(sub)
     sub.add_argument("pieces", metavar="PIECES", help="a JSON list of rows, a certificate, or one row a line")
+    sub.add_argument("--engine", choices=["simplex", "smt", "milp"], default="simplex")
     _certificate(sub)
     _search(sub, 600)
 
     sub = command("check", "check a certificate", "proof.json", "proof.json --system system.toml")
     sub.add_argument("certificate", metavar="CERT")
     sub.add_argument("--system", help="also check that the certificate is about this system")
+
+    sub = command("crosscheck", "run the tree, SMT and MILP side by side and compare them", "system.toml -m 4")
+    _system(sub)
+    _pieces(sub)
+    _certificate(sub)
+    sub.add_argument("--reproducer", metavar="FILE", help="where to save a contradiction (default: a new file here)")
+    _search(sub)
+
+    sub = command("export", "write the problem for another solver", "system.toml -m 4 -o problem.smt2")
+    _system(sub)
+    _pieces(sub)
+    sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ends in .smt2, .lp or .mps")
+    sub.add_argument("--witnesses", type=int, default=24, metavar="N", help="points besides the rays (default: 24)")
+    _seed(sub)
+
+    sub = command(
+        "generate",
+        "turn a formula into a system that has a 2-piece function exactly if it can be satisfied.\n"
+        "Clauses are read as not-all-equal (NAE): each needs a true and a false literal",
+        "formula.cnf -o system.json",
+        "--variables 30 --answer no --seed 1 -o system.json --formula formula.cnf",
+    )
+    sub.add_argument("source", nargs="?", metavar="FORMULA.cnf", help="a DIMACS file")
+    sub.add_argument("-o", "--output", required=True, metavar="SYSTEM", help="the JSON file to write")
+    sub.add_argument("--variables", type=int, metavar="N", help="draw a random formula instead")
+    sub.add_argument("--clauses", type=int, metavar="L", help="default: 2.1 N, where formulas are hardest")
+    sub.add_argument("--answer", choices=["yes", "no"], help="plant a solution, or have z3 confirm that there is none")
+    sub.add_argument("--formula", metavar="FORMULA.cnf", help="also save the formula")
+    sub.add_argument("--scramble", action="store_true", help="hide the structure by a unimodular change of coordinates")
+    _search(sub)
+
+    sub = command("decode", "read a satisfying assignment off a function", "formula.cnf proof.json")
+    sub.add_argument("formula", metavar="FORMULA.cnf")
+    sub.add_argument("certificate", metavar="CERT")
     return parser
 
 
@@ -79,4 +114,8 @@ def _certificate(sub: argparse.ArgumentParser) -> None:
 
 def _search(sub: argparse.ArgumentParser, seconds: float = 60) -> None:
     sub.add_argument("--time-limit", type=float, default=seconds, metavar="SECONDS", help="default: %(default)s")
+    _seed(sub)
+
+
+def _seed(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 from exactlyap import api
-from exactlyap.cli.report import live_progress, report
+from exactlyap.cli.report import comparison_table, live_progress, report, show_answer
 from exactlyap.errors import InputError
 from exactlyap.files import require_writable
 from exactlyap.formats.systems import load
+from exactlyap.hardness.dimacs import load_formula
+from exactlyap.hardness.sampling import random_formula
 
 
 def solve(options: Namespace) -> int:
@@ -25,11 +28,72 @@ def solve(options: Namespace) -> int:
 def verify(options: Namespace) -> int:
     system = load(options.system)
     _guard_output(options.output, options.system)
-    return report(api.verify(system, options.pieces, **_picked(options, "time_limit")), options)
+    return report(api.verify(system, options.pieces, **_picked(options, "engine time_limit seed")), options)
 
 
 def check(options: Namespace) -> int:
     return report(api.check(options.certificate, options.system), options)
+
+
+def crosscheck(options: Namespace) -> int:
+    system = load(options.system)
+    _guard_output(options.output, options.system)
+    _guard_output(options.reproducer, options.system, options.output)
+    comparison = api.crosscheck(system, **_picked(options, "pieces time_limit seed"))
+    data, text = comparison.to_dict(), comparison_table(comparison)
+    if comparison.agree:
+        return report(comparison.best, options, data, text)
+    try:
+        data["reproducer"] = str(comparison.save_reproducer(options.reproducer))
+        text += f"\nSaved a file that reproduces this: {data['reproducer']}"
+    except InputError as error:  # the contradiction matters more than where to save it
+        text += f"\nNo reproducer was saved: {error}"
+    show_answer(options, data, text)
+    return 1
+
+
+def export(options: Namespace) -> int:
+    system = load(options.system)
+    _guard_output(options.output, options.system)
+    done = api.export(system, options.output, **_picked(options, "pieces witnesses seed"))
+    data = {"output": options.output, "witnesses": done.witnesses, "whole_problem": done.whole_problem}
+    return show_answer(options, data, f"Wrote {options.output}, with {done.witnesses} witnesses. {done.scope}")
+
+
+def generate(options: Namespace) -> int:
+    if (options.source is None) == (options.variables is None):
+        raise InputError("generate: give either a FORMULA.cnf or --variables N")
+    if options.source and (options.clauses is not None or options.answer):
+        raise InputError("generate: --clauses and --answer are for random formulas, not for a given one")
+    if options.output.lower().endswith(".toml"):
+        raise InputError(f"{options.output}: generated systems are JSON; name a .json file")
+    _guard_output(options.output, options.source)
+    _guard_output(options.formula, options.source, options.output)
+    if options.source:
+        formula, name = load_formula(options.source), Path(options.source).stem
+    else:
+        formula = random_formula(**_picked(options, "variables clauses answer seed time_limit"))
+        name = f"nae_{formula.variables}_{options.answer or 'any'}_seed_{options.seed}"
+    system = formula.system(options.seed if options.scramble else None, name)
+    system.save(options.output)
+    if options.formula:
+        formula.save(options.formula)
+    n, count, modes = formula.variables, len(formula.clauses), len(system.modes)
+    data = {"output": options.output, "variables": n, "clauses": count, "dimension": n + 2, "modes": modes}
+    text = (
+        f"Wrote {options.output}: dimension {n + 2} and {modes} modes, from {n} variables and {count} clauses.\n"
+        "Clauses are read as not-all-equal: it has a 2-piece function exactly if each can get a true and a false literal."
+    )
+    return show_answer(options, data | {"answer": options.answer, "clauses_read_as": "not-all-equal"}, text)
+
+
+def decode(options: Namespace) -> int:
+    formula = load_formula(options.formula)
+    if not (result := api.check(options.certificate)).certified:
+        return report(result, options)
+    assignment = api.decode(formula, options.certificate)
+    text = f"Every clause has a true and a false literal under:\nv {' '.join(map(str, (*assignment, 0)))}"
+    return show_answer(options, {"status": "valid", "certified": True, "assignment": assignment}, text)
 
 
 def _picked(options: Namespace, keys: str) -> dict[str, Any]:

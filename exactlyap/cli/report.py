@@ -9,14 +9,23 @@ import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 from exactlyap.model.notation import plain_formula
 from exactlyap.model.result import INTERRUPTED, Result, Status
 
+if TYPE_CHECKING:
+    from exactlyap.comparison import Comparison
+
 _MOST_PIECES_PRINTED = 24
 
 
-def report(result: Result, options: Namespace) -> int:
+def show_answer(options: Namespace, data: dict[str, Any], text: str) -> int:
+    print(json.dumps(data) if options.json else text)
+    return 0
+
+
+def report(result: Result, options: Namespace, data: dict[str, Any] | None = None, text: str | None = None) -> int:
     """Save the certificate if one was asked for, print the answer, and return the exit code."""
     output = getattr(options, "output", None)
     try:
@@ -25,7 +34,7 @@ def report(result: Result, options: Namespace) -> int:
         elif output:
             print(f"note: this answer has no certificate, so {output} was not written", file=sys.stderr)
     finally:  # a full disk must not cost the answer too
-        print(json.dumps(result.to_dict()) if options.json else describe(result))
+        show_answer(options, data or result.to_dict(), text or describe(result))
     if output and result.certificate and not options.json:
         print(f"Saved the certificate to {output}.")
     return result.status.exit_code
@@ -47,6 +56,24 @@ def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED) -> str:
     elif result.status not in (Status.UNKNOWN, Status.INVALID):
         lines.append(f"Not certified: no proof has passed the checker ({who}, {result.seconds:.2f} s).")
     return "\n".join(lines)
+
+
+def comparison_table(comparison: Comparison) -> str:
+    rows = [["engine", "verdict", "certified", "seconds", "nodes", "witnesses", "LPs", "solver calls", "remarks"]]
+    for name, result in comparison.engines.items():
+        remarks = [f"{verifier} verifier: {status}" for verifier, status in comparison.verdicts.get(name, {}).items()]
+        remarks += filter(None, [result.solver_answer and f"solver: {result.solver_answer}", result.reason])
+        effort = [f"{result.seconds:.2f}", *map(str, vars(result.stats).values())]
+        rows.append([name, result.status, "yes" if result.certified else "no", *effort, ", ".join(remarks)])
+    lines = [aligned(rows), "", *(f"Note: {note}." for note in comparison.notes)]
+    if comparison.agree:
+        return "\n".join([*lines, "No engine contradicts another.", describe(comparison.best)])
+    return "\n".join([*lines, *(f"CONTRADICTION: {said}." for said in comparison.contradictions)])
+
+
+def aligned(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def _advice(result: Result) -> list[str]:

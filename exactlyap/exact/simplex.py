@@ -205,16 +205,3 @@ class Simplex:
 
     def _point(self) -> Vector:
         return tuple(mpq(value, self._vertex[-1]) for value in self._vertex[:-1])
-
-
-def vanishing_combination(
-    rows: Sequence[SparseRow], weak: Iterable[int] = (), deadline: Deadline = NEVER
-) -> dict[int, Rational] | None:
-    """Multipliers y ≥ 0 with Σ y_k g_k = 0, not all on `weak` rows; None if all g_k·x > 0 (≥ 0 if weak) can hold."""
-    used = {k: position for position, k in enumerate(sorted({k for row in rows for k, _ in row}))}
-    weak = set(weak)
-    constraints = [
-        Row([(used[k], -value) for k, value in row], 0 if index in weak else -1) for index, row in enumerate(rows)
-    ]
-    outcome = Simplex(len(used), constraints, deadline).maximize()
-    return outcome.multipliers if isinstance(outcome, Infeasible) else None

@@ -33,7 +33,8 @@ def rounded(pieces: Matrix, size: Integer, by_column: bool = False) -> Matrix:
 
 def shorten(system: System, found: Found, deadline: Deadline, guided: bool = True) -> Found:
     """The shortest valid rounding that a bounded search meets, without the pieces that are maximal nowhere."""
-    trials = (_PLANAR_BUDGET if system.dimension == 2 else _BUDGET) // len(found.validity.decrease)
+    cost = len(found.validity.decrease) + len(found.validity.positivity)
+    trials = (_PLANAR_BUDGET if system.dimension == 2 else _BUDGET) // cost
     best = found
 
     def attempt(pieces: Matrix) -> bool:

@@ -10,13 +10,15 @@ import numpy as np
 
 from exactlyap import limits
 from exactlyap.engines.balls import Ball, NoBall, make_balls
+from exactlyap.engines.centers import ellipsoid_center
 from exactlyap.engines.choices import Choices
 from exactlyap.engines.search import Search, Task
 from exactlyap.engines.tree.lemmas import Lemma, in_order, leaf_lemma, written
+from exactlyap.engines.tree.presolve import short_conflicts
 from exactlyap.engines.tree.tree import NEWEST, SHALLOWEST, Node, Tree
 from exactlyap.engines.witnesses import Pool
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import ZERO, Rational, isqrt, mpq, numeral, scaled_floats
+from exactlyap.exact.rational import ZERO, Rational, Vector, isqrt, mpq, numeral, scaled_floats
 from exactlyap.proofs.findings import Finding, Found, Refutation
 from exactlyap.verifier.facets import Array
 
@@ -48,6 +50,22 @@ def search_tree(task: Task, pieces: int, observer: Observer | None = None) -> Se
             return finding
         task.progress(f"tree, {pieces} pieces: {task.stats.nodes:,} nodes")
         yield
+
+
+class _Satisfied(Exception):
+    """A candidate is good at all the witnesses of a closed pool."""
+
+
+def replay(task: Task, pieces: int, points: list[Vector]) -> Search[Refutation | None]:
+    """Prove that no function fits these witnesses. None if one does."""
+    search = TreeSearch(task, Pool(task.system, task.settings.seed, task.deadline, points), pieces, "maximum")
+    try:
+        while not isinstance(finding := search.step(), Refutation):
+            task.progress(f"replaying the witnesses into a proof: {task.stats.nodes:,} nodes")
+            yield
+    except _Satisfied:
+        return None
+    return finding
 
 
 class Probes:
@@ -89,6 +107,10 @@ class TreeSearch:
         arithmetic = "exact" if probe and self.choices.unknowns <= _SMALL_LP else task.settings.arithmetic
         self.balls = make_balls(arithmetic, self.choices.unknowns, task.stats, task.deadline, self.delta)
         self._met: set[int] = set()
+        if branching == "maximum" and not probe:
+            conflicts = map(leaf_lemma, short_conflicts(self.choices, task.deadline))
+            for lemma in {lemma.conflict: lemma for lemma in conflicts}.values():
+                self.tree.remember(lemma)
 
     def step(self) -> Finding | None:
         """Explore one leaf. If none is left, there is no function."""
@@ -129,24 +151,24 @@ class TreeSearch:
         self.effort += 20 + len(rows)
         ball = self.balls.largest(rows, leaf.state)
         if isinstance(ball, Ball) and self.task.settings.center == "mve":
-            from exactlyap.engines.tree.ellipsoid import ellipsoid_center
-
             return ellipsoid_center(rows, ball, self.task.deadline)
         return ball
 
     def _verify(self, leaf: Node, ball: Ball) -> Found | tuple[int, int | None, list[float]]:
         """The verified function, or else where to branch: a witness, the piece at fault, and each piece's value."""
         d = self.task.system.dimension
-        pieces = tuple(ball.center[k : k + d] for k in range(0, len(ball.center), d))
+        pieces = ball.pieces(d)
         rough = np.reshape(scaled_floats(ball.center), (-1, d))
         margins, used = self.pool.margins(rough), self.tree.witnesses(leaf)
         leaf.state, leaf.scores = ball.state, self._violation(margins, ball)
         if self.observer:
             self.observer(pieces, [self.pool[w].point for w in used])
-        ranked = self._ranked(np.flatnonzero(margins < 1e-12), used)
-        witness = next((w for w in ranked if self.pool[w].spoilt_by(pieces) is not None), None)
+        ranked = self._ranked(np.flatnonzero(margins < 1e-12), leaf, used)
+        suspects = itertools.chain(ranked, range(self.pool.sampled if self.pool.is_closed else 0))
+        witness = next((w for w in suspects if self.pool[w].spoilt_by(pieces) is not None), None)
+        if witness is None and self.pool.is_closed:
+            raise _Satisfied
         if witness is None:
-            pieces = tuple(tuple(map(mpq, piece)) for piece in pieces)
             self.effort += 20 * len(pieces)
             verdict = self.task.judge(pieces, "tree")
             if isinstance(verdict, Found):
@@ -154,7 +176,7 @@ class TreeSearch:
             witness = self.pool.near(pieces, verdict)
         if witness not in self._met:
             self._met.add(witness)
-            self.task.stats.witnesses += 1
+            self.task.stats.witnesses += not self.pool.is_closed
         piece = self.pool[witness].spoilt_by(pieces) if self.choices.branching == "clause" else None
         return witness, piece, (rough @ self.pool.directions[witness]).tolist()
 
@@ -165,11 +187,11 @@ class TreeSearch:
         room = max(float(ball.radius), 1e-300) ** 0.5
         return count, (depth + 0.01) / room, (count + 0.1) / room
 
-    def _ranked(self, violated: Array, used: Sequence[int]) -> list[int]:
-        """Rays that are whole domains come first, the most troublesome of them; then points far from the path."""
+    def _ranked(self, violated: Array, leaf: Node, used: Sequence[int]) -> list[int]:
+        """Rays that are whole domains come first, the most constrained of them; then points far from the path."""
         if rays := violated[violated < self.pool.rays].tolist():
-            activity = self.tree.activity
-            return sorted(rays, key=lambda w: (-activity.get(w, 0.0), -len(self.pool[w].demands)))
+            pressure = self.tree.pressure(leaf)
+            return sorted(rays, key=lambda w: (-pressure.get(w, 0.0), -len(self.pool[w].demands)))
         scores = self.pool.spread(violated, used) * self._taste[violated % len(self._taste)]
         return violated[np.argsort(-scores, kind="stable")].tolist()
 

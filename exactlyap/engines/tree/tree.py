@@ -15,8 +15,7 @@ from exactlyap.engines.tree.lemmas import Lemma, members
 NEWEST, SHALLOWEST = -1, -2
 
 # Longer lemmas seldom apply again, and cost time at every node.
-_LONGEST_REMEMBERED = 12
-_ACTIVITY_GROWTH = 1.05
+_LONGEST_REMEMBERED = 10
 
 
 @dataclass(eq=False, slots=True)
@@ -47,9 +46,7 @@ class Tree:
     def __init__(self, choices: Choices, orders: Iterable[int]) -> None:
         self.choices = choices
         self.root = Node()
-        self.activity: dict[int, float] = defaultdict(float)
         self.remembered: list[Lemma] = []
-        self._bump = 1.0
         self._by_choice: dict[int, list[Lemma]] = defaultdict(list)
         self._serial = itertools.count()
         self._orders: dict[int, list[tuple[float, int, Node]]] = {order: [] for order in orders}
@@ -120,17 +117,22 @@ class Tree:
         node.excluded, node.lemmas_seen = excluded, len(self.remembered)
         return None
 
+    def pressure(self, node: Node) -> dict[int, float]:
+        """For each witness, how many known lemmas a choice there would bring close to completion."""
+        settled = set(self.witnesses(node))
+        impossible = sum(1 << k for k, choice in enumerate(self.choices.all) if choice.witness in settled) & ~node.path
+        weights: dict[int, float] = defaultdict(float)
+        for lemma in self.remembered:
+            missing = lemma.conflict & ~node.path
+            if not missing & impossible and (size := missing.bit_count()) <= 3:
+                for choice in members(missing):
+                    weights[self.choices.all[choice].witness] += 5.0**-size
+        return weights
+
     def remember(self, lemma: Lemma) -> None:
-        self._bump *= _ACTIVITY_GROWTH
-        if self._bump > 1e100:
-            self.activity = defaultdict(float, {w: value / self._bump for w, value in self.activity.items()})
-            self._bump = 1.0
-        short = lemma.conflict.bit_count() <= _LONGEST_REMEMBERED
-        if short:
+        if lemma.conflict.bit_count() <= _LONGEST_REMEMBERED:
             self.remembered.append(lemma)
-        for choice in members(lemma.conflict):
-            self.activity[self.choices.all[choice].witness] += self._bump
-            if short:
+            for choice in members(lemma.conflict):
                 self._by_choice[choice].append(lemma)
 
     def close(self, node: Node, lemma: Lemma) -> None:

@@ -1,0 +1,1 @@
+"""NAE-SAT formulas to hybrid systems, and back."""
