@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from exactlyap.api import crosscheck as crosscheck
     from exactlyap.api import decode as decode
     from exactlyap.api import export as export
+    from exactlyap.api import minimize as minimize
     from exactlyap.api import solve as solve
     from exactlyap.api import verify as verify
     from exactlyap.comparison import Comparison as Comparison
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
     from exactlyap.model.system import System as System
 
 _HOMES = {
-    "api": "check crosscheck decode export solve verify",
+    "api": "check crosscheck decode export minimize solve verify",
     "comparison": "Comparison",
     "errors": "ExactlyapError Fault InputError InputWarning",
     "formats.systems": "load loads",

@@ -56,6 +56,20 @@ def solve(
     return _answer(_task(system, settings, progress), run_engine)
 
 
+def minimize(
+    system: System | PathLike,
+    *,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Result:
+    """The function with the fewest pieces found in the time, and a certified lower bound on that number."""
+    from exactlyap.engines.auto.portfolio import run_auto
+
+    task = _task(as_system(system), Settings(time_limit=time_limit, seed=seed), progress)
+    return _answer(task, lambda task: run_auto(task, minimizing=True))
+
+
 def verify(
     system: System | PathLike, pieces: Any, *, engine: str = "simplex", time_limit: float | None = None, seed: int = 0
 ) -> Result:

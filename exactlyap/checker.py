@@ -275,11 +275,11 @@ def meaning(system: System) -> Any:
 # A function exists --------------------------------------------------------------------------------------------------
 
 
-def balances(total: list[Number], weights: Any, domain: Domain, place: str) -> None:
-    """Require total = Hᵀz on the support for the given z ≥ 0, so that total·x ≥ 0 on the domain."""
+def balances(total: list[Number], weights: Any, scale: int, domain: Domain, place: str) -> None:
+    """Require total = scale·Hᵀz on the support for the given z ≥ 0, so that total·x ≥ 0 on the domain."""
     for at, z in multipliers(weights, len(domain.rows), place):
         for k, h in domain.rows[at]:
-            total[k] -= z * h
+            total[k] -= scale * z * h
     left = total if domain.support is None else (total[k] for k in domain.support)
     require(not any(left), place, "the multipliers do not add up")
 
@@ -300,7 +300,7 @@ def rule_positivity(system: System, pieces: list[list[Number]], mu: Number, proo
             for axis in domain.axes(system.dimension):
                 total[axis] = sum(w * pieces[j][axis] for j, w in weights)
             total[k] -= a * sign
-            balances(total, walls, domain, place)
+            balances(total, walls, 1, domain, place)
     require(next(lines, None) is None, "proof.positivity", "there are more lines than axes")
 
 
@@ -312,16 +312,16 @@ def rule_decrease(system: System, pieces: list[list[Number]], rate: Number, proo
         a, b, weights, walls = items(line, place, 4)
         a, b = nonnegative(a, place), number(b, place)
         require(b > 0 and b * rate.denominator >= a * rate.numerator, place, "the decay is slower than claimed")
-        weights = multipliers(weights, len(pieces), place)
-        own, pace = -b - sum(y for _, y in weights), divide(a, mode.scale)
+        weights = [(j, y * mode.scale) for j, y in multipliers(weights, len(pieces), place)]
+        own = -b * mode.scale - sum(y for _, y in weights)
         total: list[Number] = [0] * system.dimension
         for k in mode.domain.axes(system.dimension):
             total[k] = own * piece[k]
             for j, y in weights:
                 total[k] += y * pieces[j][k]
         for i, j, value in mode.entries:
-            total[j] -= pace * value * piece[i]
-        balances(total, walls, mode.domain, place)
+            total[j] -= a * (value * piece[i])
+        balances(total, walls, mode.scale, mode.domain, place)
 
 
 def rule_function(system: System, claim: dict[str, Any], data: Any) -> Proved:
@@ -576,6 +576,47 @@ def rule_unstable_flow(system: System, data: Any, place: str) -> None:
     require(not is_hurwitz(characteristic(flow)[0]), place, "the mixture is Hurwitz")
 
 
+def rule_escape(system: System, data: Any, place: str) -> None:
+    """Some x ≠ 0 in all the given domains has Σ w_q A_q x = x with w ≥ 0, so no piece is good there.
+
+    x = p_0 + Σ z_j p_j and w_q = centre_q + z_q·radius_q, for z in [-1, 1]^d. The equation reads F + Jz + Q(z) = 0
+    with Q bilinear. If z → -J⁻¹(F + Q(z)) keeps z in that box, it has a fixed point (Brouwer).
+    """
+    proof, d = fields(data, place, "rule points weights"), system.dimension
+    within(d, MAX_DENSE_DIMENSION, place, "variables for this rule")
+    points = [vector(point, d, f"{place}.points") for point in items(proof["points"], f"{place}.points")]
+    lines = [items(line, f"{place}.weights", 3) for line in items(proof["weights"], f"{place}.weights")]
+    weights = [
+        (system.modes[index(q, len(system.modes), place)], number(w, place), nonnegative(r, place)) for q, w, r in lines
+    ]
+    require(points and weights and all(w >= r for _, w, r in weights), place, "a weight may be negative")
+    require(len(points) - 1 + sum(r > 0 for _, _, r in weights) == d, place, f"expected a box with {d} sides")
+
+    def slack(row: Iterable[tuple[int, Number]]) -> Number:
+        center, *sides = (sum(h * point[k] for k, h in row) for point in points)
+        return center - norm(sides)
+
+    require(any(slack([(k, sign)]) > 0 for k in range(d) for sign in (1, -1)), place, "the box may hold the origin")
+    for mode, _, _ in weights:
+        zeros = [[(k, sign)] for k in set(range(d)) - set(mode.domain.axes(d)) for sign in (1, -1)]
+        require(all(slack(row) >= 0 for row in (*mode.domain.rows, *zeros)), place, "the box leaves a domain")
+
+    def moved(mode: Mode, factor: Number, point: list[Number]) -> list[Number]:
+        back = mode.backwards(dict(enumerate(point)))
+        return [divide(-factor * back.get(k, 0), mode.scale) for k in range(d)]
+
+    def residue(point: list[Number]) -> list[Number]:
+        return [sum(terms) - x for x, *terms in zip(point, *(moved(mode, w, point) for mode, w, _ in weights))]
+
+    columns = [*map(residue, points[1:]), *(moved(mode, r, points[0]) for mode, _, r in weights if r)]
+    others = [residue(points[0]), *(moved(mode, r, point) for mode, _, r in weights if r for point in points[1:])]
+    scale = lcm(*(value.denominator for column in columns + others for value in column))
+    jacobian, rest = ([[int(value * scale) for value in row] for row in zip(*part)] for part in (columns, others))
+    polynomial, adjugate = characteristic(jacobian)
+    keeps_box = all(norm(row) < abs(polynomial[-1]) for row in times(adjugate[-1], rest))
+    require(keeps_box, place, "the box is not shown to hold a solution")
+
+
 def enclose(coefficients: list[int], low: int, high: int, below: int) -> tuple[int, int]:
     """Bounds on below^degree · p(t / below) for 0 ≤ low ≤ t ≤ high."""
     least = most = 0
@@ -632,6 +673,7 @@ RULES_FOR_M_PIECES = {"too_few": rule_too_few, "tree": rule_tree, "chain": rule_
 RULES_FOR_ANY_PIECES: dict[str, Callable[[System, Any, str], None]] = {
     "no_convex": rule_no_convex,
     "unstable_flow": rule_unstable_flow,
+    "escape": rule_escape,
     "orbit": rule_orbit,
 }
 CLAIM_KEYS = {

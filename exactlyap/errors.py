@@ -24,6 +24,10 @@ class Fault(ExactlyapError):
     """The product contradicted itself, or a solver broke. No verdict comes of it."""
 
 
+class Refused(Fault):
+    """The checker did not accept a proof. That is a fault, unless the proof was a floating-point guess."""
+
+
 class OutOfTime(ExactlyapError):
     """Unwinds a search whose deadline has passed. The API turns it into `unknown`."""
 

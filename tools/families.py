@@ -6,6 +6,9 @@ import random
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from scipy.linalg import expm
+
 from exactlyap import Mode, System
 from exactlyap.exact.linear import Matrix, identity, inverse, product
 from exactlyap.exact.rational import mpq, rational
@@ -77,3 +80,59 @@ def awkward_system(generator: random.Random, d: int | None = None) -> System:
     if modes[0].domain and generator.random() < 0.4:
         modes.append(Mode(flow(), [[-value for value in modes[0].domain[0]]]))
     return System(modes, generator.choice(("everywhere", "everywhere", "domains")))
+
+
+def stable_system(d: int, modes: int, margin: Any, seed: int, domains: bool = False) -> System:
+    """In hidden coordinates each flow is K − S − margin·I: K is skew with norm 1, S ⪰ 0 has rank d − 1 and norm 1.
+
+    So ‖x‖ decays at `margin`, and no faster in some direction. With `domains`, the modes share out the space among
+    the cones where one of some random forms is largest, and each flow also gets a term that pushes ‖x‖ down within
+    its cone and up elsewhere.
+    """
+    generator = np.random.default_rng([d, modes, seed])
+    forms = generator.integers(-9, 10, (modes, d))
+    result = []
+    for q in range(modes):
+        upper, factor = np.triu(generator.normal(size=(d, d)), 1), generator.normal(size=(d, d - 1))
+        skew = _hundredths((upper - upper.T) / np.linalg.norm(upper - upper.T, 2))
+        root = _hundredths(factor / np.linalg.norm(factor, 2))
+        flow = skew - root @ root.T - rational(margin) * np.eye(d, dtype=int)
+        walls = [forms[q] - forms[other] for other in range(modes) if other != q] if domains else []
+        if len(walls) > 1:
+            flow = flow - np.outer(walls[0], walls[1]) * mpq(1, 1 + int(walls[0] @ walls[0] + walls[1] @ walls[1]))
+        result.append(Mode(flow, walls))
+    return in_coordinates(System(result), random_change(d, random.Random(seed)))
+
+
+def unstable_system(d: int, modes: int, seed: int, domains: bool = False) -> System:
+    """Hurwitz modes, drawn until a plain floating-point simulation of some switching grows at least tenfold.
+
+    With `domains` the switching is by state, among cones as above. Without, it is periodic between two modes.
+    """
+    generator = np.random.default_rng([d, modes, seed, 1])
+    while True:
+        drawn = generator.normal(size=(modes, d, d)) / np.sqrt(d)
+        shifts = np.linalg.eigvals(drawn).real.max(axis=1) + 0.1
+        exact = _hundredths(drawn - shifts[:, None, None] * np.eye(d))
+        flows, forms = exact.astype(float), generator.integers(-9, 10, (modes, d))
+        if np.linalg.eigvals(flows).real.max() < 0 and _grows(flows, forms if domains else None, generator):
+            walls = [[forms[q] - form for form in np.delete(forms, q, 0)] if domains else None for q in range(modes)]
+            return System(list(map(Mode, exact, walls)))
+
+
+def _hundredths(array: Any) -> Any:
+    return np.rint(array * 100).astype(int).astype(object) * mpq(1, 100)
+
+
+def _grows(flows: Any, forms: Any, generator: np.random.Generator) -> bool:
+    """Over the second half of 80 time units, so that a transient does not count."""
+    steps = np.array([expm(flow * 0.02) for flow in flows])
+    points, dwell = generator.normal(size=(8, flows.shape[1])), generator.integers(10, 200, (2, 8))
+    for tick in range(4_000):
+        active = (
+            (tick % dwell.sum(axis=0) < dwell[0]).astype(int) if forms is None else (points @ forms.T).argmax(axis=1)
+        )
+        points = np.einsum("kij,kj->ki", steps[active], points)
+        if tick == 2_000:
+            points /= np.linalg.norm(points, axis=1, keepdims=True)
+    return bool(np.linalg.norm(points, axis=1).max() > 10)

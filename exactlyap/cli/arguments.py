@@ -53,6 +53,11 @@ def build_parser() -> argparse.ArgumentParser:
     tree.add_argument("--epsilon", metavar="E", help="stop once no E-robust function can exist")
     tree.add_argument("--arithmetic", choices=["exact", "guided"], default="guided", help="guided lets HiGHS propose")
 
+    sub = command("minimize", "find the fewest pieces, with a certified lower bound", "system.toml -o proof.json")
+    _system(sub)
+    _certificate(sub)
+    _search(sub)
+
     sub = command("verify", "decide whether given pieces form a Lyapunov function", "system.toml pieces.txt")
     _system(sub)
     sub.add_argument("pieces", metavar="PIECES", help="a JSON list of rows, a certificate, or one row a line")

@@ -25,6 +25,14 @@ def solve(options: Namespace) -> int:
     return report(result, options)
 
 
+def minimize(options: Namespace) -> int:
+    system = load(options.system)
+    _guard_output(options.output, options.system)
+    with live_progress() as progress:
+        result = api.minimize(system, progress=progress, **_picked(options, "time_limit seed"))
+    return report(result, options)
+
+
 def verify(options: Namespace) -> int:
     system = load(options.system)
     _guard_output(options.output, options.system)

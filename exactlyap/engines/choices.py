@@ -90,6 +90,5 @@ class Choices:
             return [above(piece)]
         rows = [above(i) for i in range(self.pieces) if i != j and self.branching == "maximum"]
         for demand in demands:
-            label = ("positive", w, j) if demand.mode is None else ("decrease", w, j, demand.mode)
-            rows.append(StrictRow(number, label, on(j, demand.normal), demand.scale, self.unknowns))
+            rows.append(StrictRow(number, demand.label(w, j), on(j, demand.normal), demand.scale, self.unknowns))
         return rows

@@ -26,10 +26,14 @@ def attempt(task: Task, work: Callable[[Task], Result]) -> Result:
 
 def run_engine(task: Task) -> Result:
     engine, pieces = task.settings.engine, task.settings.pieces
+    if pieces is not None and pieces < task.system.fewest_pieces:  # finitely many witnesses need not show this
+        return present(task, Refutation("too_few", max_pieces=pieces))
+    if engine == "auto":
+        from exactlyap.engines.auto.portfolio import run_auto
+
+        return run_auto(task)
     if pieces is None:
         return _any_number(task)
-    if pieces < task.system.fewest_pieces:  # finitely many witnesses need not show this
-        return present(task, Refutation("too_few", max_pieces=pieces))
     if engine in ("smt", "milp"):
         from exactlyap.engines.solvers.answers import solve_by_solver
 

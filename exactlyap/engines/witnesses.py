@@ -11,6 +11,7 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,10 @@ class Demand:
     normal: SparseRow
     scale: Rational
     mode: int | None
+
+    def label(self, point: int, piece: int) -> tuple[Any, ...]:
+        """How a certificate names this demand on a piece."""
+        return ("positive", point, piece) if self.mode is None else ("decrease", point, piece, self.mode)
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,12 @@ class Witness:
 
 def unit_vector(vector: Sequence[Rational]) -> Array:
     return unit_rows(np.array(scaled_floats(vector)))
+
+
+def planar_edges(cone: Cone) -> list[Vector]:
+    """The rays that bound a cone in the plane."""
+    along = (primitive((-sign * y, sign * x)) for x, y in cone.matrix if x or y for sign in (1, -1))
+    return list(filter(cone.holds, along))
 
 
 def ray_points(system: System, deadline: Deadline) -> tuple[list[Vector], bool]:
@@ -206,8 +217,7 @@ def _cone_samples(cone: Cone, count: int, generator: random.Random, deadline: De
         return
     d, shape = cone.dimension, cone.shape(deadline)
     if d == 2:
-        edges = (primitive((-sign * y, sign * x)) for x, y in cone.matrix if x or y for sign in (1, -1))
-        yield from filter(cone.holds, edges)
+        yield from planar_edges(cone)
         yield shape.inside
         return
     size = len(cone.axes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from exactlyap import checker
-from exactlyap.errors import Fault
+from exactlyap.errors import Refused
 from exactlyap.exact.rational import Rational, mpq, numeral, primitive
 from exactlyap.model.function import Function
 from exactlyap.model.result import Certificate, Result, Status
@@ -32,7 +32,7 @@ def certify(system: System, finding: Finding, lower: Refutation | None = None, w
     try:
         proved = checker.check(data)
     except (checker.Rejected, checker.Unreadable) as error:
-        raise Fault(f"the checker refused a certificate that exactlyap made itself ({error})") from None
+        raise Refused(f"the checker refused a certificate that exactlyap made itself ({error})") from None
     return proved_result(proved, data)
 
 

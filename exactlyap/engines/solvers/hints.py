@@ -8,7 +8,7 @@ import numpy as np
 
 from exactlyap.engines.solvers.backend import Clause
 from exactlyap.exact.rational import Vector
-from exactlyap.verifier.facets import Array, unit_rows
+from exactlyap.verifier.facets import Array
 from exactlyap.verifier.sweep import angle_key
 
 
@@ -33,21 +33,6 @@ def symmetry_clauses(points: Sequence[Vector], pieces: int) -> list[Clause]:
         for i in range(pieces)
     ]
     return [Clause([], [(0, 0)]), *steps]
-
-
-def anchors(pieces: int, dimension: int, seed: int) -> Array:
-    """Unit vectors spread evenly over the sphere."""
-    if dimension == 2:
-        angles = 2 * np.pi * np.arange(pieces) / pieces
-        return np.column_stack([np.cos(angles), np.sin(angles)])
-    points = unit_rows(np.random.default_rng(seed).normal(size=(pieces, dimension)))
-    if pieces >= 2 * dimension:
-        points[: 2 * dimension] = np.vstack([np.eye(dimension), -np.eye(dimension)])
-    for _ in range(100):
-        push = np.exp(4 * (points @ points.T - 1))
-        np.fill_diagonal(push, 0)
-        points = unit_rows(points - 0.3 * push @ points / push.sum(axis=1, keepdims=True).clip(1e-9))
-    return points
 
 
 def nearby_clauses(directions: Array, guide: Array, width: int) -> list[Clause]:

@@ -10,9 +10,10 @@ from exactlyap import limits
 from exactlyap.engines.balls import Ball, make_balls
 from exactlyap.engines.centers import analytic_center
 from exactlyap.engines.choices import Choices
+from exactlyap.engines.rough import sphere_points
 from exactlyap.engines.search import Task
 from exactlyap.engines.solvers.backend import Assignment, Backend, Clause
-from exactlyap.engines.solvers.hints import anchors, nearby_clauses, symmetry_clauses
+from exactlyap.engines.solvers.hints import nearby_clauses, symmetry_clauses
 from exactlyap.engines.witnesses import Pool
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Vector, scaled_floats
@@ -42,7 +43,7 @@ class Loop:
         self.used: list[int] = []
         self.cuts: list[Clause] = []
         self.widths = [] if self.pool.is_whole_problem else [width for width in (1, 2) if width < pieces - 1]
-        self.anchors = anchors(pieces, d, task.settings.seed) if self.widths else None
+        self.anchors = sphere_points(pieces, d, np.random.default_rng(task.settings.seed)) if self.widths else None
 
     def run(self) -> Found | Refusal:
         self._add([*range(self.pool.rays), *self.pool.spread_out(2 * self.task.system.dimension)])

@@ -1,0 +1,1 @@
+"""The default engine: a portfolio of methods that share what they learn."""

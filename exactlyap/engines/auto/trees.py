@@ -1,0 +1,30 @@
+"""The tree search as a method of the portfolio. It is what keeps the portfolio complete."""
+
+from __future__ import annotations
+
+import itertools
+
+from exactlyap import limits
+from exactlyap.engines.board import Board
+from exactlyap.engines.search import Search
+from exactlyap.engines.tree.search import search_tree
+from exactlyap.proofs.findings import Finding
+
+
+def search(board: Board) -> Search[None]:
+    """With m given, search for that. Otherwise work at the lower bound and, until a function is known, above it too."""
+    running: dict[int, Search[Finding]] = {}
+    for turn in itertools.count():
+        counts = [board.task.settings.pieces or board.needed]
+        if board.wanted is None:
+            counts += [board.needed + 2**k for k in range((turn // 200).bit_length())]
+        counts = [m for m in counts if m * board.task.system.dimension <= limits.UNKNOWNS]
+        if not counts:
+            return
+        running = {m: running.get(m) or search_tree(board.inner, m) for m in counts}
+        try:
+            next(running[counts[turn % len(counts)]])
+        except StopIteration as stop:
+            del running[counts[turn % len(counts)]]
+            board.post(stop.value)
+        yield

@@ -1,0 +1,1 @@
+"""Proofs that no polyhedral function exists, with any number of pieces."""

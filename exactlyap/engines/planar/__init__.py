@@ -1,0 +1,1 @@
+"""Methods for the plane, where a function is a polygon."""

@@ -1,0 +1,1 @@
+"""Methods that shape a polytope, in any dimension."""

@@ -1,0 +1,56 @@
+"""Descent: move a fixed number of pieces until V decreases at every vertex, and thin a valid polytope that way."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from exactlyap.engines.board import Board
+from exactlyap.engines.rough import Rough, sphere_points
+from exactlyap.engines.search import Search
+from exactlyap.engines.spatial.repair import repair
+from exactlyap.engines.spatial.starts import quadratic_coordinates
+from exactlyap.verifier.facets import Array
+
+_MOST_UNKNOWNS = 1_500
+
+
+def search(board: Board) -> Search[None]:
+    generator, d = board.generator("descent"), board.rough.dimension
+    round_system: Rough | None = None
+    share = 0.2  # of the pieces, to remove in one go
+    for attempt in itertools.count():
+        draft, wanted = board.draft, board.wanted
+        if draft is not None and draft.size <= _MOST_UNKNOWNS and (attempt % 4 or share * len(draft) > 1):
+            goal = max(board.task.settings.pieces or board.needed, len(draft) - max(1, int(share * len(draft))))
+            rough, pieces = board.rough.rounded_by(draft)
+            thinned = yield from _settle(
+                board, rough, _fewer(pieces, min(goal, len(draft) - 1), generator), generator, attempt % 3
+            )
+            share = min(0.3, share * 1.5) if thinned else share / 2
+        else:
+            count = wanted or round(2 * d * 1.4 ** (attempt % (4 + attempt // 4)))
+            if count * d <= _MOST_UNKNOWNS:
+                round_system = round_system or quadratic_coordinates(board.rough)
+                turn = np.linalg.qr(generator.normal(size=(d, d)))[0]
+                skew = np.eye(d) + generator.normal(size=(d, d)) * generator.choice([0, 0, 0.1, 0.3])
+                yield from _settle(board, round_system, sphere_points(count, d, generator) @ turn @ skew, generator)
+            elif board.task.settings.pieces or board.best:
+                return
+        yield
+
+
+def _settle(board: Board, rough: Rough, pieces: Array, generator: np.random.Generator, skip: int = 0) -> Search[bool]:
+    repaired = yield from repair(rough, pieces, generator, board.task.stats, skip)
+    return repaired is not None and board.propose(*repaired, "descent")
+
+
+def _fewer(pieces: Array, count: int, generator: np.random.Generator) -> Array:
+    """Merge close pairs of pieces, with some luck in the choice so that a retry differs."""
+    while len(pieces) > count:
+        distances = np.linalg.norm(pieces[:, None] - pieces, axis=2) + np.diag(np.full(len(pieces), np.inf))
+        i = int((distances.min(axis=1) * np.exp(0.5 * generator.normal(size=len(pieces)))).argmin())
+        j = int(distances[i].argmin())
+        pieces = np.vstack([np.delete(pieces, [i, j], axis=0), (pieces[i] + pieces[j]) / 2])
+    return pieces

@@ -1,0 +1,116 @@
+"""Growth: a facet that fails under A gets the piece c + τAᵀc beside it, which mends it for good."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from exactlyap import limits
+from exactlyap.engines.board import Board
+from exactlyap.engines.rough import Rough
+from exactlyap.engines.search import Search
+from exactlyap.engines.spatial.starts import eigen_pieces, quadratic_coordinates
+from exactlyap.verifier.facets import Array, unit_rows
+
+_MARGIN = 1e-5
+_BATCH = 400
+_DIVERGED = 12.0
+_REACH = 1.35
+_LEAST_STEPS = (0.3, 0.17, 0.09, 0.045, 0.02, 0.008, 0.003)
+_PATIENCE = 1.5e8  # effort, about a second's worth, before shorter steps are tried as well
+
+
+def search(board: Board) -> Search[None]:
+    """Several starts and step lengths in turns, each dropped when it diverges."""
+    rough = board.rough
+    for flow in (rough.flows.mean(axis=0), *rough.flows[:4]):
+        if (pieces := eigen_pieces(flow)) is not None:
+            rounded, inner = rough.rounded_by(pieces)
+            if (worst := rounded.rates(inner).value.max()) < 0 and board.propose(pieces, -worst, "eigenbasis"):
+                return
+        yield
+    rough = quadratic_coordinates(rough)
+    axes = np.linalg.eigh((rough.flows + rough.flows.transpose(0, 2, 1)).mean(axis=0))[1].T
+    waiting = [_Growth(rough, np.vstack([axes, -axes]), step) for step in _LEAST_STEPS]
+    if (pieces := eigen_pieces(rough.flows.mean(axis=0))) is not None and len(pieces) < 200:
+        waiting.insert(3, _Growth(rough, pieces, _LEAST_STEPS[2]))
+    runs, effort, patience = [waiting.pop(0)], 0.0, _PATIENCE
+    while runs and board.draft is None:
+        # Long steps give the fewest pieces if they converge at all, so earlier runs get more of the time.
+        run = min(runs, key=lambda run: run.effort * 2 ** runs.index(run) * run.drift)
+        effort -= run.effort
+        run.advance()
+        effort += run.effort
+        if not len(run.pending) or run.has_failed:
+            runs.remove(run)
+            if not run.has_failed and run.propose(board):
+                return
+        if waiting and (not runs or effort > patience):
+            patience *= 4 if runs else 1
+            runs.append(waiting.pop(0))
+        yield
+
+
+@dataclass(eq=False)
+class _Growth:
+    """A step turns c by _REACH times the angle that shortens it most, and by at least `least_step`."""
+
+    rough: Rough
+    start: Array
+    least_step: float
+    effort: float = 0.0
+    has_failed: bool = False
+
+    def __post_init__(self) -> None:
+        # With no domains the polytope can be kept symmetric, and only one of each pair of facets needs testing.
+        self.is_symmetric = len(self.rough.unrestricted) == len(self.rough.flows)
+        self.pieces = self.start
+        self.pending = np.arange(len(self.start))
+        self.pruned_at = 4 * len(self.start)
+
+    @property
+    def drift(self) -> float:
+        """Pieces still to be tested shrink as a run converges. Ones that have outgrown the start bode ill."""
+        return max(1.0, float(np.linalg.norm(self.pieces[self.pending], axis=1).max(initial=0))) ** 4
+
+    def advance(self) -> None:
+        # Long pieces first: their offspring make many shorter ones redundant before those are ever tested.
+        order = np.argsort(-np.linalg.norm(self.pieces[self.pending], axis=1))
+        count = min(_BATCH, max(8, int(len(self.pending) * 0.3)))
+        batch, self.pending = self.pending[order[:count]], self.pending[order[count:]]
+        self.effort += 3e4 + len(batch) * (len(self.pieces) + 300)
+        values = self.rough.rates(self.pieces, batch, -_MARGIN).value.reshape(-1, len(batch))
+        modes, which = np.nonzero(values >= -_MARGIN)
+        fresh = self._offspring(self.pieces[batch[which]], modes)
+        self.pending = np.append(self.pending, len(self.pieces) + np.arange(len(fresh)))
+        self.pieces = np.vstack([self.pieces, fresh, *([-fresh] if self.is_symmetric else [])])
+        too_many = len(self.pieces) * len(values) > limits.PIECES
+        self.has_failed = too_many or not np.abs(fresh).max(initial=0) < _DIVERGED
+        if len(self.pieces) > 2 * self.pruned_at or not len(self.pending):
+            self._prune()
+
+    def _offspring(self, pieces: Array, modes: Array) -> Array:
+        slopes = np.einsum("ki,kij->kj", pieces, self.rough.flows[modes]) + 2 * _MARGIN * pieces
+        units, towards = unit_rows(pieces), unit_rows(slopes)
+        steps = np.maximum(_REACH * -np.einsum("ki,ki->k", units, towards), self.least_step)
+        fresh = pieces + (steps * np.linalg.norm(pieces, axis=1))[:, None] * towards
+        # Adding a multiple of a wall only raises the piece within the domain, so shed what points out of it.
+        walls = self.rough.walls[modes]
+        shed = np.zeros(walls.shape[:2])
+        for _, k in itertools.product(range(3), range(walls.shape[1])):
+            change = np.maximum(-np.einsum("ki,ki->k", fresh, walls[:, k]), -shed[:, k])
+            fresh, shed[:, k] = fresh + change[:, None] * walls[:, k], shed[:, k] + change
+        return fresh[np.linalg.norm(fresh, axis=1) > 1e-9]
+
+    def _prune(self) -> None:
+        """Drop the pieces that are maximal nowhere."""
+        keep = self.rough.has_facet(self.pieces)
+        self.effort += len(self.pieces) * (len(self.pieces) + 300) / len(self.rough.flows)
+        self.pending = (np.cumsum(keep) - 1)[self.pending[keep[self.pending]]]
+        self.pieces = self.pieces[keep]
+        self.pruned_at = len(self.pieces)
+
+    def propose(self, board: Board) -> bool:
+        return board.propose(self.pieces @ self.rough.coordinates, _MARGIN, "growth")

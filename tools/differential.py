@@ -1,0 +1,122 @@
+"""Seeded awkward systems through every engine. Any disagreement is shrunk and saved.
+
+python -m tools.differential --count 1000
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import random
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import exactlyap as el
+from exactlyap.exact.rational import mpq
+from tools.families import awkward_system
+
+ENGINES = ("tree", "smt", "milp", "auto", "minimize")
+
+
+@dataclass
+class Trial:
+    statuses: dict[str, str] = field(default_factory=dict)
+    complaints: list[str] = field(default_factory=list)
+
+
+def trial(system: el.System, pieces: int, seconds: float) -> Trial:
+    """Every answer bounds the fewest pieces from above or below. No lower bound may pass an upper one."""
+    outcome = Trial()
+    enough: dict[str, float] = {}
+    needed: dict[str, float] = {}
+    for name in ENGINES:
+        try:
+            if name == "minimize":
+                result = el.minimize(system, time_limit=seconds)
+            else:
+                result = el.solve(system, pieces, engine=name, time_limit=seconds)
+            if result.function:
+                enough[name] = len(result.function.pieces)
+                if el.verify(system, result.function, engine="smt").status != "valid":
+                    outcome.complaints.append(f"z3 rejects the function of {name}")
+        except el.Fault as fault:
+            outcome.complaints.append(f"{name}: {fault}")
+            continue
+        outcome.statuses[name] = (
+            "found, not proved minimal" if result.function and result.minimal is False else result.status
+        )
+        if name != "minimize" and enough.get(name, 0) > pieces:
+            outcome.complaints.append(f"{name} used too many pieces")
+        needed[name] = {"none": pieces + 1, "none-convex": float("inf")}.get(result.status, result.lower_bound or 0)
+    outcome.complaints += [
+        f"{finder} has {count} pieces, but {refuter} needs {bound}"
+        for finder, count in enough.items()
+        for refuter, bound in needed.items()
+        if count < bound
+    ]
+    return outcome
+
+
+def simpler_systems(system: el.System) -> Iterator[el.System]:
+    """The system with one mode or one domain row fewer, or one entry rounded or set to zero."""
+
+    def with_mode(q: int, *modes: el.Mode) -> el.System:
+        return el.System([*system.modes[:q], *modes, *system.modes[q + 1 :]], system.positivity)
+
+    for q, mode in enumerate(system.modes):
+        if len(system.modes) > 1:
+            yield with_mode(q)
+        for r in range(len(mode.domain)):
+            yield with_mode(q, el.Mode(mode.flow, mode.domain[:r] + mode.domain[r + 1 :]))
+        for i, j, value in mode.entries:
+            for smaller in dict.fromkeys((mpq(0), mpq(int(value)), value / abs(value))):
+                if abs(smaller) < abs(value):
+                    flow = [list(row) for row in mode.flow]
+                    flow[i][j] = smaller
+                    yield with_mode(q, el.Mode(flow, mode.domain))
+
+
+def shrink(system: el.System, still_fails: Callable[[el.System], object]) -> el.System:
+    while smaller := next(filter(still_fails, simpler_systems(system)), None):
+        system = smaller
+    return system
+
+
+def run(seeds: range, seconds: float) -> tuple[dict[str, Counter[str]], list[el.System]]:
+    """The count of each status by engine, and the shrunk systems on which something went wrong."""
+    counts: dict[str, Counter[str]] = {name: Counter() for name in ENGINES}
+    failures = []
+    for seed in seeds:
+        generator = random.Random(seed)
+        system = awkward_system(generator)
+        pieces = system.fewest_pieces + generator.choice((0, 0, 1, 1, 2))
+        outcome = trial(system, pieces, seconds)
+        for name, status in outcome.statuses.items():
+            counts[name][status] += 1
+        if outcome.complaints:
+            small = shrink(system, lambda simpler, m=pieces: trial(simpler, m, seconds).complaints)  # type: ignore[misc]
+            source = "; ".join(outcome.complaints)
+            failures.append(el.System(small.modes, small.positivity, pieces=pieces, name=f"seed_{seed}", source=source))
+    return counts, failures
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0, help="the first seed")
+    parser.add_argument("--time-limit", type=float, default=2, help="for each engine on each system")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", el.InputWarning)
+    counts, failures = run(range(options.seed, options.seed + options.count), options.time_limit)
+    for system in failures:
+        system.save(f"contradiction-{system.name}.json")
+        print(f"contradiction-{system.name}.json: {system.source}", file=sys.stderr)
+    print(json.dumps({"systems": options.count, "contradictions": len(failures), "engines": counts}, indent=2))
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
