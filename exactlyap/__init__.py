@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from exactlyap.api import check as check
     from exactlyap.api import crosscheck as crosscheck
     from exactlyap.api import decode as decode
+    from exactlyap.api import draw as draw
     from exactlyap.api import export as export
     from exactlyap.api import minimize as minimize
     from exactlyap.api import solve as solve
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
     from exactlyap.model.system import System as System
 
 _HOMES = {
-    "api": "check crosscheck decode export minimize solve verify",
+    "api": "check crosscheck decode draw export minimize solve verify",
     "comparison": "Comparison",
     "errors": "ExactlyapError Fault InputError InputWarning",
     "formats.systems": "load loads",

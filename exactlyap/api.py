@@ -47,13 +47,25 @@ def solve(
     center: str = "chebyshev",
     epsilon: Any = None,
     arithmetic: str = "guided",
+    jobs: int = 1,
+    scheduler: str | None = None,
+    animate: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Find a Lyapunov function with at most `pieces` pieces, or prove that there is none."""
     system = as_system(system)
     pieces = system.pieces if pieces is None else pieces
-    settings = Settings(pieces, engine, time_limit, seed, branching, center, epsilon, arithmetic)
-    return _answer(_task(system, settings, progress), run_engine)
+    settings = Settings(pieces, engine, time_limit, seed, branching, center, epsilon, arithmetic, jobs, scheduler)
+    if animate is None:
+        return _answer(_task(system, settings, progress), run_engine)
+    from exactlyap.plot.pictures import Film
+
+    if settings.engine not in ("auto", "tree") or settings.is_parallel:
+        raise InputError("animate: it films the tree engine, on one core")
+    film, task = Film(system, animate), _task(system, replace(settings, engine="tree"), progress)
+    result = _answer(replace(task, observer=film.observe), run_engine)
+    film.save(result)
+    return result
 
 
 def minimize(
@@ -61,12 +73,16 @@ def minimize(
     *,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """The function with the fewest pieces found in the time, and a certified lower bound on that number."""
     from exactlyap.engines.auto.portfolio import run_auto
 
-    task = _task(as_system(system), Settings(time_limit=time_limit, seed=seed), progress)
+    task = _task(
+        as_system(system), Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler), progress
+    )
     return _answer(task, lambda task: run_auto(task, minimizing=True))
 
 
@@ -137,13 +153,38 @@ def check(certificate: Certificate | dict[str, Any] | PathLike, system: System |
 def decode(formula: Formula | PathLike, certificate: Certificate | dict[str, Any] | PathLike) -> tuple[int, ...]:
     """The satisfying assignment, as signed literals, that a certified function of the formula's system encodes."""
     formula = formula if isinstance(formula, Formula) else load_formula(formula)
-    system, result = checked(certificate)
-    with located(certificate if isinstance(certificate, str | os.PathLike) else "certificate"):
-        if result.status is Status.INVALID:
-            raise InputError(f"it is not valid: {result.reason}")
-        if system is None or result.function is None:
+    system, result = _valid(certificate)
+    with located(_place(certificate)):
+        if result.function is None:
             raise InputError("it proves that there is no function, so there is no assignment to decode")
         return assignment_of(formula, system, result.function)
+
+
+def draw(
+    subject: Certificate | System | PathLike, path: PathLike | None = None, *, pieces: Any = None, view: str = "auto"
+) -> Any:
+    """A matplotlib Figure of a certificate, saved if there is a `path`.
+
+    With `pieces`, `subject` is a system instead, and a rejected function is drawn with its counterexample.
+    """
+    from exactlyap.plot.pictures import picture
+
+    view = choice(view, ("auto", "plane", "polytope", "decay"), "view")
+    if pieces is None:
+        return picture(*_valid(subject), view, path)
+    system = as_system(subject)
+    return picture(system, verify(system, pieces), view, path)
+
+
+def _valid(certificate: Any) -> tuple[System, Result]:
+    system, result = checked(certificate)
+    if system is None:
+        raise InputError(f"{_place(certificate)}: it is not valid: {result.reason}")
+    return system, result
+
+
+def _place(certificate: Any) -> object:
+    return certificate if isinstance(certificate, str | os.PathLike) else "certificate"
 
 
 def checked(certificate: Certificate | dict[str, Any] | PathLike) -> tuple[System | None, Result]:
@@ -154,7 +195,7 @@ def checked(certificate: Certificate | dict[str, Any] | PathLike) -> tuple[Syste
     return system_from(next(value for key, value in result.certificate.data.items() if key.lower() == "system")), result
 
 
-def as_system(system: System | PathLike) -> System:
+def as_system(system: Any) -> System:
     return system if isinstance(system, System) else load(system)
 
 

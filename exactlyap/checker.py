@@ -713,7 +713,7 @@ class Proved:
 def check(data: Any, about: Any = None) -> Proved:
     """Prove a parsed certificate's claim, or raise Rejected or Unreadable. `about` is a system it must be about."""
     try:
-        top = fields(data, "certificate", "format system claim proof")
+        top = fields(data, "certificate", "format system claim proof", "remarks")
     except Rejected as error:
         raise Unreadable(str(error)) from None
     if type(top["format"]) is not int or top["format"] != FORMAT:

@@ -7,10 +7,13 @@ from typing import Any, NoReturn
 
 from exactlyap import __version__
 
+_ENGINES = ["auto", "tree", "smt", "milp"]
 _OVERVIEW = """Prove a hybrid linear system stable with a polyhedral Lyapunov function V(x) = max c_i.x,
 or prove that there is none, in exact arithmetic and with a certificate."""
 _EXAMPLES = """examples:
   exactlyap solve system.toml -o proof.json     find a function and save its proof
+  exactlyap minimize system.toml                the fewest pieces, with a lower bound
+  exactlyap plot proof.json -o figure.pdf       draw it
   exactlyap check proof.json                    check the proof, with no solver
 
 exit codes:
@@ -44,19 +47,22 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _system(sub)
     _pieces(sub, "(default: the file's `pieces`, else any number)")
-    sub.add_argument("--engine", choices=["auto", "tree", "smt", "milp"], default="auto")
+    sub.add_argument("--engine", choices=_ENGINES, default="auto")
     _certificate(sub)
     _search(sub)
+    _workers(sub)
     tree = sub.add_argument_group("options of the tree engine (they imply --engine tree)")
     tree.add_argument("--branching", choices=["clause", "maximum"], help="default: both, in turns")
     tree.add_argument("--center", choices=["chebyshev", "mve"], default="chebyshev", help="the candidate of a node")
     tree.add_argument("--epsilon", metavar="E", help="stop once no E-robust function can exist")
     tree.add_argument("--arithmetic", choices=["exact", "guided"], default="guided", help="guided lets HiGHS propose")
+    tree.add_argument("--animate", metavar="FILE.gif", help="film the search, in the plane")
 
     sub = command("minimize", "find the fewest pieces, with a certified lower bound", "system.toml -o proof.json")
     _system(sub)
     _certificate(sub)
     _search(sub)
+    _workers(sub)
 
     sub = command("verify", "decide whether given pieces form a Lyapunov function", "system.toml pieces.txt")
     _system(sub)
@@ -102,7 +108,38 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("decode", "read a satisfying assignment off a function", "formula.cnf proof.json")
     sub.add_argument("formula", metavar="FORMULA.cnf")
     sub.add_argument("certificate", metavar="CERT")
+
+    sub = command("show", "check a certificate and print it in full", "proof.json", "proof.json --latex > proof.tex")
+    sub.add_argument("certificate", metavar="CERT")
+    sub.add_argument("--latex", action="store_true", help="print a LaTeX document")
+
+    sub = command(
+        "plot",
+        "draw a certificate, or a function that may be wrong",
+        "proof.json -o figure.pdf",
+        "system.toml --function pieces.txt -o rejected.png",
+    )
+    sub.add_argument("subject", metavar="CERT", help="a certificate; with --function, a system")
+    sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ends in .png, .svg or .pdf")
+    sub.add_argument("--function", metavar="PIECES", help="verify these pieces, and draw any counterexample")
+    sub.add_argument(
+        "--view", choices=["auto", "plane", "polytope", "decay"], default="auto", help="decay: V against t"
+    )
+
+    sub = command("bench", "run engines over a folder of systems", "instances/nae --engine tree smt -o results.jsonl")
+    sub.add_argument("folder", metavar="FOLDER")
+    sub.add_argument("--engine", nargs="+", action="extend", choices=_ENGINES, metavar="NAME", help="default: auto")
+    sub.add_argument("-o", "--output", required=True, metavar="RESULTS.jsonl", help="appended to, and resumed from")
+    sub.add_argument("--memory-limit", type=float, default=4096, metavar="MB", help="for each run (default: 4096)")
+    sub.add_argument("--plot", metavar="FILE", help="the cactus plot (default: RESULTS.cactus.png)")
+    _search(sub)
+    _workers(sub)
     return parser
+
+
+def _workers(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--jobs", type=int, default=1, metavar="N", help="use N worker processes on this machine")
+    sub.add_argument("--scheduler", metavar="ADDRESS", help="use a running Dask cluster, which must be trusted")
 
 
 def _system(sub: argparse.ArgumentParser) -> None:

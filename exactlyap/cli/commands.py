@@ -8,18 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from exactlyap import api
-from exactlyap.cli.report import comparison_table, live_progress, report, show_answer
+from exactlyap.cli.report import comparison_table, describe, live_progress, report, show_answer
 from exactlyap.errors import InputError
 from exactlyap.files import require_writable
+from exactlyap.formats.latex import latex_document
 from exactlyap.formats.systems import load
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.sampling import random_formula
+from exactlyap.model.system import System
+from exactlyap.plot.canvas import require_picture
 
 
 def solve(options: Namespace) -> int:
     system = load(options.system)
     _guard_output(options.output, options.system)
-    keys = "pieces engine time_limit seed branching center epsilon arithmetic"
+    keys = "pieces engine time_limit seed branching center epsilon arithmetic jobs scheduler animate"
     with live_progress() as progress:
         result = api.solve(system, progress=progress, **_picked(options, keys))
     return report(result, options)
@@ -29,7 +32,7 @@ def minimize(options: Namespace) -> int:
     system = load(options.system)
     _guard_output(options.output, options.system)
     with live_progress() as progress:
-        result = api.minimize(system, progress=progress, **_picked(options, "time_limit seed"))
+        result = api.minimize(system, progress=progress, **_picked(options, "time_limit seed jobs scheduler"))
     return report(result, options)
 
 
@@ -90,7 +93,7 @@ def generate(options: Namespace) -> int:
     data = {"output": options.output, "variables": n, "clauses": count, "dimension": n + 2, "modes": modes}
     text = (
         f"Wrote {options.output}: dimension {n + 2} and {modes} modes, from {n} variables and {count} clauses.\n"
-        "Clauses are read as not-all-equal: it has a 2-piece function exactly if each can get a true and a false literal."
+        "Clauses are read as not-all-equal: each needs a true and a false literal."
     )
     return show_answer(options, data | {"answer": options.answer, "clauses_read_as": "not-all-equal"}, text)
 
@@ -102,6 +105,41 @@ def decode(options: Namespace) -> int:
     assignment = api.decode(formula, options.certificate)
     text = f"Every clause has a true and a false literal under:\nv {' '.join(map(str, (*assignment, 0)))}"
     return show_answer(options, {"status": "valid", "certified": True, "assignment": assignment}, text)
+
+
+def show(options: Namespace) -> int:
+    system, result = api.checked(options.certificate)
+    if system is None:
+        return report(result, options)
+    if not options.latex:
+        return show_answer(options, result.to_dict(), describe(result, most=None))
+    document = latex_document(system, result)
+    return show_answer(options, result.to_dict() | {"latex": document}, document)
+
+
+def plot(options: Namespace) -> int:
+    require_picture(options.output)
+    _guard_output(options.output, options.subject, options.function)
+    from exactlyap.plot.pictures import picture
+
+    system: System | None
+    if options.function:
+        given = load(options.subject)
+        system, result = given, api.verify(given, options.function)
+    else:
+        system, result = api.checked(options.subject)
+    if system is None:
+        return report(result, Namespace(json=options.json))
+    picture(system, result, options.view, options.output)
+    return show_answer(
+        options, result.to_dict() | {"output": options.output}, f"{result.verdict()}\nWrote {options.output}."
+    )
+
+
+def bench(options: Namespace) -> int:
+    from exactlyap.cli import campaigns
+
+    return campaigns.bench(options)
 
 
 def _picked(options: Namespace, keys: str) -> dict[str, Any]:

@@ -94,10 +94,10 @@ def _advice(result: Result) -> list[str]:
 
 
 @contextmanager
-def live_progress() -> Iterator[Callable[[str], None] | None]:
+def live_progress() -> Iterator[Callable[[str], None]]:
     """One line on standard error that is rewritten as the search goes, if that is a terminal."""
     if not sys.stderr.isatty():
-        yield None
+        yield lambda text: None
         return
     start = shown = time.monotonic()
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from exactlyap.engines.frame import Frame
+from exactlyap.engines.frame import Frame, float_matrix
 from exactlyap.engines.rough import Rough
 from exactlyap.engines.search import Task
 from exactlyap.errors import Fault, Refused
@@ -88,6 +88,8 @@ class Board:
         if isinstance(finding, Found):
             if not self._admit(finding.pieces, finding.method):
                 raise Fault("a function lost its validity in a change of coordinates")
+            if self.draft is None or len(finding.pieces) < len(self.draft):
+                self.draft = float_matrix(finding.pieces)
             return
         refutation = self.frame.refutation(finding)
         result = replace(certify(self.task.system, refutation), method=refutation.rule)

@@ -4,24 +4,35 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
+from typing import Any
 
 from exactlyap.engines.search import Task, finish, present
 from exactlyap.errors import OutOfTime
 from exactlyap.model.result import INTERRUPTED, Result, Status
+from exactlyap.model.settings import Settings
 from exactlyap.proofs.findings import Refutation
 
 
 def attempt(task: Task, work: Callable[[Task], Result]) -> Result:
     """Do `work` under the task's deadline. Running out of time, or Ctrl-C, is `unknown`."""
     try:
-        result = work(task)
+        with _workers(task.settings) as workers:
+            result = work(replace(task, workers=workers))
     except OutOfTime:
         result = Result(Status.UNKNOWN, reason=task.why_stopped())
     except KeyboardInterrupt:
         result = Result(Status.UNKNOWN, reason=INTERRUPTED)
     return replace(result, engine=task.settings.engine, seconds=task.deadline.elapsed, stats=task.stats)
+
+
+def _workers(settings: Settings) -> AbstractContextManager[Any]:
+    if not settings.is_parallel:
+        return nullcontext()
+    from exactlyap.cluster import connect
+
+    return connect(settings.jobs, settings.scheduler)
 
 
 def run_engine(task: Task) -> Result:
@@ -38,9 +49,9 @@ def run_engine(task: Task) -> Result:
         from exactlyap.engines.solvers.answers import solve_by_solver
 
         return solve_by_solver(task, pieces)
-    from exactlyap.engines.tree.search import search_tree
+    from exactlyap.engines.auto.trees import complete_search
 
-    return present(task, finish(search_tree(task, pieces), task.deadline))
+    return present(task, finish(complete_search(task, pieces), task.deadline))
 
 
 def _any_number(task: Task) -> Result:

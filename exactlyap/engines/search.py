@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix
+from exactlyap.exact.rational import Vector
 from exactlyap.model.result import INTERRUPTED, Counterexample, Result, Stats
 from exactlyap.model.settings import Settings
 from exactlyap.model.system import System
@@ -15,6 +16,9 @@ from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Finding, Found
 from exactlyap.proofs.shorten import shorten
 from exactlyap.verifier import verify_pieces
+
+if TYPE_CHECKING:
+    from exactlyap.cluster import Workers
 
 T = TypeVar("T")
 Search = Generator[None, None, T]
@@ -30,6 +34,8 @@ class Task:
     deadline: Deadline
     stats: Stats = field(default_factory=Stats)
     progress: Progress = lambda text: None
+    observer: Callable[[Matrix, list[Vector]], None] | None = None  # sees each candidate of the tree, and its witnesses
+    workers: Workers | None = None
 
     def with_settings(self, **changes: object) -> Task:
         return replace(self, settings=replace(self.settings, **changes))  # type: ignore[arg-type]

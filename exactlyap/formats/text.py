@@ -130,7 +130,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def known_keys(table: Any, required: Sequence[str], optional: Sequence[str]) -> dict[str, Any]:
     """The table with its keys in lower case. Unknown keys are errors, and a null is as good as no key."""
     if not isinstance(table, dict):
-        raise InputError(f"expected a table with the key {required[0]!r}, found {quoted(table)}")
+        raise InputError(f"expected a table with the key {[*required, *optional][0]!r}, found {quoted(table)}")
     known = [*required, *optional]
     clean = _unique([(str(key).strip().lower(), value) for key, value in table.items()])
     for key in clean:

@@ -47,6 +47,9 @@ class Cone:
     def __hash__(self) -> int:
         return self._hash
 
+    def __reduce__(self) -> tuple[type[Cone], tuple[object, ...]]:
+        return Cone, (self.dimension, self.rows, self.support)  # without all that is cached
+
     @cached_property
     def _hash(self) -> int:
         return hash((self.rows, self.support))

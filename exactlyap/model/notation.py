@@ -74,7 +74,11 @@ def latex_name(name: str) -> str:
         stem, index = match[1], match[2] or match[3]
         head = f"\\{stem}" if stem in _GREEK else stem if len(stem) == 1 else rf"\mathit{{{stem}}}"
         return f"{head}_{{{index}}}" if index else head
-    return rf"\text{{{''.join(map(_escaped, name))}}}"
+    return rf"\text{{{latex_text(name[:100])}}}"
+
+
+def latex_text(text: str) -> str:
+    return "".join(map(_escaped, text))
 
 
 def _greek_name(letter: str) -> str:

@@ -29,6 +29,8 @@ def certify(system: System, finding: Finding, lower: Refutation | None = None, w
         if finding.epsilon is not None:
             claim["epsilon"] = numeral(finding.epsilon)
     data = {"format": checker.FORMAT, "system": system.to_dict(), "claim": claim, "proof": proof}
+    if isinstance(finding, Found) and finding.witnesses and system.dimension == 2:
+        data["remarks"] = {"witnesses": [list(map(str, point)) for point in finding.witnesses]}
     try:
         proved = checker.check(data)
     except (checker.Rejected, checker.Unreadable) as error:

@@ -18,6 +18,7 @@ class Found:
     pieces: Matrix
     validity: Validity
     method: str
+    witnesses: Matrix = ()  # the points that led to them, for pictures
 
 
 @dataclass(frozen=True)

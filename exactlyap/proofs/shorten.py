@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from exactlyap.deadline import Deadline
 from exactlyap.errors import OutOfTime
@@ -41,7 +42,7 @@ def shorten(system: System, found: Found, deadline: Deadline, guided: bool = Tru
         nonlocal best
         validity = verify_pieces(system, pieces, deadline, guided=guided)
         if isinstance(validity, Validity) and _cost(pieces) <= _cost(best.pieces):
-            best = Found(pieces, validity, found.method)
+            best = replace(found, pieces=pieces, validity=validity)
         return isinstance(validity, Validity)
 
     with suppress(OutOfTime, KeyboardInterrupt):  # the function is valid as it stands

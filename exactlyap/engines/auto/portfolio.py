@@ -81,8 +81,18 @@ def _methods(board: Board, is_dense: bool) -> list[Method]:
             add("descent", descent.search, 1, 0.1, False)
         add("escape", escape.search, 0.3, 0.01, True)
         add("orbit", orbits.search, 0.3, 0.1, True)
+        if workers := board.task.workers:
+            from exactlyap.engines.parallel.sharing import shared_descent
+
+            add("descent on the workers", lambda board: shared_descent(board, workers), 1, 0.1, False)
     late = 0.04 if methods else 0
-    add("tree", trees.search, 0.3, late, bool(methods) and not (board.minimizing or board.wanted))
+    add(
+        "tree",
+        trees.search,
+        3 if board.task.workers else 0.3,
+        late,
+        bool(methods) and not (board.minimizing or board.wanted),
+    )
     add("points", points.search, 0.1, late + 0.05, True)
     return methods
 
@@ -102,6 +112,8 @@ def _share_time(board: Board, methods: list[Method]) -> None:
             if not methods:
                 return
             method = min(methods, key=lambda method: method.clock)
+            if board.draft is not None and method.name == "growth":  # from here on, descent does as much
+                method.share = min(method.share, 0.7)
             task.progress(_progress_text(board, method.name))
             start = time.monotonic()
             try:

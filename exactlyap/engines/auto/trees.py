@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 import itertools
+from typing import TYPE_CHECKING
 
 from exactlyap import limits
-from exactlyap.engines.board import Board
-from exactlyap.engines.search import Search
+from exactlyap.engines.search import Search, Task
 from exactlyap.engines.tree.search import search_tree
 from exactlyap.proofs.findings import Finding
+
+if TYPE_CHECKING:
+    from exactlyap.engines.board import Board
+
+
+def complete_search(task: Task, pieces: int) -> Search[Finding]:
+    if task.workers is None:
+        return search_tree(task, pieces)
+    from exactlyap.engines.parallel.sharing import shared_tree
+
+    return shared_tree(task, pieces, task.workers)
 
 
 def search(board: Board) -> Search[None]:
@@ -21,7 +32,7 @@ def search(board: Board) -> Search[None]:
         counts = [m for m in counts if m * board.task.system.dimension <= limits.UNKNOWNS]
         if not counts:
             return
-        running = {m: running.get(m) or search_tree(board.inner, m) for m in counts}
+        running = {m: running.get(m) or complete_search(board.inner, m) for m in counts}
         try:
             next(running[counts[turn % len(counts)]])
         except StopIteration as stop:

@@ -89,10 +89,10 @@ def _solve(board: Board, witnesses: list[Witness], directions: np.ndarray, is_wh
             if proof := _exactly(board.inner, witnesses, tight):
                 board.post(proof)
             return
-        pieces = solution[:-1].reshape(count, d)
+        pieces, margin = solution[:-1].reshape(count, d), solution[-1]
         values = directions @ pieces.T
         lead = values - values.diagonal()[:, None] - np.eye(count)
         broken = np.flatnonzero(lead.max(axis=1) > (-1e-9 if is_whole_problem else 1e-6)).tolist()
         fresh = [_above(witnesses, k, int(lead[k].argmax())) for k in broken]
     if is_whole_problem:
-        board.propose(pieces, solution[-1], "points")
+        board.propose(pieces, margin, "points")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def _proof(board: Board, plane: Plane, rough_angles: np.ndarray) -> Refutation |
 
 def _multipliers(system: System, rays: list[Vector], modes: list[int], bits: int) -> Refutation | None:
     """Piece k gets y_k·x_(k+1) = u_k·x_k − h_k·Ax_k, and u_k − y_(k−1) ≥ 0 is left for its positivity."""
-    count, rows = len(rays), []
+    count, rows = len(rays), list[tuple[Any, ...]]()
     owed = first = mpq(1)
     for k, (x, q) in enumerate(zip(rays, modes)):
         after, velocity = rays[(k + 1) % count], system.modes[q].velocity(x)

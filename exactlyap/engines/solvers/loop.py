@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class Loop:
             if not (fresh := self._violated(candidate)):
                 verdict = self.task.judge(candidate, self.task.settings.engine)
                 if isinstance(verdict, Found):
-                    return verdict
+                    return replace(verdict, witnesses=tuple(self._points()))
                 fresh = [self.pool.near(candidate, verdict)]
             self._add(fresh)
 

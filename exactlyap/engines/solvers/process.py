@@ -26,6 +26,7 @@ class Child:
             self._process = subprocess.Popen(command, cwd=folder, start_new_session=True, **pipes)
         except OSError as error:
             raise Fault(f"{name} could not be started: {error.strerror}") from None
+        self.pid = self._process.pid
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()

@@ -16,6 +16,7 @@ from exactlyap.verifier.facets import Array, unit_rows
 
 _MARGIN = 1e-5
 _BATCH = 400
+_MOST_TO_REGROW = 3_000
 _DIVERGED = 12.0
 _REACH = 1.35
 _LEAST_STEPS = (0.3, 0.17, 0.09, 0.045, 0.02, 0.008, 0.003)
@@ -23,15 +24,39 @@ _PATIENCE = 1.5e8  # effort, about a second's worth, before shorter steps are tr
 
 
 def search(board: Board) -> Search[None]:
-    """Several starts and step lengths in turns, each dropped when it diverges."""
     rough = board.rough
     for flow in (rough.flows.mean(axis=0), *rough.flows[:4]):
         if (pieces := eigen_pieces(flow)) is not None:
             rounded, inner = rough.rounded_by(pieces)
             if (worst := rounded.rates(inner).value.max()) < 0 and board.propose(pieces, -worst, "eigenbasis"):
-                return
+                break
         yield
     rough = quadratic_coordinates(rough)
+    step = yield from _first_polytope(board, rough)
+    generator, d = board.generator("growth"), rough.dimension
+    # The count of pieces varies severalfold with the start and the step, and a small run is cheap.
+    for attempt in itertools.count():
+        if board.draft is None or len(board.draft) > _MOST_TO_REGROW:
+            return
+        flow = np.tensordot(generator.dirichlet(np.full(len(rough.flows), 4.0)), rough.flows, 1)
+        start = eigen_pieces(flow, generator) if attempt % 3 < 2 else None
+        if start is None:
+            start = np.kron([[1], [-1]], np.linalg.qr(generator.normal(size=(d, d)))[0])
+        run = _Growth(rough, start, step * generator.uniform(0.6, 1.7))
+        while (
+            run.is_running
+            and len(run.pieces) < 8 * len(board.draft)
+            and run.effort < _PATIENCE / 10 + 50 * len(board.draft) ** 2
+        ):
+            run.advance()
+            yield
+        if not run.is_running and len(run.pieces) < len(board.draft):
+            run.propose(board)
+        yield
+
+
+def _first_polytope(board: Board, rough: Rough) -> Search[float]:
+    """Runs with shorter and shorter steps, in turns, each dropped when it diverges. Returns the step that worked."""
     axes = np.linalg.eigh((rough.flows + rough.flows.transpose(0, 2, 1)).mean(axis=0))[1].T
     waiting = [_Growth(rough, np.vstack([axes, -axes]), step) for step in _LEAST_STEPS]
     if (pieces := eigen_pieces(rough.flows.mean(axis=0))) is not None and len(pieces) < 200:
@@ -43,14 +68,15 @@ def search(board: Board) -> Search[None]:
         effort -= run.effort
         run.advance()
         effort += run.effort
-        if not len(run.pending) or run.has_failed:
+        if not run.is_running:
             runs.remove(run)
-            if not run.has_failed and run.propose(board):
-                return
+            if run.propose(board):
+                return run.least_step
         if waiting and (not runs or effort > patience):
             patience *= 4 if runs else 1
             runs.append(waiting.pop(0))
         yield
+    return _LEAST_STEPS[0]
 
 
 @dataclass(eq=False)
@@ -69,6 +95,10 @@ class _Growth:
         self.pieces = self.start
         self.pending = np.arange(len(self.start))
         self.pruned_at = 4 * len(self.start)
+
+    @property
+    def is_running(self) -> bool:
+        return len(self.pending) > 0 and not self.has_failed
 
     @property
     def drift(self) -> float:
@@ -113,4 +143,4 @@ class _Growth:
         self.pruned_at = len(self.pieces)
 
     def propose(self, board: Board) -> bool:
-        return board.propose(self.pieces @ self.rough.coordinates, _MARGIN, "growth")
+        return not self.has_failed and board.propose(self.pieces @ self.rough.coordinates, _MARGIN, "growth")

@@ -72,7 +72,7 @@ def _best_quadratic(rough: Rough, rate: float) -> tuple[Array, float]:
     return np.tensordot(x[:size], basis, 1), float(x[size])
 
 
-def eigen_pieces(flow: Array) -> Array | None:
+def eigen_pieces(flow: Array, generator: np.random.Generator | None = None) -> Array | None:
     """A function of this flow alone: two pieces for each real eigenvalue, and a polygon for each complex pair."""
     d = len(flow)
     values, vectors = np.linalg.eig(flow.T)
@@ -92,6 +92,7 @@ def eigen_pieces(flow: Array) -> Array | None:
             if corners > _MOST_CORNERS:
                 return None
             phases = np.exp(2j * np.pi * np.arange(max(corners, 4)) / max(corners, 4))
+            phases *= np.exp(2j * np.pi * generator.random()) if generator else 1
             polygon = (phases[:, None] * vectors[:, k]).real
             pieces.append(polygon / np.linalg.norm(polygon, axis=1).max())
     stacked = np.vstack(pieces)

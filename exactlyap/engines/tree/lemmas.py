@@ -37,23 +37,31 @@ def members(mask: int) -> Iterator[int]:
         mask ^= lowest
 
 
-def in_order(roots: list[Lemma]) -> dict[Lemma, int]:
-    """The lemmas that the roots rest on, each numbered after those that it uses."""
-    numbers: dict[Lemma, int] = {}
-    stack = roots[::-1]
+def split_lemma(choices: Choices, witness: int, piece: int | None, children: list[tuple[int, Lemma]]) -> Lemma:
+    conflict = 0
+    for winner, child in children:
+        conflict |= child.conflict & ~(1 << choices.number(witness, piece, winner))
+    return Lemma(conflict, any(child.robust for _, child in children), (), witness, piece, tuple(children))
+
+
+def in_order(roots: list[Lemma], numbers: dict[Lemma, int]) -> list[Lemma]:
+    """Number the lemmas that the roots rest on, each after those that it uses, and return the newly numbered."""
+    fresh, stack = [], roots[::-1]
     while stack:
         if waiting := [child for _, child in stack[-1].children if child not in numbers]:
             stack.extend(reversed(waiting))
-        else:
-            numbers.setdefault(stack.pop(), len(numbers))
-    return numbers
+        elif (lemma := stack.pop()) not in numbers:
+            numbers[lemma] = len(numbers)
+            fresh.append(lemma)
+    return fresh
 
 
-def written(numbers: dict[Lemma, int], choices: Choices) -> tuple[Matrix, list[Any]]:
+def written(root: Lemma, choices: Choices) -> tuple[Matrix, list[Any]]:
     """The `points` and `nodes` of the tree rule."""
     used: dict[int, int] = {}
     nodes: list[Any] = []
-    for lemma in numbers:
+    numbers: dict[Lemma, int] = {}
+    for lemma in in_order([root], numbers):
         if lemma.rows:
             nodes.append([[y, kind, used.setdefault(w, len(used)), *rest] for y, kind, w, *rest in lemma.rows])
         else:

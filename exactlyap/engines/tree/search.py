@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,11 +14,10 @@ from exactlyap.engines.balls import Ball, NoBall, make_balls
 from exactlyap.engines.centers import ellipsoid_center
 from exactlyap.engines.choices import Choices
 from exactlyap.engines.search import Search, Task
-from exactlyap.engines.tree.lemmas import Lemma, in_order, leaf_lemma, written
+from exactlyap.engines.tree.lemmas import Lemma, leaf_lemma, written
 from exactlyap.engines.tree.presolve import short_conflicts
 from exactlyap.engines.tree.tree import NEWEST, SHALLOWEST, Node, Tree
 from exactlyap.engines.witnesses import Pool
-from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import ZERO, Rational, Vector, isqrt, mpq, numeral, scaled_floats
 from exactlyap.proofs.findings import Finding, Found, Refutation
 from exactlyap.verifier.facets import Array
@@ -29,8 +29,6 @@ _PROBE_NODES = {"clause": 600, "maximum": 60}
 _PROBE_PATIENCE = 500_000
 _SMALL_LP = 24
 
-Observer = Callable[[Matrix, list[tuple[Rational, ...]]], None]
-
 
 def pruning_radius(epsilon: Rational, pieces: int) -> Rational:
     """A δ with δ²(6m − 5) ≤ ε². Pruning at ε itself, as printed, could lose a ball that straddles two clauses."""
@@ -38,11 +36,11 @@ def pruning_radius(epsilon: Rational, pieces: int) -> Rational:
     return epsilon * mpq(100, isqrt(square - 1) + 1)
 
 
-def search_tree(task: Task, pieces: int, observer: Observer | None = None) -> Search[Finding]:
+def search_tree(task: Task, pieces: int) -> Search[Finding]:
     """One tree that is kept to the end, by default with `maximum` branching, in turns with short-lived probes."""
     pool = Pool(task.system, task.settings.seed, task.deadline)
-    main = TreeSearch(task, pool, pieces, task.settings.branching or "maximum", observer=observer)
-    probes = Probes(task, pool, pieces, observer)
+    main = TreeSearch(task, pool, pieces, task.settings.branching or "maximum")
+    probes = Probes(task, pool, pieces)
     while True:
         # Turns go by counted effort, so a seed fixes the run. The longer probes fail, the likelier the answer is no.
         share = 2 / (1 + probes.effort / _PROBE_PATIENCE)
@@ -71,14 +69,14 @@ def replay(task: Task, pieces: int, points: list[Vector]) -> Search[Refutation |
 class Probes:
     """Fresh trees with growing budgets. An early wrong turn can hold one tree for hours, but seldom several."""
 
-    def __init__(self, task: Task, pool: Pool, pieces: int, observer: Observer | None = None) -> None:
+    def __init__(self, task: Task, pool: Pool, pieces: int) -> None:
         kinds = [task.settings.branching] if task.settings.branching else ["maximum", "clause"]
         self.effort = 0
         self._turns = (
             search
             for attempt in itertools.count(1)
             for kind in kinds
-            for search in [TreeSearch(task, pool, pieces, kind, attempt, observer)]
+            for search in [TreeSearch(task, pool, pieces, kind, attempt)]
             for _ in range(_PROBE_NODES[kind] * (attempt & -attempt))
         )
 
@@ -90,11 +88,9 @@ class Probes:
 
 
 class TreeSearch:
-    def __init__(
-        self, task: Task, pool: Pool, pieces: int, branching: str, probe: int = 0, observer: Observer | None = None
-    ) -> None:
+    def __init__(self, task: Task, pool: Pool, pieces: int, branching: str, probe: int = 0) -> None:
         limits.at_most(pieces * task.system.dimension, limits.UNKNOWNS, "coefficients (pieces times dimension)")
-        self.task, self.pool, self.observer = task, pool, observer
+        self.task, self.pool = task, pool
         self.choices = Choices(pool, pieces, branching)
         orders = _LEAST_VIOLATED if probe else _DEPTH_FIRST
         self.tree = Tree(self.choices, orders)
@@ -141,7 +137,7 @@ class TreeSearch:
         return None
 
     def refutation(self, root: Lemma) -> Refutation:
-        points, nodes = written(in_order([root]), self.choices)
+        points, nodes = written(root, self.choices)
         body = {"branching": self.choices.branching, **({"delta": numeral(self.delta)} if root.robust else {})}
         epsilon = self.task.settings.epsilon if root.robust else None
         return Refutation("tree", {**body, "nodes": nodes}, points, self.choices.pieces, epsilon)
@@ -161,8 +157,8 @@ class TreeSearch:
         rough = np.reshape(scaled_floats(ball.center), (-1, d))
         margins, used = self.pool.margins(rough), self.tree.witnesses(leaf)
         leaf.state, leaf.scores = ball.state, self._violation(margins, ball)
-        if self.observer:
-            self.observer(pieces, [self.pool[w].point for w in used])
+        if self.task.observer:
+            self.task.observer(pieces, [self.pool[w].point for w in used])
         ranked = self._ranked(np.flatnonzero(margins < 1e-12), leaf, used)
         suspects = itertools.chain(ranked, range(self.pool.sampled if self.pool.is_closed else 0))
         witness = next((w for w in suspects if self.pool[w].spoilt_by(pieces) is not None), None)
@@ -172,7 +168,7 @@ class TreeSearch:
             self.effort += 20 * len(pieces)
             verdict = self.task.judge(pieces, "tree")
             if isinstance(verdict, Found):
-                return verdict
+                return replace(verdict, witnesses=tuple(self.pool[w].point for w in dict.fromkeys(used)))
             witness = self.pool.near(pieces, verdict)
         if witness not in self._met:
             self._met.add(witness)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import heapq
 import itertools
 from collections import defaultdict
@@ -10,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from exactlyap.engines.choices import Choices, StrictRow
-from exactlyap.engines.tree.lemmas import Lemma, members
+from exactlyap.engines.tree.lemmas import Lemma, members, split_lemma
 
 NEWEST, SHALLOWEST = -1, -2
 
@@ -34,6 +35,10 @@ class Node:
     state: Any = None
     scores: tuple[float, ...] = ()  # how badly its candidate fails, by several measures; at first its parent's
 
+    @property
+    def is_open(self) -> bool:
+        return self.lemma is None and all(step.parent and step.parent.lemma is None for step in self.lineage())
+
     def lineage(self) -> Iterator[Node]:
         """This node and its ancestors, without the root."""
         node = self
@@ -50,6 +55,13 @@ class Tree:
         self._by_choice: dict[int, list[Lemma]] = defaultdict(list)
         self._serial = itertools.count()
         self._orders: dict[int, list[tuple[float, int, Node]]] = {order: [] for order in orders}
+        self.offer(self.root)
+
+    def restart(self, path: list[int]) -> None:
+        """Search only below these choices from now on. The lemmas stay."""
+        self.root = functools.reduce(self.child, path, Node())
+        for heap in self._orders.values():
+            heap.clear()
         self.offer(self.root)
 
     def offer(self, leaf: Node) -> None:
@@ -138,23 +150,16 @@ class Tree:
     def close(self, node: Node, lemma: Lemma) -> None:
         """Close the highest ancestor that the lemma applies to, then each parent that has no child left."""
         while True:
-            while node.parent is not None and not lemma.conflict >> node.choice & 1:
+            while node is not self.root and node.parent and not lemma.conflict >> node.choice & 1:
                 node = node.parent
             node.lemma = lemma
             self._abandon(node)
             parent = node.parent
-            if parent is None or not all(child.lemma for child in parent.children):
+            if node is self.root or parent is None or not all(child.lemma for child in parent.children):
                 return
-            node, lemma = parent, self._resolve(parent)
+            children = [(self.choices.all[c.choice].winner, c.lemma) for c in parent.children if c.lemma]
+            node, lemma = parent, split_lemma(self.choices, *parent.split, children)
             self.remember(lemma)
-
-    def _resolve(self, node: Node) -> Lemma:
-        conflict, children = 0, []
-        for child in node.children:
-            assert child.lemma
-            conflict |= child.lemma.conflict & ~(1 << child.choice)
-            children.append((self.choices.all[child.choice].winner, child.lemma))
-        return Lemma(conflict, any(lemma.robust for _, lemma in children), (), *node.split, tuple(children))
 
     @staticmethod
     def _abandon(node: Node) -> None:

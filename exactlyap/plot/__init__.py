@@ -1,0 +1,1 @@
+"""Pictures. They are drawn in floating point, and prove nothing."""
