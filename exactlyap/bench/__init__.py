@@ -1,0 +1,1 @@
+"""Campaigns: many engines on many systems, resumable, on many cores."""

@@ -1,0 +1,123 @@
+"""Every engine on every system of a folder."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from exactlyap.bench.journal import open_journal
+from exactlyap.bench.single import Run, perform
+from exactlyap.bench.verdicts import ANSWERS_FILE, NOTHING_KNOWN, Bounds, contradictions, load_answers
+from exactlyap.cluster import connect
+from exactlyap.engines.search import Progress
+from exactlyap.errors import InputError
+from exactlyap.files import PathLike
+from exactlyap.formats.systems import load
+from exactlyap.model.settings import Settings
+
+SETTLED = ("found", "none", "none-convex")
+
+
+@dataclass
+class Campaign:
+    """The latest record of each run that was asked for."""
+
+    engines: Sequence[str]
+    records: list[dict[str, Any]] = field(default_factory=list)
+    contradictions: list[str] = field(default_factory=list)
+    resumed: int = 0
+    missing: int = 0
+
+    def settled_seconds(self) -> dict[str, list[float]]:
+        settled = [record for record in self.records if record["status"] in SETTLED]
+        return {name: [record["seconds"] for record in settled if record["engine"] == name] for name in self.engines}
+
+
+def run_campaign(
+    folder: PathLike, engines: Sequence[str], output: PathLike, settings: Settings, megabytes: float, progress: Progress
+) -> Campaign:
+    runs, known = _plan(Path(folder), engines, settings, megabytes, Path(output))
+    campaign = Campaign(engines)
+    with open_journal(output) as journal:
+        earlier = {(r["instance"], r["digest"], r["engine"], r["seed"]): r for r in journal.records}
+
+        def note(record: dict[str, Any]) -> list[str]:
+            said = list(contradictions(record, campaign.records, known[record["instance"]]))
+            campaign.records.append(record)
+            campaign.contradictions += said
+            return said
+
+        pending = []
+        for run in runs:
+            record = earlier.get((run.instance, run.digest, run.engine, run.seed))
+            if record is None or _deserves_another_try(record, run):
+                pending.append(run)
+            else:
+                note(record)
+        campaign.resumed = len(campaign.records)
+        try:
+            for record in _shared(pending, settings) if settings.is_parallel and pending else map(perform, pending):
+                said = note(record)
+                journal.append(record | ({"contradictions": said} if said else {}))
+                progress(f"{len(campaign.records)} of {len(runs)} runs; {record['instance']}: {record['status']}")
+        except KeyboardInterrupt:
+            campaign.missing = len(runs) - len(campaign.records)
+    return campaign
+
+
+def _deserves_another_try(record: dict[str, Any], run: Run) -> bool:
+    roomier = run.time_limit > record["time_limit"] or run.memory_limit > record["memory_limit"]
+    return record["status"] == "unknown" and roomier
+
+
+def _plan(
+    folder: Path, engines: Sequence[str], settings: Settings, megabytes: float, output: Path
+) -> tuple[list[Run], dict[str, Bounds]]:
+    """Every file is read before the first run, so that a bad one does not end a campaign hours in."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: it is not a folder")
+    paths = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.suffix.lower() in (".json", ".toml")
+        and path.name != ANSWERS_FILE
+        and path.resolve() != output.resolve()
+        if not any(part.startswith(".") for part in path.relative_to(folder).parts) and path.is_file()
+    ]
+    if not paths:
+        raise InputError(f"{folder}: it holds no .json or .toml file")
+    answers = {parent: load_answers(parent) for parent in {path.parent for path in paths}}
+    runs, known = [], dict[str, Bounds]()
+    for path in paths:
+        system, name = load(path), path.relative_to(folder).with_suffix("").as_posix()
+        name += path.suffix if name in known else ""
+        known[name] = answers[path.parent].get(path.stem, NOTHING_KNOWN)
+        data = {key: value for key, value in system.to_dict().items() if key not in ("name", "source")}
+        text = json.dumps(data)
+        digest = hashlib.sha256(text.encode()).hexdigest()[:16]
+        runs += [
+            Run(name, digest, text, system.pieces, e, settings.seed, settings.time_limit, megabytes) for e in engines
+        ]
+    return runs, known
+
+
+def _shared(runs: list[Run], settings: Settings) -> Iterator[dict[str, Any]]:
+    waiting, out = runs[::-1], dict[Any, Run]()
+    with connect(settings.jobs, settings.scheduler) as workers:
+        while waiting or out:
+            while waiting and len(out) <= workers.slots:
+                out[workers.submit(perform, waiting[-1])] = waiting[-1]
+                waiting.pop()
+            _ = workers.slots  # also replaces local workers that have died
+            time.sleep(0.01)
+            for future in [future for future in out if future.done()]:
+                run = out.pop(future)
+                if record := workers.outcome(future):
+                    yield record
+                else:
+                    waiting.insert(0, run)

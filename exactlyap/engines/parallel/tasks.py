@@ -1,0 +1,104 @@
+"""What runs on a worker. Every task ends by itself after a slice of time, since Dask cannot stop a running one."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from exactlyap.deadline import Deadline
+from exactlyap.engines.board import Board
+from exactlyap.engines.frame import Frame
+from exactlyap.engines.parallel.wire import Entry, Log, Path, Report
+from exactlyap.engines.search import Task
+from exactlyap.engines.spatial import descent
+from exactlyap.engines.tree.search import Probes, TreeSearch
+from exactlyap.engines.tree.tree import Node
+from exactlyap.engines.witnesses import Pool
+from exactlyap.errors import OutOfTime
+from exactlyap.model.result import Stats
+from exactlyap.proofs.findings import Found
+from exactlyap.verifier.facets import Array
+
+# A worker thread keeps its last few searches, with all that they have learnt. Losing them only costs time.
+_kept = threading.local()
+_MOST_KEPT = 4
+
+
+@dataclass(frozen=True)
+class Job:
+    key: str
+    problem: bytes  # the system and the settings, pickled once
+    pieces: int
+    seconds: float
+    remaining: float
+
+    def task(self, seed: int | None = None) -> Task:
+        system, settings = pickle.loads(self.problem)
+        settings = settings if seed is None else replace(settings, seed=seed)
+        return Task(system, settings, Deadline(self.remaining))
+
+
+def _kept_search(job: Job) -> tuple[TreeSearch, Log, str]:
+    searches = _kept.__dict__.setdefault("searches", {})
+    if job.key not in searches:
+        task = job.task()
+        pool = Pool(task.system, task.settings.seed, task.deadline)
+        search = TreeSearch(task, pool, job.pieces, task.settings.branching or "maximum")
+        searches[job.key] = search, Log(search.choices), os.urandom(8).hex()
+        if len(searches) > _MOST_KEPT:
+            del searches[next(iter(searches))]
+    return searches[job.key]
+
+
+def explore(job: Job, path: Path, received: dict[str, int]) -> Report:
+    """Work on the subtree below `path`, and report it as far as it got."""
+    search, log, author = _kept_search(job)
+    tree, stats, clock = search.tree, search.task.stats, Deadline(job.seconds)
+    vars(stats).update(vars(Stats()))
+    tree.restart([search.choices.number(search.pool.number(point), i, j) for point, i, j in path])
+    while tree.root.lemma is None and (clock.remaining or not stats.nodes):
+        if isinstance(found := search.step(), Found):
+            return Report(replace(stats), found.pieces, found.method)
+    nodes: list[tuple[int, int, Node]] = [(-1, 0, tree.root)]
+    for at, (_, _, node) in enumerate(nodes):
+        nodes += [(at, position, child) for position, child in enumerate(node.children)]
+    log.extend([node.lemma for _, _, node in nodes if node.lemma])
+    entries = [
+        Entry(
+            parent,
+            position,
+            log.numbers[node.lemma] if node.lemma else None,
+            (search.pool[node.split[0]].point, node.split[1]) if node.children else None,
+        )
+        for parent, position, node in nodes
+    ]
+    first = received.get(author, 0)
+    return Report(replace(stats), entries=entries, author=author, first=first, lemmas=log.records[first:])
+
+
+def probe(job: Job, seed: int) -> Report:
+    """Fresh trees with a seed of their own."""
+    task = job.task(seed)
+    probes, clock = Probes(task, Pool(task.system, seed, task.deadline), job.pieces), Deadline(job.seconds)
+    while clock.remaining:
+        if isinstance(finding := probes.step(), Found):
+            return Report(task.stats, finding.pieces, finding.method)
+        if finding:
+            return Report(task.stats, refutation=finding)
+    return Report(task.stats)
+
+
+def descend(job: Job, seed: int, draft: Array | None) -> Report:
+    """Descent from starts of its own, for `job.pieces` pieces or, if that is 0, for any number."""
+    task = job.task(seed).with_settings(pieces=job.pieces or None)
+    board = Board(task, Frame(task.system))
+    board.draft, search, clock = draft, descent.search(board), Deadline(job.seconds)
+    with suppress(OutOfTime, StopIteration, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        while clock.remaining and board.best is None:
+            next(search)
+    return Report(task.stats, board.best.pieces if board.best else None, "descent")
