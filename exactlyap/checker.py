@@ -14,7 +14,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from fractions import Fraction
 from math import isqrt, lcm
@@ -25,13 +25,15 @@ FORMAT = 1
 
 MAX_BYTES = 512 * 2**20
 MAX_DIMENSION = 10_000
-MAX_DENSE_DIMENSION = 64  # for the rules that multiply matrices
+MAX_DENSE_DIMENSION = 40  # for the rules that multiply matrices
 MAX_MODES = 100_000
 MAX_PIECES = 1_000_000
 MAX_DIGITS = 200_000
 MAX_EXPONENT = 1_000
 MAX_RAYS = 4_096
+MAX_CONFLICT = 1_000
 MAX_ORBIT_BITS = 400_000
+MAX_WORK = 400_000_000  # rough arithmetic steps, wherever a few bytes could ask for many
 
 Number: TypeAlias = Any  # an int or a Fraction, never a float
 Sparse = dict[int, Number]
@@ -58,6 +60,10 @@ def require(condition: object, place: str, cause: str) -> None:
 def within(count: int, limit: int, place: str, what: str) -> None:
     if count > limit:
         raise Unreadable(f"{place}: too many {what}: the limit is {limit:,}")
+
+
+def affordable(work: int, place: str) -> None:
+    within(work, MAX_WORK, place, "steps of checking")
 
 
 # Reading ------------------------------------------------------------------------------------------------------------
@@ -149,7 +155,7 @@ def multipliers(value: Any, size: int, place: str) -> list[tuple[int, Number]]:
     return [(index(at, size, place), nonnegative(weight, place)) for at, weight in pairs]
 
 
-def parse(raw: bytes) -> Any:
+def parse(raw: bytes | bytearray) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(result := dict(pairs)) != len(pairs):
             raise Unreadable("a key appears twice in one object")
@@ -173,8 +179,10 @@ def load(path: Any) -> Any:
     try:
         with open(path, "rb") as file:
             within(os.fstat(file.fileno()).st_size, MAX_BYTES, "the file", "bytes")
-            raw = file.read(MAX_BYTES + 1)
-        within(len(raw), MAX_BYTES, "the file", "bytes")
+            raw = bytearray()
+            while chunk := file.read(2**20):
+                raw += chunk
+                within(len(raw), MAX_BYTES, "the file", "bytes")
         return parse(raw)
     except OSError as error:
         raise Unreadable(f"cannot read: {error.strerror}") from None
@@ -324,6 +332,11 @@ def rule_decrease(system: System, pieces: list[list[Number]], rate: Number, proo
         balances(total, walls, mode.scale, mode.domain, place)
 
 
+def rounded_up(value: Number) -> str:
+    whole = -(-value.numerator // value.denominator)
+    return str(whole) if whole < 10**30 else f"2^{whole.bit_length()}"
+
+
 def rule_function(system: System, claim: dict[str, Any], data: Any) -> Proved:
     """Positivity and decrease together give ‖x(t)‖∞ ≤ K·exp(-rate·t)·‖x(0)‖∞."""
     proof = fields(data, "proof", "rule mu positivity decrease", "lower_bound")
@@ -336,12 +349,14 @@ def rule_function(system: System, claim: dict[str, Any], data: Any) -> Proved:
     require(mu > 0, "proof.mu", "must be positive")
     rule_positivity(system, pieces, mu, proof["positivity"])
     rule_decrease(system, pieces, rate, proof["decrease"])
-    statement = f"the {len(pieces)} pieces form a {system.goal} with the claimed decay rate"
+    statement = f"the {len(pieces)} pieces form a {system.goal} with decay rate {str(claim['decay_rate']).strip()}"
     bound = count(claim["lower_bound"], "claim.lower_bound") if "lower_bound" in claim else None
+    require(("lower_bound" in proof) == ((bound or 1) > 1), "proof.lower_bound", "it must match claim.lower_bound")
     if bound and bound > 1:
-        refute(system, bound - 1, None, proof.get("lower_bound"), "proof.lower_bound")
+        refute(system, bound - 1, None, proof["lower_bound"], "proof.lower_bound")
         statement += f", and every such function has at least {bound} pieces"
     overshoot = max(1, divide(max(norm(piece) for piece in pieces), mu))
+    statement += f"; |x(t)| <= K exp(-rate t) |x(0)| in the maximum norm, with K = {rounded_up(overshoot)}"
     return Proved("found", "function", statement, pieces, system.variables, rate, overshoot, bound)
 
 
@@ -354,14 +369,15 @@ class Witnesses:
     def __init__(self, system: System, data: Any, place: str) -> None:
         self.system = system
         self.points: list[Sparse] = []
-        self.modes: list[set[int]] = []
-        for p, given in enumerate(items(data, place)):
+        self.flows: dict[tuple[int, int], Sparse] = {}
+        walls = sum(4 + sum(map(len, domain.rows)) for domain in system.domains)
+        affordable(len(items(data, place)) * walls, place)
+        for p, given in enumerate(data):
             x = {k: value for k, value in enumerate(vector(given, system.dimension, f"{place}[{p}]")) if value}
-            modes = {q for domain, group in system.domains.items() if domain.holds(x) for q in group}
+            applies = system.everywhere or any(domain.holds(x) for domain in system.domains)
             require(x, f"{place}[{p}]", "the origin is no witness")
-            require(modes or system.everywhere, f"{place}[{p}]", "the point lies in no domain")
+            require(applies, f"{place}[{p}]", "the point lies in no domain")
             self.points.append(x)
-            self.modes.append(modes)
 
     def rows(self, data: Any, m: int, place: str) -> Iterator[tuple[Number, int, int, int | None, Sparse]]:
         """Each row as (y, p, j, i, g), meaning y times g·(c_j - c_i) > 0, or g·c_j > 0 if i is None."""
@@ -377,9 +393,11 @@ class Witnesses:
                 yield y, p, j, rest[0], self.points[p]
             else:
                 q = index(rest[0], len(self.system.modes), place)
-                require(q in self.modes[p], place, f"point {p} is not in the domain of mode {q}")
                 mode = self.system.modes[q]
-                yield divide(y, mode.scale), p, j, None, mode.backwards(self.points[p])
+                if (p, q) not in self.flows:
+                    require(mode.domain.holds(self.points[p]), place, f"point {p} is not in the domain of mode {q}")
+                    self.flows[p, q] = {k: value for k, value in mode.backwards(self.points[p]).items() if value}
+                yield divide(y, mode.scale), p, j, None, self.flows[p, q]
 
 
 def residual(rows: Iterable[tuple[Number, int, int, int | None, Sparse]]) -> Number:
@@ -419,7 +437,7 @@ def rule_tree(system: System, m: int, epsilon: Number | None, data: Any, place: 
         require(epsilon is not None and by_clause, place, "delta needs a robust claim and clause branching")
         require(delta**2 * (6 * m - 5) <= (epsilon or 0) ** 2, f"{place}.delta", "too large for epsilon")
     witnesses = Witnesses(system, proof["points"], f"{place}.points")
-    conflicts: list[set[tuple[int, int, int]]] = []
+    conflicts: list[tuple[tuple[int, int, int], ...]] = []
     for at, given in enumerate(items(proof["nodes"], f"{place}.nodes")):
         here = f"{place}.nodes[{at}]"
         if type(given) is list:
@@ -428,7 +446,7 @@ def rule_tree(system: System, m: int, epsilon: Number | None, data: Any, place: 
             if left := residual(rows):
                 slack = delta and delta * sum(y * length_below(g, 1 if i is None else 2) for y, _, _, i, g in rows)
                 require(slack > (1 - delta) * left, here, "the multipliers do not add up")
-            conflicts.append({(p, i if by_clause and i is not None else j, j) for _, p, j, i, _ in rows})
+            conflicts.append(tuple({(p, i if by_clause and i is not None else j, j) for _, p, j, i, _ in rows}))
             continue
         node = fields(given, here, "point piece children" if by_clause else "point children")
         p = index(node["point"], len(witnesses.points), here)
@@ -436,11 +454,12 @@ def rule_tree(system: System, m: int, epsilon: Number | None, data: Any, place: 
         conflict, branches = set(), set()
         for j, child in (items(pair, here, 2) for pair in items(node["children"], here)):
             branches.add(index(j, m, here))
-            conflict |= conflicts[index(child, at, here)] - {(p, node.get("piece", j), j)}
+            conflict |= set(conflicts[index(child, at, here)]) - {(p, node.get("piece", j), j)}
+            within(len(conflict), MAX_CONFLICT, here, "choices in one conflict")
         named.update(piece for _, i, j in conflict for piece in (i, j))
         # One piece that no choice names stands for all such pieces.
         require(len(branches) == m or branches > named, here, "a branch is missing")
-        conflicts.append(conflict)
+        conflicts.append(tuple(conflict))
     require(conflicts and not conflicts[-1], f"{place}.nodes", "the last node does not close the tree")
 
 
@@ -485,18 +504,22 @@ def rule_chain(system: System, m: int, epsilon: Number | None, data: Any, place:
     turns = {(cross(u, v) > 0) - (cross(u, v) < 0) for u, v in steps}
     laps = sum(u < [0, 0] < v for u, v in steps)
     require(turns in ({1}, {-1}) and laps == 1, f"{place}.points", "the rays do not go once round the origin")
-    demands = [
-        [pair(x), *(pair(system.modes[q].backwards(x)) for q in modes)]
-        for x, modes in zip(witnesses.points, witnesses.modes)
-    ]
     bits = 64 + 2 * max(abs(value) for ray in rays for value in ray).bit_length()
+    longest = max((abs(value).bit_length() for mode in system.modes for _, _, value in mode.entries), default=0)
+    affordable(size * size * (len(system.modes) + 8) * (1 + (bits + longest) // 200) ** 2, place)
+    demands = [
+        [pair(x), *(pair(mode.backwards(x)) for mode in system.modes if mode.domain.holds(x))] for x in witnesses.points
+    ]
     ratios = [list(arc_ratios(rays, demands, a, 1 << bits)) for a in range(size)]
     # Every split has an arc that holds the last ray; the next arc starts at one of the first `starts` rays.
     starts = max(a + len(ratios[a]) - size + 1 for a in range(size))
+    affordable(len(items(proof["groups"], place)) * min(m, size) * (size + sum(map(len, ratios))), place)
     groups = [dict(multipliers(group, size, f"{place}.groups")) for group in items(proof["groups"], f"{place}.groups")]
+    require(all(groups), f"{place}.groups", "a group is empty")
     require(set(range(starts)) <= {s for group in groups for s in group}, f"{place}.groups", "a start is missing")
     for at, group in enumerate(groups):
-        end = size + max(group, default=0) + 1
+        end = size + max(group) + 1
+        require(all(weight < 1 << 2 * bits for weight in group.values()), f"{place}.groups", "a weight is too large")
         least = fresh = {s: int(weight * (1 << bits)) << bits for s, weight in group.items()}
         goals = {s + size: value for s, value in least.items()}
         for _ in range(min(m, end)):  # least[e] bounds V(x_e) from below, over the splits with this many arcs or fewer
@@ -533,8 +556,10 @@ def shifted(matrix: Matrix, amount: int) -> Matrix:
     return [[value + amount * (i == j) for j, value in enumerate(row)] for i, row in enumerate(matrix)]
 
 
-def characteristic(matrix: Matrix) -> tuple[list[int], list[Matrix]]:
+def characteristic(matrix: Matrix, place: str) -> tuple[list[int], list[Matrix]]:
     """The coefficients of det(tI - M) and of adj(tI - M), highest power first (Faddeev and LeVerrier)."""
+    words = 1 + max(abs(value) for row in matrix for value in row).bit_length() // 30
+    affordable(len(matrix) ** 5 * words * isqrt(words) // 3, place)
     coefficients, adjugate, term = [1], [], [[0] * len(matrix) for _ in matrix]
     for k in range(1, len(matrix) + 1):
         adjugate.append(shifted(term, coefficients[-1]))
@@ -573,7 +598,7 @@ def rule_unstable_flow(system: System, data: Any, place: str) -> None:
     """A mixture of modes that are allowed everywhere has an eigenvalue with a real part ≥ 0."""
     flow, _, domains = mixture(system, fields(data, place, "rule weights")["weights"], f"{place}.weights")
     require(not any(row for domain in domains for row in domain.rows), place, "a mode is not allowed everywhere")
-    require(not is_hurwitz(characteristic(flow)[0]), place, "the mixture is Hurwitz")
+    require(not is_hurwitz(characteristic(flow, place)[0]), place, "the mixture is Hurwitz")
 
 
 def rule_escape(system: System, data: Any, place: str) -> None:
@@ -612,7 +637,7 @@ def rule_escape(system: System, data: Any, place: str) -> None:
     others = [residue(points[0]), *(moved(mode, r, point) for mode, _, r in weights if r for point in points[1:])]
     scale = lcm(*(value.denominator for column in columns + others for value in column))
     jacobian, rest = ([[int(value * scale) for value in row] for row in zip(*part)] for part in (columns, others))
-    polynomial, adjugate = characteristic(jacobian)
+    polynomial, adjugate = characteristic(jacobian, place)
     keeps_box = all(norm(row) < abs(polynomial[-1]) for row in times(adjugate[-1], rest))
     require(keeps_box, place, "the box is not shown to hold a solution")
 
@@ -639,6 +664,9 @@ def rule_orbit(system: System, data: Any, place: str) -> None:
         within(bits, MAX_ORBIT_BITS, here, "bits in the product of the steps")
         steps += [(step, scale, [row for domain in domains for row in domain.rows])] * repeats
     require(steps, f"{place}.steps", "there is no step")
+    affordable(
+        sum(system.dimension + len(rows) for _, _, rows in steps) * system.dimension**2 * (2 + bits // 1000), place
+    )
     identity = shifted([[0] * system.dimension for _ in range(system.dimension)], 1)
     product, divisor = identity, 1
     for step, scale, _ in steps:
@@ -647,8 +675,9 @@ def rule_orbit(system: System, data: Any, place: str) -> None:
     ends = vector(proof["interval"], 2, f"{place}.interval")
     require(0 <= ends[0] <= ends[1] <= 1, f"{place}.interval", "must lie within [0, 1]")
     below = lcm(ends[0].denominator, ends[1].denominator)
+    affordable(system.dimension**4 * (below.bit_length() // 100) * (bits + below.bit_length()) // 1000, place)
     low, high = (int(end * below) * divisor for end in ends)
-    polynomial, adjugate = characteristic(product)
+    polynomial, adjugate = characteristic(product, place)
     sign_change = enclose(polynomial, low, low, below)[0] * enclose(polynomial, high, high, below)[0] <= 0
     require(sign_change, f"{place}.interval", "the characteristic polynomial keeps its sign")
     seed = vector(items(proof["points"], f"{place}.points", 1)[0], system.dimension, f"{place}.points")
@@ -719,7 +748,12 @@ def check(data: Any, about: Any = None) -> Proved:
     if type(top["format"]) is not int or top["format"] != FORMAT:
         raise Unreadable(f"format: this checker reads format {FORMAT} only")
     system = read_system(top["system"])
-    require(about is None or meaning(read_system(about)) == meaning(system), "system", "it is not the given system")
+    if about is not None:
+        given = read_system(about)
+        require(meaning(given) == meaning(system), "system", "it is not the given system")
+        moved = {a for a, b in zip(system.variables, given.variables) if a != b} & set(given.variables)
+        require(not moved, "system.variables", "they are in another order than in the given system")
+        system = replace(system, variables=given.variables)
     status, rule = word(top["claim"], "status"), word(top["proof"], "rule")
     require(status in CLAIM_KEYS, "claim.status", f"expected one of {', '.join(CLAIM_KEYS)}")
     claim = fields(top["claim"], "claim", *CLAIM_KEYS[status])
@@ -742,7 +776,7 @@ def main(arguments: list[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     path, about = options.system, None
     try:
-        if path:
+        if path is not None:
             try:
                 read_system(about := load(path))
             except Rejected as error:
@@ -751,8 +785,8 @@ def main(arguments: list[str] | None = None) -> int:
         status, text = "valid", check(load(path), about).statement
     except Rejected as error:
         status, text = "invalid", str(error)
-    except Unreadable as error:
-        print(f"error: {path}: {error}", file=sys.stderr)
+    except (Unreadable, MemoryError) as error:
+        print(f"error: {path}: {str(error) or 'out of memory'}", file=sys.stderr)
         return 2
     answer = {"status": status, "certified": status == "valid", "proved" if status == "valid" else "reason": text}
     print(json.dumps(answer) if options.json else f"{status}: {text}".encode("ascii", "backslashreplace").decode())

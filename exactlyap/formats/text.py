@@ -42,15 +42,16 @@ class Numeral(str):
 def read_text(path: PathLike, most_bytes: int = limits.FILE_BYTES) -> str:
     try:
         with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            raw = file.read(most_bytes + 1) if size <= most_bytes else b""
+            size, raw = os.fstat(file.fileno()).st_size, bytearray()
+            while max(size, len(raw)) <= most_bytes and (chunk := file.read(2**20)):
+                raw += chunk
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read: {getattr(error, 'strerror', None) or error}") from None
     limits.at_most(max(size, len(raw)), most_bytes, "bytes in the file")
     return tidy(_decode(raw, path))
 
 
-def _decode(raw: bytes, path: PathLike) -> str:
+def _decode(raw: bytearray, path: PathLike) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = json.detect_encoding(raw)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from exactlyap.checker import characteristic
+from exactlyap.checker import Unreadable, characteristic
 from exactlyap.engines.frame import Frame
 from exactlyap.exact.linear import apply, dot, identity, product
 from exactlyap.exact.rational import Integer, Rational, common_denominator, exact_float, integers, mpq, mpz, numeral
@@ -45,7 +45,10 @@ def orbit_proof(frame: Frame, steps: Sequence[Step], ray: Array, eigenvalue: flo
         divisor *= scale**repeats
         for bit in range(repeats.bit_length()):
             total, square = product(square, total) if repeats >> bit & 1 else total, product(square, square)
-    polynomial, adjugate = characteristic([list(row) for row in total])
+    try:
+        polynomial, adjugate = characteristic([list(row) for row in total], "orbit")
+    except Unreadable:  # too large for the checker
+        return None
     # Errors in the eigenvector grow along the backward steps, and again on the way to the user's coordinates.
     stretch = max(abs(value) for row in total for value in row).bit_length() - divisor.bit_length()
     skew = max((abs(value).numerator.bit_length() for row in frame.change or () for value in row), default=0)
