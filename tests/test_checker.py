@@ -3,25 +3,20 @@
 import copy
 import functools
 import json
+import math
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import exactlyap as el
 from exactlyap import checker
 from exactlyap.exact.rational import mpq
 from tests.support import ROOT, path_of, published
+from tools.families import spiral
+from tools.samples import CERTIFIED as SAMPLES
 
-CUBE = el.System([el.Mode([[-3, 1, 0], [0, -3, 1], [1, 0, -3]], [[s, s, 0]]) for s in (1, -1)], "domains")
-SAMPLES = {
-    "function": lambda: el.solve(published("paper_oscillator"), 4, engine="tree"),
-    "function_3d": lambda: el.solve(CUBE, 6, engine="tree"),
-    "too_few": lambda: el.solve(published("paper_oscillator"), 2),
-    "tree": lambda: el.solve(published("paper_oscillator"), 3, branching="maximum"),
-    "tree_clause": lambda: el.solve(published("paper_oscillator"), 3, branching="clause"),
-    "tree_robust": lambda: el.solve(published("paper_oscillator"), 3, epsilon="0.5"),
-}
 TREES = ["tree", "tree_clause", "tree_robust"]
 FUNCTIONS = [name for name in SAMPLES if name.startswith("function")]
 
@@ -188,6 +183,130 @@ def test_forged_trees_for_a_stable_system():
     # No node may rest on itself, and an empty leaf proves nothing.
     assert rejected(forged_tree([[-1]], [], "everywhere", 2, [[1]], [{"point": 0, "children": [[0, 0]]}]))
     assert rejected(forged_tree([[-1]], [], "everywhere", 2, [[1]], [[]]))
+
+
+def test_a_lower_bound_needs_its_proof():
+    data = sample("function_with_bound")
+    assert el.check(data).minimal
+    assert rejected(data | {"proof": data["proof"] | {"lower_bound": {"rule": "too_few"}}})
+    del data["proof"]["lower_bound"]
+    assert rejected(data)
+
+
+def chain_with(**changes):
+    data = sample("chain")
+    data["proof"] |= changes
+    return data
+
+
+def test_a_chain_needs_every_start_and_one_whole_turn():
+    proof = sample("chain")["proof"]
+    groups, points = proof["groups"], proof["points"]
+    starts = [s for group in groups for s, _ in group]
+    assert not rejected(chain_with(groups=[[[s, "1"]] for s in starts]))
+    assert rejected(chain_with(groups=[[[s, "1"]] for s in starts[1:]]))
+    assert rejected(chain_with(groups=[[[s, "1" if s else "1000"] for s in starts]]))
+    assert rejected(chain_with(groups=[[[s, "0"] for s in starts]]))
+    for wrong in (points * 2, points[: len(points) // 3], [points[1], points[0], *points[2:]], points[::16]):
+        assert rejected(chain_with(points=wrong, groups=[[[s, "1"]] for s in range(len(wrong) // 2)]))
+    data = sample("chain")
+    data["system"]["positivity"] = "domains"
+    assert rejected(data)
+
+
+@pytest.mark.parametrize(("damping", "fewest"), [("2", 3), ("11/10", 4), ("9/10", 5), ("1/2", 7)])
+@pytest.mark.parametrize("side", [1, -1])
+def test_no_chain_refutes_what_the_closed_form_allows(damping, fewest, side):
+    for size in (5, 24, 60):
+        angles = [side * math.tau * k / size for k in range(size)]
+        points = [[round(1000 * math.cos(angle)), round(1000 * math.sin(angle))] for angle in angles]
+        data = chain_with(points=points, groups=[[[s, "1"]] for s in range(size // 2 + 1)])
+        assert rejected(data | {"system": spiral(damping).to_dict(), "claim": {"status": "none", "max_pieces": fewest}})
+
+
+def test_every_row_of_no_convex_counts():
+    data = sample("no_convex")
+    rows = data["proof"]["rows"]
+    for k, row in enumerate(rows):
+        for others in ([], [[doubled(row[0]), *row[1:]]]):
+            data["proof"]["rows"] = rows[:k] + others + rows[k + 1 :]
+            assert rejected(data)
+    stable = data | {"system": spiral(1).to_dict()}
+    ties = [["1", "above", 0, 0, 1], ["1", "above", 1, 1, 0]]
+    assert rejected(stable | {"proof": {"rule": "no_convex", "points": [[1, 0], [1, 0]], "rows": ties}})
+    borrowed = [["1", "positive", 0, 0], ["1", "positive", 1, 0]]
+    assert rejected(stable | {"proof": {"rule": "no_convex", "points": [[1, 0], [-1, 0]], "rows": borrowed}})
+
+
+def test_an_unstable_flow_needs_positive_weights_on_unrestricted_modes():
+    data = sample("unstable_flow")
+    for weights in ([[0, "1"]], [[0, "100"], [1, "1"]], [[0, "-1"]], [[0, "0"]], []):
+        assert rejected(data | {"proof": {"rule": "unstable_flow", "weights": weights}})
+    for restriction in ({"domain": [["1", "0"]]}, {"support": ["x1"]}):
+        data = sample("unstable_flow")
+        data["system"]["modes"][0] |= restriction
+        assert rejected(data)
+
+
+def test_routh_hurwitz_agrees_with_the_eigenvalues():
+    generator = np.random.default_rng(0)
+    for _ in range(400):
+        d = int(generator.integers(1, 6))
+        matrix = generator.integers(-2, 3, (d, d)) - generator.integers(0, 4) * np.eye(d, dtype=int)
+        is_hurwitz = checker.is_hurwitz(checker.characteristic(matrix.tolist(), "")[0])
+        assert is_hurwitz == (np.linalg.eigvals(matrix).real.max() < -1e-4)
+
+
+def test_an_escape_needs_its_box_on_the_root_and_in_the_domains():
+    weights, (ray, *sides) = sample("escape")["proof"]["weights"], sample("escape")["proof"]["points"]
+    q, center, radius = weights[0]
+    for change in (
+        {"weights": [[q, doubled(center), radius], *weights[1:]]},
+        {"weights": [[q, center, doubled(center)], *weights[1:]]},
+        {"weights": weights[1:]},
+        {"points": [[str(-mpq(v)) for v in ray], *sides]},
+        {"points": [["0"] * 3, *sides]},
+        {"points": [ray, *([*side[:2], "1"] for side in sides)]},
+    ):
+        data = sample("escape")
+        assert rejected(data | {"proof": data["proof"] | change}), change
+
+
+def test_an_orbit_needs_its_steps_its_interval_and_its_domains():
+    proof = sample("orbit")["proof"]
+    (repeats, ((q, length),)), *others = proof["steps"]
+    for change in (
+        {"steps": others},
+        {"steps": [[repeats, [[q, doubled(length)]]], *others]},
+        {"steps": [[repeats, [[q, "-" + length]]], *others]},
+        {"steps": []},
+        {"interval": ["0", proof["interval"][0]]},
+        {"interval": [proof["interval"][0], "2"]},
+        {"points": [[str(-mpq(v)) for v in proof["points"][0]]]},
+        {"points": [["0"] * 3]},
+    ):
+        assert rejected(sample("orbit") | {"proof": proof | change}), change
+
+
+def test_a_few_bytes_cannot_ask_for_hours():
+    names = [f"x{k}" for k in range(40)]
+    system = {"variables": names, "modes": [{"flow": {name: {name: "1e1000"} for name in names}}]}
+    orbit = {"rule": "orbit", "steps": [[40_000, [[0, "1e-1000"]]]], "points": [], "interval": []}
+    for proof in (orbit, {"rule": "unstable_flow", "weights": [[0, 1]]}):
+        with pytest.raises(el.InputError, match="the limit is"):
+            el.check({"format": 1, "system": system, "claim": {"status": "none-convex"}, "proof": proof})
+    with pytest.raises(el.InputError, match="the limit is"):
+        el.check(chain_with(groups=[[[0, "1"]]] * 100_000))
+
+
+def test_swapped_variables_are_another_system(tmp_path):
+    data, system = sample("function"), published("paper_oscillator")
+    data["system"]["variables"] = ["x2", "x1"]
+    assert "another order" in el.check(data, system).reason
+    data["system"]["variables"] = ["p", "q"]
+    assert el.check(data, system).function.variables == ("x1", "x2")
+    el.Certificate(data).save(tmp_path / "proof.json")
+    assert standalone(tmp_path / "proof.json", "--system", "").returncode == 2
 
 
 def test_pruning_at_epsilon_itself_is_rejected():

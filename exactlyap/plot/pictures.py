@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from exactlyap.plot import canvas, views
 from exactlyap.plot.scene import Scene
 
 _MOST_FRAMES = 80
+_Frame = tuple[str, Matrix | None, Sequence[Vector]]
 
 
 def picture(system: System, result: Result, view: str, path: PathLike | None) -> Any:
@@ -36,13 +37,22 @@ def picture(system: System, result: Result, view: str, path: PathLike | None) ->
             views.draw_polytope(axes, scene, failure)
         else:
             views.draw_decay(axes, scene, result.decay_rate, failure)
-        verdict = textwrap.fill(canvas.label(result.verdict().removeprefix("Valid certificate: "), 200), 76)
-        axes.set_title(f"{canvas.label(system.name)}\n{verdict}" if system.name else verdict, fontsize=9.5)
+        axes.set_title(
+            f"{canvas.label(system.name)}\n{_caption(result)}" if system.name else _caption(result), fontsize=10
+        )
         if axes.get_legend_handles_labels()[0]:
             figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
         if path is not None:
             canvas.save(figure, path)
     return figure
+
+
+def _caption(result: Result) -> str:
+    if result.counterexample:
+        return f"not a Lyapunov function: {result.counterexample.condition} fails"
+    if result.function:
+        return f"Lyapunov function with {len(result.function.pieces):,} pieces"
+    return textwrap.fill(canvas.label(result.verdict().partition("system has ")[2].rstrip("."), 140), 72)
 
 
 def _witnesses(result: Result) -> Matrix:
@@ -63,7 +73,7 @@ class Film:
             raise InputError("animate: only a system with 2 variables can be filmed")
         canvas.require_picture(path, (".gif",))
         self.system, self.path = system, path
-        self.frames: list[tuple[str, Matrix | None, Sequence[Vector]]] = []
+        self.frames: list[_Frame] = []
         self.seen, self.every = 0, 1
 
     def observe(self, pieces: Matrix, witnesses: Sequence[Vector]) -> None:
@@ -76,19 +86,24 @@ class Film:
     def save(self, result: Result) -> None:
         pieces = result.function.pieces if result.function else None
         last = f"{result.status} after {self.seen} candidates", pieces, _witnesses(result)
-        images = [self._drawn(*frame) for frame in (*self.frames, last)]
+        images = list(self._drawn([*self.frames, last]))
         with replacing(self.path) as scratch:
             durations = [250] * len(self.frames) + [2500]
             images[0].save(scratch, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0)
 
-    def _drawn(self, title: str, pieces: Matrix | None, witnesses: Sequence[Vector]) -> Any:
-        scene, reach = Scene(self.system, pieces), np.full(2, 2.2)
+    def _drawn(self, frames: list[_Frame]) -> Iterator[Any]:
+        reach, images = np.full(2, 2.2), require_extra("PIL.Image", "plot")
         with canvas.new_figure(4.6, 4.8) as figure:
             figure.set_layout_engine("none")
-            axes = figure.add_axes((0.16, 0.11, 0.8, 0.8), title=title)
-            views.draw_field(axes, scene, reach)
-            views.draw_level_set(axes, scene)
-            views.draw_witnesses(axes, scene, witnesses, reach)
+            axes = figure.add_axes((0.16, 0.11, 0.8, 0.8))
             screen = require_extra("matplotlib.backends.backend_agg", "plot").FigureCanvasAgg(figure)
-            screen.draw()
-        return require_extra("PIL.Image", "plot").fromarray(np.asarray(screen.buffer_rgba())).convert("RGB")
+            views.draw_field(axes, Scene(self.system), reach)
+            lasting = {*axes.patches, *axes.lines}
+            for title, pieces, witnesses in frames:
+                axes.set_title(title)
+                views.draw_level_set(axes, scene := Scene(self.system, pieces))
+                views.draw_witnesses(axes, scene, witnesses, reach)
+                screen.draw()
+                yield images.fromarray(np.asarray(screen.buffer_rgba())).convert("RGB").quantize(64, images.FASTOCTREE)
+                for artist in {*axes.patches, *axes.lines} - lasting:
+                    artist.remove()

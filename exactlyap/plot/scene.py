@@ -18,7 +18,7 @@ from exactlyap.exact.rational import to_float
 from exactlyap.model.system import System
 from exactlyap.verifier.facets import Array, padded, unit_rows
 
-_STEPS = 2_500
+_STEPS = 6_000
 
 
 @dataclass(frozen=True)
@@ -80,17 +80,18 @@ class Scene:
         points = points[self.active(points).any(axis=0) & (self.size(points) > 1e-12)][:count]
         return points / self.size(points).reshape(-1, 1)
 
-    def trajectory(self, start: Array) -> tuple[Array, Array]:
+    def trajectory(self, start: Array, turns: float = 8) -> tuple[Array, Array]:
         """Times and points. Of several active modes it takes the one that keeps V highest; in a gap it ends."""
         step = self._step
-        points, level = [start], self.size(start[None])[0]
+        points, level, turned = [start], self.size(start[None])[0], 0.0
         for _ in range(_STEPS):
             options = self._propagators[self.active(points[-1][None])[:, 0]] @ points[-1]
             if not len(options):
                 break
             sizes = self.size(options)
             points.append(options[sizes.argmax()])
-            if not 0.01 * level < sizes.max() < 20 * level:
+            turned += np.linalg.norm(unit_rows(points[-1]) - unit_rows(points[-2]))
+            if turned > 2 * np.pi * turns or not 0.01 * level < sizes.max() < 20 * level:
                 break
         return np.arange(len(points)) * step, np.array(points)
 
@@ -100,7 +101,7 @@ class Scene:
         fastest = (
             max(rates.max(), 0.3 * np.abs(np.diagonal(self.flows, 0, 1, 2)).max()) or np.abs(self.flows).max() or 1
         )
-        return float(0.015 / fastest * np.clip(fastest / 4 / np.median(rates).clip(1e-300), 1, 4))
+        return float(0.01 / fastest)
 
     @cached_property
     def _propagators(self) -> Array:

@@ -25,8 +25,8 @@ def draw_plane(
     reach = np.full(2, reach.max()) if reach.max() < 3 * reach.min() else reach
     draw_field(axes, scene, reach)
     draw_level_set(axes, scene)
-    for k, start in enumerate(scene.starts(2, reach) if failure is None else ()):
-        axes.plot(*scene.trajectory(start)[1].T, color=PATH, lw=1.3, label=None if k else "trajectory", zorder=4)
+    for k, start in enumerate(scene.starts(1, reach) if failure is None else ()):
+        axes.plot(*scene.trajectory(start, 3)[1].T, color=PATH, lw=1.3, label=None if k else "trajectory", zorder=4)
         axes.plot(*start, "o", color=PATH, ms=4, zorder=4)
     draw_witnesses(axes, scene, witnesses, reach)
     if failure:
@@ -81,7 +81,7 @@ def draw_polytope(axes: Any, scene: Scene, failure: Counterexample | None = None
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     vertices, faces, reach = scene.polytope
-    outlines = []
+    outlines, axes.computed_zorder = [], False
     for face in faces:
         offsets = (vertices[face] - vertices[face].mean(axis=0)) / reach
         flat = offsets @ np.linalg.svd(offsets)[2][:2].T

@@ -37,6 +37,7 @@ class Method:
     clock: float
     until_found: bool  # of no more use once a function is known
     spent: float = 0.0
+    is_ready: Callable[[], bool] = lambda: True
 
     def charge(self, seconds: float) -> None:
         """Every method gets a fair first chance, as each has systems that it settles at once."""
@@ -79,6 +80,8 @@ def _methods(board: Board, is_dense: bool) -> list[Method]:
         else:
             add("growth", growth.search, 3, 0, False)
             add("descent", descent.search, 1, 0.1, False)
+        add("thinning", descent.thin, 1, 0, False)
+        methods[-1].is_ready = lambda: descent.can_thin(board)
         add("escape", escape.search, 0.3, 0.01, True)
         add("orbit", orbits.search, 0.3, 0.1, True)
         if workers := board.task.workers:
@@ -98,7 +101,7 @@ def _methods(board: Board, is_dense: bool) -> list[Method]:
 
 
 def _share_time(board: Board, methods: list[Method]) -> None:
-    task, thinning_ends = board.task, None
+    task, thinning_ends, now = board.task, None, -1.0
     try:
         while methods and not board.is_settled:
             task.deadline.check()
@@ -109,11 +112,12 @@ def _share_time(board: Board, methods: list[Method]) -> None:
                 thinning_ends = thinning_ends or elapsed + min(max(_SHORTEST_THINNING, elapsed / 2), 3.0)
                 if elapsed >= thinning_ends:
                     return
-            if not methods:
+            if not (ready := [method for method in methods if method.is_ready()]):
                 return
-            method = min(methods, key=lambda method: method.clock)
-            if board.draft is not None and method.name == "growth":  # from here on, descent does as much
-                method.share = min(method.share, 0.7)
+            method = min(ready, key=lambda method: method.clock)
+            now = method.clock = max(method.clock, now)  # one that had to wait is owed no time
+            if board.draft is not None and method.name == "growth":  # from here on, thinning does more
+                method.share = min(method.share, 0.4)
             task.progress(_progress_text(board, method.name))
             start = time.monotonic()
             try:

@@ -97,7 +97,8 @@ def descend(job: Job, seed: int, draft: Array | None) -> Report:
     """Descent from starts of its own, for `job.pieces` pieces or, if that is 0, for any number."""
     task = job.task(seed).with_settings(pieces=job.pieces or None)
     board = Board(task, Frame(task.system))
-    board.draft, search, clock = draft, descent.search(board), Deadline(job.seconds)
+    board.draft, clock = draft, Deadline(job.seconds)
+    search = descent.thin(board) if seed % 2 and descent.can_thin(board) else descent.search(board)
     with suppress(OutOfTime, StopIteration, np.linalg.LinAlgError), np.errstate(all="ignore"):
         while clock.remaining and board.best is None:
             next(search)

@@ -17,28 +17,38 @@ _MOST_UNKNOWNS = 1_500
 
 
 def search(board: Board) -> Search[None]:
+    """From fresh starts: pieces spread evenly over the ellipsoid of the best quadratic function."""
     generator, d = board.generator("descent"), board.rough.dimension
-    round_system: Rough | None = None
+    if (board.task.settings.pieces or 0) * d > _MOST_UNKNOWNS:
+        return
+    rough = quadratic_coordinates(board.rough)
+    for attempt in itertools.count():
+        count = board.wanted or round(2 * d * 1.4 ** (attempt % (4 + attempt // 4)))
+        if board.best and attempt % 2:  # a leap, in case far fewer pieces do
+            count = round(board.needed * (count / board.needed) ** generator.uniform(0.3, 1))
+        if count * d <= _MOST_UNKNOWNS:
+            turn = np.linalg.qr(generator.normal(size=(d, d)))[0]
+            skew = np.eye(d) + generator.normal(size=(d, d)) * generator.choice([0, 0, 0.1, 0.3])
+            yield from _settle(board, rough, sphere_points(count, d, generator) @ turn @ skew, generator)
+        yield
+
+
+def thin(board: Board) -> Search[None]:
+    """From the smallest valid polytope so far, with some pieces taken out."""
+    generator = board.generator("thinning")
     share = 0.2  # of the pieces, to remove in one go
     for attempt in itertools.count():
-        draft, wanted = board.draft, board.wanted
-        if draft is not None and draft.size <= _MOST_UNKNOWNS and (attempt % 4 or share * len(draft) > 1):
-            goal = max(board.task.settings.pieces or board.needed, len(draft) - max(1, int(share * len(draft))))
-            rough, pieces = board.rough.rounded_by(draft)
-            thinned = yield from _settle(
-                board, rough, _fewer(pieces, min(goal, len(draft) - 1), generator), generator, attempt % 3
-            )
-            share = min(0.3, share * 1.5) if thinned else share / 2
-        else:
-            count = wanted or round(2 * d * 1.4 ** (attempt % (4 + attempt // 4)))
-            if count * d <= _MOST_UNKNOWNS:
-                round_system = round_system or quadratic_coordinates(board.rough)
-                turn = np.linalg.qr(generator.normal(size=(d, d)))[0]
-                skew = np.eye(d) + generator.normal(size=(d, d)) * generator.choice([0, 0, 0.1, 0.3])
-                yield from _settle(board, round_system, sphere_points(count, d, generator) @ turn @ skew, generator)
-            elif board.task.settings.pieces or board.best:
-                return
+        while (draft := board.draft) is None or not can_thin(board):
+            yield
+        count = max(board.task.settings.pieces or board.needed, len(draft) - max(1, int(share * len(draft))))
+        rough, pieces = board.rough.rounded_by(draft)
+        thinned = yield from _settle(board, rough, _fewer(pieces, count, generator), generator, attempt % 3)
+        share = min(0.3, share * 1.5) if thinned else share / 2
         yield
+
+
+def can_thin(board: Board) -> bool:
+    return board.draft is not None and board.draft.size <= _MOST_UNKNOWNS and len(board.draft) > board.needed
 
 
 def _settle(board: Board, rough: Rough, pieces: Array, generator: np.random.Generator, skip: int = 0) -> Search[bool]:

@@ -14,7 +14,7 @@ from exactlyap.engines.search import Search
 from exactlyap.engines.spatial.starts import eigen_pieces, quadratic_coordinates
 from exactlyap.verifier.facets import Array, unit_rows
 
-_MARGIN = 1e-5
+_LEAST_MARGIN = 1e-5
 _BATCH = 400
 _MOST_TO_REGROW = 3_000
 _DIVERGED = 12.0
@@ -92,6 +92,9 @@ class _Growth:
     def __post_init__(self) -> None:
         # With no domains the polytope can be kept symmetric, and only one of each pair of facets needs testing.
         self.is_symmetric = len(self.rough.unrestricted) == len(self.rough.flows)
+        # A small part of the rate of ‖x‖ costs few pieces, and buys short coefficients and a useful bound.
+        slowest = np.linalg.eigvalsh(self.rough.flows + self.rough.flows.transpose(0, 2, 1)).max() / 2
+        self.margin = max(_LEAST_MARGIN, -0.02 * slowest)
         self.pieces = self.start
         self.pending = np.arange(len(self.start))
         self.pruned_at = 4 * len(self.start)
@@ -111,8 +114,8 @@ class _Growth:
         count = min(_BATCH, max(8, int(len(self.pending) * 0.3)))
         batch, self.pending = self.pending[order[:count]], self.pending[order[count:]]
         self.effort += 3e4 + len(batch) * (len(self.pieces) + 300)
-        values = self.rough.rates(self.pieces, batch, -_MARGIN).value.reshape(-1, len(batch))
-        modes, which = np.nonzero(values >= -_MARGIN)
+        values = self.rough.rates(self.pieces, batch, -self.margin).value.reshape(-1, len(batch))
+        modes, which = np.nonzero(values >= -self.margin)
         fresh = self._offspring(self.pieces[batch[which]], modes)
         self.pending = np.append(self.pending, len(self.pieces) + np.arange(len(fresh)))
         self.pieces = np.vstack([self.pieces, fresh, *([-fresh] if self.is_symmetric else [])])
@@ -122,7 +125,7 @@ class _Growth:
             self._prune()
 
     def _offspring(self, pieces: Array, modes: Array) -> Array:
-        slopes = np.einsum("ki,kij->kj", pieces, self.rough.flows[modes]) + 2 * _MARGIN * pieces
+        slopes = np.einsum("ki,kij->kj", pieces, self.rough.flows[modes]) + 2 * self.margin * pieces
         units, towards = unit_rows(pieces), unit_rows(slopes)
         steps = np.maximum(_REACH * -np.einsum("ki,ki->k", units, towards), self.least_step)
         fresh = pieces + (steps * np.linalg.norm(pieces, axis=1))[:, None] * towards
@@ -143,4 +146,4 @@ class _Growth:
         self.pruned_at = len(self.pieces)
 
     def propose(self, board: Board) -> bool:
-        return not self.has_failed and board.propose(self.pieces @ self.rough.coordinates, _MARGIN, "growth")
+        return not self.has_failed and board.propose(self.pieces @ self.rough.coordinates, self.margin, "growth")

@@ -1,0 +1,39 @@
+"""A small certified answer for each proof rule, named after the rule. The tests and the fuzzer damage them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import exactlyap as el
+from exactlyap import Mode, System
+
+PUBLISHED = Path(__file__).parent.parent / "instances" / "published"
+OSCILLATOR, ROTATION = PUBLISHED / "paper_oscillator.json", PUBLISHED / "paper_rotation.json"
+
+HALVES = System([Mode([[-3, 1, 0], [0, -3, 1], [1, 0, -3]], [[s, s, 0]]) for s in (1, -1)], "domains")
+# Each flow pushes towards the wall x3 = 0, and on it their mixture has the eigenvalue √3 − 1.
+SLIDING = System([Mode([[-1, 1, 0], [3, -1, 0], [-s, 0, -1]], [[0, 0, s], [1, 0, 0]]) for s in (1, -1)])
+# In the first two variables, a mode for each pair of opposite quadrants, each stretching the other's ellipse.
+PUMPING = System(
+    [
+        Mode([["-1/10", -a, 0], [b, "-1/10", 0], [1, 1, -1]], [[s, 0, 0], [0, s * side, 0]])
+        for s in (1, -1)
+        for a, b, side in ((1, 2, 1), (2, 1, -1))
+    ]
+)
+
+CERTIFIED: dict[str, Callable[[], el.Result]] = {
+    "function": lambda: el.solve(OSCILLATOR, 4, engine="tree"),
+    "function_3d": lambda: el.solve(HALVES, 6, engine="tree"),
+    "function_with_bound": lambda: el.minimize(ROTATION),
+    "too_few": lambda: el.solve(OSCILLATOR, 2),
+    "tree": lambda: el.solve(OSCILLATOR, 3, branching="maximum"),
+    "tree_clause": lambda: el.solve(OSCILLATOR, 3, branching="clause"),
+    "tree_robust": lambda: el.solve(OSCILLATOR, 3, epsilon="0.5"),
+    "chain": lambda: el.solve(ROTATION, 5),
+    "no_convex": lambda: el.solve(PUBLISHED / "jr_flower.json"),
+    "unstable_flow": lambda: el.solve(PUBLISHED / "briat_positive_unstable.json"),
+    "escape": lambda: el.solve(SLIDING),
+    "orbit": lambda: el.solve(PUMPING),
+}
