@@ -142,7 +142,7 @@ def fields(value: Any, place: str, required: str, optional: str = "") -> dict[st
 def word(value: Any, key: str) -> str:
     """The text under `key`, which decides what other keys the object may have."""
     found = [item for name, item in value.items() if str(name).lower() == key] if type(value) is dict else []
-    return found[0].lower() if found and type(found[0]) is str else ""
+    return found[0].strip().lower() if found and type(found[0]) is str else ""
 
 
 def vector(value: Any, size: int, place: str) -> list[Number]:
@@ -746,7 +746,7 @@ def check(data: Any, about: Any = None) -> Proved:
     except Rejected as error:
         raise Unreadable(str(error)) from None
     if type(top["format"]) is not int or top["format"] != FORMAT:
-        raise Unreadable(f"format: this checker reads format {FORMAT} only")
+        raise Unreadable(f"format: expected the integer {FORMAT}, as this checker reads format {FORMAT} only")
     system = read_system(top["system"])
     if about is not None:
         given = read_system(about)

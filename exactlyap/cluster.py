@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -41,6 +42,9 @@ class Workers:
         return client
 
     def _start_local(self) -> str:
+        self._stack.enter_context(
+            require_extra("dask", "dask").config.set({"distributed.worker.profile.enabled": False})
+        )
         cluster = self.distributed.LocalCluster(
             n_workers=0,
             host=_LOOPBACK,
@@ -63,6 +67,7 @@ class Workers:
     def _spawn(self) -> subprocess.Popen[bytes]:
         silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "TMPDIR": self._command[-1]}
+        environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
         return subprocess.Popen(self._command, env=environment, start_new_session=True, **silent)
 
     def _stop_local(self) -> None:
@@ -73,7 +78,7 @@ class Workers:
     @property
     def slots(self) -> int:
         """How many tasks can run at once, as workers come and go."""
-        if time.monotonic() - self._counted_at > 1:
+        if time.monotonic() - self._counted_at > (1 if self._count else 0.1):
             with self._connection():
                 self._count, self._counted_at = sum(self.client.nthreads().values()), time.monotonic()
             for k, process in enumerate(self._processes):
@@ -83,14 +88,20 @@ class Workers:
                     self._processes[k], self._respawns = self._spawn(), self._respawns - 1
         return max(self._count, self.jobs)
 
+    def are_ready(self) -> bool:
+        """Whether any worker has joined. The first call starts the local ones."""
+        return self.slots > 0 and self._count > 0
+
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         with self._connection():
-            return self.client.submit(_in_same_version, exactlyap.__version__, function, arguments, pure=False)
+            return self.client.submit(
+                _in_same_version, exactlyap.__version__, pickle.dumps((function, arguments)), pure=False
+            )
 
     def outcome(self, future: Any) -> Any:
         """The result of a finished task, or None if it was lost with its workers and should be handed out again."""
         try:
-            return future.result(timeout=_CONNECT_SECONDS)
+            return pickle.loads(future.result(timeout=_CONNECT_SECONDS))
         except ExactlyapError:
             raise
         except (self.distributed.KilledWorker, self.distributed.CancelledError, TimeoutError):
@@ -115,10 +126,12 @@ def connect(jobs: int, scheduler: str | None) -> Iterator[Workers]:
         yield workers
 
 
-def _in_same_version(version: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def _in_same_version(version: str, call: bytes) -> bytes:
+    """Calls and results travel as bytes, because Dask would walk through every nested list in them."""
     if version != exactlyap.__version__:
         raise InputError(f"scheduler: a worker has exactlyap {exactlyap.__version__}, and this is {version}")
-    return function(*arguments)
+    function, arguments = pickle.loads(call)
+    return pickle.dumps(function(*arguments))
 
 
 def kill_tree(pid: int) -> None:

@@ -222,6 +222,7 @@ def test_pieces_as_programs_print_them(text, tmp_path):
         ("0,5;1\n", "decimal comma"),
         ("[[1, 0], [0, 1", "cut off"),
         ("1,,2", "empty"),
+        ("#DIV/0!,1\n0,1", "line 1: .* is not a number"),
     ],
 )
 def test_bad_pieces(text, message, tmp_path):

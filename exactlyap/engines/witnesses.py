@@ -17,7 +17,7 @@ import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix, SparseRow, apply, dense, negated, sparse, transposed
-from exactlyap.exact.rational import Rational, Vector, integers, mpq, nearest_integer, primitive, scaled_floats
+from exactlyap.exact.rational import Rational, Vector, integers, mpq, mpz, nearest_integer, primitive, scaled_floats
 from exactlyap.exact.simplex import Optimal, Row, Simplex
 from exactlyap.model.cone import Cone
 from exactlyap.model.result import Counterexample
@@ -58,6 +58,11 @@ class Witness:
             found.setdefault(normal, Demand(normal, scale, q))
         return tuple(found.values())
 
+    @cached_property
+    def name(self) -> str:
+        """The point as short text, by which another process can know it."""
+        return " ".join(f"{k}:{value}" for k, value in sparse(self.point))
+
     def spoilt_by(self, pieces: Matrix) -> int | None:
         """A maximal piece that is not good here, in exact arithmetic."""
         x = self.demands[0].normal
@@ -94,6 +99,7 @@ class Pool:
         self.system, self.deadline = system, deadline
         self.witnesses: list[Witness] = []
         self._numbers: dict[Vector, int] = {}
+        self._names: dict[str, int] = {}
         d = system.dimension
         self.directions, self._normals = np.empty((0, d)), np.empty((0, d))
         self._owners, self._starts, self._simplicity = np.empty(0, int), np.empty(0, int), np.empty(0)
@@ -113,6 +119,12 @@ class Pool:
         if point not in self._numbers:
             self._extend([point])
         return self._numbers[point]
+
+    def named(self, name: str) -> int:
+        if name not in self._names:
+            entries = {int(k): mpz(value) for k, value in (part.split(":") for part in name.split())}
+            self._names[name] = self.number(tuple(entries.get(k, mpz(0)) for k in range(self.system.dimension)))
+        return self._names[name]
 
     def _extend(self, points: list[Vector]) -> None:
         fresh = [Witness(self.system, point) for point in dict.fromkeys(points) if point not in self._numbers]

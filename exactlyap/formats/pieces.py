@@ -47,7 +47,8 @@ def _rows_in(data: Any, variables: tuple[str, ...]) -> Matrix:
 
 def _text_rows(text: str, variables: tuple[str, ...]) -> Matrix:
     """Brackets delimit rows where they nest, even across lines. Otherwise a line does, or MATLAB's semicolon."""
-    text = re.sub(r"[#%].*", "", text.translate(DASHES))
+    # A spreadsheet's #DIV/0! is no comment.
+    text = re.sub(r"(?:#(?!(?:DIV/0|[A-Z]+)[!?]|N/A)|%).*", "", text.translate(DASHES))
     if _TOO_DEEP.search(text):
         raise InputError(f"it is nested too deeply: the limit is {limits.NESTING} levels")
     if text.count("[") != text.count("]") or text.count("(") != text.count(")"):

@@ -62,7 +62,9 @@ def _decode(raw: bytearray, path: PathLike) -> str:
             raise InputError(f"it starts as {encoding.upper()} text, but is damaged or is not text") from None
         text = raw.decode("cp1252", "replace")
         if "\0" not in text:
-            warnings.warn(f"{path}: not UTF-8, so read as Windows-1252; check accented names", InputWarning, 2)
+            warnings.warn(
+                f"{path}: not UTF-8, so read as Windows-1252; if that is wrong, save it as UTF-8", InputWarning, 2
+            )
     if "\0" in text:
         raise InputError("it is not a text file")
     return text

@@ -13,17 +13,17 @@ from exactlyap.cluster import Workers
 from exactlyap.deadline import Deadline
 from exactlyap.engines.board import Board
 from exactlyap.engines.parallel import tasks
-from exactlyap.engines.parallel.wire import Report, read_record
+from exactlyap.engines.parallel.wire import Entry, Path, Report, read_record
 from exactlyap.engines.search import Search, Task
 from exactlyap.engines.tree.lemmas import Lemma
-from exactlyap.engines.tree.search import TreeSearch, search_tree
-from exactlyap.engines.tree.tree import SHALLOWEST, Node, Tree
-from exactlyap.engines.witnesses import Pool
+from exactlyap.engines.tree.search import main_tree, search_tree
+from exactlyap.engines.tree.tree import NEWEST, SHALLOWEST, Node, Tree
 from exactlyap.errors import Fault
 from exactlyap.proofs.findings import Finding, Found
 
 ALONE_SECONDS = 1.0  # a search this short is over before workers could help
-_POLL_SECONDS = 0.004
+_POLL_SECONDS = 0.02
+_LARGEST_BUNDLE = 40
 
 
 class _Errands:
@@ -31,7 +31,7 @@ class _Errands:
 
     def __init__(self, task: Task, workers: Workers) -> None:
         self.task, self.workers = task, workers
-        self.out: dict[Any, Node | None] = {}
+        self.out: dict[Any, list[Node]] = {}
         self._key, self._problem = os.urandom(8).hex(), pickle.dumps((task.system, task.settings))
         self.seeds = itertools.count(task.settings.seed % 2**32 * 2**20 + 1)
 
@@ -39,7 +39,7 @@ class _Errands:
         remaining = self.task.deadline.remaining
         return tasks.Job(self._key, self._problem, pieces, min(seconds, remaining), remaining + 1)
 
-    def returned(self) -> Iterator[tuple[Node | None, Report | None]]:
+    def returned(self) -> Iterator[tuple[list[Node], Report | None]]:
         """Finished tasks, with no report for one that was lost. Sleeps a moment if there are none."""
         if not (done := [future for future in self.out if future.done()]):
             time.sleep(_POLL_SECONDS)
@@ -56,54 +56,74 @@ class _Errands:
 
 
 def shared_tree(task: Task, pieces: int, workers: Workers) -> Search[Finding]:
-    alone, clock = search_tree(task, pieces), Deadline(ALONE_SECONDS)
+    search, clock = main_tree(task, pieces), Deadline(ALONE_SECONDS)
+    alone, pool = search_tree(task, pieces, search), search.pool
     try:
-        while clock.remaining:
+        while clock.remaining or not workers.are_ready():
             next(alone)
             yield
     except StopIteration as stop:
         return stop.value
-    pool = Pool(task.system, task.settings.seed, task.deadline)
-    search = TreeSearch(task, pool, pieces, task.settings.branching or "maximum")
     tree, errands, logs, probed = search.tree, _Errands(task, workers), dict[str, list[Lemma]](), 0.0
+    orders = itertools.cycle([NEWEST] * 7 + [SHALLOWEST])
     while tree.root.lemma is None:
         # Short slices split the tree early on; long ones later keep the traffic low.
         seconds = min(max(0.3, clock.elapsed / 12), 10.0)
-        while len(errands.out) <= workers.slots:
+        while len(errands.out) < 2 * workers.slots:
             if not pool.is_whole_problem and probed < workers.slots * min(clock.elapsed / 2, 2 + clock.elapsed / 20):
                 probed += (budget := max(seconds, 1.5))
-                errands.out[workers.submit(tasks.probe, errands.job(pieces, budget), next(errands.seeds))] = None
-            elif leaf := tree.take(SHALLOWEST):
-                path = [(pool[w].point, i, j) for w, i, j in (search.choices.all[n.choice] for n in leaf.lineage())]
-                received = {author: len(log) for author, log in logs.items()}
-                errands.out[workers.submit(tasks.explore, errands.job(pieces, seconds), path[::-1], received)] = leaf
+                errands.out[workers.submit(tasks.probe, errands.job(pieces, budget), next(errands.seeds))] = []
+            elif leaves := _bundle(tree, next(orders)):
+                paths, received = [_path(tree, leaf) for leaf in leaves], {name: len(log) for name, log in logs.items()}
+                errands.out[workers.submit(tasks.explore, errands.job(pieces, seconds), paths, received)] = leaves
             else:
                 break
-        for leaf, report in errands.returned():
+        for leaves, report in errands.returned():
             if report and (report.pieces or report.refutation):
                 return report.refutation or errands.found(report)
-            if leaf and report:
-                _graft(tree, leaf, report, logs.setdefault(report.author, []))
-            elif leaf and leaf.is_open:
-                leaf.taken = False
-                tree.offer(leaf)
+            report = report or Report(task.stats)
+            log = logs.setdefault(report.author, [])
+            for record in report.lemmas[len(log) - report.first :]:
+                log.append(read_record(record, log, tree.choices))
+            _put_back(tree, leaves[len(report.subtrees) :])
+            for leaf, entries in zip(leaves, report.subtrees):
+                _graft(tree, leaf, entries, log)
         task.progress(f"tree, {pieces} pieces: {task.stats.nodes:,} nodes on {workers.slots} workers")
         yield
     return search.refutation(tree.root.lemma)
 
 
-def _graft(tree: Tree, leaf: Node, report: Report, log: list[Lemma]) -> None:
-    for record in report.lemmas[len(log) - report.first :]:
-        log.append(read_record(record, log, tree.choices))
-    if not leaf.is_open:
+def _bundle(tree: Tree, order: int) -> list[Node]:
+    """Most leaves close at once, and a task costs far more than that. Half are left for the other workers."""
+    leaves = list(itertools.islice(iter(lambda: tree.take(order), None), 2 * _LARGEST_BUNDLE))
+    half = (len(leaves) + 1) // 2
+    _put_back(tree, leaves[half:])
+    return leaves[:half]
+
+
+def _put_back(tree: Tree, leaves: list[Node]) -> None:
+    for leaf in reversed(leaves):
+        if leaf.is_open:
+            leaf.taken = False
+            tree.offer(leaf)
+
+
+def _path(tree: Tree, leaf: Node) -> Path:
+    choices = [tree.choices.all[node.choice] for node in leaf.lineage()]
+    return [(tree.choices.pool[w].name, piece, winner) for w, piece, winner in reversed(choices)]
+
+
+def _graft(tree: Tree, leaf: Node, entries: list[Entry], log: list[Lemma]) -> None:
+    if not leaf.is_open or (len(entries) == 1 and entries[0].lemma is None):
+        _put_back(tree, [leaf])
         return
     nodes: list[Node] = []
-    for entry in report.entries:
+    for entry in entries:
         nodes.append(leaf if entry.parent < 0 else nodes[entry.parent].children[entry.position])
         if entry.split:
             nodes[-1].taken = True
-            tree.expand(nodes[-1], tree.choices.pool.number(entry.split[0]), entry.split[1])
-    for node, entry in zip(nodes, report.entries):
+            tree.expand(nodes[-1], tree.choices.pool.named(entry.split[0]), entry.split[1])
+    for node, entry in zip(nodes, entries):
         if entry.lemma is not None and node.is_open:
             tree.close(node, log[entry.lemma])
 
@@ -115,7 +135,7 @@ def shared_descent(board: Board, workers: Workers) -> Search[None]:
         if not clock.remaining and spent < workers.slots * min(clock.elapsed / 2, 10 + clock.elapsed / 8):
             spent += (seconds := 2.0)
             job = errands.job(board.wanted or 0, seconds)
-            errands.out[workers.submit(tasks.descend, job, next(errands.seeds), board.draft)] = None
+            errands.out[workers.submit(tasks.descend, job, next(errands.seeds), board.draft)] = []
         for _, report in errands.returned():
             if report and report.pieces and (board.wanted is None or len(report.pieces) <= board.wanted):
                 board.post(errands.found(report))

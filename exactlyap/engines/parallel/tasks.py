@@ -16,8 +16,8 @@ from exactlyap.engines.frame import Frame
 from exactlyap.engines.parallel.wire import Entry, Log, Path, Report
 from exactlyap.engines.search import Task
 from exactlyap.engines.spatial import descent
-from exactlyap.engines.tree.search import Probes, TreeSearch
-from exactlyap.engines.tree.tree import Node
+from exactlyap.engines.tree.search import Probes, TreeSearch, main_tree
+from exactlyap.engines.tree.tree import NEWEST, Node
 from exactlyap.engines.witnesses import Pool
 from exactlyap.errors import OutOfTime
 from exactlyap.model.result import Stats
@@ -46,39 +46,46 @@ class Job:
 def _kept_search(job: Job) -> tuple[TreeSearch, Log, str]:
     searches = _kept.__dict__.setdefault("searches", {})
     if job.key not in searches:
-        task = job.task()
-        pool = Pool(task.system, task.settings.seed, task.deadline)
-        search = TreeSearch(task, pool, job.pieces, task.settings.branching or "maximum")
+        search = main_tree(job.task(), job.pieces)
         searches[job.key] = search, Log(search.choices), os.urandom(8).hex()
         if len(searches) > _MOST_KEPT:
             del searches[next(iter(searches))]
     return searches[job.key]
 
 
-def explore(job: Job, path: Path, received: dict[str, int]) -> Report:
-    """Work on the subtree below `path`, and report it as far as it got."""
+def explore(job: Job, paths: list[Path], received: dict[str, int]) -> Report:
+    """Work on the subtree below each path in turn while the time lasts, and report each as far as it got."""
     search, log, author = _kept_search(job)
     tree, stats, clock = search.tree, search.task.stats, Deadline(job.seconds)
     vars(stats).update(vars(Stats()))
-    tree.restart([search.choices.number(search.pool.number(point), i, j) for point, i, j in path])
-    while tree.root.lemma is None and (clock.remaining or not stats.nodes):
-        if isinstance(found := search.step(), Found):
-            return Report(replace(stats), found.pieces, found.method)
-    nodes: list[tuple[int, int, Node]] = [(-1, 0, tree.root)]
+    subtrees = []
+    for path in paths:
+        tree.restart([search.choices.number(search.pool.named(name), i, j) for name, i, j in path])
+        # Strictly depth first leaves few open ends. The client sees to it that no leaf waits for ever.
+        while tree.root.lemma is None and (clock.remaining or not stats.nodes):
+            if isinstance(found := search.step(NEWEST), Found):
+                return Report(replace(stats), found.pieces, found.method)
+        subtrees.append(_entries(search, log))
+        if not clock.remaining:
+            break
+    first = received.get(author, 0)
+    return Report(replace(stats), subtrees=subtrees, author=author, first=first, lemmas=log.records[first:])
+
+
+def _entries(search: TreeSearch, log: Log) -> list[Entry]:
+    nodes: list[tuple[int, int, Node]] = [(-1, 0, search.tree.root)]
     for at, (_, _, node) in enumerate(nodes):
         nodes += [(at, position, child) for position, child in enumerate(node.children)]
     log.extend([node.lemma for _, _, node in nodes if node.lemma])
-    entries = [
+    return [
         Entry(
             parent,
             position,
             log.numbers[node.lemma] if node.lemma else None,
-            (search.pool[node.split[0]].point, node.split[1]) if node.children else None,
+            (search.pool[node.split[0]].name, node.split[1]) if node.children else None,
         )
         for parent, position, node in nodes
     ]
-    first = received.get(author, 0)
-    return Report(replace(stats), entries=entries, author=author, first=first, lemmas=log.records[first:])
 
 
 def probe(job: Job, seed: int) -> Report:

@@ -1,4 +1,4 @@
-"""Subtrees and lemmas as plain data. Points stand for witnesses, because each process numbers those its own way."""
+"""Subtrees and lemmas as plain data. Witnesses go by name, because each process numbers those its own way."""
 
 from __future__ import annotations
 
@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 from exactlyap.engines.choices import Choices
 from exactlyap.engines.tree.lemmas import Lemma, in_order, members, split_lemma
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Vector
 from exactlyap.model.result import Stats
 from exactlyap.proofs.findings import Refutation
 
-Path = list[tuple[Vector, int, int]]  # choices from the root down: a point, a piece and a winner
+Path = list[tuple[str, int, int]]  # choices from the root down: a witness, a piece and a winner
 
 
 class Entry(NamedTuple):
@@ -21,7 +20,7 @@ class Entry(NamedTuple):
     parent: int
     position: int
     lemma: int | None
-    split: tuple[Vector, int | None] | None
+    split: tuple[str, int | None] | None
 
 
 @dataclass
@@ -32,7 +31,7 @@ class Report:
     pieces: Matrix | None = None
     method: str = ""
     refutation: Refutation | None = None
-    entries: list[Entry] = field(default_factory=list)
+    subtrees: list[list[Entry]] = field(default_factory=list)
     author: str = ""
     first: int = 0
     lemmas: list[tuple[Any, ...]] = field(default_factory=list)
@@ -51,17 +50,17 @@ class Log:
         for lemma in in_order(roots, self.numbers):
             if lemma.rows:
                 conflict = [
-                    (pool[w].point, i, j) for w, i, j in map(self.choices.all.__getitem__, members(lemma.conflict))
+                    (pool[w].name, i, j) for w, i, j in map(self.choices.all.__getitem__, members(lemma.conflict))
                 ]
-                rows = [(y, kind, pool[w].point, *rest) for y, kind, w, *rest in lemma.rows]
+                rows = [(y, kind, pool[w].name, *rest) for y, kind, w, *rest in lemma.rows]
                 self.records.append((conflict, lemma.robust, rows))
             else:
                 children = [(j, self.numbers[child]) for j, child in lemma.children]
-                self.records.append((pool[lemma.witness].point, lemma.piece, children, None))
+                self.records.append((pool[lemma.witness].name, lemma.piece, children, None))
 
 
 def read_record(record: tuple[Any, ...], earlier: list[Lemma], choices: Choices) -> Lemma:
-    number = choices.pool.number
+    number = choices.pool.named
     if len(record) == 3:
         conflict, robust, rows = record
         mask = sum(1 << choices.number(number(point), i, j) for point, i, j in conflict)

@@ -36,10 +36,15 @@ def pruning_radius(epsilon: Rational, pieces: int) -> Rational:
     return epsilon * mpq(100, isqrt(square - 1) + 1)
 
 
-def search_tree(task: Task, pieces: int) -> Search[Finding]:
-    """One tree that is kept to the end, by default with `maximum` branching, in turns with short-lived probes."""
+def main_tree(task: Task, pieces: int) -> TreeSearch:
     pool = Pool(task.system, task.settings.seed, task.deadline)
-    main = TreeSearch(task, pool, pieces, task.settings.branching or "maximum")
+    return TreeSearch(task, pool, pieces, task.settings.branching or "maximum")
+
+
+def search_tree(task: Task, pieces: int, main: TreeSearch | None = None) -> Search[Finding]:
+    """One tree that is kept to the end, by default with `maximum` branching, in turns with short-lived probes."""
+    main = main or main_tree(task, pieces)
+    pool = main.pool
     probes = Probes(task, pool, pieces)
     while True:
         # Turns go by counted effort, so a seed fixes the run. The longer probes fail, the likelier the answer is no.
@@ -108,9 +113,9 @@ class TreeSearch:
             for lemma in {lemma.conflict: lemma for lemma in conflicts}.values():
                 self.tree.remember(lemma)
 
-    def step(self) -> Finding | None:
+    def step(self, order: int | None = None) -> Finding | None:
         """Explore one leaf. If none is left, there is no function."""
-        if leaf := self.tree.take(next(self._orders)):
+        if leaf := self.tree.take(next(self._orders) if order is None else order):
             return self.explore(leaf)
         assert self.tree.root.lemma
         return self.refutation(self.tree.root.lemma)

@@ -17,6 +17,7 @@ NEWEST, SHALLOWEST = -1, -2
 
 # Longer lemmas seldom apply again, and cost time at every node.
 _LONGEST_REMEMBERED = 10
+_LONGEST_FOR_PRESSURE = 5
 
 
 @dataclass(eq=False, slots=True)
@@ -52,6 +53,7 @@ class Tree:
         self.choices = choices
         self.root = Node()
         self.remembered: list[Lemma] = []
+        self._shortest: list[Lemma] = []
         self._by_choice: dict[int, list[Lemma]] = defaultdict(list)
         self._serial = itertools.count()
         self._orders: dict[int, list[tuple[float, int, Node]]] = {order: [] for order in orders}
@@ -131,12 +133,11 @@ class Tree:
 
     def pressure(self, node: Node) -> dict[int, float]:
         """For each witness, how many known lemmas a choice there would bring close to completion."""
-        settled = set(self.witnesses(node))
-        impossible = sum(1 << k for k, choice in enumerate(self.choices.all) if choice.witness in settled) & ~node.path
+        settled, outside = set(self.witnesses(node)), ~node.path
+        impossible = sum(1 << k for k, choice in enumerate(self.choices.all) if choice.witness in settled) & outside
         weights: dict[int, float] = defaultdict(float)
-        for lemma in self.remembered:
-            missing = lemma.conflict & ~node.path
-            if not missing & impossible and (size := missing.bit_count()) <= 3:
+        for lemma in self._shortest:
+            if not lemma.conflict & impossible and (size := (missing := lemma.conflict & outside).bit_count()) <= 3:
                 for choice in members(missing):
                     weights[self.choices.all[choice].witness] += 5.0**-size
         return weights
@@ -144,6 +145,8 @@ class Tree:
     def remember(self, lemma: Lemma) -> None:
         if lemma.conflict.bit_count() <= _LONGEST_REMEMBERED:
             self.remembered.append(lemma)
+            if lemma.conflict.bit_count() <= _LONGEST_FOR_PRESSURE:
+                self._shortest.append(lemma)
             for choice in members(lemma.conflict):
                 self._by_choice[choice].append(lemma)
 
