@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from exactlyap.deadline import Deadline
 from exactlyap.engines.frame import Frame, float_matrix
 from exactlyap.engines.rough import Rough
 from exactlyap.engines.search import Task
@@ -30,6 +31,7 @@ class Board:
         self.lower: Refutation | None = None
         self.refuted: Result | None = None
         self.draft: Array | None = None  # the fewest pieces that are valid in floating point
+        self._checking_seconds = 0.0
         if (fewest := task.system.fewest_pieces) > 1:
             self.lower = Refutation("too_few", max_pieces=fewest - 1)
 
@@ -91,12 +93,14 @@ class Board:
             if self.draft is None or len(finding.pieces) < len(self.draft):
                 self.draft = float_matrix(finding.pieces)
             return
-        refutation = self.frame.refutation(finding)
+        refutation, clock = self.frame.refutation(finding), Deadline()
         result = replace(certify(self.task.system, refutation), method=refutation.rule)
         if refutation.max_pieces is None or refutation.max_pieces == self.task.settings.pieces:
             self.refuted = result
         elif refutation.max_pieces >= self.needed:
-            self.lower = refutation
+            # The final certificate repeats this check, so the search must leave time for it.
+            self.task.deadline.bring_forward(clock.elapsed - self._checking_seconds)
+            self.lower, self._checking_seconds = refutation, clock.elapsed
         if self.best and (self.refuted or len(self.best.pieces) < self.needed):
             raise Fault("a verified function contradicts a checked refutation")
 

@@ -18,7 +18,8 @@ Array: TypeAlias = Any
 # A far box makes the first basis dual feasible, and keeps the LPs bounded when V is not positive.
 BOX = 1e4
 _TOLERANCE = 1e-10
-_CACHED_ENTRIES = 60_000
+_CACHED_ENTRIES = 100_000
+_MANY_ROWS = 1_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ def maximize(
     basis = _first_basis(pieces, objectives, facets)
     result = Optima(np.empty(count), np.empty((count, d)), basis.copy(), np.empty((count, d)), np.full(count, -1))
     live, inverse, floor = np.arange(count), np.linalg.inv(rows[basis]), np.broadcast_to(enough, count)
-    columns = np.ascontiguousarray(rows.T)
+    # Among many rows, the search for a violated one is the whole cost. Missing a slight violation only loosens a bound.
+    columns = np.ascontiguousarray(rows.T, np.float32 if len(rows) > _MANY_ROWS else float)
     for rounds_left in range(20 * d + 60, -1, -1):
         deadline.check()
         each = np.arange(len(live))
@@ -98,8 +100,8 @@ def _first_basis(pieces: Array, objectives: Array, facets: Array | None) -> Arra
 
 
 def _most_violated(rows: Array, columns: Array, walls: Array, point: Array) -> tuple[Array, Array, Array]:
-    step = max(8, _CACHED_ENTRIES // len(rows))
-    entering = np.concatenate([(point[k : k + step] @ columns).argmax(axis=1) for k in range(0, len(point), step)])
+    step, coarse = max(8, _CACHED_ENTRIES // len(rows)), point.astype(columns.dtype)
+    entering = np.concatenate([(coarse[k : k + step] @ columns).argmax(axis=1) for k in range(0, len(point), step)])
     normal = rows[entering]
     excess = np.einsum("bi,bi->b", normal, point) - 1
     if walls.shape[1]:

@@ -11,7 +11,7 @@ from operator import mul
 import numpy as np
 
 from exactlyap.deadline import Deadline
-from exactlyap.exact.linear import Matrix, dense, negated, solve_integer
+from exactlyap.exact.linear import Matrix, dense, dot, negated, solve_integer
 from exactlyap.exact.rational import Integer, Vector, common_denominator, integers, mpz, scaled_floats
 from exactlyap.model.cone import Cone
 from exactlyap.model.system import System
@@ -25,6 +25,7 @@ _LARGEST_BATCH = 4_000
 class Guide:
     def __init__(self, system: System, pieces: Matrix, deadline: Deadline) -> None:
         self.system, self.deadline = system, deadline
+        self._bases: dict[tuple[int, int], list[int]] = {}
         self.suspect: tuple[int, int] | None = None
         self.d, self.count = system.dimension, len(pieces)
         self.scales = [common_denominator(piece) for piece in pieces]
@@ -74,8 +75,17 @@ class Guide:
             for (q, i), target, basis, blocking in zip(batch, targets, optima.basis.tolist(), optima.blocking.tolist()):
                 line = self._line(basis, target, exact_walls[q], i, blocking)
                 if line and line.b > 0:
+                    self._bases[q, i] = basis
                     lines[q, i] = Line(line.a * flows[q][1] * self.scales[i], line.b, line.pieces, line.walls)
         return lines
+
+    def is_attained(self, q: int, i: int) -> bool:
+        """Whether the proposed basis is exactly a vertex, so that its bound on the rate is the rate itself."""
+        rows = [[*piece, scale] for piece, scale in zip(self.whole, self.scales)]
+        rows += [[0] * (self.d + 1)] * (2 * self.d)  # the box is no part of the polytope
+        rows += [[*wall, 0] for wall, _ in self._exact_walls(self.system.modes[q].cone)]
+        solved = solve_integer([rows[k] for k in self._bases[q, i]])
+        return solved is not None and all(dot(row, solved[0]) <= row[-1] * solved[1] for row in rows)
 
     def _floats(self, vectors: list[Vector]) -> Array:
         try:

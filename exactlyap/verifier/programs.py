@@ -92,9 +92,11 @@ def verify_by_simplex(
     pending = [(q, i) for modes in system.cones.values() for i in range(len(pieces)) for q in modes]
     if guide and guide.suspect:
         pending.insert(0, guide.suspect)
-    # A proposed basis only bounds its rate from below, so the smallest of those are solved again in full.
+    # A proposed basis only bounds its rate from below, so the smallest of those must be attained or solved again.
     for q, i in [key for key in pending if key not in lines] + sorted(bounds, key=bounds.__getitem__):
         if (q, i) in bounds and slowest is not None and bounds[q, i] >= slowest:
+            break
+        if guide and (q, i) in bounds and guide.is_attained(q, i):
             break
         deadline.check()
         stats.lps += 1

@@ -78,7 +78,7 @@ def _methods(board: Board, is_dense: bool) -> list[Method]:
             add("descent", descent.search, 1, 0.02, False)
             add("growth", growth.search, 0.1, 3, False)
         else:
-            add("growth", growth.search, 3, 0, False)
+            add("growth", growth.search, 2 * board.rough.dimension - 3, 0, False)
             add("descent", descent.search, 1, 0.1, False)
         add("thinning", descent.thin, 1, 0, False)
         methods[-1].is_ready = lambda: descent.can_thin(board)

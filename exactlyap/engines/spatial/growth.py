@@ -19,8 +19,8 @@ _BATCH = 400
 _MOST_TO_REGROW = 3_000
 _DIVERGED = 12.0
 _REACH = 1.35
-_LEAST_STEPS = (0.3, 0.17, 0.09, 0.045, 0.02, 0.008, 0.003)
-_PATIENCE = 1.5e8  # effort, about a second's worth, before shorter steps are tried as well
+_LEAST_STEPS = (0.27, 0.18, 0.1, 0.045, 0.02, 0.008, 0.003)
+_PATIENCE = 3e7  # effort, about a second's worth, before shorter steps are tried as well
 
 
 def search(board: Board) -> Search[None]:
@@ -46,7 +46,7 @@ def search(board: Board) -> Search[None]:
         while (
             run.is_running
             and len(run.pieces) < 8 * len(board.draft)
-            and run.effort < _PATIENCE / 10 + 50 * len(board.draft) ** 2
+            and run.effort < _PATIENCE / 2 + 50 * len(board.draft) ** 2
         ):
             run.advance()
             yield
@@ -72,7 +72,8 @@ def _first_polytope(board: Board, rough: Rough) -> Search[float]:
             runs.remove(run)
             if run.propose(board):
                 return run.least_step
-        if waiting and (not runs or effort > patience):
+        is_converging = any(run.drift < 1.01 for run in runs)
+        if waiting and (not runs or effort > patience * (10 if is_converging else 0.3)):
             patience *= 4 if runs else 1
             runs.append(waiting.pop(0))
         yield
@@ -106,7 +107,7 @@ class _Growth:
     @property
     def drift(self) -> float:
         """Pieces still to be tested shrink as a run converges. Ones that have outgrown the start bode ill."""
-        return max(1.0, float(np.linalg.norm(self.pieces[self.pending], axis=1).max(initial=0))) ** 4
+        return max(1.0, float(np.linalg.norm(self.pieces[self.pending], axis=1).max(initial=0))) ** 16
 
     def advance(self) -> None:
         # Long pieces first: their offspring make many shorter ones redundant before those are ever tested.
@@ -139,7 +140,13 @@ class _Growth:
 
     def _prune(self) -> None:
         """Drop the pieces that are maximal nowhere."""
-        keep = self.rough.has_facet(self.pieces)
+        if self.is_symmetric:  # test the one of each pair that faces some fixed direction
+            sides = self.pieces @ np.sqrt(np.arange(2, self.rough.dimension + 2))
+            order, half = np.argsort(sides, kind="stable"), len(self.pieces) // 2
+            keep = np.empty(len(self.pieces), bool)
+            keep[order[:half]] = keep[order[::-1][:half]] = self.rough.has_facet(self.pieces, order[:half])
+        else:
+            keep = self.rough.has_facet(self.pieces)
         self.effort += len(self.pieces) * (len(self.pieces) + 300) / len(self.rough.flows)
         self.pending = (np.cumsum(keep) - 1)[self.pending[keep[self.pending]]]
         self.pieces = self.pieces[keep]

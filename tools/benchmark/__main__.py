@@ -1,0 +1,47 @@
+"""Measure, and rewrite the sections of docs/benchmarks.md. All of it takes about an hour on two cores.
+
+python -m tools.benchmark [SECTION ...]
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import warnings
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command line does; it must be set before NumPy loads
+
+
+def main() -> None:
+    from exactlyap.files import write_text
+    from tools.benchmark import agreement, cores, engines, hardness, published, random_systems, verification
+    from tools.benchmark.common import DOCS
+
+    sections = {
+        "engines": engines.side_by_side,
+        "tree": engines.tree_options,
+        "published": published.every_system,
+        "minimize": published.minima,
+        "stable": random_systems.stable,
+        "unstable": random_systems.unstable,
+        "verification": verification.rivals,
+        "scaling": verification.scaling,
+        "nae": hardness.against_size,
+        "cores": cores.speed_ups,
+        "agreement": agreement.random_systems,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
+    chosen = parser.parse_args().sections or list(sections)
+    if unknown := set(chosen) - set(sections):
+        parser.error(f"no such section: {', '.join(sorted(unknown))}")
+    warnings.simplefilter("ignore")
+    page = DOCS / "benchmarks.md"
+    for name in chosen:
+        print(text := sections[name](), end="\n\n", flush=True)
+        before, mark, rest = page.read_text().partition(f"<!-- {name} -->")
+        write_text(page, f"{before}{mark}\n{text}\n\n{rest[rest.index('<!-- end -->') :]}")
+
+
+if __name__ == "__main__":
+    main()
