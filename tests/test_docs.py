@@ -1,0 +1,67 @@
+"""The manual's examples run, its links resolve, and the package keeps the shape that it describes."""
+
+import ast
+import json
+import re
+import shlex
+import sys
+
+import pytest
+
+import exactlyap as el
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "instances" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(console|python|json|toml|text)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+LAYERS = "cli __main__|api comparison bench|formats hardness plot|engines|proofs|verifier|model|exact|checker"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+def test_the_examples(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("examples", "instances"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    for language, text in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(text, {})
+        elif language == "json":
+            assert el.check(json.loads(text)).certified if '"proof"' in text else el.loads(text).modes
+        elif language != "console":
+            (tmp_path / text.split()[1]).write_text(text)
+        for command, *shown in map(str.splitlines, text.split("$ exactlyap ")[1:]):
+            code, output, errors = cli(*shlex.split(command))
+            assert code == (3 if output.startswith(("None", "Invalid")) else 0), errors
+            for line in shown:
+                assert re.search("^" + ".*".join(map(re.escape, line.split("..."))) + "$", output, re.MULTILINE), output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        assert (target := page.parent / path if path else page).exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_every_public_name_exists_and_is_documented():
+    page = (ROOT / "docs" / "python.md").read_text()
+    assert all(getattr(el, name).__name__ == name and re.search(rf"`{name}\b", page) for name in el.__all__)
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_point_down_and_the_checker_has_none_of_ours():
+    depth = {part: k for k, layer in enumerate(LAYERS.split("|")) for part in layer.split()}
+    package = ROOT / "exactlyap"
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        own = depth.get(path.relative_to(package).parts[0].removesuffix(".py"), 99)
+        ours = [name.split(".")[1] for name in imported(path) if name.startswith("exactlyap.")]
+        assert all(depth.get(part, 99) >= own for part in ours), path
+    assert {name.split(".")[0] for name in imported(package / "checker.py")} <= sys.stdlib_module_names

@@ -1,0 +1,22 @@
+"""Files that users may have stored. They are never written again: each release must read them as they are."""
+
+import shutil
+
+import pytest
+
+import exactlyap as el
+from tests.support import ROOT
+
+STORED = ROOT / "tests" / "stored" / "format_1"
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.cert.json")), ids=lambda path: path.name)
+def test_certificates(path):
+    result = el.check(path)
+    assert result.status == "valid" and path.name.startswith(result.rule)
+
+
+def test_a_system_and_its_benchmark_results(cli, tmp_path):
+    results = shutil.copy(STORED / "results.jsonl", tmp_path)
+    code, answer, _ = cli("bench", STORED / "systems", "-o", results, "--json")
+    assert (code, answer["runs"], answer["resumed"]) == (0, 2, 2)
