@@ -192,7 +192,7 @@ def checked(certificate: Certificate | dict[str, Any] | PathLike) -> tuple[Syste
     result = check(certificate)
     if result.certificate is None:
         return None, result
-    return system_from(next(value for key, value in result.certificate.data.items() if key.lower() == "system")), result
+    return system_from(result.certificate.data["system"]), result
 
 
 def as_system(system: Any) -> System:

@@ -17,6 +17,9 @@ from typing import Any
 import exactlyap
 from exactlyap.errors import ExactlyapError, Fault, InputError, quoted, require_extra
 
+# Child interpreters start here, so that they import this very package and none of the user's own files.
+HOME = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 5
 
@@ -68,7 +71,7 @@ class Workers:
         silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "TMPDIR": self._command[-1]}
         environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
-        return subprocess.Popen(self._command, env=environment, start_new_session=True, **silent)
+        return subprocess.Popen(self._command, cwd=HOME, env=environment, start_new_session=True, **silent)
 
     def _stop_local(self) -> None:
         for process in self._processes:

@@ -18,7 +18,7 @@ from typing import Any
 import psutil
 
 import exactlyap
-from exactlyap.cluster import kill_tree
+from exactlyap.cluster import HOME, kill_tree
 from exactlyap.deadline import Deadline
 from exactlyap.engines.solvers.process import Child
 from exactlyap.errors import ExactlyapError, Fault, OutOfTime
@@ -46,7 +46,7 @@ def perform(run: Run) -> dict[str, Any]:
     deadline, peak, answer = Deadline(1.1 * run.time_limit + _GRACE_SECONDS), 0.0, None
     with (
         tempfile.TemporaryDirectory(prefix="exactlyap-") as folder,
-        Child("the run", [sys.executable, "-m", __name__, folder]) as child,
+        Child("the run", [sys.executable, "-m", __name__, folder], HOME) as child,
     ):
         try:
             child.write_line(json.dumps(asdict(run)))

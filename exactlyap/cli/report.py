@@ -79,7 +79,7 @@ def aligned(rows: list[list[str]]) -> str:
 def _advice(result: Result) -> list[str]:
     status = result.claim or result.status
     if status is Status.NONE:
-        return ["This does not say that the system is unstable. Try a larger -m, or `exactlyap minimize`."]
+        return ["The system may still be stable. Try a larger -m, or `exactlyap minimize`."]
     if status is Status.NONE_ROBUST:
         return ["This says nothing against stability. Try a larger -m, or the default engine without --epsilon."]
     if result.rule == "unstable_flow":
@@ -88,7 +88,7 @@ def _advice(result: Result) -> list[str]:
         return ["This alone does not decide stability: a stable system may need a function that is not convex."]
     if status is Status.UNKNOWN and result.reason != INTERRUPTED:
         return [
-            "Nothing is proved either way. Try a longer --time-limit, another --seed, or the default engine with no -m."
+            "Stability is not decided. Try a longer --time-limit, another --seed, or the default engine with no -m."
         ]
     return []
 

@@ -121,7 +121,8 @@ class Result:
     def verdict(self) -> str:
         """The answer in one sentence."""
         if self.status is Status.UNKNOWN:
-            return f"Unknown: {self.reason}."
+            bound = f"; every function needs at least {_pieces(self.lower_bound)}" if self.lower_bound else ""
+            return f"Unknown: {self.reason}{bound}."
         if self.status is Status.INVALID:
             return f"Invalid: {self.reason}."
         if self.claim is not None:

@@ -57,7 +57,7 @@ def _caption(result: Result) -> str:
 
 def _witnesses(result: Result) -> Matrix:
     """The points of a refutation, or those that led to a function. Remarks are unchecked, so bad ones are left out."""
-    parts = {key.lower(): value for key, value in (result.certificate.data if result.certificate else {}).items()}
+    parts = result.certificate.data if result.certificate else {}
     try:
         points = parts["remarks"]["witnesses"] if result.function else parts["proof"]["points"]
         return () if result.rule in ("escape", "orbit") else tuple(filter(any, exact_matrix(points, "", 2)[:500]))

@@ -43,7 +43,9 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
     return Result(
         Status(proved.status),
         certified=True,
-        certificate=Certificate(data),
+        certificate=Certificate(
+            {key: _lowered(part) if key in ("claim", "proof") else part for key, part in _lowered(data).items()}
+        ),
         function=Function.from_exact(rows, proved.variables) if rows else None,
         decay_rate=_exact(proved.decay_rate),
         overshoot=_exact(proved.overshoot),
@@ -52,6 +54,10 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         lower_bound=proved.lower_bound,
         rule=proved.rule,
     )
+
+
+def _lowered(table: dict[str, Any]) -> dict[str, Any]:
+    return {key.lower(): value for key, value in table.items()}
 
 
 def _exact(number: checker.Number | None) -> Rational | None:

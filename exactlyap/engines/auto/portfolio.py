@@ -17,7 +17,7 @@ from exactlyap.engines.planar import chain, cycle, fan
 from exactlyap.engines.search import Search, Task
 from exactlyap.engines.spatial import descent, growth
 from exactlyap.engines.witnesses import ray_points
-from exactlyap.errors import OutOfTime
+from exactlyap.errors import ExactlyapError, OutOfTime
 from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.shorten import shorten
@@ -34,10 +34,11 @@ class Method:
     name: str
     search: Search[None]
     share: float
-    clock: float
-    until_found: bool  # of no more use once a function is known
-    spent: float = 0.0
+    later_share: float  # once a function is known; 0 if the method is then of no use
+    clock: float = 0.0
     is_ready: Callable[[], bool] = lambda: True
+    is_numerical: bool = True
+    spent: float = 0.0
 
     def charge(self, seconds: float) -> None:
         """Every method gets a fair first chance, as each has systems that it settles at once."""
@@ -64,40 +65,38 @@ def run_auto(task: Task, minimizing: bool = False) -> Result:
 
 
 def _methods(board: Board, is_dense: bool) -> list[Method]:
-    methods: list[Method] = []
-
-    def add(name: str, search: Callable[[Board], Search[None]], share: float, start: float, until_found: bool) -> None:
-        methods.append(Method(name, search(board), share, start, until_found))
-
+    methods, d, workers = [], board.task.system.dimension, board.task.workers
     if is_dense and board.rough.modes:
-        add("unstable flow", flows.search, 0.2, -1, True)
-        if board.task.system.dimension == 2:
-            add("planar cycle", cycle.search, 0.5, 0, True)
-            add("fan", fan.search, 3, 0, False)
-            add("chain", chain.search, 1, 0.02, False)
-            add("descent", descent.search, 1, 0.02, False)
-            add("growth", growth.search, 0.1, 3, False)
+        methods.append(Method("unstable flow", flows.search(board), 0.2, 0, clock=-1))
+        if d == 2:
+            methods += [
+                Method("planar cycle", cycle.search(board), 0.5, 0),
+                Method("fan", fan.search(board), 3, 3),
+                Method("chain", chain.search(board), 1, 1, clock=0.02),
+                Method("descent", descent.search(board), 1, 1, clock=0.02),
+                Method("growth", growth.search(board), 0.1, 0.1, clock=3),
+            ]
         else:
-            add("growth", growth.search, 2 * board.rough.dimension - 3, 0, False)
-            add("descent", descent.search, 1, 0.1, False)
-        add("thinning", descent.thin, 1, 0, False)
-        methods[-1].is_ready = lambda: descent.can_thin(board)
-        add("escape", escape.search, 0.3, 0.01, True)
-        add("orbit", orbits.search, 0.3, 0.1, True)
-        if workers := board.task.workers:
+            methods += [
+                Method("growth", growth.search(board), 2 * d - 3, 0.4),
+                Method("descent", descent.search(board), 1, 1, clock=0.1),
+            ]
+        methods += [
+            Method("thinning", descent.thin(board), 1, 1, is_ready=lambda: descent.can_thin(board)),
+            Method("escape", escape.search(board), 0.3, 0, clock=0.01),
+            Method("orbit", orbits.search(board), 0.3, 0, clock=0.1),
+        ]
+        if workers:
             from exactlyap.engines.parallel.sharing import shared_descent
 
-            add("descent on the workers", lambda board: shared_descent(board, workers), 1, 0.1, False)
-    late = 0.04 if methods else 0
-    add(
-        "tree",
-        trees.search,
-        3 if board.task.workers else 0.3,
-        late,
-        bool(methods) and not (board.minimizing or board.wanted),
-    )
-    add("points", points.search, 0.1, late + 0.05, True)
-    return methods
+            methods.append(Method("descent on the workers", shared_descent(board, workers), 1, 1, clock=0.1))
+    late, share = 0.04 if methods else 0, 3 if workers else 0.3
+    later_share = share if board.minimizing or board.wanted or not methods else 0
+    return [
+        *methods,
+        Method("tree", trees.search(board), share, later_share, clock=late, is_numerical=False),
+        Method("points", points.search(board), 0.1, 0, clock=late + 0.05),
+    ]
 
 
 def _share_time(board: Board, methods: list[Method]) -> None:
@@ -106,7 +105,9 @@ def _share_time(board: Board, methods: list[Method]) -> None:
         while methods and not board.is_settled:
             task.deadline.check()
             if board.draft is not None or board.best:
-                methods = [method for method in methods if not method.until_found]
+                methods = [method for method in methods if method.later_share]
+                for method in methods:
+                    method.share = method.later_share
             if board.best and not board.minimizing:
                 elapsed = task.deadline.elapsed
                 thinning_ends = thinning_ends or elapsed + min(max(_SHORTEST_THINNING, elapsed / 2), 3.0)
@@ -116,13 +117,15 @@ def _share_time(board: Board, methods: list[Method]) -> None:
                 return
             method = min(ready, key=lambda method: method.clock)
             now = method.clock = max(method.clock, now)  # one that had to wait is owed no time
-            if board.draft is not None and method.name == "growth":  # from here on, thinning does more
-                method.share = min(method.share, 0.4)
             task.progress(_progress_text(board, method.name))
             start = time.monotonic()
             try:
                 next(method.search)
-            except (StopIteration, np.linalg.LinAlgError):  # a numerical breakdown only ends that method
+            except StopIteration:
+                methods.remove(method)
+            except (ArithmeticError, ValueError) as error:  # overflow, NaN or a singular matrix only ends that method
+                if not method.is_numerical or isinstance(error, ExactlyapError):
+                    raise
                 methods.remove(method)
             method.charge(time.monotonic() - start)
     finally:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import os
-import shutil
 import tempfile
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +17,7 @@ from exactlyap.exact.linear import SparseRow
 from exactlyap.exact.rational import mpq
 
 _OPTIONS = "-integerTolerance 1e-9 -primalTolerance 1e-9 -cuts off -preprocess off -maxSolutions 2 -ratioGap 0.5"
+_PROGRAM = os.path.abspath(pulp.PULP_CBC_CMD.pulp_cbc_path)
 
 
 def unit_form(row: SparseRow, variables: Sequence[Any]) -> Any:
@@ -31,12 +30,6 @@ def linear(terms: Iterable[tuple[Any, float]]) -> Any:
     return pulp.LpAffineExpression(list(terms))
 
 
-def _program() -> str:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)
-        return str(shutil.which(os.path.abspath(pulp.PULP_CBC_CMD.pulp_cbc_path)) or pulp.PULP_CBC_CMD().path)
-
-
 def solve(problem: Any, task: Task, seconds: float | None = None) -> dict[str, float] | None:
     """The nonzero values of a solution. None if CBC says infeasible, or needs more than `seconds`."""
     task.stats.solver_calls += 1
@@ -47,7 +40,7 @@ def solve(problem: Any, task: Task, seconds: float | None = None) -> dict[str, f
     with tempfile.TemporaryDirectory(prefix="exactlyap-") as folder:
         problem.writeMPS(os.path.join(folder, "model.mps"))
         try:
-            with Child("CBC", [_program(), "model.mps", *options, "-solve", "-solution", "answer"], folder) as child:
+            with Child("CBC", [_PROGRAM, "model.mps", *options, "-solve", "-solution", "answer"], folder) as child:
                 while child.read_line(deadline):
                     pass
         except OutOfTime:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pulp
 
+from exactlyap.deadline import NEVER, Deadline
 from exactlyap.engines.search import Task
 from exactlyap.engines.solvers import cbc
 from exactlyap.engines.solvers.backend import Assignment, Clause
@@ -25,7 +26,13 @@ _LARGEST_MARGIN = 0.1
 _LOOSENESS = 1e-7
 
 
-def synthesis_model(witnesses: Sequence[Witness], pieces: int, dimension: int, clauses: Sequence[Clause] = ()) -> Any:
+def synthesis_model(
+    witnesses: Sequence[Witness],
+    pieces: int,
+    dimension: int,
+    clauses: Sequence[Clause] = (),
+    deadline: Deadline = NEVER,
+) -> Any:
     """top_w_i = 1 makes piece i good at witness w by the margin, and each other piece lower by the margin."""
     model = pulp.LpProblem("lyapunov", pulp.LpMinimize)
     margin = model.add_variable("margin", LEAST_MARGIN, _LARGEST_MARGIN)
@@ -38,12 +45,14 @@ def synthesis_model(witnesses: Sequence[Witness], pieces: int, dimension: int, c
         model += pulp.lpSum(top[w]) == 1
         model += level >= margin
         for piece, chosen in zip(c, top[w]):
+            deadline.check()
             value = cbc.unit_form(witness.demands[0].normal, piece)
             model += value + margin <= level + _LARGEST_MARGIN * chosen
             model += value >= level - 2 * (1 - chosen)
             for demand in witness.demands[1:]:
                 model += cbc.unit_form(demand.normal, piece) >= margin - (1 + _LARGEST_MARGIN) * (1 - chosen)
     for premises, options in clauses:
+        deadline.check()
         model += (
             pulp.lpSum(top[w][i] for w, i in premises) - pulp.lpSum(top[w][i] for w, i in options) <= len(premises) - 1
         )
@@ -61,7 +70,7 @@ class MilpBackend:
         self.witnesses.append(witness)
 
     def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
-        model = synthesis_model(self.witnesses, self.pieces, self.task.system.dimension, clauses)
+        model = synthesis_model(self.witnesses, self.pieces, self.task.system.dimension, clauses, self.task.deadline)
         if (values := cbc.solve(model, self.task, seconds)) is None:
             return None
         return Assignment([_chosen(values, f"top_{w}", self.pieces) for w in range(len(self.witnesses))])
@@ -82,7 +91,7 @@ def counterexample(task: Task, pieces: Matrix) -> Counterexample | None:
     # Each way to fail: where, and for each piece the linear form that must be ≥ 0.
     ways = [(cone, [negated(piece) for piece in pieces]) for cone in system.regions]
     ways += [(mode.cone, [mode.derivative(piece) for piece in pieces]) for mode in system.modes]
-    model, groups = _negation_model(pieces, ways)
+    model, groups = _negation_model(pieces, ways, task.deadline)
     while (values := cbc.solve(model, task)) is not None:
         face, i, way = picks = [_chosen(values, stem, len(group)) for stem, group in groups.items()]
         cone, forms = ways[way]
@@ -95,7 +104,9 @@ def counterexample(task: Task, pieces: Matrix) -> Counterexample | None:
     return None
 
 
-def _negation_model(pieces: Matrix, ways: Sequence[tuple[Cone, list[Any]]]) -> tuple[Any, dict[str, list[Any]]]:
+def _negation_model(
+    pieces: Matrix, ways: Sequence[tuple[Cone, list[Any]]], deadline: Deadline
+) -> tuple[Any, dict[str, list[Any]]]:
     d = len(pieces[0])
     model = pulp.LpProblem("violation", pulp.LpMinimize)
     x = [model.add_variable(f"x_{k}", -1, 1) for k in range(d)]
@@ -109,6 +120,7 @@ def _negation_model(pieces: Matrix, ways: Sequence[tuple[Cone, list[Any]]]) -> t
         model += (x[k] if k < d else -x[k - d]) >= 2 * chosen - 1
     norm = mpq(max(sum(map(abs, piece)) for piece in pieces) or 1)
     for piece, chosen in zip(pieces, groups["top"]):
+        deadline.check()
         value = cbc.linear(zip(x, (float(entry / norm) for entry in piece)))
         model += value <= level
         model += value >= level - _LOOSENESS - 2 * (1 - chosen)
@@ -119,5 +131,6 @@ def _negation_model(pieces: Matrix, ways: Sequence[tuple[Cone, list[Any]]]) -> t
             model += x[k] <= 1 - taken
             model += x[k] >= taken - 1
         for form, chosen in zip(forms, groups["top"]):
+            deadline.check()
             model += cbc.unit_form(sparse(form), x) >= excess - 1.1 * (2 - taken - chosen)
     return model, groups
