@@ -57,7 +57,8 @@ def test_a_rejected_function_names_its_counterexample_and_can_be_drawn(cli, tmp_
         3,
         {"point": ["1", "1"], "piece": 0, "condition": "decrease", "mode": 0},
     )
-    assert cli("plot", ROTATION, "--function", pieces, "-o", tmp_path / "figure.png")[0] == 0
+    assert cli("plot", ROTATION, "--function", pieces, "-o", tmp_path / "figure.png")[0] == 3
+    assert (tmp_path / "figure.png").exists()
     assert "counterexample (decrease)" in el.draw(ROTATION, pieces=pieces).axes[0].get_legend_handles_labels()[1]
 
 

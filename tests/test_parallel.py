@@ -1,5 +1,6 @@
 import json
 import shutil
+import socket
 import subprocess
 import sys
 import threading
@@ -74,6 +75,16 @@ def test_local_workers_listen_on_loopback_only_and_end_with_the_block():
         hosts = {c.laddr.ip for process in family for c in process.net_connections() if c.status == "LISTEN"}
     assert hosts == {"127.0.0.1"}
     assert len(family) >= 3 and not any(process.is_running() for process in family[1:])
+
+
+def test_a_scheduler_that_is_not_there_gets_a_message(cli, monkeypatch):
+    monkeypatch.setattr("exactlyap.cluster._CONNECT_SECONDS", 0.5)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        code, _, errors = cli(
+            "solve", path_of("jr_flower"), "--scheduler", f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        )
+    assert code == 2 and "scheduler: cannot reach" in errors
 
 
 def test_jobs_needs_no_set_up(folder, tmp_path):

@@ -131,9 +131,8 @@ def plot(options: Namespace) -> int:
     if system is None:
         return report(result, Namespace(json=options.json))
     picture(system, result, options.view, options.output)
-    return show_answer(
-        options, result.to_dict() | {"output": options.output}, f"{result.verdict()}\nWrote {options.output}."
-    )
+    show_answer(options, result.to_dict() | {"output": options.output}, f"{result.verdict()}\nWrote {options.output}.")
+    return result.status.exit_code
 
 
 def bench(options: Namespace) -> int:

@@ -19,7 +19,9 @@ LIMIT = 20
 SIZES = (10, 20, 30, 50, 75, 100)
 ENGINES = ("tree", "smt", "milp", "CaDiCaL")
 SEEDS = (0, 1, 2)
-_PEAK = "import resource, sys; from exactlyap.cli.main import main; main(sys.argv[1:]); print(resource.getrusage(0)[2])"
+# getrusage would report the benchmark's own peak, which a child inherits.
+_PEAK = """import re, sys; from exactlyap.cli.main import main; main(sys.argv[1:])
+print(re.findall(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[0])"""
 
 
 def _seconds(n: int, answer: str, engine: str, seed: int) -> float:

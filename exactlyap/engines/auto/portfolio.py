@@ -25,6 +25,7 @@ from exactlyap.proofs.shorten import shorten
 _LARGEST_DENSE_DIMENSION = 40
 _SHORTEST_THINNING = 0.25
 _FIRST_CHANCE = 0.2
+_FEW_UNKNOWNS = 16
 
 
 @dataclass
@@ -90,8 +91,12 @@ def _methods(board: Board, is_dense: bool) -> list[Method]:
             from exactlyap.engines.parallel.sharing import shared_descent
 
             methods.append(Method("descent on the workers", shared_descent(board, workers), 1, 1, clock=0.1))
-    late, share = 0.04 if methods else 0, 3 if workers else 0.3
-    later_share = share if board.minimizing or board.wanted or not methods else 0
+    # The tree has a real chance with few unknowns, and outside the plane it alone can raise a lower bound.
+    is_small = board.wanted is not None and board.wanted * d <= _FEW_UNKNOWNS
+    late, share = 0.04 if methods else 0, 3 if workers else 1.5 if is_small else 0.3
+    later_share = max(share, 1.5) if board.minimizing and d > 2 else share
+    if methods and not (board.minimizing or board.wanted):
+        later_share = 0
     return [
         *methods,
         Method("tree", trees.search(board), share, later_share, clock=late, is_numerical=False),
