@@ -20,7 +20,7 @@ POSITIVE = el.System([el.Mode([[-2, 1], [1, -2]], [[1, 0], [0, 1]])], "domains")
 
 
 @pytest.mark.parametrize("engine", SOLVERS)
-@pytest.mark.parametrize(("name", "pieces"), [("paper_oscillator", 4), ("paper_rotation", 8)])
+@pytest.mark.parametrize(("name", "pieces"), [("paper_oscillator", 4), ("paper_rotation", 8), ("jr_halfplanes", 3)])
 def test_finds_the_papers_functions(engine, name, pieces):
     result = el.solve(published(name), pieces, engine=engine)
     assert (result.status, result.certified, result.engine) == ("found", True, engine)

@@ -21,6 +21,7 @@ from exactlyap.model.result import Status
 from exactlyap.proofs.findings import Found
 
 _GUESS_SECONDS = 3.0
+_LONGEST_STREAK = 12
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Loop:
         self.choices = Choices(self.pool, pieces, "maximum")
         self.balls = make_balls("guided", pieces * d, task.stats, task.deadline)
         self.used: list[int] = []
+        self.owners: list[int] = []
+        self.streak = 0
         self.cuts: list[Clause] = []
         self.widths = [] if self.pool.is_whole_problem else [width for width in (1, 2) if width < pieces - 1]
         self.anchors = sphere_points(pieces, d, np.random.default_rng(task.settings.seed)) if self.widths else None
@@ -76,7 +79,13 @@ class Loop:
             if assignment := self.backend.choose(self.cuts + guess, _GUESS_SECONDS):
                 return assignment
             del self.widths[0]
-        return self.backend.choose(self.cuts + symmetry_clauses(self._points(), self.pieces))
+        # Left alone, a solver hops between unrelated choices. So it first tries to extend its last one, a few times.
+        self.streak = (self.streak + 1) % _LONGEST_STREAK
+        kept = [Clause([], [owner]) for owner in enumerate(self.owners if self.streak else ())]
+        assignment = self.backend.choose(self.cuts + kept, _GUESS_SECONDS) if kept else None
+        assignment = assignment or self.backend.choose(self.cuts + symmetry_clauses(self._points(), self.pieces))
+        self.owners = assignment.owners if assignment else []
+        return assignment
 
     def _centred(self, assignment: Assignment) -> Matrix | None:
         """A solver's own point sits on a wall, where the next counterexample gains little. Take the centre instead."""
