@@ -75,6 +75,12 @@ def test_obstructions_on_the_border_and_at_irrational_rays(modes, rule):
     assert el.solve(el.System(modes)).rule == rule
 
 
+def test_a_conflict_at_points_that_only_counterexamples_reach():
+    first = el.Mode([["-1/2", -2, 0], [-1, "1/2", 2], [-1, -2, "-1/2"]], [[-1, 2, 1], [1, -1, 0]])
+    second = el.Mode([[1, 1, 2], [-2, 1, 2], [1, 0, -1]], [[1, -2, -1]])
+    assert el.solve(el.System([first, second], "domains")).status == "none-convex"
+
+
 def test_switching_that_no_mixture_shows():
     flows = [[[0, 1, 0], [-k, -1, 0], [1, 1, -2]] for k in (2, 14)]
     result = el.solve(in_coordinates(el.System(map(el.Mode, flows)), random_change(3, random.Random(0))))

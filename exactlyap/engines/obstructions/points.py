@@ -15,9 +15,10 @@ from exactlyap.engines.search import Search, Task
 from exactlyap.engines.witnesses import Pool, Witness, unit_vector
 from exactlyap.errors import OutOfTime
 from exactlyap.exact.farkas import vanishing_combination
-from exactlyap.exact.linear import SparseRow
-from exactlyap.exact.rational import Rational, Vector, primitive
-from exactlyap.proofs.findings import Refutation
+from exactlyap.exact.linear import SparseRow, negated
+from exactlyap.exact.rational import Rational, Vector, exact_float, primitive
+from exactlyap.model.system import Positivity
+from exactlyap.proofs.findings import Found, Refutation
 
 _Row = tuple[SparseRow, Rational, tuple[Any, ...]]  # the row, its scale, and its name in a certificate
 _MOST_UNKNOWNS = 6_000
@@ -25,12 +26,34 @@ _EXACT_SECONDS = 2.0
 
 
 def search(board: Board) -> Search[None]:
+    """Add points where the LP's own pieces fail, until they form a function or the demands conflict."""
     task, d = board.inner, board.task.system.dimension
     pool = Pool(task.system, task.settings.seed, task.deadline)
-    for count in (0,) if pool.is_whole_problem else (0, 12, 32, 80):
-        chosen = [*range(pool.rays), *pool.spread_out(count)]
-        if 0 < len(chosen) * d <= _MOST_UNKNOWNS:
-            yield from _solve(board, [pool[w] for w in chosen], pool.directions[chosen], pool.is_whole_problem)
+    chosen = [*range(pool.rays), *pool.spread_out(4 * d)]
+    while 0 < len(chosen) * d <= _MOST_UNKNOWNS:
+        solution = yield from _solve(board, [pool[w] for w in chosen], pool.directions[chosen], pool.is_whole_problem)
+        if solution is None:
+            return
+        rough, margin = solution
+        if pool.is_whole_problem:
+            board.propose(rough, margin, "points")
+            return
+        violated = sorted(set(np.flatnonzero(pool.margins(rough) <= 0).tolist()) - set(chosen))
+        fresh = pool.spread_out(4 + len(chosen) // 4, violated, chosen)
+        pieces = tuple(tuple(map(exact_float, row)) for row in np.rint(rough * 64 / margin).tolist())
+        verdict = task.judge(pieces, "points")
+        if isinstance(verdict, Found):
+            if board.wanted is None or len(pieces) <= board.wanted:
+                board.post(verdict)
+            return
+        # The failing vertex often lies on a wall, where a conflict is most likely.
+        fresh += [pool.near(pieces, verdict), pool.number(verdict.point), pool.number(negated(verdict.point))]
+        applies = task.system.positivity is Positivity.EVERYWHERE
+        if not (
+            fresh := [w for w in dict.fromkeys(fresh) if w not in chosen and (applies or len(pool[w].demands) > 1)]
+        ):
+            return
+        chosen += fresh
 
 
 def contradiction_among(task: Task, points: list[Vector]) -> Refutation | None:
@@ -65,7 +88,9 @@ def _exactly(task: Task, witnesses: Sequence[Witness], rows: Sequence[_Row]) -> 
     return None
 
 
-def _solve(board: Board, witnesses: list[Witness], directions: np.ndarray, is_whole_problem: bool) -> Search[None]:
+def _solve(
+    board: Board, witnesses: list[Witness], directions: np.ndarray, is_whole_problem: bool
+) -> Search[tuple[np.ndarray, float] | None]:
     """Maximise the slack of the strict rows, adding "piece k is maximal at point k" where it is broken."""
     count, d = directions.shape
     n = count * d
@@ -83,16 +108,15 @@ def _solve(board: Board, witnesses: list[Witness], directions: np.ndarray, is_wh
         board.task.stats.lps += 1
         yield
         if (solution := model.solve()) is None:
-            return
+            return None
         if solution[-1] < 1e-8:
             tight = [rows[k] for k in np.flatnonzero(np.abs(model.row_duals()) > 1e-11).tolist()]
             if proof := _exactly(board.inner, witnesses, tight):
                 board.post(proof)
-            return
+            return None
         pieces, margin = solution[:-1].reshape(count, d), solution[-1]
         values = directions @ pieces.T
         lead = values - values.diagonal()[:, None] - np.eye(count)
         broken = np.flatnonzero(lead.max(axis=1) > (-1e-9 if is_whole_problem else 1e-6)).tolist()
         fresh = [_above(witnesses, k, int(lead[k].argmax())) for k in broken]
-    if is_whole_problem:
-        board.propose(pieces, margin, "points")
+    return pieces, margin
