@@ -1,5 +1,6 @@
 import random
 
+import numpy as np
 import pytest
 
 import exactlyap as el
@@ -62,6 +63,8 @@ def test_the_sweep_and_the_guided_simplex_agree_with_the_plain_simplex(d):
     for seed in range(1200 if d == 2 else 300):
         generator = random.Random(seed)
         system, pieces = awkward_system(generator, d), awkward_pieces(generator, d)
+        damping = 2 * (d - 2) * np.eye(d, dtype=int)  # or hardly any function is valid in more dimensions
+        system = el.System([el.Mode(mode.flow - damping, mode.domain) for mode in system.modes], system.positivity)
         reference = verify_by_simplex(system, pieces, guided=False)
         for verdict in (verify_by_simplex(system, pieces), d == 2 and verify_by_sweep(system, pieces)):
             if isinstance(verdict, Validity):
@@ -71,7 +74,7 @@ def test_the_sweep_and_the_guided_simplex_agree_with_the_plain_simplex(d):
             elif verdict:
                 assert not isinstance(reference, Validity), seed
                 assert_refutes(system, pieces, verdict)
-    assert valid > 5
+    assert valid > 30
 
 
 @pytest.mark.parametrize("d", [2, 3, 5])
