@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
 from exactlyap.engines.dispatch import attempt, run_engine
 from exactlyap.engines.search import Progress, Task
-from exactlyap.errors import InputError, InputWarning, located
+from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.linear import Matrix
 from exactlyap.files import PathLike
-from exactlyap.formats.pieces import load_pieces
+from exactlyap.formats.pieces import load_pieces, pieces_in
 from exactlyap.formats.systems import load, system_from
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
@@ -24,20 +24,20 @@ from exactlyap.model.function import Function
 from exactlyap.model.notation import point_text
 from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.model.settings import DEFAULT_TIME_LIMIT, Settings, choice, whole_number
-from exactlyap.model.system import Positivity, System
+from exactlyap.model.system import Origin, System
 from exactlyap.proofs.certificates import certify, proved_result
 from exactlyap.proofs.findings import Found
-from exactlyap.verifier.gaps import find_gap
+from exactlyap.verifier.coverage import coverage
 
 if TYPE_CHECKING:
     from exactlyap.comparison import Comparison
     from exactlyap.formats.export import Exported
 
-_GAP_SECONDS = 0.3
+SystemLike: TypeAlias = System | PathLike | Iterable[Any]
 
 
 def solve(
-    system: System | PathLike,
+    system: SystemLike,
     pieces: int | None = None,
     *,
     engine: str = "auto",
@@ -69,7 +69,7 @@ def solve(
 
 
 def minimize(
-    system: System | PathLike,
+    system: SystemLike,
     *,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
@@ -87,7 +87,7 @@ def minimize(
 
 
 def verify(
-    system: System | PathLike, pieces: Any, *, engine: str = "simplex", time_limit: float | None = None, seed: int = 0
+    system: SystemLike, pieces: Any, *, engine: str = "simplex", time_limit: float | None = None, seed: int = 0
 ) -> Result:
     """Decide exactly whether `pieces` (rows, a Function, a Certificate or a file) form a Lyapunov function."""
     system, engine = as_system(system), choice(engine, ("simplex", "smt", "milp"), "engine")
@@ -107,7 +107,7 @@ def verify(
 
 
 def crosscheck(
-    system: System | PathLike,
+    system: SystemLike,
     pieces: int | None = None,
     *,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -119,12 +119,13 @@ def crosscheck(
     system = as_system(system)
     pieces = _needed_pieces(system, pieces)
     task = _task(system, Settings(pieces, time_limit=time_limit, seed=seed))
-    _gap_notes(task)
-    return compare(task, pieces)
+    notes = _domain_notes(system)
+    comparison = compare(task, pieces)
+    return replace(comparison, engines={name: _noted(system, r, notes) for name, r in comparison.engines.items()})
 
 
 def export(
-    system: System | PathLike, path: PathLike, pieces: int | None = None, *, witnesses: int = 24, seed: int = 0
+    system: SystemLike, path: PathLike, pieces: int | None = None, *, witnesses: int = 24, seed: int = 0
 ) -> Exported:
     """Write the problem as SMT-LIB 2, LP or MPS, at the rays of the domains and up to `witnesses` other points."""
     from exactlyap.formats.export import write_problem
@@ -134,7 +135,7 @@ def export(
     return write_problem(system, _needed_pieces(system, pieces), path, count, Settings(seed=seed).seed)
 
 
-def check(certificate: Certificate | dict[str, Any] | PathLike, system: System | PathLike | None = None) -> Result:
+def check(certificate: Certificate | dict[str, Any] | PathLike, system: SystemLike | None = None) -> Result:
     """Run the checker on a certificate. With `system`, the certificate must also be about that system."""
     clock = Deadline()
     about = None if system is None else as_system(system).to_dict()
@@ -196,7 +197,10 @@ def checked(certificate: Certificate | dict[str, Any] | PathLike) -> tuple[Syste
 
 
 def as_system(system: Any) -> System:
-    return system if isinstance(system, System) else load(system)
+    """A System, a file, or what System takes for its modes."""
+    if isinstance(system, System):
+        return system
+    return load(system) if isinstance(system, str | os.PathLike) else System(system)
 
 
 def _needed_pieces(system: System, pieces: int | None) -> int:
@@ -210,29 +214,58 @@ def _task(system: System, settings: Settings, progress: Progress | None = None) 
 
 
 def _answer(task: Task, work: Callable[[Task], Result]) -> Result:
-    def noted(task: Task) -> Result:
-        notes = _gap_notes(task)
-        result = work(task)
-        if notes and result.rule == "too_few":
-            notes += ('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do',)
-        return replace(result, notes=notes + result.notes)
-
-    return attempt(task, noted)
+    notes = _domain_notes(task.system)
+    return _noted(task.system, attempt(task, work), notes)
 
 
-def _gap_notes(task: Task) -> tuple[str, ...]:
-    if task.system.positivity is Positivity.DOMAINS:
-        return ()
-    if (point := find_gap(task.system, task.deadline.within(_GAP_SECONDS))) is None:
-        return ()
-    note = f"the domains leave a gap: no mode is active at {point_text(point)}, so nothing is proved about it"
-    warnings.warn(note, InputWarning, stacklevel=2)
-    return (note,)
+def _domain_notes(system: System) -> list[str]:
+    """They are warnings too, so that a slip in a guard shows before a long search."""
+    known, notes = coverage(system), []
+    if known.gap is not None:
+        notes.append(
+            f"the domains leave a gap: no mode is active at {point_text(known.gap)}, so nothing is proved about it"
+        )
+    if known.way_out is not None:
+        point, q = known.way_out
+        notes.append(
+            f"the flow of modes[{q}] leaves the domains at {point_text(point)}, and nothing is proved after that"
+        )
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=4)
+    return notes
+
+
+def _noted(system: System, result: Result, domain_notes: list[str]) -> Result:
+    notes = [*system.notes, *domain_notes]
+    if coverage(system).gap is not None and result.rule == "too_few":
+        notes.append('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do')
+    failure, way_out = result.counterexample, coverage(system).way_out
+    named = [*(result.modes_at_fault or ()), failure and failure.mode, way_out and way_out[1]]
+    notes += _origin_notes(system, [q for q in dict.fromkeys(named) if isinstance(q, int)][:8])
+    settings = {origin.values for q in result.modes_at_fault or () if (origin := system.modes[q].origin)}
+    if len(settings - {""}) > 1:
+        notes.append("an interval may vary in time, so the system need not be unstable at a fixed value")
+    return replace(result, time=result.time or checker.TIME, notes=(*notes, *result.notes))
+
+
+def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:
+    """What the numbers of these modes mean to the author of the system."""
+    for q in modes:
+        mode = system.modes[q]
+        origin = mode.origin or Origin(q)
+        words = [f"the file's modes[{origin.mode}]"] if origin != Origin(q) else []
+        words += [quoted(mode.name)] if mode.name else []
+        if words:
+            yield f"modes[{q}] is {', '.join(words)}" + (f", with {origin.values}" if origin.values else "")
 
 
 def _as_pieces(pieces: Any, system: System) -> Matrix:
     if isinstance(pieces, str | os.PathLike):
         return load_pieces(pieces, system.variables)
     if isinstance(pieces, Certificate):
-        pieces = pieces.data["claim"].get("pieces")
-    return Function(pieces.pieces if isinstance(pieces, Function) else pieces, system.variables).pieces
+        return pieces_in(pieces.data, system.variables)
+    if isinstance(pieces, Function):
+        return pieces.in_variables(system.variables).pieces
+    labels = tuple(map(str, getattr(pieces, "columns", ())))  # a pandas table
+    is_labelled = sorted(labels) == sorted(system.variables)
+    return Function(pieces, labels if is_labelled else system.variables).in_variables(system.variables).pieces

@@ -22,6 +22,7 @@ from operator import mul
 from typing import Any, TypeAlias
 
 FORMAT = 1
+TIME = "continuous"
 
 MAX_BYTES = 512 * 2**20
 MAX_DIMENSION = 10_000
@@ -203,6 +204,12 @@ class Domain:
     def axes(self, dimension: int) -> Iterable[int]:
         return range(dimension) if self.support is None else self.support
 
+    def has_all_axes(self, dimension: int) -> bool:
+        return self.support is None or len(self.support) == dimension
+
+    def is_whole_space(self, dimension: int) -> bool:
+        return self.has_all_axes(dimension) and not any(self.rows)
+
 
 @dataclass(frozen=True)
 class Mode:
@@ -229,6 +236,9 @@ class System:
     @property
     def goal(self) -> str:
         return "polyhedral Lyapunov function" + ("" if self.everywhere else " (positive on the domains)")
+
+    def are_unrestricted(self, modes: Iterable[int]) -> bool:
+        return all(self.modes[q].domain.is_whole_space(self.dimension) for q in modes)
 
 
 def read_system(data: Any) -> System:
@@ -332,12 +342,52 @@ def rule_decrease(system: System, pieces: list[list[Number]], rate: Number, proo
         balances(total, walls, mode.scale, mode.domain, place)
 
 
+def require_cover(system: System, steps: Any) -> None:
+    """No open cone avoids all the domains. They are closed, so they then cover the space.
+
+    A cell is a list of rows that are all > 0. A step either names a mode, and leaves what lies beyond each wall of
+    its domain to later steps; or gives multipliers under which the cell's rows cancel, so that it is empty.
+    """
+    cells: list[list[tuple[tuple[int, Number], ...]]] = [[]]
+    work, place = 0, "remarks.cover"
+    for step in items(steps, place):
+        require(cells, place, "there are more steps than cells")
+        cell = cells.pop()
+        if type(step) is int:
+            domain = system.modes[index(step, len(system.modes), place)].domain
+            require(domain.has_all_axes(system.dimension), place, "a domain is flat")
+            walls = [row for row in domain.rows if row]
+            affordable(work := work + 10 * len(walls) * (len(cell) + len(walls) + system.dimension), place)
+            cells += [[*cell, *walls[:k], tuple((j, -h) for j, h in wall)] for k, wall in enumerate(walls)]
+        else:
+            weights, total = multipliers(step, len(cell), place), dict[int, Number]()
+            affordable(work := work + 10 * len(weights) * system.dimension, place)
+            for at, y in weights:
+                for j, h in cell[at]:
+                    total[j] = total.get(j, 0) + y * h
+            require(any(y for _, y in weights) and not any(total.values()), place, "a cell is not shown to be empty")
+    require(not cells, place, "a cell is left over")
+
+
+def covers_space(system: System, remarks: Any) -> bool:
+    """Whether the domains are known to leave no gap. A bad remark only leaves that unknown."""
+    if any(domain.is_whole_space(system.dimension) for domain in system.domains):
+        return True
+    if not system.everywhere or type(remarks) is not dict or "cover" not in remarks:
+        return False
+    try:
+        require_cover(system, remarks["cover"])
+    except (Rejected, Unreadable):
+        return False
+    return True
+
+
 def rounded_up(value: Number) -> str:
     whole = -(-value.numerator // value.denominator)
     return str(whole) if whole < 10**30 else f"2^{whole.bit_length()}"
 
 
-def rule_function(system: System, claim: dict[str, Any], data: Any) -> Proved:
+def rule_function(system: System, claim: dict[str, Any], data: Any, is_covered: bool) -> Proved:
     """Positivity and decrease together give ‖x(t)‖∞ ≤ K·exp(-rate·t)·‖x(0)‖∞."""
     proof = fields(data, "proof", "rule mu positivity decrease", "lower_bound")
     require(word(proof, "rule") == "function", "proof.rule", "a function is proved by the rule 'function'")
@@ -356,8 +406,10 @@ def rule_function(system: System, claim: dict[str, Any], data: Any) -> Proved:
         refute(system, bound - 1, None, proof["lower_bound"], "proof.lower_bound")
         statement += f", and every such function has at least {bound} pieces"
     overshoot = max(1, divide(max(norm(piece) for piece in pieces), mu))
-    statement += f"; |x(t)| <= K exp(-rate t) |x(0)| in the maximum norm, with K = {rounded_up(overshoot)}"
-    return Proved("found", "function", statement, pieces, system.variables, rate, overshoot, bound)
+    statement += f"; in {TIME} time, every trajectory obeys |x(t)| <= K exp(-rate t) |x(0)| in the maximum norm"
+    statement += f"{'' if is_covered else ' while it stays in the domains'}, with K = {rounded_up(overshoot)}"
+    proved = Proved("found", "function", statement, pieces, system.variables, rate, overshoot, bound)
+    return replace(proved, stability="stable", is_covered=is_covered)
 
 
 # No function with m pieces ------------------------------------------------------------------------------------------
@@ -538,7 +590,37 @@ def rule_chain(system: System, m: int, epsilon: Number | None, data: Any, place:
 # No function at all -------------------------------------------------------------------------------------------------
 
 
-def rule_no_convex(system: System, data: Any, place: str) -> None:
+@dataclass(frozen=True)
+class Instability:
+    """Some endless trajectory under these modes does not tend to 0."""
+
+    modes: tuple[int, ...]
+    cause: str
+
+
+def named(modes: Iterable[int]) -> str:
+    names = [f"modes[{q}]" for q in modes]
+    return " and ".join(names) if len(names) <= 2 else ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+
+
+def along_a_ray(modes: Iterable[int]) -> Instability:
+    used = tuple(sorted(set(modes)))
+    how = named(used) if len(used) == 1 else f"a mixture of {named(used)}"
+    return Instability(used, f"under {how}, a trajectory keeps to one ray and does not tend to 0")
+
+
+def by_converse_theorem(system: System, modes: Iterable[int]) -> Instability | None:
+    """Modes that may switch freely, and are stable together, do have a polyhedral function."""
+    used = tuple(sorted(set(modes)))
+    if not system.are_unrestricted(used):
+        return None
+    if len(used) == 1:
+        return Instability(used, f"{named(used)} is unstable alone")
+    cause = f"under some switching among {named(used)}, a trajectory does not tend to 0, by the converse theorem"
+    return Instability(used, cause)
+
+
+def rule_no_convex(system: System, data: Any, place: str) -> Instability | None:
     """Piece p is maximal, maybe with ties, and good at point p. These demands contradict each other."""
     proof = fields(data, place, "rule points rows")
     witnesses = Witnesses(system, proof["points"], f"{place}.points")
@@ -546,6 +628,10 @@ def rule_no_convex(system: System, data: Any, place: str) -> None:
     require(all(p == j for _, p, j, _, _ in rows), f"{place}.rows", "a row is not about its point's own piece")
     require(any(i is None for _, _, _, i, _ in rows), f"{place}.rows", "no row is strict")
     require(not residual(rows), f"{place}.rows", "the multipliers do not add up")
+    modes = [q for _, q in witnesses.flows]
+    if all(i is None for _, _, _, i, _ in rows):  # then each point's rows cancel alone: Σ y_q A_q x = y·x
+        return along_a_ray(modes)
+    return by_converse_theorem(system, modes)
 
 
 def times(left: Matrix, right: Matrix) -> Matrix:
@@ -594,14 +680,21 @@ def is_hurwitz(coefficients: list[int]) -> bool:
     return True
 
 
-def rule_unstable_flow(system: System, data: Any, place: str) -> None:
+def rule_unstable_flow(system: System, data: Any, place: str) -> Instability:
     """A mixture of modes that are allowed everywhere has an eigenvalue with a real part ≥ 0."""
-    flow, _, domains = mixture(system, fields(data, place, "rule weights")["weights"], f"{place}.weights")
+    given = fields(data, place, "rule weights")["weights"]
+    flow, _, domains = mixture(system, given, f"{place}.weights")
     require(not any(row for domain in domains for row in domain.rows), place, "a mode is not allowed everywhere")
     require(not is_hurwitz(characteristic(flow, place)[0]), place, "the mixture is Hurwitz")
+    weights = multipliers(given, len(system.modes), place)
+    used, total = tuple(sorted({q for q, _ in weights})), sum(w for _, w in weights)
+    if len(used) == 1:
+        return Instability(used, f"{named(used)} is unstable alone")
+    terms = [f"{float(Fraction(w, total)):.4g}*modes[{q}]" for q, w in weights[:8]] + ["..."] * (len(weights) > 8)
+    return Instability(used, f"a mixture of its flows, about {' + '.join(terms)}, is not Hurwitz")
 
 
-def rule_escape(system: System, data: Any, place: str) -> None:
+def rule_escape(system: System, data: Any, place: str) -> Instability:
     """Some x ≠ 0 in all the given domains has Σ w_q A_q x = x with w ≥ 0, so no piece is good there.
 
     x = p_0 + Σ z_j p_j and w_q = centre_q + z_q·radius_q, for z in [-1, 1]^d. The equation reads F + Jz + Q(z) = 0
@@ -640,6 +733,7 @@ def rule_escape(system: System, data: Any, place: str) -> None:
     polynomial, adjugate = characteristic(jacobian, place)
     keeps_box = all(norm(row) < abs(polynomial[-1]) for row in times(adjugate[-1], rest))
     require(keeps_box, place, "the box is not shown to hold a solution")
+    return along_a_ray(line[0] for line in lines)
 
 
 def enclose(coefficients: list[int], low: int, high: int, below: int) -> tuple[int, int]:
@@ -651,7 +745,7 @@ def enclose(coefficients: list[int], low: int, high: int, below: int) -> tuple[i
     return least, most
 
 
-def rule_orbit(system: System, data: Any, place: str) -> None:
+def rule_orbit(system: System, data: Any, place: str) -> Instability | None:
     """Steps x → x - Σ h_q A_q x each raise V, yet take some point v to μv with 0 ≤ μ ≤ 1."""
     proof = fields(data, place, "rule steps points interval")
     steps, bits = [], 0
@@ -694,12 +788,13 @@ def rule_orbit(system: System, data: Any, place: str) -> None:
             inside = sum(value * side[value < 0] for value, side in zip(pulled, box)) >= 0
             require(inside, place, f"step {at} may start outside its domain")
         product = times(step, product)
+    return by_converse_theorem(system, (q for _, lengths in proof["steps"] for q, _ in lengths))
 
 
 # Claims -------------------------------------------------------------------------------------------------------------
 
 RULES_FOR_M_PIECES = {"too_few": rule_too_few, "tree": rule_tree, "chain": rule_chain}
-RULES_FOR_ANY_PIECES: dict[str, Callable[[System, Any, str], None]] = {
+RULES_FOR_ANY_PIECES: dict[str, Callable[[System, Any, str], Instability | None]] = {
     "no_convex": rule_no_convex,
     "unstable_flow": rule_unstable_flow,
     "escape": rule_escape,
@@ -713,14 +808,14 @@ CLAIM_KEYS = {
 }
 
 
-def refute(system: System, m: int | None, epsilon: Number | None, proof: Any, place: str) -> None:
+def refute(system: System, m: int | None, epsilon: Number | None, proof: Any, place: str) -> Instability | None:
     rule = word(proof, "rule")
     if rule in RULES_FOR_ANY_PIECES:
-        RULES_FOR_ANY_PIECES[rule](system, proof, place)
-    elif rule in RULES_FOR_M_PIECES and m is not None:
-        RULES_FOR_M_PIECES[rule](system, m, epsilon, proof, place)
-    else:
+        return RULES_FOR_ANY_PIECES[rule](system, proof, place)
+    if rule not in RULES_FOR_M_PIECES or m is None:
         raise Rejected(f"{place}: it names no rule that can prove this claim")
+    RULES_FOR_M_PIECES[rule](system, m, epsilon, proof, place)
+    return None
 
 
 @dataclass(frozen=True)
@@ -737,6 +832,9 @@ class Proved:
     lower_bound: int | None = None
     max_pieces: int | None = None
     epsilon: Number | None = None
+    stability: str = "undecided"
+    is_covered: bool | None = None  # for a stable system: whether no trajectory can leave the domains
+    instability: Instability | None = None
 
 
 def check(data: Any, about: Any = None) -> Proved:
@@ -758,14 +856,17 @@ def check(data: Any, about: Any = None) -> Proved:
     require(status in CLAIM_KEYS, "claim.status", f"expected one of {', '.join(CLAIM_KEYS)}")
     claim = fields(top["claim"], "claim", *CLAIM_KEYS[status])
     if status == "found":
-        return rule_function(system, claim, top["proof"])
+        return rule_function(system, claim, top["proof"], covers_space(system, top.get("remarks")))
     m = count(claim["max_pieces"], "claim.max_pieces") if "max_pieces" in claim else None
     epsilon = number(claim["epsilon"], "claim.epsilon") if "epsilon" in claim else None
     require(epsilon is None or 0 < epsilon < 1, "claim.epsilon", "must lie strictly between 0 and 1")
-    refute(system, m, epsilon, top["proof"], "proof")
+    instability = refute(system, m, epsilon, top["proof"], "proof")
     robust = f"{str(claim['epsilon']).strip()}-robust " if epsilon else ""
-    statement = f"the system has no {robust}{system.goal} with {f'at most {m}' if m else 'any number of'} pieces"
-    return Proved(status, rule, statement, max_pieces=m, epsilon=epsilon)
+    size = f"at most {m}" if m else "any number of"
+    statement = f"the {TIME}-time system has no {robust}{system.goal} with {size} pieces; "
+    statement += f"it is unstable: {instability.cause}" if instability else "that does not decide its stability"
+    proved = Proved(status, rule, statement, max_pieces=m, epsilon=epsilon)
+    return replace(proved, stability="unstable", instability=instability) if instability else proved
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -782,13 +883,15 @@ def main(arguments: list[str] | None = None) -> int:
             except Rejected as error:
                 raise Unreadable(error) from None
         path = options.certificate
-        status, text = "valid", check(load(path), about).statement
+        proved = check(load(path), about)
+        status, text, stability = "valid", proved.statement, proved.stability
     except Rejected as error:
-        status, text = "invalid", str(error)
+        status, text, stability = "invalid", str(error), "undecided"
     except (Unreadable, MemoryError) as error:
         print(f"error: {path}: {str(error) or 'out of memory'}", file=sys.stderr)
         return 2
     answer = {"status": status, "certified": status == "valid", "proved" if status == "valid" else "reason": text}
+    answer["stability"] = stability
     print(json.dumps(answer) if options.json else f"{status}: {text}".encode("ascii", "backslashreplace").decode())
     return 0 if status == "valid" else 3
 

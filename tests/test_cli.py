@@ -93,7 +93,7 @@ def test_a_flipped_sign_gets_a_warning_with_a_point_in_the_gap(cli, tmp_path):
     _, answer, errors = cli("solve", path, "--json")
     assert re.search(r"warning: the domains leave a gap: .* \(-?\d+, -\d+\)", errors) and "gap" in answer["notes"][0]
     path.write_text('positivity = "domains"\n' + path.read_text())
-    assert cli("solve", path)[2] == ""
+    assert re.fullmatch(r"warning: the flow of modes\[0\] leaves the domains at \(1, 0\).*\n", cli("solve", path)[2])
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_scratch(tmp_path, monkeypatch):

@@ -1,5 +1,8 @@
+import decimal
 import random
 
+import gmpy2
+import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -20,6 +23,12 @@ from exactlyap.exact.simplex import Infeasible, Optimal, Row, Simplex
         (np.int64(3), "3"),
         (sympy.Rational(-2, 6), "-1/3"),
         (sympy.Float(0.1), "1/10"),
+        (sympy.Float("0.1", 3), "1/10"),
+        (sympy.Float("-1.00000000000000000009"), f"-{10**20 + 9}/{10**20}"),
+        (sympy.Float("1e-400"), f"1/{10**400}"),
+        (sympy.Float(0), "0"),
+        (mpmath.mpf("1.0000000000000002"), "5000000000000001/5000000000000000"),
+        (gmpy2.mpfr("1.00000000000000000009", 100), f"{10**20 + 9}/{10**20}"),
         ("-.5", "-1/2"),
         ("+1/2", "1/2"),
         ("1.5e-2", "3/200"),
@@ -32,7 +41,9 @@ def test_numbers_mean_what_is_written(value, expected):
 
 
 @pytest.mark.parametrize(
-    "value", ["1 2", "1e", "", ".", "1/0", "1e999999999", "9" * 5000, True, None, float("nan"), 1j, sympy.sqrt(2)]
+    "value",
+    ["1 2", "1e", "", ".", "1/0", "1e999999999", "9" * 5000, True, None, float("nan"), 1j, sympy.sqrt(2)]
+    + ["5%", sympy.Float(10) ** 10**9, mpmath.inf, np.timedelta64(5, "ms")],
 )
 def test_other_values_are_refused(value):
     with pytest.raises(InputError):
@@ -46,6 +57,16 @@ def test_numerals_read_back_and_bounds_round_to_the_safe_side():
         assert rational(numeral(number)) == number
         if number > 0:
             assert number * 0.998 < rational(rounded_text(number)) <= number <= rational(rounded_text(number, up=True))
+
+
+def test_the_callers_settings_change_no_number():
+    with decimal.localcontext(prec=2):
+        assert (rounded_text(mpq(12341, 10), up=True), rounded_text(mpq(19999, 10**12))) == ("1235", "1.999e-8")
+    with np.printoptions(legacy="1.13"):
+        assert rational(np.float64(1 + 2e-15)) > 1 and rational(np.float32(1 + 2e-7)) > 1
+    with mpmath.workdps(40):
+        fine = mpmath.mpf("1.00000000000000000009")
+    assert rational(fine) == mpq(10**20 + 9, 10**20)
 
 
 def test_inverse():

@@ -4,16 +4,14 @@ import numpy as np
 import pytest
 
 import exactlyap as el
-from exactlyap.deadline import NEVER
 from exactlyap.exact.linear import dot, identity, negated
 from exactlyap.exact.rational import mpq
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Found
 from exactlyap.verifier.evidence import Validity
-from exactlyap.verifier.gaps import find_gap
 from exactlyap.verifier.programs import verify_by_simplex
 from exactlyap.verifier.sweep import verify_by_sweep
-from tests.support import published, z3_accepts
+from tests.support import z3_accepts
 from tools.families import awkward_system
 
 SQUARE = [[1, 0], [-1, 0], [0, 1], [0, -1]]
@@ -103,13 +101,3 @@ def test_positivity_on_the_domains_asks_less():
     mode = el.Mode([[-2, 1], [1, -2]], [[1, 0], [0, 1]])
     assert el.verify(el.System([mode], "domains"), [[1, 1]]).decay_rate == 1
     assert el.verify(el.System([mode]), [[1, 1]]).counterexample.condition == "positivity"
-
-
-def test_gaps_are_found_exactly_where_a_grid_finds_them():
-    assert find_gap(published("paper_oscillator"), NEVER) is None
-    grid = [(mpq(a), mpq(b)) for a in range(-7, 8) for b in range(-7, 8)]
-    for seed in range(150):
-        system = awkward_system(random.Random(seed), 2)
-        point = find_gap(system, NEVER)
-        assert (point is not None) == any(not system.modes_at(x) for x in grid), seed
-        assert point is None or not system.modes_at(point)

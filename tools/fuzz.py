@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import copy
+import io
 import json
 import random
 import tempfile
@@ -17,13 +18,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+from scipy.io import savemat
+
 import exactlyap as el
+from exactlyap import api
 from exactlyap.formats.pieces import load_pieces
+from exactlyap.formats.refutations import refutation_lines
 from tools.samples import CERTIFIED
 
 _WORDS = [
     *"[ ] { } ( ) , ; : = \" ' - + * / // ** ^ . | < >= ==".split(),
     *"and or abs( max( sqrt( x v k 0 1 -1 1e400 1e-400 % # \\".split(),
+    *"@ & ... .T eye( zeros( diag( inv( A B K m u I x(2) \\frac \\end{bmatrix} Columns".split(),
     *(
         "\n",
         "\0",
@@ -74,6 +82,48 @@ domain = "0 <= x <= v"
 """
 
 
+_MATRICES = r"""[parameters]
+A = "A =\n 1.0e+01 *\n 0 0.1\n 0.2 0"
+B = [[0], [1]]
+K = '\begin{bmatrix} 5 & \frac{2}{m^{2}} \end{bmatrix}'
+m = [1, 2]
+u = "-K*x"
+[[modes]]
+flow = "x' = A*x + B*max(x(1), 0) + B*u"
+domain = "A'*x >= 0"
+[[modes]]
+flow = "inv(blkdiag(1, 2))*np.diag((1, 2)).T - eye(2)^2/(1 + 1/m)"
+[[modes]]
+flow = "x1' == x2(t) & dx2/dt == -x1"
+"""
+
+
+def _binary_samples() -> tuple[list[bytes], list[bytes]]:
+    """.npz files and .mat files, each plain and compressed."""
+    flows = np.array([[[0, 1], [-k, -1]] for k in (2.0, 2.5, 3)])
+    cells = np.empty(2, object)
+    cells[:] = [flows[0], sparse.csc_matrix(flows[1])]
+    files = [io.BytesIO() for _ in range(4)]
+    np.savez(files[0], A1=flows[0], A2=flows[1], note="text")
+    np.savez_compressed(files[1], A=flows)
+    savemat(files[2], {"A": cells, "Ts": 0.1, "options": {"step": 1}})
+    savemat(files[3], {"A": flows.T}, do_compression=True)
+    return [file.getvalue() for file in files[:2]], [file.getvalue() for file in files[2:]]
+
+
+def _mutated_bytes(raw: bytes, generator: random.Random) -> bytes:
+    changed = bytearray(raw)
+    for _ in range(generator.choice((1, 1, 2, 4))):
+        changed[generator.randrange(len(changed))] = generator.choice((0, 1, 127, 255, generator.randrange(256)))
+    return bytes(changed[: generator.randrange(len(raw) + 1)] if generator.random() < 0.1 else changed)
+
+
+def _mutated(sample: Any, generator: random.Random) -> bytes:
+    if isinstance(sample, bytes):
+        return _mutated_bytes(sample, generator)
+    return _mutated_text(sample, generator) if isinstance(sample, str) else _mutated_tree(sample, generator)
+
+
 def _mutated_text(text: str, generator: random.Random) -> bytes:
     for _ in range(generator.choice((1, 1, 2, 4))):
         at, source = generator.randrange(len(text) + 1), generator.randrange(len(text) + 1)
@@ -104,19 +154,36 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
     def pieces(path: Path) -> object:
         return load_pieces(path, ("x1", "x2"))
 
+    def checked_and_shown(path: Path) -> object:
+        system, result = api.checked(path)
+        return system and refutation_lines(system, result)
+
+    numpy_files, matlab_files = _binary_samples()
     targets: list[tuple[Callable[[Path], object], list[Any]]] = [
         (el.load, [_SYSTEM, _SYSTEM, '[[modes]]\nflow = "[-1 2//3; 0 -1]\'"', *systems, *map(json.dumps, systems)]),
-        (el.check, [*small, *small, *map(json.dumps, small)]),
+        (el.load, [_MATRICES]),
+        (el.load, numpy_files),
+        (el.load, matlab_files),
+        (checked_and_shown, [*small, *small, *map(json.dumps, small)]),
         (el.load_formula, ["c x\np cnf 3 2\n1 -2 3 0\n-1\n2 0\n%\n0\n"]),
-        (pieces, ["[[1, 0.5], [-1/2, 3e2]]", "1 2\n3;4\n", small[0]]),
+        (
+            pieces,
+            [
+                "[[1, 0.5], [-1/2, 3e2]]",
+                "x2,x1\n1 2\n3;4\n",
+                "[1 2; ...\n 3 4]'",
+                "V(x1, x2) = max(|x1|, -x2/2)",
+                small[0],
+            ],
+        ),
     ]
     outcomes: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", el.InputWarning)
         path = Path(folder, "input")
-        for read, samples in generator.choices(targets, (4, 4, 1, 1), k=count):
+        for read, samples in generator.choices(targets, (4, 3, 1, 0.03, 4, 1, 2), k=count):  # a .mat file is slow
             sample = generator.choice(samples)
-            path.write_bytes(raw := (_mutated_text if isinstance(sample, str) else _mutated_tree)(sample, generator))
+            path.write_bytes(raw := _mutated(sample, generator))
             start = time.monotonic()
             try:
                 read(path)

@@ -26,6 +26,16 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"error: {message} (see '{self.prog} --help')\n")
 
 
+class _Assign(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, options: argparse.Namespace, text: Any, *more: Any) -> None:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            parser.error("--set: expected NAME=VALUE, such as k=2 or 'k=[1, 2]'")
+        if name in options.parameters:
+            parser.error(f"--set: {name!r} is set twice")
+        options.parameters = options.parameters | {name: value}
+
+
 def build_parser() -> argparse.ArgumentParser:
     style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
     parser = _Parser(prog="exactlyap", description=_OVERVIEW, epilog=_EXAMPLES, **style)
@@ -74,6 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("check", "check a certificate", "proof.json", "proof.json --system system.toml")
     sub.add_argument("certificate", metavar="CERT")
     sub.add_argument("--system", help="also check that the certificate is about this system")
+    _parameters(sub)
 
     sub = command("crosscheck", "run the tree, SMT and MILP side by side and compare them", "system.toml -m 4")
     _system(sub)
@@ -122,6 +133,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("subject", metavar="CERT", help="a certificate; with --function, a system")
     sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ends in .png, .svg or .pdf")
     sub.add_argument("--function", metavar="PIECES", help="verify these pieces, and draw any counterexample")
+    _parameters(sub)
     sub.add_argument(
         "--view", choices=["auto", "plane", "polytope", "decay"], default="auto", help="decay: V against t"
     )
@@ -132,6 +144,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", required=True, metavar="RESULTS.jsonl", help="appended to, and resumed from")
     sub.add_argument("--memory-limit", type=float, default=4096, metavar="MB", help="for each run (default: 4096)")
     sub.add_argument("--plot", metavar="FILE", help="the cactus plot (default: RESULTS.cactus.png)")
+    _parameters(sub)
     _search(sub)
     _workers(sub)
     return parser
@@ -143,7 +156,13 @@ def _workers(sub: argparse.ArgumentParser) -> None:
 
 
 def _system(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("system", metavar="SYSTEM", help="a JSON or TOML file")
+    sub.add_argument("system", metavar="SYSTEM", help="a JSON, TOML, .mat or .npz file")
+    _parameters(sub)
+
+
+def _parameters(sub: argparse.ArgumentParser) -> None:
+    summary = "replace a parameter of the system; may be repeated"
+    sub.add_argument("--set", dest="parameters", action=_Assign, default={}, metavar="NAME=VALUE", help=summary)
 
 
 def _pieces(sub: argparse.ArgumentParser, default: str = "(default: the file's `pieces`)") -> None:

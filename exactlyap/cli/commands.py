@@ -12,6 +12,7 @@ from exactlyap.cli.report import comparison_table, describe, live_progress, repo
 from exactlyap.errors import InputError
 from exactlyap.files import require_writable
 from exactlyap.formats.latex import latex_document
+from exactlyap.formats.refutations import refutation_lines
 from exactlyap.formats.systems import load
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.sampling import random_formula
@@ -20,7 +21,7 @@ from exactlyap.plot.canvas import require_picture
 
 
 def solve(options: Namespace) -> int:
-    system = load(options.system)
+    system = load(options.system, parameters=options.parameters)
     _guard_output(options.output, options.system)
     keys = "pieces engine time_limit seed branching center epsilon arithmetic jobs scheduler animate"
     with live_progress() as progress:
@@ -29,7 +30,7 @@ def solve(options: Namespace) -> int:
 
 
 def minimize(options: Namespace) -> int:
-    system = load(options.system)
+    system = load(options.system, parameters=options.parameters)
     _guard_output(options.output, options.system)
     with live_progress() as progress:
         result = api.minimize(system, progress=progress, **_picked(options, "time_limit seed jobs scheduler"))
@@ -37,17 +38,20 @@ def minimize(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
-    system = load(options.system)
+    system = load(options.system, parameters=options.parameters)
     _guard_output(options.output, options.system)
     return report(api.verify(system, options.pieces, **_picked(options, "engine time_limit seed")), options)
 
 
 def check(options: Namespace) -> int:
-    return report(api.check(options.certificate, options.system), options)
+    if options.system is None and options.parameters:
+        raise InputError("--set: a certificate has no parameters; give the file that has them with --system")
+    system = None if options.system is None else load(options.system, parameters=options.parameters)
+    return report(api.check(options.certificate, system), options)
 
 
 def crosscheck(options: Namespace) -> int:
-    system = load(options.system)
+    system = load(options.system, parameters=options.parameters)
     _guard_output(options.output, options.system)
     _guard_output(options.reproducer, options.system, options.output)
     comparison = api.crosscheck(system, **_picked(options, "pieces time_limit seed"))
@@ -64,7 +68,7 @@ def crosscheck(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
-    system = load(options.system)
+    system = load(options.system, parameters=options.parameters)
     _guard_output(options.output, options.system)
     done = api.export(system, options.output, **_picked(options, "pieces witnesses seed"))
     data = {"output": options.output, "witnesses": done.witnesses, "whole_problem": done.whole_problem}
@@ -112,7 +116,9 @@ def show(options: Namespace) -> int:
     if system is None:
         return report(result, options)
     if not options.latex:
-        return show_answer(options, result.to_dict(), describe(result, most=None))
+        return show_answer(
+            options, result.to_dict(), describe(result, most=None, content=refutation_lines(system, result))
+        )
     document = latex_document(system, result)
     return show_answer(options, result.to_dict() | {"latex": document}, document)
 
@@ -124,8 +130,10 @@ def plot(options: Namespace) -> int:
 
     system: System | None
     if options.function:
-        given = load(options.subject)
+        given = load(options.subject, parameters=options.parameters)
         system, result = given, api.verify(given, options.function)
+    elif options.parameters:
+        raise InputError("--set: a certificate has no parameters; it goes with a system and --function")
     else:
         system, result = api.checked(options.subject)
     if system is None:

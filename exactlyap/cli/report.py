@@ -7,7 +7,7 @@ import shutil
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -40,8 +40,11 @@ def report(result: Result, options: Namespace, data: dict[str, Any] | None = Non
     return result.status.exit_code
 
 
-def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED) -> str:
+def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED, content: Sequence[str] = ()) -> str:
     lines = [result.verdict()]
+    if result.cause:
+        lines.append(f"The cause: {result.cause}.")
+    lines += content
     if result.function and result.status is not Status.INVALID:
         lines.append(plain_formula(result.function.pieces, result.function.variables, most))
     if bound := result.bound():
@@ -78,12 +81,12 @@ def aligned(rows: list[list[str]]) -> str:
 
 def _advice(result: Result) -> list[str]:
     status = result.claim or result.status
+    if result.stability == "unstable":
+        return []
     if status is Status.NONE:
         return ["The system may still be stable. Try a larger -m, or `exactlyap minimize`."]
     if status is Status.NONE_ROBUST:
         return ["This says nothing against stability. Try a larger -m, or the default engine without --epsilon."]
-    if result.rule == "unstable_flow":
-        return ["A mixture of its flows is not Hurwitz, so the system is not asymptotically stable. Check the flows."]
     if status is Status.NONE_CONVEX:
         return ["This alone does not decide stability: a stable system may need a function that is not convex."]
     if status is Status.UNKNOWN and result.reason != INTERRUPTED:

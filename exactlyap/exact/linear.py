@@ -24,6 +24,10 @@ def negated(vector: Iterable[Rational]) -> Vector:
     return tuple(-value for value in vector)
 
 
+def opposite(row: SparseRow) -> SparseRow:
+    return tuple((k, -value) for k, value in row)
+
+
 def sparse(vector: Iterable[Rational]) -> SparseRow:
     return tuple((k, value) for k, value in enumerate(vector) if value)
 

@@ -8,7 +8,7 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from gmpy2 import divexact, gcd, isqrt, lcm, mpq, mpz
 
@@ -35,13 +35,37 @@ def rational(value: object) -> Rational:
         return _parse(value)
     if isinstance(value, bool) or value is None:
         raise InputError(f"expected a number, found {str(value).lower().replace('none', 'nothing')}")
-    if isinstance(value, numbers.Rational):
+    numpy_kind = getattr(getattr(value, "dtype", None), "kind", "")
+    if isinstance(value, numbers.Rational) and numpy_kind != "m":  # NumPy counts a duration as an integer
         return bounded(mpq(int(value.numerator), int(value.denominator)))
-    if getattr(value, "is_Float", False):  # SymPy prints fewer digits than it holds
-        return _parse(repr(float(value)))  # type: ignore[arg-type]
-    if isinstance(value, numbers.Real | Decimal):
+    if isinstance(value, float):  # a subclass may print fewer digits than it holds
+        return _parse(float.__repr__(value))
+    if isinstance(value, Decimal):
         return _parse(str(value))
+    if hasattr(value, "_mpf_"):
+        return _shortest_decimal(value)
+    if isinstance(value, numbers.Real) and numpy_kind == "f":
+        import numpy
+
+        return _parse(numpy.format_float_scientific(cast(Any, value), unique=True))
     raise InputError(f"expected a rational number, found {quoted(value)}")
+
+
+def _shortest_decimal(value: Any) -> Rational:
+    """Of a float of SymPy, mpmath or gmpy2, at its own precision. Neither `float` nor `str` keeps all its digits."""
+    is_negative, mantissa, exponent, bits = map(int, value._mpf_)
+    if not mantissa:
+        return _parse(repr(float(value)))  # zero, or not finite
+    if abs(exponent + bits) > _LARGEST_BITS or bits > _LARGEST_BITS:
+        raise InputError(f"a number is too long: the limit is {limits.DIGITS:,} digits")
+    # An mpmath number does not know the precision at which it was made.
+    precision = getattr(value, "_prec", None) or getattr(value, "precision", None) or max(53, value.context.prec)
+    exact = mantissa * mpq(2) ** exponent
+    half_step = mpq(2) ** (exponent + bits - min(max(precision, bits), _LARGEST_BITS) - 1)
+    unit = mpq(10) ** decimal_exponent(exact)
+    while abs((decimal := nearest_integer(exact / unit) * unit) - exact) > half_step:
+        unit /= 10
+    return bounded(-decimal if is_negative else decimal)
 
 
 def bounded(number: Rational) -> Rational:
@@ -64,6 +88,8 @@ def _parse(text: str) -> Rational:
 def _parse_decimal(text: str, whole: str) -> Rational:
     match = _DECIMAL.fullmatch(text)
     if not match or not (match[2] or match[3]):
+        if text.endswith("%"):
+            raise InputError(f"{quoted(whole)} is not a number: write a percentage as a decimal, such as 0.05 for 5%")
         finite = text.lower().lstrip("+-") not in ("nan", "inf", "infinity")
         raise InputError(f"{quoted(whole)} is not a {'' if finite else 'finite '}number")
     sign, before, after, exponent = match.groups("")
@@ -92,7 +118,9 @@ def rounded_text(number: Rational, *, up: bool = False, digits: int = 4) -> str:
     """A few digits of a positive number, rounded in a stated direction so that a printed bound stays true."""
     exponent = decimal_exponent(number) - digits + 1
     scaled = mpq(number) / mpq(10) ** exponent
-    value = Decimal(int(math.ceil(scaled) if up else math.floor(scaled))).scaleb(exponent).normalize()
+    whole = str(math.ceil(scaled) if up else math.floor(scaled))
+    kept = whole.rstrip("0")
+    value = Decimal(f"{kept}e{exponent + len(whole) - len(kept)}")  # arithmetic would round by the caller's context
     return f"{value:f}" if -6 < value.adjusted() < 9 else f"{value:e}"
 
 

@@ -1,27 +1,29 @@
-"""Syntax trees as polynomials in the variables and the interval parameters, built by SymPy from checked parts."""
+"""What the names and functions of typed text mean: syntax trees become matrices of polynomials."""
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
-
-from gmpy2 import iroot
-from sympy import QQ, Symbol
-from sympy.polys.rings import PolyRing
+from contextlib import suppress
+from dataclasses import replace
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.linear import SparseRow
-from exactlyap.exact.rational import Rational, bounded, mpq, numeral, primitive, rational
-from exactlyap.formats.syntax import Tree
-from exactlyap.model.settings import suggestion
+from exactlyap.exact.linear import SparseRow, opposite
+from exactlyap.exact.rational import mpq, rational
+from exactlyap.formats.grids import Arithmetic, Grid
+from exactlyap.formats.intervals import Ends
+from exactlyap.formats.polynomials import Irrational, Polynomial, Ring
+from exactlyap.formats.syntax import JUXTAPOSED, Tree
+from exactlyap.model.settings import suggestion, whole_number
 
-Polynomial: TypeAlias = Any
+STATE = "x"  # the column of all the variables, unless the name is taken
 
-_HIGHEST_DEGREE = 16
-_IRRATIONAL_NAMES = ("pi", "π", "e", "np.pi", "math.pi", "np.e", "math.e")
-_ADVICE = "give a rational, or an interval parameter around it"
+_IRRATIONALS = {"pi": "3.14159265", "π": "3.14159265", "e": "2.71828183"}
+_SCALAR_FUNCTIONS = {"abs": 1, "sqrt": 1, "float": 1, "float64": 1, "min": 2, "max": 2, "rational": 2, "fraction": 2}
+_MATRIX_FUNCTIONS = ("eye", "identity", "zeros", "ones", "diag", "blkdiag", "block_diag", "transpose", "inv")
+_EXPONENT_OR_NAME = re.compile(r"(-?[0-9.]+)([eE])([+-]?)([0-9]+)")
 
 
 class Undecided(Exception):
@@ -32,193 +34,256 @@ class Undecided(Exception):
 
 
 class Algebra:
-    """`definitions` gives each parameter one tree, or two for the ends of an interval."""
+    """With no `variables` it only finds sizes: every unknown name is then the number 1."""
 
-    def __init__(self, variables: Sequence[str], definitions: Mapping[str, Sequence[Tree]]) -> None:
-        self.dimension = len(variables)
-        limits.at_most(self.dimension, limits.TYPED_DIMENSION, "variables in a typed system")
+    def __init__(self, variables: Sequence[str], definitions: Mapping[str, Tree]) -> None:
+        limits.at_most(len(variables), limits.TYPED_DIMENSION, "variables in a typed system")
         limits.at_most(len(definitions), limits.TYPED_DIMENSION, "parameters")
-        self.names = [*variables, *(name for name, ends in definitions.items() if len(ends) == 2)]
-        self.ring = PolyRing([Symbol(f"g{k}") for k in range(len(self.names))], QQ)
-        self.values: dict[str, Polynomial] = dict(zip(self.names, self.ring.gens))
-        self.definitions, self._defining = definitions, list[str]()
-        self.signs: set[SparseRow] = set()  # the linear forms taken to be ≥ 0 in the case at hand
-        self.intervals: dict[int, tuple[Rational, Rational]] = {}
-        for name, ends in definitions.items():
-            with located(f"parameters.{name}"):
-                if name in variables:
-                    raise InputError("it is also the name of a variable")
-                if len(ends) == 1:
-                    self.lookup(name)
-                    continue
-                low, high = (self.constant(self.evaluate(end, fixed=True), "an end of an interval") for end in ends)
-                if low > high:
-                    raise InputError("the lower end of the interval is above the upper end")
-                self.intervals[self.names.index(name)] = low, high
+        self.variables, self.definitions = variables, definitions
+        self.ring = Ring(variables, [name for name, tree in definitions.items() if tree.kind == "interval"])
+        self.arithmetic = Arithmetic(self.ring, is_lenient=not variables)
+        self.state = Grid(len(variables), 1, {(k, 0): self.ring.generators[k] for k in range(len(variables))})
+        self.intervals: dict[int, Ends] = {}
+        self.used: set[str] = set()
+        self._values = dict(zip(self.ring.names, map(Grid.scalar, self.ring.generators)))
+        self._defining: list[str] = []
+        self._is_coefficient = False
+        self.assume(())
+        for name, tree in definitions.items():  # a bad definition is an error even if nothing uses it
+            with located(f"parameters.{name}"), suppress(Undecided):
+                self._define(name, tree)
 
-    def evaluate(self, tree: Tree, fixed: bool = False) -> Polynomial:
-        """With `fixed`, the value is a coefficient, and must not depend on the state."""
+    def _define(self, name: str, tree: Tree) -> None:
+        if name in self.variables:
+            raise InputError("it is also the name of a variable")
+        if tree.kind != "interval":
+            was_used = name in self.used
+            self.evaluate(Tree("name", name))
+            self.used = self.used if was_used else self.used - {name}
+            return
+        low, high = (self.ring.constant(self.coefficient(end), "an end of an interval") for end in tree.parts)
+        if low > high:
+            raise InputError('the lower end of the interval is above the upper end; a row is written "[5 2]"')
+        self.intervals[self.ring.names.index(name)] = low, high
+
+    def assume(self, signs: Sequence[SparseRow]) -> None:
+        """Take these linear forms to be ≥ 0 from now on."""
+        self._signs, self._case_values = set(signs), dict[str, Grid]()
+
+    def evaluate(self, tree: Tree, in_guard: bool = False) -> Grid:
+        self.arithmetic.operations = 0
         try:
-            value = self._evaluate(tree)
+            return self._evaluate(tree)
         except RecursionError:
             raise InputError(f"it is nested too deeply: the limit is {limits.NESTING} levels") from None
+        except Irrational as error:
+            raise (error if in_guard else error.with_interval()) from None
+
+    def coefficient(self, tree: Tree, in_guard: bool = False) -> Polynomial:
+        """A scalar that does not depend on the state."""
+        self._is_coefficient = True
+        try:
+            value = self.arithmetic.single(self.evaluate(tree, in_guard), "a coefficient")
         except Undecided:
-            if fixed:
-                raise InputError("a coefficient cannot depend on a variable") from None
-            raise
-        if fixed and (found := next((m for m in value if any(m[: self.dimension])), None)):
-            raise InputError(f"a coefficient cannot depend on a variable, as {self.monomial(found)} does")
+            raise InputError("a coefficient cannot depend on a variable") from None
+        finally:
+            self._is_coefficient = False
+        if term := self.ring.state_term(value):
+            raise InputError(f"a coefficient cannot depend on a variable, as {term} does")
         return value
 
-    def _evaluate(self, tree: Tree) -> Polynomial:
-        if tree.kind == "number":
-            return self.number(rational(tree.text))
-        if tree.kind == "name":
-            return self.lookup(tree.text)
-        if tree.kind == "call":
-            return self._call(tree.text, tree.parts)
-        if tree.kind == "power":
-            base, exponent = map(self._evaluate, tree.parts)
-            return self._power(base, self.constant(exponent, "an exponent"))
-        if tree.kind not in ("sum", "product"):
-            raise InputError("expected an expression, found a comparison")
-        total = self.ring.zero if tree.kind == "sum" else self.ring.one
+    def _evaluate(self, tree: Tree) -> Grid:
+        match tree.kind:
+            case "number":
+                self._require_one_reading(tree.text)
+                return Grid.scalar(self.ring.number(rational(tree.text)))
+            case "name":
+                return self._lookup(tree.text)
+            case "call":
+                return self._call(tree.text, tree.parts)
+            case "sum":
+                return self._sum(tree)
+            case "product":
+                return self._product(tree)
+            case "power":
+                return self._power(*tree.parts)
+            case "transpose":
+                return self._transposed(self._evaluate(tree.parts[0]))
+            case "array":
+                return replace(self._evaluate(tree.parts[0]), is_numpy=True)
+            case "matrix":
+                return self.arithmetic.joined([list(map(self._evaluate, row.parts)) for row in tree.parts])
+        raise InputError("expected an expression, found a comparison")
+
+    def _scalar(self, tree: Tree, role: str) -> Polynomial:
+        return self.arithmetic.single(self._evaluate(tree), role)
+
+    def _require_one_reading(self, number: str) -> None:
+        """Where e or e1 is a name, 3e+2 could be 3*e + 2, and 3e1 could be 3*e1. Nobody writes 1e for e."""
+        if not (match := _EXPONENT_OR_NAME.fullmatch(number)) or match[1].lstrip("-") == "1":
+            return
+        factor, letter, sign, digits = match.groups()
+        name, rest = (letter, f" {sign} {digits}") if sign else (letter + digits, "")
+        is_variable = name in self.variables and not self._is_coefficient and not self._defining
+        if is_variable or name in self.definitions:
+            raise InputError(
+                f"{quoted(number)} could mean {factor}*{name}{rest} or {factor}*10^({sign}{digits}): write one of those"
+            )
+
+    def _sum(self, tree: Tree) -> Grid:
+        total = None
         for operator, part in zip(tree.operators, map(self._evaluate, tree.parts)):
-            if tree.kind == "sum":
-                total = self._bounded(total + part if operator == "+" else total - part)
-            else:
-                total = self._times(total, part if operator == "*" else self._power(part, mpq(-1)))
+            part = self.arithmetic.scaled(part, -self.ring.one) if operator == "-" else part
+            total = self.arithmetic.plus(total, part) if total else part
+        assert total
         return total
 
-    def number(self, value: Rational) -> Polynomial:
-        return self.ring.ground_new(QQ(int(value.numerator), int(value.denominator)))
+    def _product(self, tree: Tree) -> Grid:
+        total = self._evaluate(tree.parts[0])
+        for before, operator, part in zip(tree.parts, tree.operators[1:], tree.parts[1:]):
+            if operator in ("/", "//"):
+                factor = Grid.scalar(self.ring.power(self._scalar(part, "a divisor"), mpq(-1)))
+            else:
+                factor = self._evaluate(part)
+            unsigned = before.parts[-1] if before.kind == "sum" and len(before.parts) == 1 else before
+            after_power = operator == JUXTAPOSED and (unsigned.kind, unsigned.text) == ("power", "bare")
+            if after_power and self.variables and not any(map(self.ring.state_term, factor.entries.values())):
+                raise InputError("a^b c could mean (a^b)*c, or a^(b*c) as in Julia: write the '*' or add parentheses")
+            total = self.arithmetic.times(total, factor, operator)
+        return total
 
-    def lookup(self, name: str) -> Polynomial:
-        if name not in self.values and name not in self.definitions:
-            name = unicodedata.normalize("NFKC", name)  # x₁ and mathematical italics, as pasted from a PDF
-        if name in self.values:
-            return self.values[name]
-        if name in self.definitions:
-            if name in self._defining:
-                raise InputError(f"the parameter {quoted(name)} is defined by itself")
-            self._defining.append(name)
+    def _power(self, base_tree: Tree, exponent_tree: Tree) -> Grid:
+        base = self._evaluate(base_tree)
+        if exponent_tree == Tree("name", "T") and base.is_matrix:
+            if self._known("T"):
+                raise InputError("A^T could mean the transpose or a power: write A' or A^(1*T)")
+            return base.transposed()
+        exponent = self.ring.constant(self._scalar(exponent_tree, "an exponent"), "an exponent")
+        if base.is_single:
+            return replace(base, entries={(0, 0): self.ring.power(self.arithmetic.single(base, ""), exponent)})
+        return self.arithmetic.power(
+            base, whole_number(exponent, "a matrix's power", -limits.EXPONENT, limits.EXPONENT)
+        )
+
+    def _transposed(self, value: Grid) -> Grid:
+        is_form = value.is_single and any(map(self.ring.state_term, value.entries.values()))
+        if (is_form or not value.is_matrix) and self.variables:
+            raise InputError("a derivative may only stand on the left, as in x' = v: give it a variable of its own")
+        return value.transposed()
+
+    def _known(self, written: str) -> str | None:
+        """x₁ and mathematical italics come from a PDF, and x_1 from LaTeX."""
+        plain = unicodedata.normalize("NFKC", written)
+        spellings = (written, plain, plain.replace("_", ""))
+        return next((name for name in spellings if name in self._values or name in self.definitions), None)
+
+    def _lookup(self, written: str) -> Grid:
+        if (name := self._known(written)) is None:
+            return self._built_in(written)
+        self.used.add(name)
+        if known := self._values.get(name) or self._case_values.get(name):
+            return known
+        if name in self._defining:
+            raise InputError(f"the parameter {quoted(name)} is defined by itself")
+        self._defining.append(name)
+        try:
             limits.at_most(len(self._defining), limits.NESTING, "levels of parameters")
-            self.values[name] = self.evaluate(self.definitions[name][0], fixed=True)
-            return self.values[self._defining.pop()]
-        if name in _IRRATIONAL_NAMES:
-            raise InputError(f"{name} is irrational: {_ADVICE}")
-        known = [*self.names, *self.definitions]
-        hint = suggestion(name, known) or f"; the variables are {', '.join(self.names[: min(8, self.dimension)])}"
-        raise InputError(f"unknown name {quoted(name)}{hint}")
-
-    def constant(self, value: Polynomial, role: str) -> Rational:
-        if not value.is_ground:
-            raise InputError(f"{role} must be a constant, not {self.monomial(max(value))}: that is nonlinear")
-        return _exact(value.LC)
-
-    def monomial(self, powers: Sequence[int]) -> str:
-        return "*".join(name if k == 1 else f"{name}^{k}" for name, k in zip(self.names, powers) if k)
-
-    def _bounded(self, value: Polynomial) -> Polynomial:
-        limits.at_most(len(value), limits.TERMS, "terms")
-        for coefficient in value.values():
-            bounded(_exact(coefficient))
+            value = self._evaluate(self.definitions[name])
+        finally:
+            self._defining.pop()
+        (self._case_values if self._signs else self._values)[name] = value
         return value
 
-    def _times(self, left: Polynomial, right: Polynomial) -> Polynomial:
-        limits.at_most(len(left) * len(right), limits.TERMS, "terms")
-        value = self._bounded(left * right)
-        if value and sum(highest := max(value, key=sum)) > _HIGHEST_DEGREE:
-            raise InputError(f"nonlinear term {self.monomial(highest)}")
-        return value
+    def _built_in(self, name: str) -> Grid:
+        if not self.variables:
+            return Grid.scalar(self.ring.one)
+        if name == STATE:
+            return self.state
+        if name == "I":
+            return self.arithmetic.filled("eye", len(self.variables), len(self.variables))
+        if near := _IRRATIONALS.get(name.rpartition(".")[2]):
+            raise Irrational(name, rational(near))
+        hint = suggestion(name, [*self.variables, *self.definitions])
+        raise InputError(f"unknown name {quoted(name)}{hint or '; the variables are ' + ', '.join(self.variables[:8])}")
 
-    def _power(self, base: Polynomial, exponent: Rational) -> Polynomial:
-        if max(abs(exponent.numerator), exponent.denominator) > limits.EXPONENT:
-            raise InputError(f"an exponent is too large: the limit is {limits.EXPONENT:,}")
-        if exponent >= 0 and exponent.denominator == 1 and not base.is_ground:
-            total = self.ring.one
-            for _ in range(int(exponent)):
-                total = self._times(total, base)
-            return total
-        if not base.is_ground and not any(any(m[: self.dimension]) for m in base):
-            name = self.monomial(max(base))
-            raise InputError(
-                f"not multi-affine in the interval parameter {name}: make its inverse or root the parameter"
-            )
-        value = self.constant(base, "a divisor" if exponent.denominator == 1 else "the argument of a root")
-        if not value and exponent < 0:
-            raise InputError("division by zero")
-        if exponent.denominator > 1:
-            roots = [iroot(abs(part), int(exponent.denominator)) for part in (value.numerator, value.denominator)]
-            if value < 0 or not all(is_exact for _, is_exact in roots):
-                root = "sqrt" if exponent.denominator == 2 else "the root of "
-                raise InputError(
-                    f"{root}({numeral(value)[:40]}) is {'not real' if value < 0 else 'irrational'}: {_ADVICE}"
-                )
-            value = mpq(roots[0][0], roots[1][0])
-        return self.number(bounded(value ** int(exponent.numerator)))
-
-    def _call(self, written: str, arguments: Sequence[Tree]) -> Polynomial:
+    def _call(self, written: str, arguments: Sequence[Tree]) -> Grid:
         name = written.rpartition(".")[2].lower()
-        if written in self.values or written in self.definitions:
-            raise InputError(f"{quoted(written)} is not a function: write {written}*(...) for a product")
-        if name not in ("abs", "sqrt", "min", "max", "rational"):
-            raise InputError(f"{quoted(written)} is nonlinear or irrational; the functions are abs, min, max and sqrt")
-        values = [self._evaluate(argument) for argument in arguments]
-        if len(values) != (wanted := 1 if name in ("abs", "sqrt") else 2):
+        if self._known(written) or written == STATE:
+            return self._indexed(written, arguments)
+        if name in _MATRIX_FUNCTIONS:
+            return self._matrix_function(name, arguments, is_numpy="." in written)
+        if name not in _SCALAR_FUNCTIONS:
+            if not self.variables:
+                return Grid.scalar(self.ring.one)
+            raise InputError(
+                f"{quoted(written)} is nonlinear or irrational; the functions are abs, min, max, sqrt, "
+                "eye, zeros, ones, diag, blkdiag, transpose and inv"
+            )
+        if len(arguments) != (wanted := _SCALAR_FUNCTIONS[name]):
             raise InputError(f"{name} takes {wanted} argument{'s' * (wanted - 1)}")
+        return Grid.scalar(self._scalar_function(name, [self._scalar(a, f"an argument of {name}") for a in arguments]))
+
+    def _indexed(self, name: str, arguments: Sequence[Tree]) -> Grid:
+        """v(t) is v. x(2) and A(1, 2) count from 1, as only MATLAB writes them so."""
+        value = self._lookup(name)
+        is_state = name in self.variables or not self._known(name)
+        if is_state and (not self.variables or (list(arguments) == [Tree("name", "t")] and not self._known("t"))):
+            return value
+        if not value.is_matrix or len(arguments) > 2 or any(argument.kind != "number" for argument in arguments):
+            raise InputError(f"{quoted(name)} is not a function: write {name}*(...) for a product")
+        sizes = (value.height, value.width) if len(arguments) == 2 else (max(value.height, value.width),)
+        if len(arguments) == 1 and min(value.height, value.width) > 1:
+            raise InputError(f"{name} is {value.size}: give a row and a column")
+        at = [whole_number(a.text, f"an index of {name}", 1, size) - 1 for a, size in zip(arguments, sizes)]
+        namesake = f"{name}{at[0] + 1}"
+        if is_state and namesake in self.variables and self.variables[at[0]] != namesake:
+            raise InputError(f"{name}({at[0] + 1}) could mean {namesake} or {self.variables[at[0]]}: write the name")
+        place = (at[0], at[1]) if len(at) == 2 else (at[0], 0) if value.width == 1 else (0, at[0])
+        return Grid.scalar(value.entries.get(place, self.ring.zero))
+
+    def _matrix_function(self, name: str, arguments: Sequence[Tree], is_numpy: bool) -> Grid:
+        if name in ("eye", "identity", "zeros", "ones"):
+            if arguments[0].kind == "matrix" and len(arguments[0].parts) == len(arguments) == 1:  # zeros((2, 3))
+                arguments = arguments[0].parts[0].parts
+            counts = [self.ring.constant(self._scalar(argument, "a size"), "a size") for argument in arguments]
+            sizes = [whole_number(count, f"a size in {name}", 1, limits.TYPED_DIMENSION) for count in counts]
+            if len(sizes) not in (1, 2):
+                raise InputError(f"{name} takes 1 or 2 sizes")
+            is_flat = is_numpy and len(sizes) == 1 and name in ("zeros", "ones")
+            return self.arithmetic.filled(name.replace("identity", "eye"), 1 if is_flat else sizes[0], sizes[-1])
+        values = list(map(self._evaluate, arguments))
+        if name in ("blkdiag", "block_diag"):
+            return self.arithmetic.diagonal(values)
+        if len(values) > 1:
+            if name == "diag":
+                raise InputError("diag(a, b) could list the entries, or shift a by b: write diag([a, b]) for the first")
+            raise InputError(f"{name} takes 1 argument")
+        if name == "diag":
+            return self.arithmetic.diag(values[0])
+        return (
+            values[0].transposed()
+            if name == "transpose"
+            else self.arithmetic.power(replace(values[0], is_numpy=False), -1)
+        )
+
+    def _scalar_function(self, name: str, values: Sequence[Polynomial]) -> Polynomial:
+        if name.startswith("float"):
+            return values[0]
         if name == "sqrt":
-            return self._power(values[0], mpq(1, 2))
-        if name == "rational":
-            return self._times(values[0], self._power(values[1], mpq(-1)))
+            return self.ring.power(values[0], mpq(1, 2))
+        if name in ("rational", "fraction"):
+            return self.ring.times(values[0], self.ring.power(values[1], mpq(-1)))
         first, second = (values[0], -values[0]) if name == "abs" else values
         return first if self._is_nonnegative(first - second, name) != (name == "min") else second
 
     def _is_nonnegative(self, value: Polynomial, function: str) -> bool:
-        if value.is_ground:
+        if value.is_ground or not self.variables:
             return bool(value.LC >= 0)
+        if used := self.ring.intervals_in(value):
+            name = self.ring.names[min(used)]
+            raise InputError(f"inside {function}: the interval parameter {name} is not read here: move it outside")
         with located(f"inside {function}"):
-            form = self.wall(value)
-        if form not in self.signs and opposite(form) not in self.signs:
+            form = self.ring.wall(value)
+        if form not in self._signs and opposite(form) not in self._signs:
             raise Undecided(form)
-        return form in self.signs
-
-    def wall(self, value: Polynomial) -> SparseRow:
-        """A linear form with no parameter left in it, as coprime integers."""
-        self.require_no_interval(value)
-        row = self.row(value, {})
-        return tuple((k, mpq(v)) for (k, _), v in zip(row, primitive([v for _, v in row])))
-
-    def require_no_interval(self, value: Polynomial) -> None:
-        if used := self.parameters_in(value):
-            raise InputError(f"a domain cannot depend on the interval parameter {self.names[min(used)]}")
-
-    def parameters_in(self, value: Polynomial) -> set[int]:
-        return {k for powers in value for k in self.intervals if powers[k]}
-
-    def row(self, value: Polynomial, vertex: Mapping[int, Rational]) -> SparseRow:
-        """The coefficients of a linear form, with the interval parameters at one vertex."""
-        row: dict[int, Rational] = {}
-        for powers, coefficient in value.items():
-            state, exact = powers[: self.dimension], _exact(coefficient)
-            if sum(state) > 1:
-                raise InputError(f"nonlinear term {self.monomial(state)}")
-            if not sum(state):
-                offset = self.monomial(powers) or numeral(exact)[:40]
-                raise InputError(f"constant offset {offset}: flows and domains must be linear, with no constant term")
-            for k, end in vertex.items():
-                if powers[k] > 1:
-                    raise InputError(
-                        f"not multi-affine in the interval parameter {self.names[k]}, so its ends prove nothing"
-                    )
-                exact *= end ** powers[k]
-            row[state.index(1)] = bounded(row.get(state.index(1), 0) + exact)
-        return tuple(sorted(item for item in row.items() if item[1]))
-
-
-def opposite(form: SparseRow) -> SparseRow:
-    return tuple((k, -value) for k, value in form)
-
-
-def _exact(coefficient: Any) -> Rational:
-    return mpq(int(coefficient.numerator), int(coefficient.denominator))
+        return form in self._signs

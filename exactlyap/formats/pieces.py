@@ -1,4 +1,4 @@
-"""Files of pieces: a JSON list of rows, a certificate or an answer, or text with one row a line."""
+"""Files of pieces: a JSON list of rows, a certificate or an answer, a formula for V, or a table of numbers."""
 
 from __future__ import annotations
 
@@ -7,27 +7,101 @@ from typing import Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.linear import Matrix
+from exactlyap.exact.linear import Matrix, dense, negated
 from exactlyap.exact.rational import rational
 from exactlyap.files import PathLike
+from exactlyap.formats.rows import without_label
+from exactlyap.formats.spellings import plain_text, without_comments
+from exactlyap.formats.syntax import parse_formula, split_outside_brackets
 from exactlyap.formats.text import DASHES, parse_tables, read_text
+from exactlyap.model.function import Function
 from exactlyap.model.matrices import exact_matrix
 
 _OPENING = re.compile(r"\A\s*(?:\w+\s*=\s*)?(?:(?:\w+\.)?(?:array|matrix)\s*(?=\())?")
+_HEADER_LINES = 1_000
 _TOO_DEEP = re.compile(rf"(?:[\[(]\s*+){{{limits.NESTING}}}")
+_FORMULA = re.compile(r"(?:\A\s*+|^V(?:\([^()\n]*+\))?\s*+=\s*+)max\(", re.MULTILINE)
+# Signs that a table says more than its numbers: a transpose, a factor, LaTeX, a console's headings, Julia's columns.
+_EXPRESSION = re.compile(r"[\])]\s*+(?:\.?['′’ᵀ^]|\.[Tt])|[*×\\]|Column|transpose|\[\s*+\[[^\],]*+,[^\]]*+\][ \t]*+\[")
 
 
 def load_pieces(path: PathLike, variables: tuple[str, ...]) -> Matrix:
     with located(path):
         text = read_text(path, limits.CERTIFICATE_BYTES)
         if text.lstrip().startswith("{") or re.match(r"\s*\[\s*\{", text):
-            rows = _rows_in(parse_tables(text, as_json=True), variables)
-        else:
-            limits.at_most(len(text), limits.FILE_BYTES, "bytes in the file")
-            rows = _text_rows(text, variables)
+            return pieces_in(parse_tables(text, as_json=True), variables)
+        limits.at_most(len(text), limits.FILE_BYTES, "bytes in the file")
+        text = text.translate(DASHES)
+        if formula := _FORMULA.search(text):
+            return _formula_rows(text[formula.end() :], variables)
+        bare = without_comments(text, is_table=True)
+        rows = _expression_rows(bare, variables) if _EXPRESSION.search(bare) else _table_rows(bare, variables)
         if not rows:
             raise InputError("it holds no pieces")
-        return rows
+        return Function(rows, _header(text, variables)).in_variables(variables).pieces
+
+
+def pieces_in(data: Any, variables: tuple[str, ...]) -> Matrix:
+    """Of a parsed list, answer or certificate."""
+    names = _entry(_entry(data, "system"), "variables")
+    rows = _rows_in(data, variables)
+    if not rows:
+        raise InputError("it holds no pieces")
+    return Function(rows, names).in_variables(variables).pieces if isinstance(names, list) else rows
+
+
+def _entry(table: Any, key: str) -> Any:
+    return next((v for name, v in table.items() if name.lower() == key), None) if isinstance(table, dict) else None
+
+
+def _header(text: str, variables: tuple[str, ...]) -> tuple[str, ...]:
+    """The order of the columns. NumPy writes a header as a comment."""
+    for line in text.split("\n", _HEADER_LINES)[:_HEADER_LINES]:
+        for part in re.split("[#%]", line):
+            names = tuple(re.sub(r"[\[\](),;\"']", " ", part).split())
+            if sorted(names) == sorted(variables):
+                return names
+    return variables
+
+
+def _formula_rows(text: str, variables: tuple[str, ...]) -> Matrix:
+    """The arguments of max(...), as `solve` prints them."""
+    from exactlyap.formats.algebra import Algebra, Undecided
+
+    body, *after = split_outside_brackets(f"({text}", "\n")
+    if not body.rstrip(" \t;.").endswith(")") or body.count("(") != body.count(")"):
+        raise InputError("expected V(...) = max(...) and nothing more on its line: is it cut off?")
+    if any(re.match(r"\s*[-+*/]", line) for line in after):
+        raise InputError("there is arithmetic after max(...): put it inside")
+    if re.search(r"\.\.\. [\d,]+ more", body):
+        raise InputError("some pieces were left out of this print: use the certificate, or the output of `show`")
+    algebra, rows = Algebra(variables, {}), []
+    for k, form in enumerate(split_outside_brackets(body.rstrip(" \t;.")[1:-1], ",")):
+        with located(f"pieces[{k}]"):
+            tree = parse_formula(plain_text(form))
+            is_pair = (tree.kind, tree.text, len(tree.parts)) == ("call", "abs", 1)
+            try:
+                value = algebra.arithmetic.single(algebra.evaluate(tree.parts[0] if is_pair else tree), "a piece")
+            except Undecided:
+                raise InputError("a piece must be linear, or the abs of a linear form") from None
+            row = dense(algebra.ring.row(value, {}), len(variables))
+        rows += [row, negated(row)] if is_pair else [row]
+        limits.at_most(len(rows), limits.PIECES, "pieces")
+    return Function(rows, variables).pieces
+
+
+def _expression_rows(text: str, variables: tuple[str, ...]) -> Matrix:
+    from exactlyap.formats.algebra import Algebra, Undecided
+
+    algebra = Algebra(["x1"], {})
+    try:
+        value = algebra.evaluate(parse_formula(without_label(plain_text(text))))
+    except Undecided:
+        raise InputError("an entry must be a constant") from None
+    if value.width != len(variables):
+        raise InputError(f"expected {len(variables)} numbers in each row, one for each variable, found {value.size}")
+    numbers = {at: algebra.ring.constant(entry, "an entry") for at, entry in value.entries.items()}
+    return tuple(tuple(numbers.get((i, j), 0) for j in range(value.width)) for i in range(value.height))
 
 
 def _rows_in(data: Any, variables: tuple[str, ...]) -> Matrix:
@@ -45,10 +119,8 @@ def _rows_in(data: Any, variables: tuple[str, ...]) -> Matrix:
     return exact_matrix(data, "pieces", len(variables))
 
 
-def _text_rows(text: str, variables: tuple[str, ...]) -> Matrix:
+def _table_rows(text: str, variables: tuple[str, ...]) -> Matrix:
     """Brackets delimit rows where they nest, even across lines. Otherwise a line does, or MATLAB's semicolon."""
-    # A spreadsheet's #DIV/0! is no comment.
-    text = re.sub(r"(?:#(?!(?:DIV/0|[A-Z]+)[!?]|N/A)|%).*", "", text.translate(DASHES))
     if _TOO_DEEP.search(text):
         raise InputError(f"it is nested too deeply: the limit is {limits.NESTING} levels")
     if text.count("[") != text.count("]") or text.count("(") != text.count(")"):
@@ -61,7 +133,7 @@ def _text_rows(text: str, variables: tuple[str, ...]) -> Matrix:
         number += chunk.count("\n")
         with located(f"line {line}"):
             for cells in _cells(chunk, len(variables)):
-                if rows or cells != list(variables):  # a header that names the variables
+                if rows or line > _HEADER_LINES or sorted(cells) != sorted(variables):
                     rows.append(_row(cells, len(variables)))
         limits.at_most(len(rows), limits.PIECES, "pieces")
     return tuple(rows)

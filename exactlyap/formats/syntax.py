@@ -1,28 +1,25 @@
-"""Typed formulas and matrix literals as syntax trees. Nothing here evaluates anything."""
+"""Typed formulas and matrices as syntax trees. Nothing here evaluates anything."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from exactlyap import limits
 from exactlyap.errors import InputError, quoted
-from exactlyap.formats.text import DASHES
+from exactlyap.formats.spellings import NUMBER
 
-_SPELLINGS = DASHES | str.maketrans(
-    {"≥": ">=", "⩾": ">=", "≧": ">=", "≤": "<=", "⩽": "<=", "≦": "<=", "≠": "!=", "\u2212": "-", "∧": "&"}
-    | {"×": "*", "·": "*", "⋅": "*", "∗": "*", "²": "^2", "³": "^3", "√": "sqrt", "′": "'", "’": "'"}
-)
 _TOKEN = re.compile(
-    r"(?P<space>(?:[^\S\n]|\.\.\.[^\S\n]*(?:%[^\n]*)?\n|[%#][^\n]*)+)"
-    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"(?P<space>[^\S\n]+)"
+    rf"|(?P<number>{NUMBER})"
     r"|(?P<name>[^\W\d]\w*(?:\.[^\W\d]\w*)*)"
-    r"|(?P<mark>\*\*|//|>=|<=|==|!=|~=|&&|\|\|(?=\s)|[-+*/^()\[\]<>=,;&|'\n])"
+    r"|(?P<mark>\*\*|//|>=|<=|==|!=|~=|&&|\|\|(?=\s)|[-+*/^@()\[\]<>=,;&|'\n])"
 )
 COMPARISONS = (">=", "<=", "==", "=", ">", "<")
-_WRAPPERS = ("array", "asarray", "matrix", "Matrix")
+JUXTAPOSED = ""  # the operator in 2x
+_WRAPPERS = ("array", "asarray", "matrix", "Matrix", "block")
 _ELEMENT_TYPES = ("Float64", "Float32", "Int", "Int64", "Rational", "float", "float64", "int", "int64", "object")
 
 
@@ -34,7 +31,10 @@ class Token(NamedTuple):
 
 @dataclass(frozen=True)
 class Tree:
-    """A `number`, `name` or `call` has its `text`. A `sum`, `product` or `compare` has an operator before each part."""
+    """A `number`, `name` or `call` has its `text`. A `sum`, `product` or `compare` has an operator before each part.
+
+    The parts of a `matrix` are `row`s, and those of an `interval` are its ends. An `array` is NumPy's, around one part.
+    """
 
     kind: str
     text: str = ""
@@ -43,27 +43,62 @@ class Tree:
 
 
 def parse_formula(text: str) -> Tree:
-    parser = _Parser(text.replace("\n", " ") if "%" not in text and "#" not in text else text.strip())
+    """`text` has been through `spellings.plain_text`."""
+    parser = _Parser(text)
     tree = parser.formula()
     parser.expect("")
     return tree
 
 
-def parse_matrix(text: str) -> list[list[Tree]]:
-    """The rows of a MATLAB, Julia or NumPy literal."""
-    return _Parser(text).literal()
+def split_outside_brackets(text: str, separator: str) -> list[str]:
+    """The parts between the matches of a pattern, without the blank ones."""
+    parts, depth, start = [], 0, 0
+    for match in re.finditer(rf"[\[\]()]|{separator}", text):
+        if match[0] in "[(":
+            depth += 1
+        elif match[0] in "])":
+            depth -= 1
+        elif depth <= 0:
+            parts.append(text[start : match.start()])
+            start = match.end()
+    return [part for part in (*parts, text[start:]) if part.strip()]
+
+
+def matrix_tree(rows: Iterable[Iterable[Tree]], text: str = "") -> Tree:
+    return Tree("matrix", text, tuple(Tree("row", "", tuple(row)) for row in rows))
+
+
+def as_number(tree: Tree) -> Tree | None:
+    if tree.kind == "sum" and tree.operators == ("-",) and tree.parts[0].kind == "number":
+        return Tree("number", f"-{tree.parts[0].text}")
+    return tree if tree.kind == "number" else None
+
+
+def rows_of_numbers(tree: Tree) -> list[list[Tree]] | None:
+    """The entries of a matrix that needs no arithmetic, and so no SymPy."""
+    tree = tree.parts[0] if tree.kind == "array" else tree
+    if tree.kind != "matrix":
+        return None
+    rows = [[number for entry in row.parts if (number := as_number(entry))] for row in tree.parts]
+    return rows if all(len(numbers) == len(row.parts) for numbers, row in zip(rows, tree.parts)) else None
 
 
 def _tokens(text: str) -> list[Token]:
-    limits.at_most(len(text), limits.EXPRESSION_LENGTH, "characters in one expression")
-    text = text.translate(_SPELLINGS)
-    tokens, at, spaced = [], 0, False
+    """A line end is a token only directly within square brackets, where it may end a row."""
+    tokens, brackets, at, spaced = [], list[str](), 0, False
     while at < len(text):
         if not (match := _TOKEN.match(text, at)):
+            if text[at : at + 2] in (".*", "./", ".^"):
+                raise InputError(f"{quoted(text[at : at + 2])} works entry by entry, and is not read: write them out")
             raise InputError(f"unexpected character {quoted(text[at])}")
-        if match.lastgroup != "space":
+        is_space = match.lastgroup == "space" or (match[0] == "\n" and brackets[-1:] != ["["])
+        if not is_space:
             tokens.append(Token(match.lastgroup or "", match[0], spaced))
-        at, spaced = match.end(), match.lastgroup == "space"
+        if match[0] in "[(":
+            brackets.append(match[0])
+        elif match[0] in "])" and brackets:
+            brackets.pop()
+        at, spaced = match.end(), is_space
     return [*tokens, Token("end", "", True), Token("end", "", True)]
 
 
@@ -86,6 +121,10 @@ class _Parser:
     def expect(self, text: str) -> None:
         if self.accept(text) is None:
             raise self.surprise(repr(text) if text else "an operator or the end")
+
+    def skip(self, *texts: str) -> None:
+        while self.accept(*texts):
+            pass
 
     def surprise(self, wanted: str) -> InputError:
         if self.next.text in ("!=", "~="):
@@ -112,6 +151,11 @@ class _Parser:
         signed = self.next.text in ("+", "-") and not self.tokens[self.at + 1].after_space
         return self.spaces_separate and self.next.after_space and signed
 
+    @property
+    def is_attached(self) -> bool:
+        """Whether the next token can belong to the last one, as a space in a matrix would part them."""
+        return not (self.spaces_separate and self.next.after_space)
+
     def formula(self) -> Tree:
         return self.joined("or", lambda: self.joined("and", self.comparison, "and", "&&", "&"), "or", "||")
 
@@ -124,39 +168,45 @@ class _Parser:
     def product(self) -> Tree:
         parts, operators = [self.signed()], ["*"]
         while True:
-            if self.tokens[self.at - 1].kind == "number" and self.juxtaposed():
-                if operators[-1] != "*":
-                    raise InputError("a/b c could mean a/(b*c) or (a/b)*c: write the '*' or add parentheses")
-                operator: str | None = "*"
-            elif not (operator := self.accept("*", "/", "//")):
+            operator = JUXTAPOSED if self.is_juxtaposed() else self.accept("*", "@", "/", "//")
+            if operator is None:
                 return parts[0] if len(parts) == 1 else Tree("product", "", tuple(parts), tuple(operators))
-            if operator == "//" and (self.is_python or operators[-1] != "*"):
+            after_division = operators[-1] in ("/", "//")
+            if operator == JUXTAPOSED and after_division:
+                raise InputError("a/b c could mean a/(b*c) or (a/b)*c: write the '*' or add parentheses")
+            if operator == "//" and (self.is_python or after_division):
                 raise InputError("'//' means different things in Python and Julia here: write '/'")
-            operators.append(operator or "")
+            operators.append(operator)
             parts.append(self.signed())
 
-    def juxtaposed(self) -> bool:
+    def is_juxtaposed(self) -> bool:
+        last = self.tokens[self.at - 1]
         opens = self.next.text == "(" or (self.next.kind == "name" and self.next.text not in ("and", "or"))
-        return opens and not (self.spaces_separate and self.next.after_space)
+        return (last.kind == "number" or last.text == ")") and opens and self.is_attached
 
     def signed(self) -> Tree:
         if sign := self.accept("+", "-"):
             return Tree("sum", "", (self.nested(self.signed, self.spaces_separate),), (sign,))
         base = self.atom()
+        if self.is_attached and self.accept("'"):
+            base = Tree("transpose", "", (base,))
         if not (operator := self.accept("**", "^")):
             return base
         bare = self.next.text != "("
         exponent = self.nested(self.signed, self.spaces_separate)
         if operator == "^" and bare and "power" in (exponent.kind, *(part.kind for part in exponent.parts[:1])):
-            raise InputError("a^b^c means different things in MATLAB and Julia: add parentheses")
-        return Tree("power", "", (base, exponent))
+            raise InputError("a^b^c could mean (a^b)^c, as in MATLAB, or a^(b^c), as in Julia: add parentheses")
+        return Tree("power", "bare" if bare else "", (base, exponent))
 
     def atom(self) -> Tree:
         token = self.next
+        if token.text in _ELEMENT_TYPES and self.tokens[self.at + 1].text == "[":
+            self.at += 1
+        if self.accept("["):
+            return self.nested(self.matrix)
         if self.accept("("):
-            tree = self.nested(self.formula)
-            self.expect(")")
-            return tree
+            parts = self.listed(self.formula)
+            return parts[0] if len(parts) == 1 and self.tokens[self.at - 2].text != "," else _sequence(parts)
         if self.accept("|"):
             tree = self.nested(self.sum)
             self.expect("|")
@@ -164,45 +214,66 @@ class _Parser:
         if token.kind not in ("number", "name"):
             raise self.surprise("a number or a name")
         self.at += 1
-        if token.kind == "number" or (self.spaces_separate and self.next.after_space) or not self.accept("("):
+        if token.kind == "name" and self.next.text == "[" and not self.next.after_space:
+            name = token.text[:40]
+            raise InputError(
+                f"{name}[1] is the first entry in Julia and the second in Python: write {name}(1) for the first"
+            )
+        if token.kind == "number" or not self.is_attached or not self.accept("("):
             return Tree(token.kind, token.text)
-        arguments = [self.nested(self.sum)]
-        while self.accept(","):
-            arguments.append(self.nested(self.sum))
+        if token.text.rpartition(".")[2] in _WRAPPERS:
+            return self.wrapped(token.text)
+        call = Tree("call", token.text, tuple(self.listed(self.sum)))
+        return Tree("array", "", (call,)) if token.text.startswith(("np.", "numpy.")) else call
+
+    def listed(self, rule: Callable[[], Tree]) -> list[Tree]:
+        """Up to the closing parenthesis."""
+        parts = [self.nested(rule)]
+        while self.accept(",") and self.next.text != ")":
+            parts.append(self.nested(rule))
         self.expect(")")
-        return Tree("call", token.text, tuple(arguments))
+        return parts
 
-    def skip(self, *texts: str) -> None:
-        while self.accept(*texts):
-            pass
+    def wrapped(self, wrapper: str) -> Tree:
+        outer, self.is_python = self.is_python, True
+        tree = self.nested(self.sum)
+        self.is_python = outer
+        if self.accept(",") and self.accept("dtype"):
+            self.expect("=")
+            kind = self.next.text.rpartition(".")[2]
+            if kind not in _ELEMENT_TYPES or kind.startswith("int"):
+                raise InputError("a dtype that could round the entries is not read: leave it out")
+            self.at += 1
+        self.expect(")")
+        return tree if wrapper.lower().endswith("matrix") else Tree("array", "", (tree,))
 
-    def literal(self) -> list[list[Tree]]:
+    def matrix(self) -> Tree:
         self.skip("\n")
-        if self.next.kind == "name" and self.tokens[self.at + 1].text == "=":
-            self.at += 2
-        if self.next.text.rpartition(".")[2] in _WRAPPERS:
-            self.at, self.is_python = self.at + 1, True
-            self.expect("(")
-            self.skip("\n")
-        self.accept(*_ELEMENT_TYPES)
-        self.expect("[")
-        self.skip("\n")
-        rows = self.bracketed_rows() if self.next.text == "[" else self.plain_rows()
-        if self.is_python:
-            self.skip(",", "\n")
-            if self.accept("dtype"):
-                self.expect("=")
-                kind = self.next.text.rpartition(".")[2]
-                if kind not in _ELEMENT_TYPES or kind.startswith("int"):
-                    raise InputError("a dtype that could round the entries is not read: leave it out")
-                self.at += 1
-            self.expect(")")
-        if self.accept("'") and len({len(row) for row in rows}) == 1:
-            rows = [list(column) for column in zip(*rows)]
-        self.skip(";", "\n")
-        if self.next.kind != "end":
-            raise self.surprise("nothing after the matrix (put any factor inside it)")
-        return rows
+        if self.is_list_of_rows():
+            return matrix_tree(self.bracketed_rows())
+        rows = []
+        while not self.accept("]"):
+            if row := self.entries("\n") if self.is_python else self.entries():
+                rows.append(row)
+            if self.next.text != "]" and not self.accept(";", "\n"):
+                raise self.surprise("']'")
+        entries = [entry for row in rows for entry in row]
+        is_tuples = entries and all(entry.kind == "matrix" and entry.text == "tuple" for entry in entries)
+        return _sequence(entries) if is_tuples else matrix_tree(rows)
+
+    def is_list_of_rows(self) -> bool:
+        """[[1, 2], [3, 4]] lists rows, where [[1; 2] B] joins blocks."""
+        if self.next.text != "[":
+            return False
+        depth = 0
+        for at in range(self.at, len(self.tokens)):
+            text = self.tokens[at].text
+            if depth == 0 and text not in ("[", ",", ";", "\n"):
+                return text in ("]", "")
+            if depth == 1 and text == ";":
+                return False
+            depth += (text == "[") - (text == "]")
+        return True
 
     def bracketed_rows(self) -> list[list[Tree]]:
         rows: list[list[Tree]] = []
@@ -219,15 +290,6 @@ class _Parser:
             self.skip(",", ";", "\n")
         return rows
 
-    def plain_rows(self) -> list[list[Tree]]:
-        rows = []
-        while not self.accept("]"):
-            if row := self.entries():
-                rows.append(row)
-            if self.next.text != "]" and not self.accept(";", "\n"):
-                raise self.surprise("']'")
-        return rows
-
     def entries(self, *ignored: str) -> list[Tree]:
         row = []
         self.skip(*ignored)
@@ -239,3 +301,10 @@ class _Parser:
             self.accept(",")
             self.skip(*ignored)
         return row
+
+
+def _sequence(parts: Sequence[Tree]) -> Tree:
+    """A Python tuple: of rows, or of entries."""
+    if all(part.kind == "matrix" and len(part.parts) == 1 for part in parts):
+        return matrix_tree(part.parts[0].parts for part in parts)
+    return matrix_tree([parts], "tuple")

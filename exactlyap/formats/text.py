@@ -9,11 +9,13 @@ import re
 import tomllib
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, InputWarning, quoted
 from exactlyap.files import PathLike
+from exactlyap.formats.mending import advice
 from exactlyap.model.settings import suggestion
 
 _MARKS = [
@@ -39,7 +41,7 @@ class Numeral(str):
     """A number that stood in the file without quotes, as it was written."""
 
 
-def read_text(path: PathLike, most_bytes: int = limits.FILE_BYTES) -> str:
+def read_bytes(path: PathLike, most_bytes: int = limits.FILE_BYTES) -> bytearray:
     try:
         with open(path, "rb") as file:
             size, raw = os.fstat(file.fileno()).st_size, bytearray()
@@ -48,10 +50,14 @@ def read_text(path: PathLike, most_bytes: int = limits.FILE_BYTES) -> str:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read: {getattr(error, 'strerror', None) or error}") from None
     limits.at_most(max(size, len(raw)), most_bytes, "bytes in the file")
-    return tidy(_decode(raw, path))
+    return raw
 
 
-def _decode(raw: bytearray, path: PathLike) -> str:
+def read_text(path: PathLike, most_bytes: int = limits.FILE_BYTES) -> str:
+    return decoded(read_bytes(path, most_bytes), path)
+
+
+def decoded(raw: bytearray, path: PathLike) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = json.detect_encoding(raw)
@@ -67,7 +73,7 @@ def _decode(raw: bytearray, path: PathLike) -> str:
             )
     if "\0" in text:
         raise InputError("it is not a text file")
-    return text
+    return tidy(text)
 
 
 def tidy(text: str) -> str:
@@ -84,12 +90,10 @@ def parse_tables(text: str, as_json: bool) -> Any:
         return _parse(text, as_json)
     except InputError as error:
         # A word processor's quotes and dashes may stand inside strings, so they are only changed as a last resort.
-        if (straight := text.translate(DASHES | _CURLY_QUOTES)) == text:
-            raise
-        try:
-            return _parse(straight, as_json)
-        except InputError:
-            raise error from None
+        if (straight := text.translate(DASHES | _CURLY_QUOTES)) != text:
+            with suppress(InputError):
+                return _parse(straight, as_json)
+        raise InputError(f"{error}{advice(text, as_json, lambda mended: _parse(mended, as_json))}") from None
 
 
 def _parse(text: str, as_json: bool) -> Any:
@@ -105,20 +109,13 @@ def _parse(text: str, as_json: bool) -> Any:
     except RecursionError:
         raise too_deep from None
     except json.JSONDecodeError as error:
-        hint = _fraction_hint(text.split("\n")[error.lineno - 1])
-        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}{hint}") from None
+        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
     except tomllib.TOMLDecodeError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        hint = _fraction_hint(text.split("\n")[int(line[1]) - 1]) if line else ""
-        raise InputError(f"not valid TOML: {str(error)[:200]}{hint}") from None
+        raise InputError(f"not valid TOML: {str(error)[:200]}") from None
     except InputError:
         raise
     except ValueError:
         raise InputError(f"a number is too long: the limit is {limits.DIGITS:,} digits") from None
-
-
-def _fraction_hint(line: str) -> str:
-    return '; a fraction needs quotes, as in "1/2"' if re.search(r"[\[,=:] *-?\d+/\d", line[:2000]) else ""
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

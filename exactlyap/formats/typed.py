@@ -5,108 +5,159 @@ from __future__ import annotations
 import itertools
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from exactlyap import limits
 from exactlyap.errors import InputError, InputWarning, located
-from exactlyap.exact.linear import SparseRow
+from exactlyap.exact.linear import SparseRow, opposite
+from exactlyap.exact.rational import numeral
 from exactlyap.exact.simplex import Row, Simplex, Unbounded
-from exactlyap.formats.algebra import Algebra, Polynomial, Undecided, opposite
+from exactlyap.formats.algebra import Algebra, Undecided
+from exactlyap.formats.grids import Grid
+from exactlyap.formats.intervals import corners
+from exactlyap.formats.polynomials import MOST_FACTORS, Polynomial, Ring
+from exactlyap.formats.rows import Part, Typed, Whole
 from exactlyap.formats.syntax import Tree
 from exactlyap.model.cone import Cone
-from exactlyap.model.system import Mode
+from exactlyap.model.matrices import Entries
 
 Walls = tuple[SparseRow, ...]
 
 _MOST_CONES_COMPARED = 64
-_LARGEST_GUARD = 4, 200  # the degree and the number of terms of a product to factor
-
-
-class Typed(NamedTuple):
-    """One row as the user gave it: a formula, or the coefficient of each variable."""
-
-    place: str
-    content: Tree | dict[int, Tree]
 
 
 def expand(
-    algebra: Algebra, flow: dict[int, Typed], domain: Sequence[Typed], support: tuple[int, ...] | None, name: str | None
-) -> list[Mode]:
-    cones: dict[tuple[tuple[int, SparseRow], ...], list[Cone]] = {}
+    algebra: Algebra, flow: dict[int, Typed] | Whole, domain: Sequence[Typed], support: tuple[int, ...] | None
+) -> list[Part]:
+    cones: dict[Entries, list[Cone]] = {}
+    values: dict[Entries, str] = {}
     strict: dict[str, None] = {}
     cases: list[Walls] = [()]
     for count in itertools.count(1):
         if not cases:
             break
         limits.at_most(count, 2 * limits.CASES, "cases from abs, min and max")
-        algebra.signs = set(case := cases.pop())
+        algebra.assume(case := cases.pop())
         try:
-            sides = {i: _value(algebra, row) for i, row in flow.items()}
+            sides = _right_sides(algebra, flow)
             unions = [_guard(algebra, row, strict) for row in domain]
         except Undecided as split:
             cases += [(*case, opposite(split.form)), (*case, split.form)]
             continue
-        parts = [Cone(algebra.dimension, tuple(dict.fromkeys(walls + case)), support) for walls in _all_of(unions)]
-        for rows in _vertex_flows(algebra, flow, sides):
-            cones.setdefault(rows, []).extend(parts)
+        parts = [Cone(algebra.ring.dimension, tuple(dict.fromkeys(walls + case)), support) for walls in _all_of(unions)]
+        for entries, setting in _corner_flows(algebra, sides):
+            cones.setdefault(entries, []).extend(parts)
+            values.setdefault(entries, setting)
             limits.at_most(len(cones) * len(parts), limits.MODES, "modes")
-    algebra.signs = set()
+    algebra.assume(())
     for place in strict:
         warnings.warn(
-            f"{place}: the strict guard is read as closed, so the proof also covers its wall", InputWarning, 2
+            f"{place}: the strict guard is read as closed, so the answer also covers its wall", InputWarning, 2
         )
-    return [
-        Mode.from_entries(((i, j, value) for i, row in rows for j, value in row), cone, name)
-        for rows, group in cones.items()
-        for cone in _without_redundant(group)
-    ]
+    return [Part(rows, cone, values[rows]) for rows, group in cones.items() for cone in _without_redundant(group)]
 
 
-def _value(algebra: Algebra, row: Typed) -> Polynomial:
+def _right_sides(algebra: Algebra, flow: dict[int, Typed] | Whole) -> dict[int, tuple[str, Polynomial]]:
+    if not isinstance(flow, Whole):
+        return {i: (row.place, _form(algebra, row)) for i, row in flow.items()}
+    with located(flow.place):
+        value, d = algebra.evaluate(flow.tree), algebra.ring.dimension
+        is_constant = not any(map(algebra.ring.state_term, value.entries.values()))
+        if is_constant and value.is_matrix and (value.height, value.width) == (d, d):
+            sides = _row_forms(algebra.ring, value)
+        elif flow.must_be_matrix:
+            raise InputError(f"after 'name =' must come a {d} by {d} matrix; an equation starts with x' =")
+        elif (value.height, value.width) == (d, 1) or (not is_constant and (value.height, value.width) == (1, d)):
+            sides = {i + j: side for (i, j), side in value.entries.items()}
+        elif not is_constant and min(value.height, value.width) > 1:
+            column = "; ".join(algebra.variables[:8])
+            raise InputError(f"a coefficient cannot depend on a variable: a matrix acts on the state as A*[{column}]")
+        else:
+            raise InputError(f"expected a {d} by {d} matrix, or {d} right sides, found {value.size}")
+    return {i: (f"{flow.place}[{i}]", side) for i, side in sides.items()}
+
+
+def _row_forms(ring: Ring, matrix: Grid) -> dict[int, Polynomial]:
+    forms = dict.fromkeys(range(matrix.height), ring.zero)
+    for (i, j), entry in matrix.entries.items():
+        forms[i] = forms[i] + entry * ring.generators[j]
+    return forms
+
+
+def _form(algebra: Algebra, row: Typed, in_guard: bool = False) -> Polynomial:
     with located(row.place):
         if isinstance(row.content, Tree):
-            return algebra.evaluate(row.content)
-        terms = (algebra.evaluate(tree, fixed=True) * algebra.ring.gens[k] for k, tree in row.content.items())
+            value = algebra.evaluate(row.content)
+            if not value.is_single and (value.height, value.width) == (1, algebra.ring.dimension):
+                return _row_forms(algebra.ring, value)[0]
+            return algebra.arithmetic.single(value, "a right side")
+        terms = (algebra.coefficient(tree, in_guard) * algebra.ring.generators[k] for k, tree in row.content.items())
         return sum(terms, algebra.ring.zero)
 
 
-def _vertex_flows(
-    algebra: Algebra, flow: dict[int, Typed], sides: dict[int, Polynomial]
-) -> Iterator[tuple[tuple[int, SparseRow], ...]]:
-    used = sorted({k for side in sides.values() for k in algebra.parameters_in(side)})
-    limits.at_most(len(used), limits.INTERVAL_PARAMETERS, "interval parameters in one mode")
-    for ends in itertools.product(*(algebra.intervals[k] for k in used)):
-        rows = []
-        for i, side in sorted(sides.items()):
-            with located(flow[i].place):
-                rows.append((i, algebra.row(side, dict(zip(used, ends)))))
-        yield tuple(rows)
+def _corner_flows(algebra: Algebra, sides: dict[int, tuple[str, Polynomial]]) -> Iterator[tuple[Entries, str]]:
+    ring = algebra.ring
+    for corner in corners(ring, algebra.intervals, [side for _, side in sides.values()]):
+        entries = []
+        for i, (place, side) in sorted(sides.items()):
+            with located(place):
+                entries += [(i, j, value) for j, value in ring.row(side, corner)]
+        named = (f"{ring.names[k]} = {numeral(value)}" for k, value in corner.items() if k in algebra.intervals)
+        yield tuple(entries), ", ".join(named)
 
 
 def _guard(algebra: Algebra, row: Typed, strict: dict[str, None]) -> list[Walls]:
+    ring = algebra.ring
+
     def union(tree: Tree) -> list[Walls]:
         if tree.kind == "or":
             return [walls for part in tree.parts for walls in union(part)]
         if tree.kind == "and":
             return _all_of([union(part) for part in tree.parts])
         if tree.kind != "compare":
-            raise InputError("a guard needs a comparison: >=, <= or ==")
+            return [_walls_of(ring, algebra.evaluate(tree, in_guard=True))]
         if {"<", ">"} & set(tree.operators):
             strict[row.place] = None
-        values = [algebra.evaluate(part) for part in tree.parts]
+        values = [algebra.evaluate(part, in_guard=True) for part in tree.parts]
         return _all_of(
             [
-                _sign_cones(algebra, right - left if operator[0] == "<" else left - right, operator[0] == "=")
+                _sign_cones(ring, -difference if operator[0] == "<" else difference, operator[0] == "=")
                 for left, operator, right in zip(values, tree.operators[1:], values[1:])
+                for difference in _differences(ring, left, right)
             ]
         )
 
-    value = None if isinstance(row.content, Tree) else _value(algebra, row)
-    with located(row.place):
-        if isinstance(row.content, Tree):
+    if isinstance(row.content, Tree):
+        with located(row.place):
             return union(row.content)
-        algebra.require_no_interval(value)
-        return [(algebra.row(value, {}),)]
+    value = _form(algebra, row, in_guard=True)
+    with located(row.place):
+        ring.require_no_interval(value)
+        return [(ring.row(value, {}),)]
+
+
+def _walls_of(ring: Ring, matrix: Grid) -> Walls:
+    """A domain given as the matrix H of Hx ≥ 0."""
+    if not matrix.is_matrix or any(map(ring.state_term, matrix.entries.values())):
+        raise InputError("a guard needs a comparison: >=, <= or ==")
+    if matrix.width != ring.dimension:
+        raise InputError(f"expected {ring.dimension} entries in each row, one for each variable, found {matrix.width}")
+    forms = _row_forms(ring, matrix).values()
+    for form in forms:
+        ring.require_no_interval(form)
+    return tuple(ring.row(form, {}) for form in forms)
+
+
+def _differences(ring: Ring, left: Grid, right: Grid) -> list[Polynomial]:
+    """Vectors are compared entry by entry, and a scalar with each entry."""
+    longer = right if left.is_single else left
+    fits = left.is_single or right.is_single or (left.height, left.width) == (right.height, right.width)
+    if not fits or min(longer.height, longer.width) > 1:
+        raise InputError(f"cannot compare {left.size} with {right.size}")
+
+    def entry(side: Grid, at: tuple[int, int]) -> Polynomial:
+        return side.entries.get((0, 0) if side.is_single else at, ring.zero)
+
+    return [entry(left, at) - entry(right, at) for at in itertools.product(range(longer.height), range(longer.width))]
 
 
 def _all_of(unions: list[list[Walls]]) -> list[Walls]:
@@ -118,26 +169,24 @@ def _all_of(unions: list[list[Walls]]) -> list[Walls]:
     return result
 
 
-def _sign_cones(algebra: Algebra, value: Polynomial, is_equation: bool) -> list[Walls]:
+def _sign_cones(ring: Ring, value: Polynomial, is_equation: bool) -> list[Walls]:
     """Where a product of linear forms is ≥ 0, or is 0."""
     if not value:
         return [()]
-    algebra.require_no_interval(value)
+    ring.require_no_interval(value)
     degrees = {sum(powers) for powers in value}
     if 0 in degrees:
         raise InputError("the guard has a constant offset, so its domain is not a cone with its tip at the origin")
     if degrees == {1}:
-        row = algebra.row(value, {})
+        row = ring.row(value, {})
         return [(row, opposite(row)) if is_equation else (row,)]
-    nonlinear = f"the guard is nonlinear ({algebra.monomial(max(value, key=sum))}), and not a union of polyhedral cones"
-    used = sum(any(column) for column in zip(*value))
-    if len(degrees) > 1 or max(degrees) > _LARGEST_GUARD[0] or len(value) > _LARGEST_GUARD[1] or used > 20:
-        raise InputError(f"{nonlinear}: a product of up to {_LARGEST_GUARD[0]} linear factors is read")
-    ring = algebra.ring.clone(symbols=tuple(s for s, column in zip(algebra.ring.symbols, zip(*value)) if any(column)))
-    constant, factors = value.set_ring(ring).factor_list()
+    nonlinear = f"the guard is nonlinear ({ring.monomial(max(value, key=sum))}), and not a union of polyhedral cones"
+    if len(degrees) > 1 or (factored := ring.factors(value)) is None:
+        raise InputError(f"{nonlinear}: a product of up to {MOST_FACTORS} linear factors is read")
+    constant, factors = factored
     if any(sum(powers) != 1 for factor, _ in factors for powers in factor):
         raise InputError(f"{nonlinear} with rational walls")
-    forms = [(algebra.wall(factor.set_ring(algebra.ring)), power) for factor, power in factors]
+    forms = [(ring.wall(factor), power) for factor, power in factors]
     planes: list[Walls] = [(form, opposite(form)) for form, power in forms if is_equation or power % 2 == 0]
     if is_equation:
         return planes

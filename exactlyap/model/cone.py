@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from exactlyap.deadline import NEVER, Deadline
-from exactlyap.exact.linear import Matrix, SparseRow, dense, negated, sparse_dot
+from exactlyap.exact.linear import Matrix, SparseRow, dense, negated, opposite, sparse_dot
 from exactlyap.exact.rational import ONE, Rational, Vector, integers, mpz, primitive
 from exactlyap.exact.simplex import Infeasible, Row, Simplex
 
@@ -63,12 +63,15 @@ class Cone:
     def is_whole_space(self) -> bool:
         return len(self.axes) == self.dimension and not any(self.rows)
 
+    @property
+    def all_rows(self) -> list[SparseRow]:
+        """Rows H with the cone equal to {x : Hx ≥ 0}, the support spelt out."""
+        fixed = sorted(set(range(self.dimension)) - set(self.axes))
+        return [*self.rows, *(((k, sign),) for k in fixed for sign in (ONE, -ONE))]
+
     @cached_property
     def matrix(self) -> Matrix:
-        """Dense rows H with the cone equal to {x : Hx ≥ 0}, the support spelt out."""
-        fixed = sorted(set(range(self.dimension)) - set(self.axes))
-        rows = [*self.rows, *(((k, sign),) for k in fixed for sign in (ONE, -ONE))]
-        return tuple(dense(row, self.dimension) for row in rows)
+        return tuple(dense(row, self.dimension) for row in self.all_rows)
 
     def holds(self, point: Sequence[Rational]) -> bool:
         if self.support is not None and sum(1 for k in self.support if point[k]) != len(point) - point.count(0):
@@ -94,7 +97,7 @@ class Cone:
             kept = row if position is None else [(position[k], value) for k, value in row if k in position]
             values, scale = integers([value for _, value in kept])
             normal = tuple((k, value) for (k, _), value in zip(kept, values))
-            reverse = tuple((k, -value) for k, value in normal)
+            reverse = opposite(normal)
             if reverse in walls:
                 walls[reverse] = Wall(reverse, walls[reverse].row, walls[reverse].scale, (index, scale))
             elif normal:
@@ -104,7 +107,7 @@ class Cone:
     @cached_property
     def constraints(self) -> tuple[Row, ...]:
         """The walls as rows for the simplex."""
-        return tuple(Row([(k, -v) for k, v in wall.normal], 0, wall.opposite is not None) for wall in self.walls)
+        return tuple(Row(opposite(wall.normal), 0, wall.opposite is not None) for wall in self.walls)
 
     def shape(self, deadline: Deadline = NEVER) -> Shape:
         if "_shape" not in self.__dict__:
@@ -135,4 +138,4 @@ class Cone:
 
 
 def _strictly(wall: Wall) -> Row:
-    return Row([(k, -value) for k, value in wall.normal], -1)
+    return Row(opposite(wall.normal), -1)

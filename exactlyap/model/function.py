@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from exactlyap import limits
-from exactlyap.errors import InputError
+from exactlyap.errors import InputError, quoted
 from exactlyap.exact.linear import Matrix, dot
 from exactlyap.exact.rational import Rational, numeral, to_float
 from exactlyap.model import notation
@@ -46,6 +46,17 @@ class Function:
         if len(x) != len(self.variables):
             raise InputError(f"point: expected {len(self.variables)} numbers, found {len(x)}")
         return max(dot(piece, x) for piece in self.pieces)
+
+    def in_variables(self, variables: tuple[str, ...]) -> Function:
+        """The same function for a system with these variables: by name where the names are the same, else by place."""
+        if sorted(variables) == sorted(self.variables):
+            columns = [self.variables.index(name) for name in variables]
+            return Function.from_exact(tuple(tuple(piece[k] for k in columns) for piece in self.pieces), variables)
+        renamed = Function(self.pieces, variables)
+        for own, other in zip(self.variables, variables):
+            if own != other and own in variables and self.variables != default_variables(len(variables)):
+                raise InputError(f"pieces: {quoted(own)} has another place among the system's variables")
+        return renamed
 
     def to_numpy(self) -> Any:
         """The pieces as an array of floats, one row each. This rounds."""

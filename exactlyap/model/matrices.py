@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
-from exactlyap.errors import InputError, quoted
-from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Vector, rational
+from exactlyap.errors import InputError, located, quoted
+from exactlyap.exact.linear import Matrix, sparse
+from exactlyap.exact.rational import Rational, Vector, rational
+
+Entries = tuple[tuple[int, int, Rational], ...]  # a row, a column and a value
 
 
 def exact_vector(values: Any, place: str) -> Vector:
@@ -22,18 +24,74 @@ def exact_vector(values: Any, place: str) -> Vector:
 
 def exact_matrix(matrix: Any, place: str, columns: int | None = None) -> Matrix:
     """Lists, a NumPy array or a SymPy matrix as exact rows of one length."""
-    if getattr(matrix, "is_Matrix", False):
-        matrix = matrix.tolist()
-    elif hasattr(matrix, "toarray"):
-        matrix = matrix.toarray()
-    elif hasattr(matrix, "__array__"):  # not tolist(), which would widen a float32 and change its decimal
-        matrix = matrix.__array__()
-    rows = tuple(exact_vector(row, f"{place}[{k}]") for k, row in enumerate(_items(matrix, place, "a list of rows")))
+    lines = _items(_plain(matrix, place), place, "a list of rows")
+    rows = tuple(exact_vector(row, f"{place}[{k}]") for k, row in enumerate(lines))
     for k, row in enumerate(rows):
         expected = len(rows[0]) if columns is None else columns
         if len(row) != expected:
             raise InputError(f"{place}[{k}]: expected {expected} numbers, found {len(row)}")
     return rows
+
+
+def square_entries(matrix: Any, place: str) -> tuple[int, Entries]:
+    """The size and the nonzero entries of a square matrix. The zeros of a large array are never looked at."""
+    matrix = _plain(matrix, place)
+    if getattr(matrix, "ndim", 0) == 2 and matrix.dtype.kind in "iuf":
+        shape, entries = matrix.shape, []
+        for i, j in zip(*(indices.tolist() for indices in matrix.nonzero())):
+            with located(f"{place}[{i}][{j}]"):
+                entries.append((i, j, rational(matrix[i, j])))
+    else:
+        rows = exact_matrix(matrix, place)
+        shape = len(rows), len(rows[0]) if rows else 0
+        entries = [(i, j, value) for i, row in enumerate(rows) for j, value in sparse(row)]
+    if not shape[0] or shape[0] != shape[1]:
+        raise InputError(f"{place}: expected a square matrix, found {shape[0]} by {shape[1]}")
+    return shape[0], tuple(entries)
+
+
+def nesting(value: Any) -> int:
+    """0 for a number, 1 for a row, 2 for a matrix or a model, 3 for a list of those; by the first item alone."""
+    for depth in range(4):
+        if is_state_space(value):
+            return depth + 2
+        if hasattr(value, "shape"):
+            return depth + len(value.shape)
+        if not isinstance(value, list | tuple) or not value:
+            return depth
+        value = value[0]
+    return 4
+
+
+def is_state_space(value: Any) -> bool:
+    """A model of python-control or SciPy, known by its parts so that neither is imported."""
+    return all(hasattr(value, part) for part in ("A", "B", "C", "dt"))
+
+
+def is_sampled(model: Any, place: str) -> bool:
+    """Whether a state-space model is in discrete time. No `dt` means continuous to SciPy, and either to control."""
+    if model.dt is None and hasattr(model, "isctime"):
+        raise InputError(f"{place}: with dt=None the model could be x' = Ax or x[k+1] = Ax[k]: give it dt=0 for a flow")
+    return bool(model.dt)
+
+
+def _plain(matrix: Any, place: str) -> Any:
+    if getattr(matrix, "is_Matrix", False):
+        return matrix.tolist()
+    if hasattr(matrix, "toarray"):
+        return matrix.toarray()
+    if hasattr(matrix, "den"):
+        raise InputError(f"{place}: a transfer function has no state: make it a state-space model first")
+    if not hasattr(matrix, "__array__"):
+        return matrix
+    # Turning these into plain arrays would silently drop a part of their meaning.
+    if hasattr(type(matrix), "units") or hasattr(type(matrix), "unit"):
+        raise InputError(f"{place}: it has units: give plain numbers, in units that agree")
+    if hasattr(matrix, "filled") and matrix.mask.any():
+        raise InputError(f"{place}: some entries are masked: give a value for each")
+    import numpy
+
+    return numpy.asarray(matrix)  # not tolist(), which would widen a float32 and change its decimal
 
 
 def _items(values: Any, place: str, expected: str) -> Iterable[Any]:

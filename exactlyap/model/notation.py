@@ -91,6 +91,8 @@ def _greek_name(letter: str) -> str:
 def _escaped(letter: str) -> str:
     if letter in "#$%&_{}":
         return "\\" + letter
+    if letter in "<>|":
+        return f"${letter}$"
     if letter.isascii() and (letter.isalnum() or letter in " .,:;+-=()[]/*'!?"):
         return letter
     return f"(U+{ord(letter):04X})"

@@ -13,6 +13,7 @@ from exactlyap.model.function import Function
 from exactlyap.model.notation import point_text
 
 INTERRUPTED = "interrupted"
+ALL_TRAJECTORIES, WITHIN_DOMAINS = "all trajectories", "trajectories that stay in the domains"
 
 
 class Status(StrEnum):
@@ -98,6 +99,11 @@ class Result:
     seconds: float = 0.0
     stats: Stats = field(default_factory=Stats)
     notes: tuple[str, ...] = ()
+    stability: str = "undecided"
+    time: str | None = None
+    covers: str | None = None
+    modes_at_fault: tuple[int, ...] | None = None
+    cause: str | None = None
 
     @property
     def minimal(self) -> bool | None:
@@ -109,6 +115,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         data: dict[str, Any] = {"status": str(self.status), "certified": self.certified}
+        data |= {key: getattr(self, key) for key in ("stability", "time", "covers", "cause")}
+        data["modes_at_fault"] = self.modes_at_fault and list(self.modes_at_fault)
         data["pieces"] = self.function and self.function.to_rows()
         for key in ("decay_rate", "overshoot", "epsilon"):
             data[key] = None if getattr(self, key) is None else numeral(getattr(self, key))
@@ -131,28 +139,36 @@ class Result:
         return f"{opening.get(self.status, 'None')}: {self._statement(self.status)}."
 
     def _statement(self, status: Status) -> str:
+        system = f"the {self.time}-time system" if self.time else "the system"
         if self.function is not None:
             count = _pieces(len(self.function.pieces))
             if self.minimal:
                 count += ", the fewest possible"
             elif self.lower_bound is not None:
                 count += f", and every such function needs at least {self.lower_bound:,}"
-            return f"the system is exponentially stable, by a polyhedral Lyapunov function with {count}"
+            return f"{system} is exponentially stable{self.proviso}, by a polyhedral Lyapunov function with {count}"
+        if self.stability == "unstable":
+            system += " is unstable (not asymptotically stable), and"
         if status is Status.NONE_CONVEX:
-            return "the system has no polyhedral Lyapunov function, with any number of pieces"
+            return f"{system} has no polyhedral Lyapunov function, with any number of pieces"
         size = f"polyhedral Lyapunov function with at most {_pieces(self.max_pieces or 0)}"
         if status is Status.NONE:
-            return f"the system has no {size}"
+            return f"{system} has no {size}"
         if self.epsilon is None:
-            return f"CBC found no {size} within its tolerance; a fragile one may exist"
-        return f"the system has no {numeral(self.epsilon)}-robust {size}; a fragile one may exist"
+            return f"CBC found no {size} for {system} within its tolerance; a fragile one may exist"
+        return f"{system} has no {numeral(self.epsilon)}-robust {size}; a fragile one may exist"
+
+    @property
+    def proviso(self) -> str:
+        """What every sentence about trajectories must add."""
+        return " while it stays in the domains" if self.covers == WITHIN_DOMAINS else ""
 
     def bound(self) -> str | None:
-        """The exponential bound on trajectories, rounded to the safe side."""
+        """The exponential bound on a trajectory, rounded to the safe side."""
         if self.decay_rate is None or self.overshoot is None:
             return None
         factor, rate = rounded_text(self.overshoot, up=True), rounded_text(self.decay_rate)
-        return f"|x(t)| <= {factor} * exp(-{rate} t) * |x(0)| in the maximum norm"
+        return f"|x(t)| <= {factor} * exp(-{rate} t) * |x(0)| in the maximum norm{self.proviso}"
 
     def __repr__(self) -> str:
         return f"<Result {self.verdict()}>"

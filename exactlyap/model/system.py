@@ -6,18 +6,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from exactlyap import limits
-from exactlyap.errors import InputError, quoted
+from exactlyap.errors import InputError, located, quoted
 from exactlyap.exact.linear import Matrix, SparseRow, dense, sparse
 from exactlyap.exact.rational import ZERO, Rational, Vector, numeral
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.cone import Cone
-from exactlyap.model.matrices import exact_matrix
+from exactlyap.model.matrices import Entries, exact_matrix, is_sampled, is_state_space, nesting, square_entries
 from exactlyap.model.settings import choice, whole_number
-
-Entries = tuple[tuple[int, int, Rational], ...]
 
 _LARGEST_DENSE_DIMENSION = 16
 
@@ -29,6 +27,13 @@ class Positivity(StrEnum):
     DOMAINS = "domains"
 
 
+class Origin(NamedTuple):
+    """The mode of a file that was split to give this one, and the values that its intervals have here."""
+
+    mode: int
+    values: str = ""
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Mode:
     """The flow x' = Ax, allowed on the domain {x : Hx ≥ 0}. No domain means the whole space."""
@@ -36,23 +41,28 @@ class Mode:
     entries: Entries
     cone: Cone
     name: str | None = field(compare=False)
+    origin: Origin | None = field(compare=False)
 
     def __init__(self, flow: Any, domain: Any = None, name: str | None = None) -> None:
-        matrix = exact_matrix(flow, "flow")
-        size = len(matrix)
-        if not size or len(matrix[0]) != size:
-            raise InputError(f"flow: expected a square matrix, found {size} by {len(matrix[0]) if size else 0}")
-        rows = () if domain is None else exact_matrix(domain, "domain", size)
-        self.__dict__.update(Mode.from_rows(map(sparse, matrix), Cone(size, tuple(map(sparse, rows))), name).__dict__)
+        if is_state_space(flow):
+            if is_sampled(flow, "flow"):
+                raise InputError("flow: the model is in discrete time, and only flows x' = Ax are read")
+            flow = flow.A
+        size, entries = square_entries(flow, "flow")
+        rows = () if domain is None else exact_matrix([domain] if nesting(domain) == 1 else domain, "domain", size)
+        self.__dict__.update(Mode.from_entries(entries, Cone(size, tuple(map(sparse, rows))), name).__dict__)
 
     @staticmethod
     def from_rows(rows: Iterable[SparseRow], cone: Cone, name: str | None = None) -> Mode:
         return Mode.from_entries(((i, j, value) for i, row in enumerate(rows) for j, value in row), cone, name)
 
     @staticmethod
-    def from_entries(entries: Iterable[tuple[int, int, Rational]], cone: Cone, name: str | None = None) -> Mode:
+    def from_entries(
+        entries: Iterable[tuple[int, int, Rational]], cone: Cone, name: str | None = None, origin: Origin | None = None
+    ) -> Mode:
         mode = object.__new__(Mode)
-        mode.__dict__.update(entries=tuple(sorted(entry for entry in entries if entry[2])), cone=cone, name=name)
+        nonzero = tuple(sorted(entry for entry in entries if entry[2]))
+        mode.__dict__.update(entries=nonzero, cone=cone, name=name, origin=origin)
         return mode
 
     @property
@@ -103,21 +113,20 @@ class System:
     variables: tuple[str, ...] = field(compare=False)
     name: str | None = field(compare=False)
     source: str | None = field(compare=False)
+    notes: tuple[str, ...] = field(compare=False)  # how it was read, for every answer about it
 
     def __init__(
         self,
-        modes: Iterable[Mode],
+        modes: Iterable[Any],
         positivity: Positivity | str = Positivity.EVERYWHERE,
         *,
         pieces: int | None = None,
         variables: Iterable[str] | None = None,
         name: str | None = None,
         source: str | None = None,
+        notes: Iterable[str] = (),
     ) -> None:
-        modes = tuple(modes) if isinstance(modes, Iterable) else ()
-        if not modes or not all(isinstance(mode, Mode) for mode in modes):
-            raise InputError("modes: expected a list of at least one Mode")
-        limits.at_most(len(modes), limits.MODES, "modes")
+        modes = _as_modes(modes)
         size = modes[0].dimension
         limits.at_most(size, limits.DIMENSION, "variables")
         for k, mode in enumerate(modes):
@@ -128,7 +137,10 @@ class System:
             raise InputError(f"variables: expected {size} names, found {len(names)}")
         shared: dict[Cone, Cone] = {}  # equal domains share one object, and so what is worked out about it
         self.__dict__.update(
-            modes=tuple(Mode.from_entries(m.entries, shared.setdefault(m.cone, m.cone), m.name) for m in modes),
+            modes=tuple(
+                Mode.from_entries(m.entries, shared.setdefault(m.cone, m.cone), m.name, m.origin) for m in modes
+            ),
+            notes=tuple(notes),
             positivity=Positivity(choice(positivity, list(Positivity), "positivity")),
             pieces=None if pieces is None else whole_number(pieces, "pieces", 1, limits.PIECES),
             variables=names,
@@ -200,6 +212,22 @@ class System:
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
         return f"<System{name}: dimension {self.dimension}, {len(self.modes)} modes, positivity {self.positivity}>"
+
+
+def _as_modes(given: Any) -> tuple[Mode, ...]:
+    """Modes, matrices or state-space models, or just one of them."""
+    if isinstance(given, Mode) or nesting(given) == 2:
+        given = [given]
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes | dict)
+    modes = list(given) if is_list else []
+    if not modes:
+        raise InputError(f"modes: expected a list of at least one Mode or matrix, found {quoted(given)}")
+    limits.at_most(len(modes), limits.MODES, "modes")
+    for k, mode in enumerate(modes):
+        if not isinstance(mode, Mode):
+            with located(f"modes[{k}]"):
+                modes[k] = Mode(mode)
+    return tuple(modes)
 
 
 def default_variables(dimension: int) -> tuple[str, ...]:

@@ -8,9 +8,10 @@ from exactlyap import checker
 from exactlyap.errors import Refused
 from exactlyap.exact.rational import Rational, mpq, numeral, primitive
 from exactlyap.model.function import Function
-from exactlyap.model.result import Certificate, Result, Status
+from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Certificate, Result, Status
 from exactlyap.model.system import System
 from exactlyap.proofs.findings import Finding, Found, Refutation
+from exactlyap.verifier.coverage import coverage
 from exactlyap.verifier.evidence import Line
 
 
@@ -29,13 +30,22 @@ def certify(system: System, finding: Finding, lower: Refutation | None = None, w
         if finding.epsilon is not None:
             claim["epsilon"] = numeral(finding.epsilon)
     data = {"format": checker.FORMAT, "system": system.to_dict(), "claim": claim, "proof": proof}
-    if isinstance(finding, Found) and finding.witnesses and system.dimension == 2:
-        data["remarks"] = {"witnesses": [list(map(str, point)) for point in finding.witnesses]}
+    if isinstance(finding, Found) and (remarks := _remarks(system, finding)):
+        data["remarks"] = remarks
     try:
         proved = checker.check(data)
     except (checker.Rejected, checker.Unreadable) as error:
         raise Refused(f"the checker refused a certificate that exactlyap made itself ({error})") from None
     return proved_result(proved, data)
+
+
+def _remarks(system: System, found: Found) -> dict[str, Any]:
+    remarks: dict[str, Any] = {}
+    if found.witnesses and system.dimension == 2:
+        remarks["witnesses"] = [list(map(str, point)) for point in found.witnesses]
+    if cover := coverage(system).cover:
+        remarks["cover"] = cover
+    return remarks
 
 
 def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
@@ -53,6 +63,11 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         max_pieces=proved.max_pieces,
         lower_bound=proved.lower_bound,
         rule=proved.rule,
+        stability=proved.stability,
+        time=checker.TIME,
+        covers=None if proved.is_covered is None else ALL_TRAJECTORIES if proved.is_covered else WITHIN_DOMAINS,
+        modes_at_fault=proved.instability.modes if proved.instability else None,
+        cause=proved.instability.cause if proved.instability else None,
     )
 
 

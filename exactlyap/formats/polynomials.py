@@ -1,0 +1,187 @@
+"""Polynomials in the variables and the interval parameters, kept within the limits. SymPy does the arithmetic.
+
+Dividing by an interval brings in one more generator, which stands for the reciprocal of the divisor.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+from gmpy2 import iroot
+from sympy import QQ, Symbol
+from sympy.polys.rings import PolyRing
+
+from exactlyap import limits
+from exactlyap.errors import InputError
+from exactlyap.exact.linear import SparseRow
+from exactlyap.exact.rational import ZERO, Rational, bounded, mpq, numeral, primitive, rounded_text
+
+Polynomial: TypeAlias = Any  # SymPy has no types
+
+_HIGHEST_DEGREE = 16
+# Factoring can take very long beyond these.
+MOST_FACTORS, _MOST_TERMS_FACTORED, _MOST_NAMES_FACTORED = 4, 200, 20
+
+
+class Irrational(InputError):
+    """Its advice holds anywhere. Where an interval may stand, `with_interval` says more."""
+
+    def __init__(self, what: str, near: Rational) -> None:
+        self.ends = rounded_text(near, digits=5), rounded_text(near, up=True, digits=5)
+        super().__init__(f"{what} is irrational: write a rational near it, such as {self.ends[0]}")
+
+    def with_interval(self) -> InputError:
+        return InputError(f"{self}; in a flow, an interval parameter [{', '.join(self.ends)}] covers the true value")
+
+
+class Ring:
+    """The generators are the variables, then the interval parameters, then the reciprocals."""
+
+    def __init__(self, variables: Sequence[str], intervals: Sequence[str]) -> None:
+        self.dimension, self.names = len(variables), [*variables, *intervals]
+        self.first_reciprocal = len(self.names)
+        spare = 2 * limits.INTERVAL_PARAMETERS if intervals else 1
+        self._ring = PolyRing([Symbol(f"g{k}") for k in range(len(self.names) + spare)], QQ)
+        self.zero, self.one, self.generators = self._ring.zero, self._ring.one, self._ring.gens
+        self.divisors: dict[int, Polynomial] = {}
+
+    def number(self, value: Rational) -> Polynomial:
+        return self._ring.ground_new(QQ(int(value.numerator), int(value.denominator)))
+
+    def constant(self, value: Polynomial, role: str) -> Rational:
+        if not value.is_ground:
+            raise InputError(f"{role} must be a constant, not {self.monomial(max(value))}: that is nonlinear")
+        return exact(value.LC)
+
+    def monomial(self, powers: Sequence[int]) -> str:
+        return "*".join(name if k == 1 else f"{name}^{k}" for name, k in zip(self.names, powers) if k)
+
+    def state_term(self, value: Polynomial) -> str | None:
+        """A term with a variable in it, if there is one."""
+        return next((self.monomial(powers) for powers in value if any(powers[: self.dimension])), None)
+
+    def intervals_in(self, value: Polynomial) -> set[int]:
+        used = {k for powers in value for k in range(self.dimension, len(self.names)) if powers[k]}
+        within = (self.intervals_in(self.divisors[k]) for k in used if k in self.divisors)
+        return {k for k in used if k not in self.divisors}.union(*within)
+
+    def bounded(self, value: Polynomial) -> Polynomial:
+        limits.at_most(len(value), limits.TERMS, "terms")
+        for coefficient in value.values():
+            bounded(exact(coefficient))
+        return value
+
+    def times(self, left: Polynomial, right: Polynomial) -> Polynomial:
+        limits.at_most(len(left) * len(right), limits.TERMS, "terms")
+        value = self.bounded(left * right)
+        if value and sum(highest := max(value, key=sum)) > _HIGHEST_DEGREE:
+            raise InputError(f"nonlinear term {self.monomial(highest)}")
+        return value
+
+    def power(self, base: Polynomial, exponent: Rational) -> Polynomial:
+        if max(abs(exponent.numerator), exponent.denominator) > limits.EXPONENT:
+            raise InputError(f"an exponent is too large: the limit is {limits.EXPONENT:,}")
+        if not base.is_ground and exponent.denominator == 1 and (exponent >= 0 or not self.state_term(base)):
+            factor, total = base if exponent >= 0 else self._reciprocal(base), self.one
+            for _ in range(abs(int(exponent))):
+                total = self.times(total, factor)
+            return total
+        if not base.is_ground and not self.state_term(base):
+            name = self.names[min(self.intervals_in(base))]
+            raise InputError(f"a root of the interval parameter {name} is not read: make the root the parameter")
+        value = self.constant(base, "a divisor" if exponent.denominator == 1 else "the argument of a root")
+        if not value and exponent < 0:
+            raise InputError("division by zero")
+        return self.number(bounded(_root(value, int(exponent.denominator)) ** int(exponent.numerator)))
+
+    def _reciprocal(self, value: Polynomial) -> Polynomial:
+        (above,), below = self.over_one_denominator([value])
+        constant, factors = self.factors(above) or (mpq(1), [(above, 1)])
+        result = self.times(below, self.power(self.number(constant), mpq(-1)))
+        for factor, power in factors:
+            k = next((k for k, known in self.divisors.items() if known == factor), len(self.names))
+            if k not in self.divisors:
+                limits.at_most(len(self.divisors) + 1, 2 * limits.INTERVAL_PARAMETERS, "divisors with an interval")
+                self.divisors[k] = factor
+                self.names.append(f"1/({' + '.join(self.monomial(powers) or '1' for powers in factor)})")
+            result = self.times(result, self.power(self.generators[k], mpq(power)))
+        return result
+
+    def factors(self, value: Polynomial) -> tuple[Rational, list[tuple[Polynomial, int]]] | None:
+        """A constant, and irreducible factors with their powers. None if the polynomial is too large for that."""
+        used = tuple(symbol for symbol, column in zip(self._ring.symbols, zip(*value)) if any(column))
+        if not used:
+            return exact(value.LC), []
+        is_large = len(value) > _MOST_TERMS_FACTORED or len(used) > _MOST_NAMES_FACTORED
+        if is_large or max(map(sum, value)) > MOST_FACTORS:
+            return None
+        constant, factors = value.set_ring(self._ring.clone(symbols=used)).factor_list()
+        return exact(constant), [(factor.set_ring(self._ring), power) for factor, power in factors]
+
+    def over_one_denominator(self, values: Sequence[Polynomial]) -> tuple[list[Polynomial], Polynomial]:
+        """Numerators and their common denominator, with no reciprocal left in them."""
+        numerators, denominator = list(values), self.one
+        for k, divisor in self.divisors.items():
+            for _ in range(max((powers[k] for value in numerators for powers in value), default=0)):
+                numerators = [self._times_divisor(value, k) for value in numerators]
+                denominator = self.times(denominator, divisor)
+            while not denominator.rem(divisor) and not any(value.rem(divisor) for value in numerators):
+                numerators, denominator = [value.quo(divisor) for value in numerators], denominator.quo(divisor)
+        return numerators, denominator
+
+    def _times_divisor(self, value: Polynomial, k: int) -> Polynomial:
+        without = self._ring.from_dict({powers: c for powers, c in value.items() if not powers[k]})
+        return self.bounded(self.times(without, self.divisors[k]) + (value - without).quo(self.generators[k]))
+
+    def at(self, value: Polynomial, point: Mapping[int, Rational]) -> dict[tuple[int, ...], Rational]:
+        """The coefficient of each product of variables, with the other generators at these values."""
+        terms: dict[tuple[int, ...], Rational] = {}
+        for powers, coefficient in value.items():
+            term = exact(coefficient)
+            for k, number in point.items():
+                term *= number ** powers[k]
+            state = powers[: self.dimension]
+            terms[state] = bounded(terms.get(state, ZERO) + term)
+        return terms
+
+    def row(self, value: Polynomial, point: Mapping[int, Rational]) -> SparseRow:
+        """The coefficients of a linear form."""
+        for powers, coefficient in value.items():
+            if sum(state := powers[: self.dimension]) > 1:
+                raise InputError(f"nonlinear term {self.monomial(state)}")
+            if not sum(state):
+                offset = self.monomial(powers) or numeral(exact(coefficient))[:40]
+                raise InputError(f"constant offset {offset}: flows and domains must be linear, with no constant term")
+        return tuple(sorted((state.index(1), term) for state, term in self.at(value, point).items() if term))
+
+    def wall(self, value: Polynomial) -> SparseRow:
+        """A linear form with no parameter left in it, as coprime integers."""
+        self.require_no_interval(value)
+        row = self.row(value, {})
+        return tuple((k, mpq(v)) for (k, _), v in zip(row, primitive([v for _, v in row])))
+
+    def require_no_interval(self, value: Polynomial) -> None:
+        if used := self.intervals_in(value):
+            name = self.names[min(used)]
+            raise InputError(
+                f"a domain cannot depend on the interval parameter {name}: give {name} one value, or write the "
+                "guard once for each end with 'or' between, which covers every wall between them"
+            )
+
+
+def exact(coefficient: Any) -> Rational:
+    return mpq(int(coefficient.numerator), int(coefficient.denominator))
+
+
+def _root(value: Rational, degree: int) -> Rational:
+    if degree == 1:
+        return value
+    what = f"{'sqrt' if degree == 2 else 'the root of '}({numeral(value)[:40]})"
+    if value < 0:
+        raise InputError(f"{what} is not real")
+    (above, above_is_exact), (below, below_is_exact) = (iroot(n, degree) for n in (value.numerator, value.denominator))
+    if not (above_is_exact and below_is_exact):
+        finer = (iroot(n << 64 * degree, degree)[0] for n in (value.numerator, value.denominator))
+        raise Irrational(what, mpq(*finer))
+    return mpq(above, below)

@@ -1,0 +1,200 @@
+"""The flow and the domain of a mode, from whatever shape they have in a file to rows of syntax trees."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from exactlyap import limits
+from exactlyap.errors import InputError, located, quoted
+from exactlyap.exact.linear import SparseRow
+from exactlyap.exact.rational import rational
+from exactlyap.formats.equations import Equation, equations_in, read_equation
+from exactlyap.formats.spellings import NUMBER, plain_text
+from exactlyap.formats.syntax import Tree, as_number, parse_formula, rows_of_numbers, split_outside_brackets
+from exactlyap.model.cone import Cone
+from exactlyap.model.matrices import Entries
+from exactlyap.model.settings import suggestion
+
+_PLAIN_NUMBER = re.compile(rf"\s*[+-]?{NUMBER}(?:/[0-9]+)?\s*|[+-]?(?i:nan|inf|infinity)")
+_LABEL = re.compile(r"\s*(\w+)\s*=(?!=)")
+
+
+class Typed(NamedTuple):
+    """A formula, or one row as the coefficient of each variable."""
+
+    place: str
+    content: Tree | dict[int, Tree]
+
+
+class Whole(NamedTuple):
+    """One expression for all of a flow: its matrix or, unless it must be that, the column of its right sides."""
+
+    place: str
+    tree: Tree
+    must_be_matrix: bool
+    left: str = ""  # the name whose derivative it is said to be
+
+
+class Part(NamedTuple):
+    """One of the plain modes, with the values that the intervals have in it."""
+
+    entries: Entries
+    cone: Cone
+    values: str = ""
+
+
+def coefficient(value: Any, place: str = "") -> Tree:
+    if isinstance(value, Tree):
+        return value
+    if not isinstance(value, str):
+        return Tree("number", str(rational(value)))
+    if _is_number(value):
+        return Tree("number", value)
+    tree = parse_formula(plain_text(value, place))
+    return as_number(tree) or tree
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, str):
+        return bool(_PLAIN_NUMBER.fullmatch(value[: 3 * limits.DIGITS]))
+    return isinstance(value, int)
+
+
+def without_label(text: str) -> str:
+    """The matrix in `A = [0 1; 2 0];`."""
+    label = _LABEL.match(text)
+    return text[label.end() if label else 0 :].rstrip("; \t\n")
+
+
+def flow_lines(value: Any, place: str) -> list[Any] | Whole:
+    """Each line is a row of coefficients or an `Equation`."""
+    if _is_number(value) and type(value) is not str:  # MATLAB writes a 1 by 1 matrix so; in quotes it is a right side
+        return [[value]]
+    if isinstance(value, str):
+        with located(place):
+            lines: list[Any] = equations_in(plain_text(value, place))
+    elif isinstance(value, list):
+        lines = list(value)
+    else:
+        raise InputError(f"{place}: expected a list of rows, found {quoted(value)}")
+    if len(lines) == 1 and type(lines[0]) is str:
+        with located(place):
+            return _whole_flow(plain_text(lines[0], place), place)
+    for k, line in enumerate(lines):
+        if type(line) is str:
+            with located(f"{place}[{k}]"):
+                lines[k] = read_equation(plain_text(line, place))
+    return lines
+
+
+def _whole_flow(text: str, place: str) -> list[Any] | Whole:
+    label = _LABEL.match(text)
+    is_labelled = bool(label and not label[1].endswith("dot"))
+    equation = read_equation(without_label(text) if is_labelled else text)
+    if (rows := rows_of_numbers(equation.right)) is not None:
+        return rows
+    return Whole(place, equation.right, is_labelled, equation.variable)
+
+
+def plain_numbers(row: Typed) -> SparseRow | None:
+    """None if the row needs more than the reading of numbers."""
+    if isinstance(row.content, Tree) or any(tree.kind != "number" for tree in row.content.values()):
+        return None
+    exact = []
+    for k, tree in sorted(row.content.items()):
+        try:
+            exact.append((k, rational(tree.text)))
+        except InputError as error:
+            raise InputError(f"{row.place}[{k}]: {error}") from None
+    return tuple(item for item in exact if item[1])
+
+
+class RowReader:
+    def __init__(self, variables: Sequence[str], parameters: Sequence[str]) -> None:
+        self.variables, self.parameters = variables, parameters
+        self.columns = {name: k for k, name in enumerate(variables)}
+
+    def column(self, name: Any, place: str) -> int:
+        if not isinstance(name, str) or name not in self.columns:
+            raise InputError(f"{place}: {quoted(name)} is not a variable{suggestion(name, self.variables)}")
+        return self.columns[name]
+
+    def support(self, names: Any, place: str) -> tuple[int, ...] | None:
+        if names is not None and not isinstance(names, list):
+            raise InputError(f"{place}: expected a list of variables, found {quoted(names)}")
+        return None if names is None else tuple(sorted({self.column(name, place) for name in names}))
+
+    def flow(self, value: Any, place: str) -> dict[int, Typed] | Whole:
+        if isinstance(value, dict):
+            return {self.column(name, place): self._row(line, f"{place}.{name}") for name, line in value.items()}
+        lines, rows = flow_lines(value, place), {}
+        if isinstance(lines, Whole):
+            if lines.left and (lines.left != "x" or "x" in self.columns):  # it is about one variable, not the state
+                self.column(lines.left, place)
+                self._require_row_count(1, place)
+            return lines
+        self._require_row_count(len(lines), place)
+        for k, line in enumerate(lines):
+            i = self._left_column(line, f"{place}[{k}]") if isinstance(line, Equation) and line.variable else k
+            if i in rows:
+                raise InputError(f"{place}[{k}]: a second equation for {self.variables[i]}")
+            rows[i] = self._row(line.right if isinstance(line, Equation) else line, f"{place}[{k}]")
+        return rows
+
+    def _require_row_count(self, count: int, place: str) -> None:
+        if count != len(self.variables):
+            raise InputError(f"{place}: expected {len(self.variables)} rows, one for each variable, found {count}")
+
+    def _left_column(self, equation: Equation, place: str) -> int:
+        name, written = equation.variable, equation.written
+        if written in self.columns:
+            raise InputError(f"{place}: {written} = could be about {name}' or about {written}': write one of those")
+        return self.column(name if name in self.columns else name.replace("_", ""), place)
+
+    def domain(self, value: Any, place: str) -> list[Typed]:
+        if _is_number(value):
+            value = [value]
+        if isinstance(value, str):
+            with located(place):
+                value = self._guards(plain_text(value, place))
+        elif not isinstance(value, list):
+            raise InputError(f"{place}: expected a list of rows, found {quoted(value)}")
+        elif value and all(map(_is_number, value)):  # MATLAB writes a matrix of one row flat
+            value = [value]
+        return [self._row(line, f"{place}[{k}]") for k, line in enumerate(value)]
+
+    def _guards(self, text: str) -> list[Any]:
+        label = _LABEL.match(text)
+        if label and label[1] not in (*self.variables, *self.parameters) and "[" in text:
+            text = without_label(text)
+        trees = list(map(parse_formula, split_outside_brackets(text, "[;,\n]")))
+        rows = rows_of_numbers(trees[0]) if len(trees) == 1 else None
+        return trees if rows is None else rows
+
+    def _row(self, line: Any, place: str) -> Typed:
+        if type(line) is str:
+            with located(place):
+                line = parse_formula(plain_text(line, place))
+        if isinstance(line, Tree):
+            if (rows := rows_of_numbers(line)) is None or len(rows) != 1:
+                return Typed(place, line)
+            line = rows[0]
+        if isinstance(line, dict):
+            cells = [(self.column(name, place), f"{place}.{name}", value) for name, value in line.items()]
+        elif not isinstance(line, list):
+            raise InputError(f"{place}: expected a row such as [0, 1], or a formula, found {quoted(line)}")
+        elif len(line) != len(self.variables):
+            raise InputError(
+                f"{place}: expected {len(self.variables)} entries, one for each variable, found {len(line)}"
+            )
+        else:
+            cells = [(k, f"{place}[{k}]", value) for k, value in enumerate(line) if value != "0"]
+        row = {}
+        for k, cell, value in cells:
+            try:
+                row[k] = coefficient(value)
+            except InputError as error:
+                raise InputError(f"{cell}: {error}") from None
+        return Typed(place, row)

@@ -1,0 +1,129 @@
+"""Matrices as programs hold them: arrays, state-space models, and the files of MATLAB and NumPy."""
+
+import io
+import zipfile
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import sympy
+from scipy import signal, sparse
+from scipy.io import savemat
+
+import exactlyap as el
+
+FLOWS = [np.array([[0, 1], [-k, -1]]) for k in (2, 2.1)]
+SPRINGS = el.System([el.Mode(flow.tolist()) for flow in FLOWS])
+PORTS = [[0], [1]], [[1, 0]], [[0]]
+
+
+def test_a_list_of_arrays_is_a_system():
+    assert el.solve(FLOWS).stability == "stable"
+    assert el.System(FLOWS) == el.System(np.array(FLOWS)) == el.System(map(sparse.csr_matrix, FLOWS)) == SPRINGS
+    assert el.System(FLOWS[0]) == el.System(sympy.Matrix([[0, 1], [-2, -1]])) == el.System(SPRINGS.modes[:1])
+    with pytest.raises(el.InputError, match=r"modes\[1\]: flow: expected a square matrix, found 1 by 2"):
+        el.solve([FLOWS[0], [[1, 2]]])
+
+
+def control_model(dt):
+    """What python-control's StateSpace shows of itself."""
+    return SimpleNamespace(A=FLOWS[0], B=PORTS[0], C=PORTS[1], D=PORTS[2], dt=dt, isctime=None)
+
+
+def test_state_space_models():
+    assert el.Mode(signal.StateSpace(FLOWS[0], *PORTS)) == el.Mode(control_model(0)) == SPRINGS.modes[0]
+    assert el.System([signal.lti(flow, *PORTS) for flow in FLOWS]) == SPRINGS
+
+
+@pytest.mark.parametrize(
+    ("flow", "message"),
+    [
+        (signal.StateSpace(FLOWS[0], *PORTS, dt=0.1), "discrete time"),
+        (control_model(True), "discrete time"),
+        (control_model(None), "could be"),
+        (signal.TransferFunction([1], [1, 1]), "a transfer function has no state"),
+        (np.ma.masked_equal(FLOWS[0], -2), "masked"),
+        (np.array([[np.nan]]), r"flow\[0\]\[0\]: 'nan' is not a finite"),
+        (np.array([[1j]]), "expected a rational"),
+    ],
+)
+def test_objects_that_mean_more_than_their_numbers(flow, message):
+    with pytest.raises(el.InputError, match=message):
+        el.Mode(flow)
+
+
+def test_every_digit_of_a_sympy_float_counts():
+    saddle = sympy.Matrix([[-1, sympy.Float("1.00000000000000000009")], [1 - sympy.Rational(1, 10**25), -1]])
+    weight = 1 + sympy.Rational(1, 10**26)
+    assert el.verify([saddle], [[1, 0], [-1, 0], [0, weight], [0, -weight]]).status == "invalid"
+
+
+def test_a_function_is_matched_to_the_variables_by_name():
+    system = el.System([el.Mode([[-1, 0], [3, -1]], np.eye(2))], "domains", variables=["x", "v"])
+    assert el.verify(system, el.Function([[1, 4]], ["v", "x"])).function.pieces == ((4, 1),)
+    assert el.verify(el.System(system.modes, "domains", variables=["x0", "x1"]), el.Function([[4, 1]])).certified
+    with pytest.raises(el.InputError, match="'x' has another place"):
+        el.verify(system, el.Function([[1, 4]], ["w", "x"]))
+
+
+def cells(*matrices):
+    array = np.empty(len(matrices), object)
+    for k, matrix in enumerate(matrices):
+        array[k] = matrix
+    return array
+
+
+def saved(folder, suffix, arrays):
+    path = folder / f"plant.{suffix}"
+    savemat(path, arrays, do_compression=True) if suffix == "mat" else np.savez_compressed(path, **arrays)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("suffix", "arrays", "names"),
+    [
+        ("mat", {"A10": FLOWS[1], "A2": sparse.csc_matrix(FLOWS[0]), "B": PORTS[0], "n": 2, "s": "hi"}, "A2, A10"),
+        ("mat", {"A": np.dstack(FLOWS)}, "A(:,:,1), A(:,:,2)"),
+        ("mat", {"A": cells(*FLOWS), "options": {"step": 1}}, "A{1}, A{2}"),
+        ("npz", {"b": FLOWS[1].astype(np.float32), "a": FLOWS[0], "t": np.arange(3)}, "a, b"),
+        ("npz", {"A": np.array(FLOWS)}, "A[0], A[1]"),
+    ],
+)
+def test_a_binary_file_is_a_system_and_the_answer_names_its_matrices(cli, tmp_path, suffix, arrays, names):
+    system = el.load(saved(tmp_path, suffix, arrays))
+    assert system == SPRINGS
+    assert f"the matrices {names}, read as flows" in el.solve(system, 2).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "arrays", "message"),
+    [
+        ("mat", {"A": cells(*FLOWS), "P": np.eye(2)}, "the modes could be"),
+        ("mat", {"A": cells(FLOWS[0], "text")}, r"'A\{2\}' is not a square matrix"),
+        ("mat", {"A": sparse.identity(50_000)}, "too many entries"),
+        ("npz", {"A": np.eye(2), "B": np.eye(3)}, "'A' has 2 rows and 'B' has 3"),
+        ("npz", {"B": np.ones((2, 1))}, "no square matrix, only B"),
+        ("npz", {"A": cells(*FLOWS)}, "never unpickled"),
+        ("npz", {"A": np.zeros((2100, 2100), np.int8)}, "too many entries"),
+    ],
+)
+def test_binary_files_that_are_refused(tmp_path, suffix, arrays, message):
+    with pytest.raises(el.InputError, match=message):
+        el.load(saved(tmp_path, suffix, arrays))
+
+
+def test_a_sampling_time_in_the_file_gets_a_warning(tmp_path):
+    with pytest.warns(el.InputWarning, match="a sampling time Ts"):
+        el.load(saved(tmp_path, "npz", {"A": FLOWS[0], "Ts": 0.1}))
+
+
+def test_damaged_binary_files(tmp_path):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)})
+    with zipfile.ZipFile(claim := tmp_path / "claim.npz", "w") as archive:
+        archive.writestr("A.npy", header.getvalue())
+    (hdf := tmp_path / "new.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512, b"\0"))
+    (cut := tmp_path / "cut.mat").write_bytes(saved(tmp_path, "mat", {"A": FLOWS[0]}).read_bytes()[:-9])
+    for path, message in [(claim, "too many entries"), (hdf, "save it with -v7"), (cut, "damaged")]:
+        with pytest.raises(el.InputError, match=message):
+            el.load(path)
