@@ -25,8 +25,10 @@ def require_picture(path: PathLike, formats: Sequence[str] = FORMATS) -> None:
 def new_figure(width: float = 6.0, height: float = 6.0) -> Iterator[Any]:
     """Within the block, a user's text stays text: a `$` starts no formula."""
     matplotlib = require_extra("matplotlib", "plot")
+    from exactlyap.plot.figure import NotebookFigure
+
     with matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}):
-        yield require_extra("matplotlib.figure", "plot").Figure(figsize=(width, height), layout="constrained")
+        yield NotebookFigure(figsize=(width, height), layout="constrained")
 
 
 def save(figure: Any, path: PathLike) -> None:
