@@ -13,7 +13,7 @@ def save_cactus(seconds_by_engine: Mapping[str, Sequence[float]], path: PathLike
         axes = figure.add_subplot(xlabel="systems settled", ylabel="seconds for each", yscale="log")
         for engine, seconds in seconds_by_engine.items():
             times = sorted(max(value, 1e-3) for value in seconds)
-            axes.plot(range(1, len(times) + 1), times, "o-", ms=4, label=canvas.label(engine))
+            axes.plot(range(1, len(times) + 1), times, "o-", ms=4, label=canvas.label(engine, 1.5))
         if not any(seconds_by_engine.values()):
             axes.set_ylim(0.1, 10)
         axes.yaxis.set_major_formatter("{x:g}")

@@ -12,6 +12,10 @@ from exactlyap.files import PathLike, replacing, require_writable
 
 FORMATS = (".png", ".svg", ".pdf")
 LEVEL, EDGE, PATH, WITNESS, ALARM, FIELD = "#ffe27a", "#a87b00", "#7b2d9e", "#1f62b5", "#d62728", "#8c8c8c"
+# For all that a user wrote: a `$` starts no formula. Ticks cannot share this, as matplotlib writes them as formulas.
+PLAIN = {"parse_math": False, "usetex": False}
+_POINTS_PER_INCH = 72
+_MOST_LETTERS = 120  # more than fit any line; it bounds the work of measuring
 
 
 def require_picture(path: PathLike, formats: Sequence[str] = FORMATS) -> None:
@@ -23,11 +27,11 @@ def require_picture(path: PathLike, formats: Sequence[str] = FORMATS) -> None:
 
 @contextmanager
 def new_figure(width: float = 6.0, height: float = 6.0) -> Iterator[Any]:
-    """Within the block, a user's text stays text: a `$` starts no formula."""
+    """Within the block, nothing needs LaTeX to be installed."""
     matplotlib = require_extra("matplotlib", "plot")
     from exactlyap.plot.figure import NotebookFigure
 
-    with matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}):
+    with matplotlib.rc_context({"text.parse_math": True, "text.usetex": False}):
         yield NotebookFigure(figsize=(width, height), layout="constrained")
 
 
@@ -37,6 +41,22 @@ def save(figure: Any, path: PathLike) -> None:
         figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=130)
 
 
-def label(text: str, most: int = 60) -> str:
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return text if len(text) <= most else text[: most - 3] + "..."
+def label(text: str, inches: float, size: float | str = "medium") -> str:
+    """One printable line, shortened until it is no wider than `inches` in a font of that size."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font = FontProperties(size=size)
+    line = "".join(letter if letter.isprintable() else " " for letter in text)
+    kept = min(len(line), _MOST_LETTERS)
+    while True:
+        shown = line if kept == len(line) else line[:kept] + "..."
+        width = text_to_path.get_text_width_height_descent(shown, font, ismath=False)[0]
+        if width <= inches * _POINTS_PER_INCH or not kept:
+            return shown
+        kept -= 1
+
+
+def note(axes: Any, text: str) -> None:
+    """Say why a frame is empty."""
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", backgroundcolor="white")
