@@ -1,9 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-INSTALL = $(BIN)/python -m pip install --quiet --only-binary :all: --editable
+PIP_INSTALL = -m pip install --quiet --only-binary :all:
+INSTALL = $(BIN)/python $(PIP_INSTALL) --editable
+FLOORS ?= build/floors
+OLDEST_PYTHON ?= python$(shell $(PYTHON) -m tools.floors --python)
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint floors benchmark
 
 demo: $(VENV)/.installed
 	mkdir -p build
@@ -17,6 +20,14 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The build has a floor too, so it is not isolated; a setuptools that old needs wheel.
+floors:
+	$(OLDEST_PYTHON) -m venv --clear $(FLOORS)
+	$(FLOORS)/bin/python -m tools.floors > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python $(PIP_INSTALL) --requirement $(FLOORS)/floors.txt wheel
+	$(FLOORS)/bin/python $(PIP_INSTALL) --constraint $(FLOORS)/floors.txt --no-build-isolation --editable ".[test]"
+	$(FLOORS)/bin/python -m pytest -q
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m tools.benchmark
