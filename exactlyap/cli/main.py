@@ -9,7 +9,8 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from exactlyap.cli.arguments import build_parser
@@ -22,9 +23,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     # The matrices here are small: BLAS threads only spin, and take cores from other runs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if threading.current_thread() is threading.main_thread():  # so that solvers and scratch files are cleaned up
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
     options = build_parser().parse_args(arguments)
+    with _signals_as_interrupts():
+        return _run(options)
+
+
+@contextmanager
+def _signals_as_interrupts() -> Iterator[None]:
+    """A kill or a closed terminal unwinds as Ctrl-C does, so that solvers and scratch files are cleaned up."""
+    handlers: dict[int, Any] = {signal.SIGTERM: signal.default_int_handler}
+    if sys.platform != "win32":
+        handlers[signal.SIGHUP] = _interrupt_once
+    with ExitStack() as restore:
+        for number, handler in handlers.items():
+            # An ignored signal stays so, as under nohup. None is a handler that Python could not put back.
+            is_ours_to_set = signal.getsignal(number) not in (signal.SIG_IGN, None)
+            if is_ours_to_set and threading.current_thread() is threading.main_thread():
+                restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield
+
+
+def _interrupt_once(number: int, frame: object) -> None:
+    """Both the shell and the kernel report a closed terminal, and the second must not cut the cleaning short."""
+    signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def _run(options: Any) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
