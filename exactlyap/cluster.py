@@ -1,4 +1,7 @@
-"""Dask workers: a running cluster, or a scheduler and worker processes started here, on loopback only."""
+"""Dask workers: a running cluster, or a scheduler and worker processes started here, on loopback only.
+
+The functions at the end serve every child process of the package.
+"""
 
 from __future__ import annotations
 
@@ -8,40 +11,79 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import IO, Any, TypeVar
 
 import exactlyap
+from exactlyap.deadline import NEVER, Deadline
 from exactlyap.errors import ExactlyapError, Fault, InputError, quoted, require_extra
 
-# Child interpreters start here, so that they import this very package and none of the user's own files.
-HOME = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+_HOME = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+# The package's parent folder may be site-packages, so it goes last on the path. The package itself is loaded from it
+# by hand, or another copy that is installed would come first.
+_LAUNCHER = """
+import importlib.machinery, importlib.util, runpy, sys
+home, module = sys.argv.pop(1), sys.argv.pop(1)
+sys.path.append(home)
+spec = importlib.machinery.PathFinder.find_spec("exactlyap", [home])
+sys.modules["exactlyap"] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["exactlyap"])
+runpy.run_module(module, run_name="__main__", alter_sys=True)
+"""
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 5
+_SILENCE_SECONDS = 30  # a scheduler that takes longer over one call is frozen, not busy
+_PARTING_SECONDS = 1  # for a client to close, or for a process whose output has ended to exit
+_POLL_SECONDS = 0.05
+_TAIL_BYTES, _TAIL_LINES, _TAIL_CHARACTERS = 8192, 3, 400
+
+T = TypeVar("T")
 
 
 class Workers:
     """A local cluster starts on first use, so that an easy problem never pays for one."""
 
-    def __init__(self, jobs: int, scheduler: str | None, stack: ExitStack) -> None:
+    def __init__(self, jobs: int, scheduler: str | None, deadline: Deadline, stack: ExitStack) -> None:
         self.distributed = require_extra("distributed", "dask")
-        self.jobs, self.scheduler, self._stack = jobs, scheduler, stack
-        self._processes: list[subprocess.Popen[bytes]] = []
+        self.jobs, self.scheduler, self._deadline, self._stack = jobs, scheduler, deadline, stack
+        self._processes: list[tuple[subprocess.Popen[bytes], IO[bytes]]] = []  # each with its error output
         self._count, self._counted_at = 0, -1.0
 
     @cached_property
     def client(self) -> Any:
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         try:
-            address = self.scheduler or self._start_local()
-            client = self.distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            return self._connected(self.scheduler or self._start_local())
+        except InputError:
+            raise
         except (OSError, ValueError) as error:
             raise InputError(f"scheduler: cannot reach {quoted(self.scheduler or _LOOPBACK)}: {error}") from None
-        self._stack.callback(client.close)
+
+    def _connected(self, address: str) -> Any:
+        # Made in two steps, so that a client that fails half way is closed too.
+        client = self.distributed.Client.__new__(self.distributed.Client)
+        self._stack.callback(_close, client)
+
+        def greet() -> Any:
+            client.__init__(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            return client.sync(client.scheduler.versions)["packages"]["distributed"]
+
+        # Even under a short time limit, a wrong address is worth telling from a search that ran out of time.
+        seconds = max(_CONNECT_SECONDS + 1, min(self._deadline.remaining, _SILENCE_SECONDS))
+        ours = self.distributed.__version__
+        remedy = f"this is Dask {ours}; install the same version on every machine"
+        try:
+            theirs = _answered(greet, seconds)
+        except (TypeError, KeyError, AssertionError, ImportError) as error:  # Dask's calls change between versions
+            raise InputError(f"scheduler: it seems to have another Dask ({error}), and {remedy}") from None
+        if theirs != ours:  # it may well connect, and then lose every task
+            raise InputError(f"scheduler: it has Dask {theirs}, and {remedy}")
         return client
 
     def _start_local(self) -> str:
@@ -59,7 +101,7 @@ class Workers:
         self._stack.callback(cluster.close)
         folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="exactlyap-"))
         # Plain child processes, as multiprocessing would run the user's script again in each of them.
-        self._command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        self._command = python_command("distributed.cli.dask_worker", cluster.scheduler_address)
         self._command += f"--host {_LOOPBACK} --dashboard-address {_LOOPBACK}:0 --no-dashboard --no-nanny".split()
         self._command += [*"--nthreads 1 --memory-limit 0 --death-timeout 30 --local-directory".split(), folder]
         self._stack.callback(self._stop_local)
@@ -67,14 +109,18 @@ class Workers:
         self._respawns = 3 * self.jobs
         return str(cluster.scheduler_address)
 
-    def _spawn(self) -> subprocess.Popen[bytes]:
-        silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "TMPDIR": self._command[-1]}
+    def _spawn(self) -> tuple[subprocess.Popen[bytes], IO[bytes]]:
+        folder = self._command[-1]
+        errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the cluster)
+        self._stack.callback(errors.close)
+        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": errors}
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "TMPDIR": folder}
         environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
-        return subprocess.Popen(self._command, cwd=HOME, env=environment, start_new_session=True, **silent)
+        process = subprocess.Popen(self._command, cwd=folder, env=environment, start_new_session=True, **streams)
+        return process, errors
 
     def _stop_local(self) -> None:
-        for process in self._processes:
+        for process, _ in self._processes:
             kill_tree(process.pid)
             process.wait()
 
@@ -83,11 +129,12 @@ class Workers:
         """How many tasks can run at once, as workers come and go."""
         if time.monotonic() - self._counted_at > (1 if self._count else 0.1):
             with self._connection():
-                self._count, self._counted_at = sum(self.client.nthreads().values()), time.monotonic()
-            for k, process in enumerate(self._processes):
+                threads = _answered(self.client.nthreads, _SILENCE_SECONDS, self._deadline)
+            self._count, self._counted_at = sum(threads.values()), time.monotonic()
+            for k, (process, errors) in enumerate(self._processes):
                 if process.poll() is not None:
                     if not self._respawns:
-                        raise Fault("the local Dask workers keep dying")
+                        raise Fault(f"the local Dask workers keep dying ({last_words(process, errors)})")
                     self._processes[k], self._respawns = self._spawn(), self._respawns - 1
         return max(self._count, self.jobs)
 
@@ -104,7 +151,8 @@ class Workers:
     def outcome(self, future: Any) -> Any:
         """The result of a finished task, or None if it was lost with its workers and should be handed out again."""
         try:
-            return pickle.loads(future.result(timeout=_CONNECT_SECONDS))
+            fetch = partial(future.result, timeout=_CONNECT_SECONDS)
+            return pickle.loads(_answered(fetch, _SILENCE_SECONDS, self._deadline))
         except ExactlyapError:
             raise
         except (self.distributed.KilledWorker, self.distributed.CancelledError, TimeoutError):
@@ -121,12 +169,38 @@ class Workers:
 
 
 @contextmanager
-def connect(jobs: int, scheduler: str | None) -> Iterator[Workers]:
+def connect(jobs: int, scheduler: str | None, deadline: Deadline = NEVER) -> Iterator[Workers]:
     with ExitStack() as stack:
-        workers = Workers(jobs, scheduler, stack)
+        workers = Workers(jobs, scheduler, deadline, stack)
         if scheduler is not None:
             _ = workers.client  # a wrong address is reported at once
         yield workers
+
+
+def _answered(call: Callable[[], T], seconds: float, deadline: Deadline = NEVER) -> T:
+    """Dask's calls can wait for a frozen scheduler for ever, so each gets a thread that can be left behind."""
+    answer: Future[T] = Future()
+
+    def ask() -> None:
+        try:
+            answer.set_result(call())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    patience = Deadline(seconds)
+    threading.Thread(target=ask, daemon=True).start()
+    while wait([answer], _POLL_SECONDS).not_done:
+        deadline.check()
+        if not patience.remaining:
+            raise TimeoutError(f"no answer in {seconds:.0f} s")
+    return answer.result()
+
+
+def _close(client: Any) -> None:
+    try:
+        client.close(timeout=_PARTING_SECONDS)
+    except Exception:  # a frozen scheduler must not cost the answer
+        client.status = "closed"  # or Dask waits for it once more, when the client is collected
 
 
 def _in_same_version(version: str, call: bytes) -> bytes:
@@ -135,6 +209,27 @@ def _in_same_version(version: str, call: bytes) -> bytes:
         raise InputError(f"scheduler: a worker has exactlyap {exactlyap.__version__}, and this is {version}")
     function, arguments = pickle.loads(call)
     return pickle.dumps(function(*arguments))
+
+
+def python_command(module: str, *arguments: str) -> list[str]:
+    """Like `python -m`, with the standard library first, this very package, and none of the user's own files."""
+    return [sys.executable, "-P", "-c", _LAUNCHER, _HOME, module, *arguments]
+
+
+def last_words(process: subprocess.Popen[bytes], errors: IO[bytes]) -> str:
+    """How a process ended and the tail of its error output, on one line and without a traceback's frames."""
+    try:
+        code = process.wait(_PARTING_SECONDS)
+        ending = f"signal {-code}" if code < 0 else f"exit code {code}"
+    except subprocess.TimeoutExpired:
+        ending = "it closed its output"
+    size = errors.seek(0, os.SEEK_END)
+    errors.seek(max(0, size - _TAIL_BYTES))
+    lines = errors.read().decode(errors="replace").splitlines()
+    said = [line for line in lines if line.strip() and not line.startswith((" ", "Traceback"))]
+    tail = " / ".join(said[-_TAIL_LINES:])[-_TAIL_CHARACTERS:]
+    tail = "".join(c if c.isprintable() else " " for c in tail)
+    return f"{ending}: {tail}" if tail else ending
 
 
 def kill_tree(pid: int) -> None:

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
+UNAVAILABLE = "unavailable"
+
 
 class ExactlyapError(Exception):
     """The root of every exception that the package raises on purpose."""
@@ -14,6 +16,13 @@ class ExactlyapError(Exception):
 
 class InputError(ExactlyapError, ValueError):
     """Bad input or usage. The message names the place and the cause."""
+
+
+class Unavailable(InputError):
+    """A solver cannot be imported or started on this machine. The message says how to mend that."""
+
+    def __str__(self) -> str:
+        return f"{UNAVAILABLE}: {super().__str__()}"
 
 
 class InputWarning(UserWarning):
@@ -39,6 +48,11 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def is_unavailable(reason: object) -> bool:
+    """Whether the reason of an `unknown` is an `Unavailable` solver."""
+    return str(reason).startswith(f"{UNAVAILABLE}: ")
 
 
 def quoted(value: object) -> str:

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from exactlyap.bench.journal import open_journal
-from exactlyap.bench.single import Run, perform
+from exactlyap.bench.single import DIED, Run, perform
 from exactlyap.bench.verdicts import ANSWERS_FILE, NOTHING_KNOWN, Bounds, contradictions, load_answers
 from exactlyap.cluster import connect
 from exactlyap.engines.search import Progress
-from exactlyap.errors import InputError
+from exactlyap.errors import InputError, is_unavailable
 from exactlyap.files import PathLike
 from exactlyap.formats.systems import load
 from exactlyap.model.settings import Settings
@@ -32,6 +32,15 @@ class Campaign:
     contradictions: list[str] = field(default_factory=list)
     resumed: int = 0
     missing: int = 0
+
+    @property
+    def deaths(self) -> list[str]:
+        return [f"{r['instance']}: {r['engine']}: {r['reason']}" for r in self.records if _has_died(r)]
+
+    @property
+    def unavailable(self) -> dict[str, str]:
+        """The reason, for each engine whose solver could not be started."""
+        return {r["engine"]: r["reason"] for r in self.records if is_unavailable(r.get("reason"))}
 
     def settled_seconds(self) -> dict[str, list[float]]:
         settled = [record for record in self.records if record["status"] in SETTLED]
@@ -70,9 +79,14 @@ def run_campaign(
     return campaign
 
 
+def _has_died(record: dict[str, Any]) -> bool:
+    return str(record.get("reason")).startswith(DIED)
+
+
 def _deserves_another_try(record: dict[str, Any], run: Run) -> bool:
     roomier = run.time_limit > record["time_limit"] or run.memory_limit > record["memory_limit"]
-    return record["status"] == "unknown" and roomier
+    may_be_mended = _has_died(record) or is_unavailable(record.get("reason"))
+    return record["status"] == "unknown" and (roomier or may_be_mended)
 
 
 def _plan(

@@ -9,6 +9,7 @@ import signal
 import sys
 import tempfile
 import threading
+import time
 import warnings
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -18,11 +19,14 @@ from typing import Any
 import psutil
 
 import exactlyap
-from exactlyap.cluster import HOME, kill_tree
+from exactlyap.cluster import python_command
 from exactlyap.deadline import Deadline
 from exactlyap.engines.solvers.process import Child
 from exactlyap.errors import ExactlyapError, Fault, OutOfTime
 
+DIED = "its process died"
+
+_WATCH_SECONDS = 0.2
 _GRACE_SECONDS = 5.0  # for starting up, and for checking a proof that was found just in time
 _KEPT = "status certified seconds method rule reason solver_answer stats"
 
@@ -46,19 +50,17 @@ def perform(run: Run) -> dict[str, Any]:
     deadline, peak, answer = Deadline(1.1 * run.time_limit + _GRACE_SECONDS), 0.0, None
     with (
         tempfile.TemporaryDirectory(prefix="exactlyap-") as folder,
-        Child("the run", [sys.executable, "-m", __name__, folder], HOME) as child,
+        Child("the run", python_command(__name__, folder, str(os.getpid())), folder) as child,
     ):
-        try:
-            child.write_line(json.dumps(asdict(run)))
-            while answer is None:
-                with suppress(OutOfTime):
-                    answer = json.loads(child.read_line(Deadline(0.05)) or "{}") or _unknown("its process died")
-                if (peak := max(peak, _megabytes(child.pid))) > run.memory_limit and answer is None:
-                    answer = _unknown(f"the memory limit of {run.memory_limit:g} MB ran out")
-                elif answer is None and not deadline.remaining:
-                    answer = _unknown(f"the time limit of {run.time_limit:g} s ran out")
-        finally:
-            kill_tree(child.pid)
+        child.write_line(json.dumps(asdict(run)))
+        while answer is None:
+            with suppress(OutOfTime):
+                line = child.read_line(Deadline(0.05))
+                answer = json.loads(line) if line else _unknown(f"{DIED} ({child.last_words()})")
+            if (peak := max(peak, _megabytes(child.pid))) > run.memory_limit and answer is None:
+                answer = _unknown(f"the memory limit of {run.memory_limit:g} MB ran out")
+            elif answer is None and not deadline.remaining:
+                answer = _unknown(f"the time limit of {run.time_limit:g} s ran out")
     settings = {key: value for key, value in asdict(run).items() if key != "system"}
     return (
         settings
@@ -80,22 +82,29 @@ def _megabytes(pid: int) -> float:
 
 
 def _versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("gmpy2", "numpy", "highspy", "z3-solver", "pulp")}
-    return {"exactlyap": exactlyap.__version__, "python": platform.python_version(), **libraries}
+    versions = {"exactlyap": exactlyap.__version__, "python": platform.python_version()}
+    for name in ("gmpy2", "numpy", "highspy", "z3-solver", "pulp"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def _stop_with_parent(pid: int) -> None:
+    """It polls, as on Windows a thread that waits for the end of input deadlocks with the first import of NumPy."""
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    signal.raise_signal(signal.SIGINT)
 
 
 def _child_main() -> None:
     run = Run(**json.loads(sys.stdin.readline()))
-    tempfile.tempdir = sys.argv[1]
+    tempfile.tempdir, parent = sys.argv[1:]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.simplefilter("ignore")
     signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    def stop_with_parent() -> None:
-        os.read(0, 1)
-        signal.raise_signal(signal.SIGINT)
-
-    threading.Thread(target=stop_with_parent, daemon=True).start()
+    threading.Thread(target=_stop_with_parent, args=[int(parent)], daemon=True).start()
     try:
         system = exactlyap.loads(run.system)
         result = exactlyap.solve(system, engine=run.engine, time_limit=run.time_limit, seed=run.seed)

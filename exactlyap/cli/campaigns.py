@@ -44,14 +44,16 @@ def bench(options: Namespace) -> int:
     lines.append(f"{len(campaign.records)} runs in {options.output}, {campaign.resumed} of them from before.")
     lines += [f"Cactus plot: {picture}"] if picture else []
     lines += [f"Interrupted with {campaign.missing} runs to go: the same command resumes."] if campaign.missing else []
+    lines += [f"Note: {name} is {reason}." for name, reason in campaign.unavailable.items()]
+    lines += [f"FAILED: {said}." for said in campaign.deaths]
     lines += [f"CONTRADICTION: {said}." for said in campaign.contradictions]
     data = {"runs": len(campaign.records), "resumed": campaign.resumed, "missing": campaign.missing, "engines": summary}
-    show_answer(
-        options,
-        data | {"agree": not campaign.contradictions, "contradictions": campaign.contradictions},
-        "\n".join(lines),
-    )
-    return 1 if campaign.contradictions else 4 if campaign.missing else 0
+    data |= {"agree": not campaign.contradictions, "contradictions": campaign.contradictions}
+    data |= {"died": campaign.deaths, "unavailable": list(campaign.unavailable)}
+    show_answer(options, data, "\n".join(lines))
+    if campaign.contradictions or campaign.deaths:
+        return 1
+    return 4 if campaign.missing else 0
 
 
 def _summary(campaign: Campaign) -> dict[str, dict[str, float]]:

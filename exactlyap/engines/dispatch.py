@@ -9,30 +9,31 @@ from dataclasses import replace
 from typing import Any
 
 from exactlyap.engines.search import Task, finish, present
-from exactlyap.errors import OutOfTime
+from exactlyap.errors import OutOfTime, Unavailable
 from exactlyap.model.result import INTERRUPTED, Result, Status
-from exactlyap.model.settings import Settings
 from exactlyap.proofs.findings import Refutation
 
 
 def attempt(task: Task, work: Callable[[Task], Result]) -> Result:
-    """Do `work` under the task's deadline. Running out of time, or Ctrl-C, is `unknown`."""
+    """Do `work` under the task's deadline. Running out of time, Ctrl-C or an unavailable solver is `unknown`."""
     try:
-        with _workers(task.settings) as workers:
+        with _workers(task) as workers:
             result = work(replace(task, workers=workers))
     except OutOfTime:
         result = Result(Status.UNKNOWN, reason=task.why_stopped())
     except KeyboardInterrupt:
         result = Result(Status.UNKNOWN, reason=INTERRUPTED)
+    except Unavailable as error:
+        result = Result(Status.UNKNOWN, reason=str(error))
     return replace(result, engine=task.settings.engine, seconds=task.deadline.elapsed, stats=task.stats)
 
 
-def _workers(settings: Settings) -> AbstractContextManager[Any]:
-    if not settings.is_parallel:
+def _workers(task: Task) -> AbstractContextManager[Any]:
+    if not task.settings.is_parallel:
         return nullcontext()
     from exactlyap.cluster import connect
 
-    return connect(settings.jobs, settings.scheduler)
+    return connect(task.settings.jobs, task.settings.scheduler, task.deadline)
 
 
 def run_engine(task: Task) -> Result:

@@ -4,28 +4,31 @@ from __future__ import annotations
 
 import queue
 import subprocess
+import tempfile
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from exactlyap.cluster import kill_tree, last_words
 from exactlyap.deadline import Deadline
-from exactlyap.errors import Fault
+from exactlyap.errors import Unavailable
 
 _POLL_SECONDS = 0.05
 
 
 class Child:
-    """A process that does not outlive its `with` block."""
+    """A process that does not outlive its `with` block, and neither do its own children."""
 
     def __init__(self, name: str, command: Sequence[str], folder: str | None = None) -> None:
-        self.name = name
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed in __exit__)
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._errors}
         try:
             # In a session of its own, Ctrl-C reaches only us, and cannot pass for a solver's answer.
             self._process = subprocess.Popen(command, cwd=folder, start_new_session=True, **pipes)
         except OSError as error:
-            raise Fault(f"{name} could not be started: {error.strerror}") from None
+            self._errors.close()
+            raise Unavailable(f"{name} could not be started: {error.strerror}") from None
         self.pid = self._process.pid
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -35,10 +38,11 @@ class Child:
         return self
 
     def __exit__(self, *details: object) -> None:
-        self._process.kill()
+        if self._process.poll() is None:
+            kill_tree(self.pid)  # a run has its solver, and a cbc on PATH may be a script around the real one
         self._process.wait()
         self._reader.join()
-        for pipe in (self._process.stdin, self._process.stdout):
+        for pipe in (self._process.stdin, self._process.stdout, self._errors):
             with suppress(OSError):
                 pipe.close()  # type: ignore[union-attr]
 
@@ -49,11 +53,9 @@ class Child:
 
     def write_line(self, text: str) -> None:
         assert self._process.stdin
-        try:
+        with suppress(OSError):  # it has stopped, which the next read shows
             self._process.stdin.write(text.encode() + b"\n")
             self._process.stdin.flush()
-        except OSError:
-            raise Fault(f"{self.name} stopped without an answer") from None
 
     def read_line(self, deadline: Deadline) -> str:
         """The next line of output, or "" at its end."""
@@ -61,3 +63,7 @@ class Child:
             deadline.check()
             with suppress(queue.Empty):
                 return self._lines.get(timeout=_POLL_SECONDS).decode(errors="replace")
+
+    def last_words(self) -> str:
+        """Why it stopped, once its output has ended."""
+        return last_words(self._process, self._errors)
