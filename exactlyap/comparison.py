@@ -14,7 +14,7 @@ from exactlyap.deadline import Deadline
 from exactlyap.engines.dispatch import attempt, run_engine
 from exactlyap.engines.search import Task
 from exactlyap.engines.solvers.answers import solver_counterexample
-from exactlyap.errors import Fault, OutOfTime
+from exactlyap.errors import UNAVAILABLE, Fault, OutOfTime, Unavailable, is_unavailable
 from exactlyap.exact.linear import Matrix
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.result import INTERRUPTED, Counterexample, Result, Stats, Status
@@ -32,19 +32,19 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Comparison:
-    """`verdicts[engine][verifier]` is what that verifier said of that engine's function."""
+    """`verdicts[engine][verifier]` is what that verifier said of that engine's function: a Status, or `unavailable`."""
 
     system: System
     pieces: int
     seed: int
     engines: dict[str, Result]
-    verdicts: dict[str, dict[str, Status]]
+    verdicts: dict[str, dict[str, str]]
     seconds: float
     interrupted: bool = False
 
     @property
     def contradictions(self) -> list[str]:
-        """Disagreements between exact answers. A time-out is none, and neither is CBC's tolerance."""
+        """Disagreements between exact answers. A time-out, an unavailable solver or CBC's tolerance is none."""
         said = [f"{name} {r.reason}" for name, r in self.engines.items() if (r.reason or "").startswith(_FAULT)]
         for name, verdicts in self.verdicts.items():
             said += [f"{name}'s function is rejected by the {v} verifier" for v in verdicts if verdicts[v] == "invalid"]
@@ -56,6 +56,11 @@ class Comparison:
     @property
     def agree(self) -> bool:
         return not self.contradictions
+
+    @property
+    def unavailable(self) -> list[str]:
+        """The engines whose solver could not be started."""
+        return [name for name, result in self.engines.items() if is_unavailable(result.reason)]
 
     @property
     def notes(self) -> list[str]:
@@ -87,6 +92,8 @@ class Comparison:
             engines[name]["verifiers"] = verdicts
         notes = [*self.best.notes, *self.notes]
         summary = {"agree": self.agree, "contradictions": self.contradictions, "notes": notes, "engines": engines}
+        if self.unavailable:
+            summary[UNAVAILABLE] = self.unavailable
         return self.best.to_dict() | summary | {"seconds": round(self.seconds, 4)}
 
     def save_reproducer(self, path: PathLike | None = None) -> PathLike:
@@ -117,11 +124,13 @@ def compare(task: Task, pieces: int) -> Comparison:
     return Comparison(task.system, pieces, seed, engines, verdicts, clock.elapsed, clock.cancelled)
 
 
-def _judge(task: Task, verifier: str, pieces: Matrix) -> Status:
+def _judge(task: Task, verifier: str, pieces: Matrix) -> str:
     try:
         verdict = task.judge(pieces, "") if verifier == "simplex" else solver_counterexample(task, verifier, pieces)
     except OutOfTime:
         return Status.UNKNOWN
+    except Unavailable:
+        return UNAVAILABLE
     return Status.INVALID if isinstance(verdict, Counterexample) else Status.VALID
 
 

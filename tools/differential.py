@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import exactlyap as el
+from exactlyap.errors import UNAVAILABLE, is_unavailable
 from exactlyap.exact.rational import mpq
 from tools.families import awkward_system
 
@@ -40,10 +41,13 @@ def trial(system: el.System, pieces: int, seconds: float) -> Trial:
                 result = el.solve(system, pieces, engine=name, time_limit=seconds)
             if result.function:
                 enough[name] = len(result.function.pieces)
-                if el.verify(system, result.function, engine="smt").status != "valid":
+                if el.verify(system, result.function, engine="smt").status == "invalid":
                     outcome.complaints.append(f"z3 rejects the function of {name}")
         except el.Fault as fault:
             outcome.complaints.append(f"{name}: {fault}")
+            continue
+        if is_unavailable(result.reason):
+            outcome.statuses[name] = UNAVAILABLE
             continue
         outcome.statuses[name] = (
             "found, not proved minimal" if result.function and result.minimal is False else result.status

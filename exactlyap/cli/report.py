@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from exactlyap.errors import UNAVAILABLE
 from exactlyap.model.notation import plain_formula
 from exactlyap.model.result import INTERRUPTED, Result, Status
 
@@ -67,7 +68,8 @@ def comparison_table(comparison: Comparison) -> str:
         remarks = [f"{verifier} verifier: {status}" for verifier, status in comparison.verdicts.get(name, {}).items()]
         remarks += filter(None, [result.solver_answer and f"solver: {result.solver_answer}", result.reason])
         effort = [f"{result.seconds:.2f}", *map(str, vars(result.stats).values())]
-        rows.append([name, result.status, "yes" if result.certified else "no", *effort, ", ".join(remarks)])
+        verdict = UNAVAILABLE if name in comparison.unavailable else result.status
+        rows.append([name, verdict, "yes" if result.certified else "no", *effort, ", ".join(remarks)])
     lines = [aligned(rows), "", *(f"Note: {note}." for note in comparison.notes)]
     if comparison.agree:
         return "\n".join([*lines, "No engine contradicts another.", describe(comparison.best)])

@@ -1,23 +1,29 @@
-"""Running the CBC that comes with PuLP, in a scratch folder and under our own deadline."""
+"""Running the CBC that comes with PuLP, or else one on PATH, in a scratch folder and under our own deadline."""
 
 from __future__ import annotations
 
 import os
+import shutil
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import pulp
-
+from exactlyap.deadline import Deadline
 from exactlyap.engines.search import Task
 from exactlyap.engines.solvers.process import Child
-from exactlyap.errors import Fault, OutOfTime
+from exactlyap.errors import Fault, OutOfTime, Unavailable
 from exactlyap.exact.linear import SparseRow
 from exactlyap.exact.rational import mpq
 
+try:
+    import pulp
+except ImportError as error:
+    raise Unavailable(f'PuLP could not be imported ({error}); run pip install --force-reinstall "pulp<4"') from None
+
 _OPTIONS = "-integerTolerance 1e-9 -primalTolerance 1e-9 -cuts off -preprocess off -maxSolutions 2 -ratioGap 0.5"
-_PROGRAM = os.path.abspath(pulp.PULP_CBC_CMD.pulp_cbc_path)
+_BUNDLED = pulp.PULP_CBC_CMD.pulp_cbc_path
+_REMEDY = "put a working cbc on PATH, as by brew install cbc or apt install coinor-cbc"
 
 
 def unit_form(row: SparseRow, variables: Sequence[Any]) -> Any:
@@ -40,16 +46,46 @@ def solve(problem: Any, task: Task, seconds: float | None = None) -> dict[str, f
     with tempfile.TemporaryDirectory(prefix="exactlyap-") as folder:
         problem.writeMPS(os.path.join(folder, "model.mps"))
         try:
-            with Child("CBC", [_PROGRAM, "model.mps", *options, "-solve", "-solution", "answer"], folder) as child:
-                while child.read_line(deadline):
-                    pass
+            status, *lines = _first_answer(options, folder, deadline)
         except OutOfTime:
             task.deadline.check()
             return None
-        answer = Path(folder, "answer")
-        status, *lines = answer.read_text().splitlines() or [""] if answer.exists() else [""]
     if status.startswith(("Infeasible", "Integer infeasible")):
         return None
     if not status.startswith(("Optimal", "Stopped")) or "no integer solution" in status:
-        raise Fault(f"CBC ended with {status[:80]!r}" if status else "CBC stopped without an answer")
+        raise Fault(f"CBC ended with {status[:80]!r}")
     return {name: float(value) for _, name, value, *_ in (line.lstrip(" *").split() for line in lines)}
+
+
+def _programs() -> Iterator[tuple[str, str]]:
+    """PuLP has no CBC for some machines, such as Apple Silicon without Rosetta."""
+    yield "PuLP's CBC", os.path.abspath(_BUNDLED)
+    if on_path := shutil.which("cbc"):
+        yield "the cbc on PATH", os.path.abspath(on_path)
+
+
+def _first_answer(options: Sequence[str], folder: str, deadline: Deadline) -> list[str]:
+    """The lines of the solution file, from the first CBC that starts."""
+    causes = []
+    for name, program in _programs():
+        try:
+            return _answer(name, program, options, folder, deadline)
+        except Unavailable as error:
+            causes.append(error.args[0])
+    raise Unavailable("; ".join([*causes, _REMEDY]))
+
+
+def _answer(name: str, program: str, options: Sequence[str], folder: str, deadline: Deadline) -> list[str]:
+    with Child(name, [program, "model.mps", *options, "-solve", "-solution", "answer"], folder) as child:
+        while child.read_line(deadline):
+            pass
+        answer = Path(folder, "answer")
+        lines = answer.read_text().splitlines() if answer.exists() else []
+        if lines:
+            return lines
+        cause = child.last_words()
+    # A CBC that broke on this model still prints its banner when it is given none.
+    with Child(name, [program, "-quit"], folder) as child:
+        if not child.read_line(deadline):
+            raise Unavailable(f"{name} could not be started ({cause})")
+    raise Fault(f"CBC stopped without an answer ({cause})")

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import pulp
-
 from exactlyap.deadline import NEVER, Deadline
 from exactlyap.engines.search import Task
 from exactlyap.engines.solvers import cbc
 from exactlyap.engines.solvers.backend import Assignment, Clause
+from exactlyap.engines.solvers.cbc import pulp
 from exactlyap.engines.witnesses import Witness
 from exactlyap.exact.linear import Matrix, negated, sparse
 from exactlyap.exact.rational import mpq
