@@ -1,19 +1,24 @@
 import json
+import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
+from dataclasses import asdict
 
 import psutil
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import exactlyap as el
-from exactlyap.cluster import connect
+from exactlyap.bench import single
+from exactlyap.cluster import connect, python_command
 from exactlyap.engines.parallel import sharing
-from tests.support import path_of, published, run
+from tests.support import ROOT, path_of, published, run
+from tests.test_solvers import has_ended
 
 NAMES = ["jr_flower", "jr_halfplanes", "paper_oscillator"]
 
@@ -68,6 +73,79 @@ def test_a_campaign_never_cuts_a_file_that_is_not_its_own(cli, folder, tmp_path)
     assert cli("bench", folder, "-o", notes)[0] == 2 and notes.read_text() == "my notes"
 
 
+def break_in_children(monkeypatch, tmp_path, module):
+    """Child processes fail to import `module` until the file that is returned is removed."""
+    (broken := tmp_path / f"{module}.py").write_text(f"raise ImportError('{module} is broken')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    return broken
+
+
+@pytest.fixture
+def one_system(tmp_path):
+    (systems := tmp_path / "one").mkdir()
+    el.System(published("paper_oscillator").modes, pieces=4).save(systems / "oscillator.json")
+    return systems
+
+
+@pytest.mark.parametrize(("module", "code", "key"), [("psutil", 1, "died"), ("z3", 0, "unavailable")])
+def test_a_run_that_cannot_work_says_why_and_is_tried_again(cli, one_system, tmp_path, monkeypatch, module, code, key):
+    broken, results = break_in_children(monkeypatch, tmp_path, module), tmp_path / "results.jsonl"
+    command = ["bench", one_system, "-o", results, "--engine", "smt", "--json"]
+    exit_code, answer, _ = cli(*command)
+    assert (exit_code, len(answer[key]), answer["contradictions"]) == (code, 1, [])
+    assert f"ImportError: {module} is broken" in records(results)[0]["reason"]
+    broken.unlink()
+    exit_code, answer, _ = cli(*command)
+    assert (exit_code, answer[key], answer["engines"]["smt"]["found"]) == (0, [], 1)
+
+
+def test_local_workers_that_keep_dying_say_why(tmp_path, monkeypatch):
+    break_in_children(monkeypatch, tmp_path, "distributed")
+    with pytest.raises(el.Fault, match="keep dying .*distributed is broken"), connect(2, None) as workers:
+        for _ in range(6000):
+            assert not workers.are_ready()
+            time.sleep(0.01)
+
+
+def test_children_take_the_standard_library_first_and_this_very_package(tmp_path):
+    home, work = tmp_path / "site-packages", tmp_path / "work"
+    shutil.copytree(ROOT / "exactlyap", home / "exactlyap")
+    work.mkdir()
+    for place in (home, work):
+        (place / "dataclasses.py").write_text("raise ImportError('an old backport')")
+    (home / "exactlyap" / "where.py").write_text("import dataclasses, sys; print(__file__, *sys.argv[1:])")
+    code = (
+        "import dataclasses, subprocess, sys; sys.path.insert(0, sys.argv[1]); "
+        "from exactlyap.cluster import python_command; subprocess.run(python_command('exactlyap.where', 'here'))"
+    )
+    output = subprocess.check_output([sys.executable, "-P", "-c", code, home], cwd=work, text=True)
+    assert output == f"{home / 'exactlyap' / 'where.py'} here\n"
+
+
+def test_a_run_does_not_wait_on_its_input_and_ends_with_its_parent(tmp_path):
+    """On Windows, a thread that waits on the input deadlocks with the import of NumPy."""
+
+    def start(name, pieces):
+        job = single.Run(
+            name, "", json.dumps(published(name).to_dict() | {"pieces": pieces}), pieces, "tree", 0, 600, 1
+        )
+        command = python_command(single.__name__, str(tmp_path), str(parent.pid))
+        child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        return child, json.dumps(asdict(job))
+
+    with subprocess.Popen([sys.executable, "-c", "import sys; sys.stdin.read()"], stdin=subprocess.PIPE) as parent:
+        child, request = start("paper_oscillator", 4)
+        assert json.loads(child.communicate(request, timeout=60)[0])["status"] == "found"
+        child, request = start("zelentsovsky_6", 40)
+        print(request, file=child.stdin, flush=True)
+        parent.kill()
+        try:
+            assert has_ended(child.pid)
+        finally:
+            child.kill()
+            child.communicate()
+
+
 def test_local_workers_listen_on_loopback_only_and_end_with_the_block():
     with connect(2, None) as workers:
         workers.client.wait_for_workers(2, timeout=60)
@@ -94,8 +172,8 @@ def test_jobs_needs_no_set_up(folder, tmp_path):
 
 
 @pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two worker processes, which run in a folder of their own."""
+def start_dask(tmp_path):
+    """Starts real Dask processes, which run in a folder of their own and meet through a file."""
     (home := tmp_path / "elsewhere").mkdir()
     contact, processes = home / "scheduler.json", []
 
@@ -103,18 +181,62 @@ def cluster(tmp_path):
         loopback = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
         command = [sys.executable, "-m", "dask", role, *loopback, "--scheduler-file", contact, *options]
         processes.append(subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL))
+        return processes[-1]
 
-    try:
-        start("scheduler", "--port", "0")
-        for _ in range(2):
-            start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", home)
-        with Client(scheduler_file=str(contact), timeout=60, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
-            yield client, processes[1]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    yield start, contact
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def cluster(start_dask):
+    """A client of a scheduler with two workers, and one of those."""
+    start, contact = start_dask
+    start("scheduler", "--port", "0")
+    workers = [start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", contact.parent) for _ in range(2)]
+    with Client(scheduler_file=str(contact), timeout=60, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=60)
+        yield client, workers[0]
+
+
+def test_a_frozen_scheduler_holds_nothing_up(start_dask, monkeypatch):
+    start, contact = start_dask
+    scheduler = start("scheduler", "--port", "0")
+    with Client(scheduler_file=str(contact), timeout=60, set_as_default=False) as client:
+        address = client.scheduler.address
+    monkeypatch.setattr("exactlyap.cluster._PARTING_SECONDS", 0.1)
+    monkeypatch.setattr(sharing, "ALONE_SECONDS", 0)
+
+    def freeze(*progress):
+        scheduler.send_signal(signal.SIGSTOP)
+
+    # A search ends at its time limit.
+    result = el.solve(published("zelentsovsky_6"), 12, scheduler=address, time_limit=1.5, progress=freeze)
+    assert result.status == "unknown" and "time limit" in result.reason
+    # A campaign has none, and ends with a message.
+    scheduler.send_signal(signal.SIGCONT)
+    monkeypatch.setattr("exactlyap.cluster._SILENCE_SECONDS", 0.2)
+    with pytest.raises(el.InputError, match="connection was lost: no answer"), connect(1, address) as workers:
+        freeze()
+        os.waitpid(scheduler.pid, os.WUNTRACED)
+        workers.are_ready()
+    monkeypatch.setattr("exactlyap.cluster._CONNECT_SECONDS", 0.1)
+    with pytest.raises(el.InputError, match="cannot reach"):
+        el.solve(published("jr_flower"), scheduler=address)
+
+
+@pytest.mark.parametrize(
+    "handlers",
+    [{"versions": lambda: {"packages": {"distributed": "2021.1.0"}}}, {"identity": lambda since_renamed: {}}],
+    ids=["it says so", "its calls differ"],
+)
+def test_a_scheduler_of_another_dask_version_gets_a_message(cli, handlers):
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with LocalCluster(n_workers=0, protocol="tcp", **loopback) as other:
+        other.scheduler.handlers.update(handlers)
+        code, _, errors = cli("solve", path_of("jr_flower"), "--scheduler", other.scheduler_address)
+    assert code == 2 and "install the same version" in errors
 
 
 def kill_when_busy(client, worker):
