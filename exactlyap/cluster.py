@@ -1,7 +1,4 @@
-"""Dask workers: a running cluster, or a scheduler and worker processes started here, on loopback only.
-
-The functions at the end serve every child process of the package.
-"""
+"""Dask workers: a running cluster, or a scheduler and worker processes started here, on loopback only."""
 
 from __future__ import annotations
 
@@ -9,39 +6,26 @@ import logging
 import os
 import pickle
 import subprocess
-import sys
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from typing import IO, Any, TypeVar
 
 import exactlyap
 from exactlyap.deadline import NEVER, Deadline
-from exactlyap.errors import ExactlyapError, Fault, InputError, quoted, require_extra
-
-_HOME = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-# The package's parent folder may be site-packages, so it goes last on the path. The package itself is loaded from it
-# by hand, or another copy that is installed would come first.
-_LAUNCHER = """
-import importlib.machinery, importlib.util, runpy, sys
-home, module = sys.argv.pop(1), sys.argv.pop(1)
-sys.path.append(home)
-spec = importlib.machinery.PathFinder.find_spec("exactlyap", [home])
-sys.modules["exactlyap"] = importlib.util.module_from_spec(spec)
-spec.loader.exec_module(sys.modules["exactlyap"])
-runpy.run_module(module, run_name="__main__", alter_sys=True)
-"""
+from exactlyap.errors import ExactlyapError, Fault, InputError, InputWarning, quoted, require_extra
+from exactlyap.processes import kill_tree, last_words, python_command
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 5
 _SILENCE_SECONDS = 30  # a scheduler that takes longer over one call is frozen, not busy
-_PARTING_SECONDS = 1  # for a client to close, or for a process whose output has ended to exit
+_PARTING_SECONDS = 1  # for a client to close
 _POLL_SECONDS = 0.05
-_TAIL_BYTES, _TAIL_LINES, _TAIL_CHARACTERS = 8192, 3, 400
 
 T = TypeVar("T")
 
@@ -82,8 +66,8 @@ class Workers:
             theirs = _answered(greet, seconds)
         except (TypeError, KeyError, AssertionError, ImportError) as error:  # Dask's calls change between versions
             raise InputError(f"scheduler: it seems to have another Dask ({error}), and {remedy}") from None
-        if theirs != ours:  # it may well connect, and then lose every task
-            raise InputError(f"scheduler: it has Dask {theirs}, and {remedy}")
+        if theirs != ours:  # near versions work together; distant ones connect, and then lose every task
+            warnings.warn(f"scheduler: it has Dask {theirs}, and {remedy}", InputWarning, 2)
         return client
 
     def _start_local(self) -> str:
@@ -209,34 +193,3 @@ def _in_same_version(version: str, call: bytes) -> bytes:
         raise InputError(f"scheduler: a worker has exactlyap {exactlyap.__version__}, and this is {version}")
     function, arguments = pickle.loads(call)
     return pickle.dumps(function(*arguments))
-
-
-def python_command(module: str, *arguments: str) -> list[str]:
-    """Like `python -m`, with the standard library first, this very package, and none of the user's own files."""
-    return [sys.executable, "-P", "-c", _LAUNCHER, _HOME, module, *arguments]
-
-
-def last_words(process: subprocess.Popen[bytes], errors: IO[bytes]) -> str:
-    """How a process ended and the tail of its error output, on one line and without a traceback's frames."""
-    try:
-        code = process.wait(_PARTING_SECONDS)
-        ending = f"signal {-code}" if code < 0 else f"exit code {code}"
-    except subprocess.TimeoutExpired:
-        ending = "it closed its output"
-    size = errors.seek(0, os.SEEK_END)
-    errors.seek(max(0, size - _TAIL_BYTES))
-    lines = errors.read().decode(errors="replace").splitlines()
-    said = [line for line in lines if line.strip() and not line.startswith((" ", "Traceback"))]
-    tail = " / ".join(said[-_TAIL_LINES:])[-_TAIL_CHARACTERS:]
-    tail = "".join(c if c.isprintable() else " " for c in tail)
-    return f"{ending}: {tail}" if tail else ending
-
-
-def kill_tree(pid: int) -> None:
-    import psutil
-
-    with suppress(psutil.Error):
-        root = psutil.Process(pid)
-        for process in [root, *root.children(recursive=True)]:
-            with suppress(psutil.Error):
-                process.kill()

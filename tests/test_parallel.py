@@ -15,8 +15,9 @@ from distributed import Client, LocalCluster
 
 import exactlyap as el
 from exactlyap.bench import single
-from exactlyap.cluster import connect, python_command
+from exactlyap.cluster import connect
 from exactlyap.engines.parallel import sharing
+from exactlyap.processes import python_command
 from tests.support import ROOT, path_of, published, run
 from tests.test_solvers import has_ended
 
@@ -227,16 +228,16 @@ def test_a_frozen_scheduler_holds_nothing_up(start_dask, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "handlers",
-    [{"versions": lambda: {"packages": {"distributed": "2021.1.0"}}}, {"identity": lambda since_renamed: {}}],
+    ("handlers", "expected"),
+    [({"versions": lambda: {"packages": {"distributed": "2021.1.0"}}}, 3), ({"identity": lambda renamed: {}}, 2)],
     ids=["it says so", "its calls differ"],
 )
-def test_a_scheduler_of_another_dask_version_gets_a_message(cli, handlers):
+def test_a_scheduler_of_another_dask_version_gets_a_message(cli, handlers, expected):
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with LocalCluster(n_workers=0, protocol="tcp", **loopback) as other:
         other.scheduler.handlers.update(handlers)
         code, _, errors = cli("solve", path_of("jr_flower"), "--scheduler", other.scheduler_address)
-    assert code == 2 and "install the same version" in errors
+    assert code == expected and "install the same version" in errors
 
 
 def kill_when_busy(client, worker):

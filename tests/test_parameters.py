@@ -178,6 +178,9 @@ def test_set_on_the_command_line(cli, tmp_path):
         code, _, errors = cli("solve", path, "--set", *arguments)
         assert code == 2 and message in errors
     assert cli("check", proof, "--set", "k=1")[0] == 2
+    proof.unlink()
+    answer = cli("bench", tmp_path, "-o", tmp_path / "results.jsonl", "--set", "k=-1", "--json")[1]
+    assert answer["engines"]["auto"]["none-convex"] == 1
 
 
 @pytest.mark.parametrize("parameters", [{"k": [1, 2]}, {"pieces": 4}])

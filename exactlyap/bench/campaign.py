@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -48,9 +48,15 @@ class Campaign:
 
 
 def run_campaign(
-    folder: PathLike, engines: Sequence[str], output: PathLike, settings: Settings, megabytes: float, progress: Progress
+    folder: PathLike,
+    engines: Sequence[str],
+    output: PathLike,
+    settings: Settings,
+    megabytes: float,
+    progress: Progress,
+    parameters: Mapping[str, str],
 ) -> Campaign:
-    runs, known = _plan(Path(folder), engines, settings, megabytes, Path(output))
+    runs, known = _plan(Path(folder), engines, settings, megabytes, Path(output), parameters)
     campaign = Campaign(engines)
     with open_journal(output) as journal:
         earlier = {(r["instance"], r["digest"], r["engine"], r["seed"]): r for r in journal.records}
@@ -90,7 +96,12 @@ def _deserves_another_try(record: dict[str, Any], run: Run) -> bool:
 
 
 def _plan(
-    folder: Path, engines: Sequence[str], settings: Settings, megabytes: float, output: Path
+    folder: Path,
+    engines: Sequence[str],
+    settings: Settings,
+    megabytes: float,
+    output: Path,
+    parameters: Mapping[str, str],
 ) -> tuple[list[Run], dict[str, Bounds]]:
     """Every file is read before the first run, so that a bad one does not end a campaign hours in."""
     if not folder.is_dir():
@@ -108,9 +119,9 @@ def _plan(
     answers = {parent: load_answers(parent) for parent in {path.parent for path in paths}}
     runs, known = [], dict[str, Bounds]()
     for path in paths:
-        system, name = load(path), path.relative_to(folder).with_suffix("").as_posix()
+        system, name = load(path, parameters=parameters), path.relative_to(folder).with_suffix("").as_posix()
         name += path.suffix if name in known else ""
-        known[name] = answers[path.parent].get(path.stem, NOTHING_KNOWN)
+        known[name] = NOTHING_KNOWN if parameters else answers[path.parent].get(path.stem, NOTHING_KNOWN)
         data = {key: value for key, value in system.to_dict().items() if key not in ("name", "source")}
         text = json.dumps(data)
         digest = hashlib.sha256(text.encode()).hexdigest()[:16]

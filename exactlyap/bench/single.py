@@ -19,16 +19,15 @@ from typing import Any
 import psutil
 
 import exactlyap
-from exactlyap.cluster import python_command
 from exactlyap.deadline import Deadline
-from exactlyap.engines.solvers.process import Child
 from exactlyap.errors import ExactlyapError, Fault, OutOfTime
+from exactlyap.processes import Child, python_command
 
 DIED = "its process died"
 
 _WATCH_SECONDS = 0.2
 _GRACE_SECONDS = 5.0  # for starting up, and for checking a proof that was found just in time
-_KEPT = "status certified seconds method rule reason solver_answer stats"
+_KEPT = "status certified stability seconds method rule reason solver_answer stats"
 
 
 @dataclass(frozen=True)

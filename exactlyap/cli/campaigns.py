@@ -34,7 +34,9 @@ def bench(options: Namespace) -> int:
         print("note: the cactus plot needs the extra exactlyap[plot]", file=sys.stderr)
     engines = list(dict.fromkeys(options.engine or ["auto"]))
     with live_progress() as progress:
-        campaign = run_campaign(options.folder, engines, options.output, settings, options.memory_limit, progress)
+        campaign = run_campaign(
+            options.folder, engines, options.output, settings, options.memory_limit, progress, options.parameters
+        )
     if picture:
         save_cactus(campaign.settled_seconds(), picture)
     summary = _summary(campaign)

@@ -74,7 +74,7 @@ def _run(options: Any) -> int:
 
 
 def _unknown(options: Any, reason: str) -> int:
-    answer = {"status": "unknown", "certified": False, "reason": reason}
+    answer = {"status": "unknown", "certified": False, "stability": "undecided", "reason": reason}
     print(json.dumps(answer) if options.json else f"Unknown: {reason}.")
     return 4
 

@@ -91,7 +91,7 @@ def _advice(result: Result) -> list[str]:
         return ["This says nothing against stability. Try a larger -m, or the default engine without --epsilon."]
     if status is Status.NONE_CONVEX:
         return ["This alone does not decide stability: a stable system may need a function that is not convex."]
-    if status is Status.UNKNOWN and result.reason != INTERRUPTED:
+    if status is Status.UNKNOWN and result.reason != INTERRUPTED and not is_unavailable(result.reason):
         return [
             "Stability is not decided. Try a longer --time-limit, another --seed, or the default engine with no -m."
         ]

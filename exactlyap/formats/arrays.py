@@ -7,7 +7,6 @@ import math
 import os
 import re
 import subprocess
-import sys
 import warnings
 from pathlib import Path
 from typing import IO, Any
@@ -16,6 +15,7 @@ from exactlyap import limits
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.files import PathLike
 from exactlyap.model.system import Mode, System
+from exactlyap.processes import python_command
 
 _ZIP, _NPY, _MAT = b"PK", b"\x93NUMPY", b"MATLAB"
 _MAT_SECONDS = 30
@@ -106,7 +106,7 @@ def _converted(raw: bytes) -> bytes:
         raise InputError("a .mat file of version 7.3 is not read: save it with -v7")
     if raw.startswith(b"#"):
         raise InputError("Octave's text format is not read: save it with -v7")
-    command = [sys.executable, "-P", str(Path(__file__).with_name("mat_worker.py")), str(limits.ARRAY_ENTRIES)]
+    command = python_command("exactlyap.formats.mat_worker", str(limits.ARRAY_ENTRIES))
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     try:
         done = subprocess.run(command, input=raw, capture_output=True, timeout=_MAT_SECONDS, env=environment)

@@ -11,10 +11,10 @@ from typing import Any
 
 from exactlyap.deadline import Deadline
 from exactlyap.engines.search import Task
-from exactlyap.engines.solvers.process import Child
 from exactlyap.errors import Fault, OutOfTime, Unavailable
 from exactlyap.exact.linear import SparseRow
 from exactlyap.exact.rational import mpq
+from exactlyap.processes import Child
 
 try:
     import pulp

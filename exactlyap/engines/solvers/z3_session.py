@@ -7,12 +7,11 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from exactlyap.cluster import python_command
 from exactlyap.deadline import Deadline
-from exactlyap.engines.solvers.process import Child
 from exactlyap.errors import Fault, Unavailable
 from exactlyap.exact.rational import Vector, mpq
 from exactlyap.model.result import Stats
+from exactlyap.processes import Child, python_command
 
 LOGIC = "(set-logic QF_LRA)"
 

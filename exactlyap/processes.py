@@ -1,20 +1,36 @@
-"""Solvers run as child processes, because only a kill stops them on time."""
+"""Child processes. Solvers run in them, because only a kill stops a solver on time."""
 
 from __future__ import annotations
 
+import os
 import queue
 import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
-from exactlyap.cluster import kill_tree, last_words
 from exactlyap.deadline import Deadline
 from exactlyap.errors import Unavailable
 
+_HOME = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+# The package's parent folder may be site-packages, so it goes last on the path. The package itself is loaded from it
+# by hand, or another copy that is installed would come first.
+_LAUNCHER = """
+import importlib.machinery, importlib.util, runpy, sys
+home, module = sys.argv.pop(1), sys.argv.pop(1)
+sys.path.append(home)
+spec = importlib.machinery.PathFinder.find_spec("exactlyap", [home])
+sys.modules["exactlyap"] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["exactlyap"])
+runpy.run_module(module, run_name="__main__", alter_sys=True)
+"""
+
 _POLL_SECONDS = 0.05
+_PARTING_SECONDS = 1  # for a process whose output has ended to exit
+_TAIL_BYTES, _TAIL_LINES, _TAIL_CHARACTERS = 8192, 3, 400
 
 
 class Child:
@@ -67,3 +83,34 @@ class Child:
     def last_words(self) -> str:
         """Why it stopped, once its output has ended."""
         return last_words(self._process, self._errors)
+
+
+def python_command(module: str, *arguments: str) -> list[str]:
+    """Like `python -m`, with the standard library first, this very package, and none of the user's own files."""
+    return [sys.executable, "-P", "-c", _LAUNCHER, _HOME, module, *arguments]
+
+
+def last_words(process: subprocess.Popen[bytes], errors: IO[bytes]) -> str:
+    """How a process ended and the tail of its error output, on one line and without a traceback's frames."""
+    try:
+        code = process.wait(_PARTING_SECONDS)
+        ending = f"signal {-code}" if code < 0 else f"exit code {code}"
+    except subprocess.TimeoutExpired:
+        ending = "it closed its output"
+    size = errors.seek(0, os.SEEK_END)
+    errors.seek(max(0, size - _TAIL_BYTES))
+    lines = errors.read().decode(errors="replace").splitlines()
+    said = [line for line in lines if line.strip() and not line.startswith((" ", "Traceback"))]
+    tail = " / ".join(said[-_TAIL_LINES:])[-_TAIL_CHARACTERS:]
+    tail = "".join(c if c.isprintable() else " " for c in tail)
+    return f"{ending}: {tail}" if tail else ending
+
+
+def kill_tree(pid: int) -> None:
+    import psutil
+
+    with suppress(psutil.Error):
+        root = psutil.Process(pid)
+        for process in [root, *root.children(recursive=True)]:
+            with suppress(psutil.Error):
+                process.kill()
