@@ -139,12 +139,15 @@ def check(certificate: Certificate | dict[str, Any] | PathLike, system: SystemLi
     """Run the checker on a certificate. With `system`, the certificate must also be about that system."""
     clock = Deadline()
     about = None if system is None else as_system(system).to_dict()
-    is_file = isinstance(certificate, str | os.PathLike)
     try:
-        data: Any = checker.load(certificate) if is_file else getattr(certificate, "data", certificate)
+        data: Any = (
+            checker.load(certificate)
+            if isinstance(certificate, str | os.PathLike)
+            else getattr(certificate, "data", certificate)
+        )
         proved = checker.check(data, about)
     except checker.Unreadable as error:
-        raise InputError(f"{certificate if is_file else 'certificate'}: {error}") from None
+        raise InputError(f"{_place(certificate)}: {error}") from None
     except checker.Rejected as error:
         return Result(Status.INVALID, reason=str(error), engine="checker", seconds=clock.elapsed)
     result = proved_result(proved, data)

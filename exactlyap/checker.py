@@ -2,8 +2,11 @@
 
     python -I -S checker.py CERT [--system SYSTEM.json] [--json]
 
-It uses the standard library alone, does no search, and has one function for each proof rule. docs/certificates.md
-specifies the format and says why each rule is sound. Exit codes: 0 valid, 3 invalid, 2 unreadable.
+It uses the standard library alone, and does no search. Exit codes: 0 valid, 3 invalid, 2 unreadable.
+
+Start at `check`, near the end. It reads the system and the claim, and hands the proof to one `rule_...` function.
+The rules stand in the order of docs/certificates.md, which says why each is sound. Each section has its rule first,
+and then the steps of that rule's argument. A step that fails raises `Rejected`; nothing is proved by returning False.
 """
 
 from __future__ import annotations
@@ -19,7 +22,7 @@ from difflib import get_close_matches
 from fractions import Fraction
 from math import isqrt, lcm
 from operator import mul
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 FORMAT = 1
 TIME = "continuous"
@@ -36,9 +39,12 @@ MAX_CONFLICT = 1_000
 MAX_ORBIT_BITS = 400_000
 MAX_WORK = 400_000_000  # rough arithmetic steps, wherever a few bytes could ask for many
 
-Number: TypeAlias = Any  # an int or a Fraction, never a float
-Sparse = dict[int, Number]
-Matrix = list[list[int]]
+Json: TypeAlias = Any  # a part of the file that has not been looked at yet
+Number: TypeAlias = int | Fraction  # never a float
+Vector: TypeAlias = list[Number]
+Sparse: TypeAlias = dict[int, Number]
+Terms: TypeAlias = tuple[tuple[int, Number], ...]  # the nonzero entries of a row, with their columns
+Matrix: TypeAlias = list[list[int]]
 
 
 class Rejected(Exception):
@@ -49,8 +55,9 @@ class Unreadable(Exception):
     """The file is no certificate at all, or is past a limit."""
 
 
-def norm(values: Iterable[Any]) -> Number:
-    return sum(map(abs, values))
+def norm(values: Iterable[Number]) -> Number:
+    """The 1-norm."""
+    return sum(value if value > 0 else -value for value in values)
 
 
 def require(condition: object, place: str, cause: str) -> None:
@@ -83,7 +90,7 @@ def divide(above: Number, below: Number) -> Number:
     return above // below if above % below == 0 else Fraction(above, below)
 
 
-def number(value: Any, place: str) -> Number:
+def number(value: Json, place: str) -> Number:
     if type(value) is int:
         return value
     if type(value) is str and len(value) <= 600 and value.isascii() and value.removeprefix("-").isdigit():
@@ -100,32 +107,32 @@ def number(value: Any, place: str) -> Number:
     return divide((-1 if sign == "-" else 1) * digits(before + after) * 10 ** max(0, power), divisor)
 
 
-def nonnegative(value: Any, place: str) -> Number:
+def nonnegative(value: Json, place: str) -> Number:
     result = number(value, place)
     require(result >= 0, place, "a multiplier is negative")
     return result
 
 
-def index(value: Any, size: int, place: str) -> int:
+def index(value: Json, size: int, place: str) -> int:
     if type(value) is not int or not 0 <= value < size:
         raise Rejected(f"{place}: expected an index from 0 to {size - 1}")
     return value
 
 
-def count(value: Any, place: str) -> int:
+def count(value: Json, place: str) -> int:
     result = number(value, place)
     require(type(result) is int and result >= 1, place, "expected a positive whole number")
     within(int(result), MAX_PIECES, place, "of these")
     return int(result)
 
 
-def items(value: Any, place: str, length: int | None = None) -> list[Any]:
+def items(value: Json, place: str, length: int | None = None) -> list[Json]:
     if type(value) is not list or length not in (None, len(value)):
         raise Rejected(f"{place}: expected a list" + (f" of {length}" if length is not None else ""))
     return value
 
 
-def fields(value: Any, place: str, required: str, optional: str = "") -> dict[str, Any]:
+def fields(value: Json, place: str, required: str, optional: str = "") -> dict[str, Json]:
     """An object with exactly the known keys, in any letter case."""
     require(type(value) is dict, place, "expected an object")
     found = {str(key).lower(): item for key, item in value.items()}
@@ -140,24 +147,24 @@ def fields(value: Any, place: str, required: str, optional: str = "") -> dict[st
     return found
 
 
-def word(value: Any, key: str) -> str:
+def word(value: Json, key: str) -> str:
     """The text under `key`, which decides what other keys the object may have."""
     found = [item for name, item in value.items() if str(name).lower() == key] if type(value) is dict else []
     return found[0].strip().lower() if found and type(found[0]) is str else ""
 
 
-def vector(value: Any, size: int, place: str) -> list[Number]:
+def vector(value: Json, size: int, place: str) -> Vector:
     return [number(entry, place) for entry in items(value, place, size)]
 
 
-def multipliers(value: Any, size: int, place: str) -> list[tuple[int, Number]]:
+def multipliers(value: Json, size: int, place: str) -> list[tuple[int, Number]]:
     """A sparse nonnegative vector, as pairs of an index and a value."""
     pairs = [items(pair, place, 2) for pair in items(value, place)]
     return [(index(at, size, place), nonnegative(weight, place)) for at, weight in pairs]
 
 
-def parse(raw: bytes | bytearray) -> Any:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def parse(raw: bytes | bytearray) -> Json:
+    def unique(pairs: list[tuple[str, Json]]) -> dict[str, Json]:
         if len(result := dict(pairs)) != len(pairs):
             raise Unreadable("a key appears twice in one object")
         return result
@@ -176,7 +183,7 @@ def parse(raw: bytes | bytearray) -> Any:
         raise Unreadable("an integer is too long: write it as a string") from None
 
 
-def load(path: Any) -> Any:
+def load(path: str | os.PathLike[str]) -> Json:
     try:
         with open(path, "rb") as file:
             within(os.fstat(file.fileno()).st_size, MAX_BYTES, "the file", "bytes")
@@ -189,12 +196,14 @@ def load(path: Any) -> Any:
         raise Unreadable(f"cannot read: {error.strerror}") from None
 
 
-# Systems ------------------------------------------------------------------------------------------------------------
+# Systems -------------------------------------------------------------------------------------------------------------
 
 
 @dataclass(frozen=True)
 class Domain:
-    rows: tuple[tuple[tuple[int, Number], ...], ...]
+    """The points with h·x ≥ 0 for each row h, and with zeros outside `support` if that is given."""
+
+    rows: tuple[Terms, ...]
     support: frozenset[int] | None
 
     def holds(self, x: Sparse) -> bool:
@@ -211,383 +220,110 @@ class Domain:
         return self.has_all_axes(dimension) and not any(self.rows)
 
 
+class Entry(NamedTuple):
+    row: int
+    column: int
+    value: int
+
+
 @dataclass(frozen=True)
 class Mode:
-    entries: tuple[tuple[int, int, int], ...]  # row, column and value, of the flow times `scale`
+    """The flow A is `entries` divided by `scale`, so that the entries are integers."""
+
+    entries: tuple[Entry, ...]
     scale: int
     domain: Domain
 
     def backwards(self, x: Sparse) -> Sparse:
         """-Ax, times `scale`."""
         result: Sparse = {}
-        for i, j, value in self.entries:
-            result[i] = result.get(i, 0) - value * x.get(j, 0)
+        for row, column, value in self.entries:
+            result[row] = result.get(row, 0) - value * x.get(column, 0)
         return result
+
+    def velocity(self, x: Vector, weight: Number) -> Vector:
+        """weight·Ax."""
+        back = self.backwards(dict(enumerate(x)))
+        return [divide(-weight * back.get(k, 0), self.scale) for k in range(len(x))]
 
 
 @dataclass(frozen=True)
 class System:
     dimension: int
-    everywhere: bool
+    everywhere: bool  # whether V must be positive everywhere, or only on the domains
     modes: tuple[Mode, ...]
-    domains: dict[Domain, list[int]]
+    domains: tuple[Domain, ...]  # without repeats, in order of first appearance
     variables: tuple[str, ...]
 
     @property
     def goal(self) -> str:
         return "polyhedral Lyapunov function" + ("" if self.everywhere else " (positive on the domains)")
 
-    def are_unrestricted(self, modes: Iterable[int]) -> bool:
-        return all(self.modes[q].domain.is_whole_space(self.dimension) for q in modes)
 
-
-def read_system(data: Any) -> System:
+def read_system(data: Json) -> System:
     top = fields(data, "system", "modes", "name source positivity pieces variables")
     positivity = word(top, "positivity") if "positivity" in top else "everywhere"
     require(positivity in ("everywhere", "domains"), "system.positivity", "expected everywhere or domains")
     within(len(items(top["modes"], "system.modes")), MAX_MODES, "system.modes", "modes")
     given = [fields(mode, f"system.modes[{q}]", "flow", "domain support name") for q, mode in enumerate(top["modes"])]
     require(given, "system.modes", "there is no mode")
-    names = items(top["variables"], "system.variables") if "variables" in top else None
-    size = len(items(given[0]["flow"], "system.modes[0].flow") if names is None else names)
-    within(size, MAX_DIMENSION, "system", "variables")
-    column = {name: k for k, name in enumerate(names or (f"x{k + 1}" for k in range(size))) if type(name) is str}
-    require(len(column) == size > 0, "system.variables", "expected distinct names, at least one")
+    variables = Variables(top, given[0]["flow"])
+    modes = tuple(read_mode(mode, variables, f"system.modes[{q}]") for q, mode in enumerate(given))
+    domains = tuple(dict.fromkeys(mode.domain for mode in modes))
+    return System(len(variables.columns), positivity == "everywhere", modes, domains, tuple(variables.columns))
 
-    def position(name: Any, place: str) -> int:
-        require(type(name) is str and name in column, place, "a name is not among the variables")
-        return column[name]
 
-    def listed(value: Any, place: str) -> Iterable[tuple[int, Any]]:
+class Variables:
+    """Rows and matrices are lists with an item for each variable, or tables by name."""
+
+    def __init__(self, system: dict[str, Json], first_flow: Json) -> None:
+        names = items(system["variables"], "system.variables") if "variables" in system else None
+        size = len(items(first_flow, "system.modes[0].flow") if names is None else names)
+        within(size, MAX_DIMENSION, "system", "variables")
+        names = names or [f"x{k + 1}" for k in range(size)]
+        self.columns = {name: k for k, name in enumerate(names) if type(name) is str}
+        require(len(self.columns) == size > 0, "system.variables", "expected distinct names, at least one")
+
+    def column(self, name: Json, place: str) -> int:
+        require(type(name) is str and name in self.columns, place, "a name is not among the variables")
+        return self.columns[name]
+
+    def numbered(self, value: Json, place: str) -> Iterable[tuple[int, Json]]:
         if type(value) is dict:
-            return [(position(name, place), entry) for name, entry in value.items()]
-        return enumerate(items(value, place, size))
+            return [(self.column(name, place), item) for name, item in value.items()]
+        return enumerate(items(value, place, len(self.columns)))
 
-    def row(value: Any, place: str) -> tuple[tuple[int, Number], ...]:
-        return tuple(sorted((k, exact) for k, entry in listed(value, place) if (exact := number(entry, place))))
-
-    modes = []
-    domains: dict[Domain, list[int]] = {}
-    for q, mode in enumerate(given):
-        place = f"system.modes[{q}]"
-        flow = sorted((i, j, a) for i, line in listed(mode["flow"], place) for j, a in row(line, place))
-        scale = lcm(*(a.denominator for _, _, a in flow))
-        support = frozenset(position(name, place) for name in items(mode.get("support", []), place))
-        rows = tuple(row(line, place) for line in items(mode.get("domain", []), place))
-        domain = Domain(rows, support if "support" in mode else None)
-        modes.append(Mode(tuple((i, j, int(a * scale)) for i, j, a in flow), scale, domain))
-        domains.setdefault(domain, []).append(q)
-    return System(size, positivity == "everywhere", tuple(modes), domains, tuple(column))
+    def row(self, value: Json, place: str) -> Terms:
+        entries = ((k, number(item, place)) for k, item in self.numbered(value, place))
+        return tuple(sorted((k, entry) for k, entry in entries if entry))
 
 
-def meaning(system: System) -> Any:
+def read_mode(mode: dict[str, Json], variables: Variables, place: str) -> Mode:
+    flow = [(i, j, a) for i, line in variables.numbered(mode["flow"], place) for j, a in variables.row(line, place)]
+    scale = lcm(*(a.denominator for _, _, a in flow))
+    entries = tuple(sorted(Entry(i, j, int(a * scale)) for i, j, a in flow))
+    support = frozenset(variables.column(name, place) for name in items(mode.get("support", []), place))
+    rows = tuple(variables.row(line, place) for line in items(mode.get("domain", []), place))
+    return Mode(entries, scale, Domain(rows, support if "support" in mode else None))
+
+
+def require_same_system(system: System, given: System) -> None:
+    require(meaning(given) == meaning(system), "system", "it is not the given system")
+    moved = {own for own, other in zip(system.variables, given.variables) if own != other} & set(given.variables)
+    require(not moved, "system.variables", "they are in another order than in the given system")
+
+
+def meaning(system: System) -> object:
     """What is left of a system when the order of modes and rows, and the scale of domain rows, are ignored."""
 
-    def walls(domain: Domain) -> frozenset[Any]:
-        return frozenset(tuple((k, divide(h, abs(row[0][1]))) for k, h in row) for row in domain.rows if row)
+    def walls(domain: Domain) -> frozenset[Terms]:
+        return frozenset(tuple((k, divide(h, norm([row[0][1]]))) for k, h in row) for row in domain.rows if row)
 
     modes = {(mode.entries, mode.scale, mode.domain.support, walls(mode.domain)) for mode in system.modes}
     return system.dimension, system.everywhere, modes
 
 
-# A function exists --------------------------------------------------------------------------------------------------
-
-
-def balances(total: list[Number], weights: Any, scale: int, domain: Domain, place: str) -> None:
-    """Require total = scale·Hᵀz on the support for the given z ≥ 0, so that total·x ≥ 0 on the domain."""
-    for at, z in multipliers(weights, len(domain.rows), place):
-        for k, h in domain.rows[at]:
-            total[k] -= scale * z * h
-    left = total if domain.support is None else (total[k] for k in domain.support)
-    require(not any(left), place, "the multipliers do not add up")
-
-
-def rule_positivity(system: System, pieces: list[list[Number]], mu: Number, proof: Any) -> None:
-    """V(x) ≥ μ‖x‖∞, from a·s·x_k ≤ Σ w_j c_j·x for each axis k and sign s."""
-    needed = [Domain((), None)] if system.everywhere else list(system.domains)
-    lines = iter(enumerate(items(proof, "proof.positivity")))
-    for domain in needed:
-        for k, sign in ((k, sign) for k in sorted(domain.axes(system.dimension)) for sign in (1, -1)):
-            at, line = next(lines, (None, None))
-            require(at is not None, "proof.positivity", "an axis or a domain is missing")
-            place = f"proof.positivity[{at}]"
-            a, weights, walls = items(line, place, 3)
-            a, weights = number(a, place), multipliers(weights, len(pieces), place)
-            require(a > 0 and mu * sum(w for _, w in weights) <= a, place, "the bound is weaker than mu")
-            total: list[Number] = [0] * system.dimension
-            for axis in domain.axes(system.dimension):
-                total[axis] = sum(w * pieces[j][axis] for j, w in weights)
-            total[k] -= a * sign
-            balances(total, walls, 1, domain, place)
-    require(next(lines, None) is None, "proof.positivity", "there are more lines than axes")
-
-
-def rule_decrease(system: System, pieces: list[list[Number]], rate: Number, proof: Any) -> None:
-    """Where c_i is maximal, a·c_i·Ax + b·c_i·x ≤ 0 with b ≥ rate·a. If a = 0, c_i is maximal nowhere but at 0."""
-    lines = items(proof, "proof.decrease (a line for each mode and piece)", len(system.modes) * len(pieces))
-    for at, line in enumerate(lines):
-        mode, piece, place = system.modes[at // len(pieces)], pieces[at % len(pieces)], f"proof.decrease[{at}]"
-        a, b, weights, walls = items(line, place, 4)
-        a, b = nonnegative(a, place), number(b, place)
-        require(b > 0 and b * rate.denominator >= a * rate.numerator, place, "the decay is slower than claimed")
-        weights = [(j, y * mode.scale) for j, y in multipliers(weights, len(pieces), place)]
-        own = -b * mode.scale - sum(y for _, y in weights)
-        total: list[Number] = [0] * system.dimension
-        for k in mode.domain.axes(system.dimension):
-            total[k] = own * piece[k]
-            for j, y in weights:
-                total[k] += y * pieces[j][k]
-        for i, j, value in mode.entries:
-            total[j] -= a * (value * piece[i])
-        balances(total, walls, mode.scale, mode.domain, place)
-
-
-def require_cover(system: System, steps: Any) -> None:
-    """No open cone avoids all the domains. They are closed, so they then cover the space.
-
-    A cell is a list of rows that are all > 0. A step either names a mode, and leaves what lies beyond each wall of
-    its domain to later steps; or gives multipliers under which the cell's rows cancel, so that it is empty.
-    """
-    cells: list[list[tuple[tuple[int, Number], ...]]] = [[]]
-    work, place = 0, "remarks.cover"
-    for step in items(steps, place):
-        require(cells, place, "there are more steps than cells")
-        cell = cells.pop()
-        if type(step) is int:
-            domain = system.modes[index(step, len(system.modes), place)].domain
-            require(domain.has_all_axes(system.dimension), place, "a domain is flat")
-            walls = [row for row in domain.rows if row]
-            affordable(work := work + 10 * len(walls) * (len(cell) + len(walls) + system.dimension), place)
-            cells += [[*cell, *walls[:k], tuple((j, -h) for j, h in wall)] for k, wall in enumerate(walls)]
-        else:
-            weights, total = multipliers(step, len(cell), place), dict[int, Number]()
-            affordable(work := work + 10 * len(weights) * system.dimension, place)
-            for at, y in weights:
-                for j, h in cell[at]:
-                    total[j] = total.get(j, 0) + y * h
-            require(any(y for _, y in weights) and not any(total.values()), place, "a cell is not shown to be empty")
-    require(not cells, place, "a cell is left over")
-
-
-def covers_space(system: System, remarks: Any) -> bool:
-    """Whether the domains are known to leave no gap. A bad remark only leaves that unknown."""
-    if any(domain.is_whole_space(system.dimension) for domain in system.domains):
-        return True
-    if not system.everywhere or type(remarks) is not dict or "cover" not in remarks:
-        return False
-    try:
-        require_cover(system, remarks["cover"])
-    except (Rejected, Unreadable):
-        return False
-    return True
-
-
-def rounded_up(value: Number) -> str:
-    whole = -(-value.numerator // value.denominator)
-    return str(whole) if whole < 10**30 else f"2^{whole.bit_length()}"
-
-
-def rule_function(system: System, claim: dict[str, Any], data: Any, is_covered: bool) -> Proved:
-    """Positivity and decrease together give ‖x(t)‖∞ ≤ K·exp(-rate·t)·‖x(0)‖∞."""
-    proof = fields(data, "proof", "rule mu positivity decrease", "lower_bound")
-    require(word(proof, "rule") == "function", "proof.rule", "a function is proved by the rule 'function'")
-    within(len(items(claim["pieces"], "claim.pieces")), MAX_PIECES, "claim.pieces", "pieces")
-    pieces = [vector(piece, system.dimension, f"claim.pieces[{i}]") for i, piece in enumerate(claim["pieces"])]
-    rate, mu = number(claim["decay_rate"], "claim.decay_rate"), number(proof["mu"], "proof.mu")
-    require(pieces, "claim.pieces", "there is no piece")
-    require(rate > 0, "claim.decay_rate", "must be positive")
-    require(mu > 0, "proof.mu", "must be positive")
-    rule_positivity(system, pieces, mu, proof["positivity"])
-    rule_decrease(system, pieces, rate, proof["decrease"])
-    statement = f"the {len(pieces)} pieces form a {system.goal} with decay rate {str(claim['decay_rate']).strip()}"
-    bound = count(claim["lower_bound"], "claim.lower_bound") if "lower_bound" in claim else None
-    require(("lower_bound" in proof) == ((bound or 1) > 1), "proof.lower_bound", "it must match claim.lower_bound")
-    if bound and bound > 1:
-        refute(system, bound - 1, None, proof["lower_bound"], "proof.lower_bound")
-        statement += f", and every such function has at least {bound} pieces"
-    overshoot = max(1, divide(max(norm(piece) for piece in pieces), mu))
-    statement += f"; in {TIME} time, every trajectory obeys |x(t)| <= K exp(-rate t) |x(0)| in the maximum norm"
-    statement += f"{'' if is_covered else ' while it stays in the domains'}, with K = {rounded_up(overshoot)}"
-    proved = Proved("found", "function", statement, pieces, system.variables, rate, overshoot, bound)
-    return replace(proved, stability="stable", is_covered=is_covered)
-
-
-# No function with m pieces ------------------------------------------------------------------------------------------
-
-
-class Witnesses:
-    """Points at which every Lyapunov function must have a good maximal piece."""
-
-    def __init__(self, system: System, data: Any, place: str) -> None:
-        self.system = system
-        self.points: list[Sparse] = []
-        self.flows: dict[tuple[int, int], Sparse] = {}
-        walls = sum(4 + sum(map(len, domain.rows)) for domain in system.domains)
-        affordable(len(items(data, place)) * walls, place)
-        for p, given in enumerate(data):
-            x = {k: value for k, value in enumerate(vector(given, system.dimension, f"{place}[{p}]")) if value}
-            applies = system.everywhere or any(domain.holds(x) for domain in system.domains)
-            require(x, f"{place}[{p}]", "the origin is no witness")
-            require(applies, f"{place}[{p}]", "the point lies in no domain")
-            self.points.append(x)
-
-    def rows(self, data: Any, m: int, place: str) -> Iterator[tuple[Number, int, int, int | None, Sparse]]:
-        """Each row as (y, p, j, i, g), meaning y times g·(c_j - c_i) > 0, or g·c_j > 0 if i is None."""
-        for line in items(data, place):
-            require(items(line, place)[1:2] in (["positive"], ["decrease"], ["above"]), place, "unknown kind of row")
-            y, kind, p, j, *rest = items(line, place, 4 if line[1] == "positive" else 5)
-            y, p, j = number(y, place), index(p, len(self.points), place), index(j, m, place)
-            require(y > 0, place, "a multiplier is not positive")
-            if kind == "positive":
-                yield y, p, j, None, self.points[p]
-            elif kind == "above":
-                require(index(rest[0], m, place) != j, place, "a piece is not above itself")
-                yield y, p, j, rest[0], self.points[p]
-            else:
-                q = index(rest[0], len(self.system.modes), place)
-                mode = self.system.modes[q]
-                if (p, q) not in self.flows:
-                    require(mode.domain.holds(self.points[p]), place, f"point {p} is not in the domain of mode {q}")
-                    self.flows[p, q] = {k: value for k, value in mode.backwards(self.points[p]).items() if value}
-                yield divide(y, mode.scale), p, j, None, self.flows[p, q]
-
-
-def residual(rows: Iterable[tuple[Number, int, int, int | None, Sparse]]) -> Number:
-    """‖yᵀG‖₁."""
-    total: dict[tuple[int, int], Number] = {}
-    for y, _, j, i, g in rows:
-        for k, value in g.items():
-            total[j, k] = total.get((j, k), 0) + y * value
-            if i is not None:
-                total[i, k] = total.get((i, k), 0) - y * value
-    return norm(total.values())
-
-
-def length_below(g: Sparse, copies: int) -> Fraction:
-    """A lower bound on the Euclidean length of `copies` stacked copies of g."""
-    square = copies * sum(value * value for value in g.values())
-    return Fraction(isqrt(square.numerator * square.denominator << 128), square.denominator << 64)
-
-
-def rule_too_few(system: System, m: int, epsilon: Number | None, data: Any, place: str) -> None:
-    """Up to d linear forms are all nonpositive along some direction."""
-    fields(data, place, "rule")
-    require(system.everywhere and m <= system.dimension, place, "needs positivity everywhere and m <= d")
-
-
-def rule_tree(system: System, m: int, epsilon: Number | None, data: Any, place: str) -> None:
-    """Each node shows a set of choices to be contradictory. The last node needs no choice at all.
-
-    A choice (p, j, j) says that piece j is good at point p, and under maximum branching also that it is the only
-    maximal one. A choice (p, i, j) of clause branching says that piece j is above piece i there.
-    """
-    proof = fields(data, place, "rule branching points nodes", "delta")
-    require(word(proof, "branching") in ("clause", "maximum"), f"{place}.branching", "expected clause or maximum")
-    by_clause = word(proof, "branching") == "clause"
-    delta = nonnegative(proof.get("delta", 0), f"{place}.delta")
-    if delta:
-        require(epsilon is not None and by_clause, place, "delta needs a robust claim and clause branching")
-        require(delta**2 * (6 * m - 5) <= (epsilon or 0) ** 2, f"{place}.delta", "too large for epsilon")
-    witnesses = Witnesses(system, proof["points"], f"{place}.points")
-    conflicts: list[tuple[tuple[int, int, int], ...]] = []
-    for at, given in enumerate(items(proof["nodes"], f"{place}.nodes")):
-        here = f"{place}.nodes[{at}]"
-        if type(given) is list:
-            rows = list(witnesses.rows(given, m, here))
-            require(rows, here, "the leaf has no row")
-            if left := residual(rows):
-                slack = delta and delta * sum(y * length_below(g, 1 if i is None else 2) for y, _, _, i, g in rows)
-                require(slack > (1 - delta) * left, here, "the multipliers do not add up")
-            conflicts.append(tuple({(p, i if by_clause and i is not None else j, j) for _, p, j, i, _ in rows}))
-            continue
-        node = fields(given, here, "point piece children" if by_clause else "point children")
-        p = index(node["point"], len(witnesses.points), here)
-        named = {index(node["piece"], m, here)} if by_clause else set()
-        conflict, branches = set(), set()
-        for j, child in (items(pair, here, 2) for pair in items(node["children"], here)):
-            branches.add(index(j, m, here))
-            conflict |= set(conflicts[index(child, at, here)]) - {(p, node.get("piece", j), j)}
-            within(len(conflict), MAX_CONFLICT, here, "choices in one conflict")
-        named.update(piece for _, i, j in conflict for piece in (i, j))
-        # One piece that no choice names stands for all such pieces.
-        require(len(branches) == m or branches > named, here, "a branch is missing")
-        conflicts.append(tuple(conflict))
-    require(conflicts and not conflicts[-1], f"{place}.nodes", "the last node does not close the tree")
-
-
-def cross(u: list[int], v: list[int]) -> int:
-    return u[0] * v[1] - u[1] * v[0]
-
-
-def arc_ratios(rays: list[list[int]], demands: list[list[list[int]]], a: int, one: int) -> Iterator[int]:
-    """For b = a, a + 1, ...: inf c·x_(b+1), times `one`, over the c with c·x_a = 1 that are good on a...b."""
-    x, y = rays[a]
-    low, high = (-1, 0), (1, 0)  # c = ((x, y) + t·(-y, x)) / (x² + y²) with low < t < high; each is a fraction
-    for b in range(a, a + len(rays)):
-        for u, v in demands[b % len(rays)]:
-            along, across = x * u + y * v, x * v - y * u  # we need along + t·across > 0
-            if across > 0 and -along * low[1] > low[0] * across:
-                low = (-along, across)
-            elif across < 0 and along * high[1] < high[0] * -across:
-                high = (along, -across)
-            elif across == 0 and along <= 0:
-                return
-        if low[1] and high[1] and low[0] * high[1] >= high[0] * low[1]:
-            return
-        u, v = rays[(b + 1) % len(rays)]
-        along, across = x * u + y * v, x * v - y * u
-        above, below = low if across > 0 else high if across < 0 else (0, 1)
-        yield max(0, one * (along * below + above * across) // (below * (x * x + y * y))) if below else 0
-
-
-def rule_chain(system: System, m: int, epsilon: Number | None, data: Any, place: str) -> None:
-    """However m pieces share out the rays, V would come back larger after one turn."""
-    proof = fields(data, place, "rule points groups")
-    require(system.dimension == 2 and system.everywhere, place, "needs the plane and positivity everywhere")
-    within(len(items(proof["points"], place)), MAX_RAYS, place, "rays")
-    witnesses = Witnesses(system, proof["points"], f"{place}.points")
-    require(all(type(v) is int for x in witnesses.points for v in x.values()), place, "rays must be integers")
-
-    def pair(x: Sparse) -> list[int]:
-        return [int(x.get(0, 0)), int(x.get(1, 0))]
-
-    rays, size = [pair(x) for x in witnesses.points], len(witnesses.points)
-    steps = list(zip(rays, rays[1:] + rays[:1]))
-    turns = {(cross(u, v) > 0) - (cross(u, v) < 0) for u, v in steps}
-    laps = sum(u < [0, 0] < v for u, v in steps)
-    require(turns in ({1}, {-1}) and laps == 1, f"{place}.points", "the rays do not go once round the origin")
-    bits = 64 + 2 * max(abs(value) for ray in rays for value in ray).bit_length()
-    longest = max((abs(value).bit_length() for mode in system.modes for _, _, value in mode.entries), default=0)
-    affordable(size * size * (len(system.modes) + 8) * (1 + (bits + longest) // 200) ** 2, place)
-    demands = [
-        [pair(x), *(pair(mode.backwards(x)) for mode in system.modes if mode.domain.holds(x))] for x in witnesses.points
-    ]
-    ratios = [list(arc_ratios(rays, demands, a, 1 << bits)) for a in range(size)]
-    # Every split has an arc that holds the last ray; the next arc starts at one of the first `starts` rays.
-    starts = max(a + len(ratios[a]) - size + 1 for a in range(size))
-    affordable(len(items(proof["groups"], place)) * min(m, size) * (size + sum(map(len, ratios))), place)
-    groups = [dict(multipliers(group, size, f"{place}.groups")) for group in items(proof["groups"], f"{place}.groups")]
-    require(all(groups), f"{place}.groups", "a group is empty")
-    require(set(range(starts)) <= {s for group in groups for s in group}, f"{place}.groups", "a start is missing")
-    for at, group in enumerate(groups):
-        end = size + max(group) + 1
-        require(all(weight < 1 << 2 * bits for weight in group.values()), f"{place}.groups", "a weight is too large")
-        least = fresh = {s: int(weight * (1 << bits)) << bits for s, weight in group.items()}
-        goals = {s + size: value for s, value in least.items()}
-        for _ in range(min(m, end)):  # least[e] bounds V(x_e) from below, over the splits with this many arcs or fewer
-            best: list[Any] = [None] * end
-            for a, value in fresh.items():
-                for e, ratio in enumerate(ratios[a % size][: end - a - 1], a + 1):
-                    if best[e] is None or value * ratio < best[e]:
-                        best[e] = value * ratio
-            reached = {e: value >> bits for e, value in enumerate(best) if value is not None}
-            fresh = {e: value for e, value in reached.items() if e not in least or value < least[e]}
-            least = least | fresh
-        closed = all(e not in least or least[e] > goal for e, goal in goals.items())
-        require(closed, f"{place}.groups[{at}]", f"some split into {m} arcs is not ruled out")
-
-
-# No function at all -------------------------------------------------------------------------------------------------
+# What can be proved --------------------------------------------------------------------------------------------------
 
 
 @dataclass(frozen=True)
@@ -598,9 +334,470 @@ class Instability:
     cause: str
 
 
-def named(modes: Iterable[int]) -> str:
-    names = [f"modes[{q}]" for q in modes]
-    return " and ".join(names) if len(names) <= 2 else ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+@dataclass(frozen=True)
+class Proved:
+    """What an accepted certificate shows. Nothing else in the file has been checked."""
+
+    status: str
+    rule: str
+    statement: str
+    stability: str = "undecided"
+    # Of a function:
+    pieces: list[Vector] | None = None
+    variables: tuple[str, ...] = ()
+    decay_rate: Number | None = None
+    overshoot: Number | None = None
+    lower_bound: int | None = None
+    is_covered: bool | None = None  # whether no trajectory can leave the domains
+    # Of a refutation:
+    max_pieces: int | None = None
+    epsilon: Number | None = None
+    instability: Instability | None = None
+
+
+# The rule `function` -------------------------------------------------------------------------------------------------
+
+
+def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered: bool) -> Proved:
+    """Positivity and decrease together give ‖x(t)‖∞ ≤ K·exp(-rate·t)·‖x(0)‖∞."""
+    proof = fields(data, "proof", "rule mu positivity decrease", "lower_bound")
+    require(word(proof, "rule") == "function", "proof.rule", "a function is proved by the rule 'function'")
+    within(len(items(claim["pieces"], "claim.pieces")), MAX_PIECES, "claim.pieces", "pieces")
+    pieces = [vector(piece, system.dimension, f"claim.pieces[{i}]") for i, piece in enumerate(claim["pieces"])]
+    rate, mu = number(claim["decay_rate"], "claim.decay_rate"), number(proof["mu"], "proof.mu")
+    require(pieces, "claim.pieces", "there is no piece")
+    require(rate > 0, "claim.decay_rate", "must be positive")
+    require(mu > 0, "proof.mu", "must be positive")
+
+    require_positivity(system, pieces, mu, proof["positivity"])
+    require_decrease(system, pieces, rate, proof["decrease"])
+    bound = proved_lower_bound(system, claim, proof)
+
+    overshoot = max(1, divide(max(norm(piece) for piece in pieces), mu))
+    statement = f"the {len(pieces)} pieces form a {system.goal} with decay rate {str(claim['decay_rate']).strip()}"
+    if bound and bound > 1:
+        statement += f", and every such function has at least {bound} pieces"
+    statement += f"; in {TIME} time, every trajectory obeys |x(t)| <= K exp(-rate t) |x(0)| in the maximum norm"
+    statement += f"{'' if is_covered else ' while it stays in the domains'}, with K = {rounded_up(overshoot)}"
+    return Proved(
+        "found", "function", statement, "stable", pieces, system.variables, rate, overshoot, bound, is_covered
+    )
+
+
+def require_positivity(system: System, pieces: list[Vector], mu: Number, data: Json) -> None:
+    """V(x) ≥ μ‖x‖∞, from a·s·x_k ≤ Σ w_j c_j·x for each axis k and sign s."""
+    lines, at = items(data, "proof.positivity"), 0
+    for domain in [Domain((), None)] if system.everywhere else system.domains:
+        for axis in sorted(domain.axes(system.dimension)):
+            for sign in (1, -1):
+                require(at < len(lines), "proof.positivity", "an axis or a domain is missing")
+                place = f"proof.positivity[{at}]"
+                given_a, given_weights, walls = items(lines[at], place, 3)
+                a, weights = number(given_a, place), multipliers(given_weights, len(pieces), place)
+                require(a > 0 and mu * sum(w for _, w in weights) <= a, place, "the bound is weaker than mu")
+                total = combination(pieces, weights, domain)
+                total[axis] -= a * sign
+                require_balance(total, walls, 1, domain, place)
+                at += 1
+    require(at == len(lines), "proof.positivity", "there are more lines than axes")
+
+
+def require_decrease(system: System, pieces: list[Vector], rate: Number, data: Json) -> None:
+    """Where c_i is maximal, a·c_i·Ax + b·c_i·x ≤ 0 with b ≥ rate·a. If a = 0, c_i is maximal nowhere but at 0."""
+    lines = items(data, "proof.decrease (a line for each mode and piece)", len(system.modes) * len(pieces))
+    for at, line in enumerate(lines):
+        mode, i, place = system.modes[at // len(pieces)], at % len(pieces), f"proof.decrease[{at}]"
+        given_a, given_b, given_weights, walls = items(line, place, 4)
+        a, b = nonnegative(given_a, place), number(given_b, place)
+        require(b > 0 and b * rate.denominator >= a * rate.numerator, place, "the decay is slower than claimed")
+        # total = -a·Aᵀc_i - b·c_i - Σ y_j (c_i - c_j), times the mode's scale.
+        weights = [(j, y * mode.scale) for j, y in multipliers(given_weights, len(pieces), place)]
+        own_weight = -b * mode.scale - sum(y for _, y in weights)
+        total, piece = combination(pieces, [(i, own_weight), *weights], mode.domain), pieces[i]
+        for row, column, value in mode.entries:
+            total[column] -= a * (value * piece[row])
+        require_balance(total, walls, mode.scale, mode.domain, place)
+
+
+def combination(pieces: list[Vector], weights: list[tuple[int, Number]], domain: Domain) -> Vector:
+    """Σ w_j c_j, on the axes of the domain."""
+    total: Vector = [0] * len(pieces[0])
+    axes = domain.axes(len(total))
+    for j, weight in weights:
+        piece = pieces[j]
+        for k in axes:
+            total[k] += weight * piece[k]
+    return total
+
+
+def require_balance(total: Vector, weights: Json, scale: int, domain: Domain, place: str) -> None:
+    """total = scale·Hᵀz on the support for the given z ≥ 0, so that total·x ≥ 0 on the domain."""
+    for at, z in multipliers(weights, len(domain.rows), place):
+        for k, h in domain.rows[at]:
+            total[k] -= scale * z * h
+    left = total if domain.support is None else (total[k] for k in domain.support)
+    require(not any(left), place, "the multipliers do not add up")
+
+
+def proved_lower_bound(system: System, claim: dict[str, Json], proof: dict[str, Json]) -> int | None:
+    bound = count(claim["lower_bound"], "claim.lower_bound") if "lower_bound" in claim else None
+    require(("lower_bound" in proof) == ((bound or 1) > 1), "proof.lower_bound", "it must match claim.lower_bound")
+    if bound and bound > 1:
+        refute(system, Size(bound - 1, None), proof["lower_bound"], "proof.lower_bound")
+    return bound
+
+
+def rounded_up(value: Number) -> str:
+    whole = -(-value.numerator // value.denominator)
+    return str(whole) if whole < 10**30 else f"2^{whole.bit_length()}"
+
+
+# The cover -----------------------------------------------------------------------------------------------------------
+
+
+def covers_space(system: System, remarks: Json) -> bool:
+    """Whether the domains are known to leave no gap. A bad remark only leaves that unknown."""
+    if any(domain.is_whole_space(system.dimension) for domain in system.domains):
+        return True
+    if not system.everywhere or type(remarks) is not dict or "cover" not in remarks:
+        return False
+    try:
+        require_cover(system, remarks["cover"], "remarks.cover")
+    except (Rejected, Unreadable):
+        return False
+    return True
+
+
+def require_cover(system: System, steps: Json, place: str) -> None:
+    """No open cone avoids all the domains. They are closed, so they then cover the space.
+
+    A cell is a list of rows that are all > 0. A step either names a mode, and leaves what lies beyond each wall of
+    its domain to later steps; or gives multipliers under which the cell's rows cancel, so that it is empty.
+    """
+    cells: list[list[Terms]] = [[]]
+    work = 0
+    for step in items(steps, place):
+        require(cells, place, "there are more steps than cells")
+        cell = cells.pop()
+        if type(step) is int:
+            domain = system.modes[index(step, len(system.modes), place)].domain
+            require(domain.has_all_axes(system.dimension), place, "a domain is flat")
+            walls = [row for row in domain.rows if row]
+            work += 10 * len(walls) * (len(cell) + len(walls) + system.dimension)
+            affordable(work, place)
+            for k, wall in enumerate(walls):
+                cells.append([*cell, *walls[:k], tuple((j, -h) for j, h in wall)])
+        else:
+            weights = multipliers(step, len(cell), place)
+            work += 10 * len(weights) * system.dimension
+            affordable(work, place)
+            total: Sparse = {}
+            for at, y in weights:
+                for j, h in cell[at]:
+                    total[j] = total.get(j, 0) + y * h
+            require(any(y for _, y in weights) and not any(total.values()), place, "a cell is not shown to be empty")
+    require(not cells, place, "a cell is left over")
+
+
+# The rule `too_few` --------------------------------------------------------------------------------------------------
+
+
+class Size(NamedTuple):
+    """The functions that a claim rules out: those with at most m pieces, and only ε-robust ones if there is an ε."""
+
+    m: int
+    epsilon: Number | None
+
+
+def rule_too_few(system: System, size: Size, data: Json, place: str) -> None:
+    """Up to d linear forms are all nonpositive along some direction."""
+    fields(data, place, "rule")
+    require(system.everywhere and size.m <= system.dimension, place, "needs positivity everywhere and m <= d")
+
+
+# Witnesses and rows --------------------------------------------------------------------------------------------------
+
+
+class Row(NamedTuple):
+    """`weight` times normal·c_piece, or times normal·(c_piece - c_below) if it says that one is above the other."""
+
+    weight: Number
+    point: int
+    piece: int
+    below: int | None
+    normal: Sparse
+
+
+class Witnesses:
+    """Points at which every Lyapunov function must have a good maximal piece."""
+
+    def __init__(self, system: System, data: Json, place: str) -> None:
+        self.system = system
+        self.points: list[Sparse] = []
+        self.flows: dict[tuple[int, int], Sparse] = {}  # for each point and mode that a row has used
+        walls = sum(4 + sum(map(len, domain.rows)) for domain in system.domains)
+        affordable(len(items(data, place)) * walls, place)
+        for p, given in enumerate(data):
+            x = {k: value for k, value in enumerate(vector(given, system.dimension, f"{place}[{p}]")) if value}
+            applies = system.everywhere or any(domain.holds(x) for domain in system.domains)
+            require(x, f"{place}[{p}]", "the origin is no witness")
+            require(applies, f"{place}[{p}]", "the point lies in no domain")
+            self.points.append(x)
+
+    def rows(self, data: Json, m: int, place: str) -> list[Row]:
+        return [self.row(line, m, place) for line in items(data, place)]
+
+    def row(self, line: Json, m: int, place: str) -> Row:
+        require(items(line, place)[1:2] in (["positive"], ["decrease"], ["above"]), place, "unknown kind of row")
+        kind = line[1]
+        items(line, place, 4 if kind == "positive" else 5)
+        weight, p, piece = number(line[0], place), index(line[2], len(self.points), place), index(line[3], m, place)
+        require(weight > 0, place, "a multiplier is not positive")
+        if kind == "positive":
+            return Row(weight, p, piece, None, self.points[p])
+        if kind == "above":
+            below = index(line[4], m, place)
+            require(below != piece, place, "a piece is not above itself")
+            return Row(weight, p, piece, below, self.points[p])
+        q = index(line[4], len(self.system.modes), place)
+        mode = self.system.modes[q]
+        if (p, q) not in self.flows:
+            require(mode.domain.holds(self.points[p]), place, f"point {p} is not in the domain of mode {q}")
+            self.flows[p, q] = {k: value for k, value in mode.backwards(self.points[p]).items() if value}
+        return Row(divide(weight, mode.scale), p, piece, None, self.flows[p, q])
+
+
+def residual(rows: Iterable[Row]) -> Number:
+    """The 1-norm of the sum of the rows, as a linear form in the stacked pieces."""
+    total: dict[tuple[int, int], Number] = {}
+    for weight, _, piece, below, normal in rows:
+        for k, value in normal.items():
+            total[piece, k] = total.get((piece, k), 0) + weight * value
+            if below is not None:
+                total[below, k] = total.get((below, k), 0) - weight * value
+    return norm(total.values())
+
+
+# The rule `tree` -----------------------------------------------------------------------------------------------------
+
+
+class Choice(NamedTuple):
+    """At the point, `winner` is above `piece`. If they are the same, it is good (and, by `maximum`, alone on top)."""
+
+    point: int
+    piece: int
+    winner: int
+
+
+Conflict: TypeAlias = tuple[Choice, ...]  # no function makes all of these choices
+
+
+def rule_tree(system: System, size: Size, data: Json, place: str) -> None:
+    """Each node shows a conflict. The last one has no choice in it, so there is no function at all."""
+    proof = fields(data, place, "rule branching points nodes", "delta")
+    require(word(proof, "branching") in ("clause", "maximum"), f"{place}.branching", "expected clause or maximum")
+    by_clause = word(proof, "branching") == "clause"
+    delta = nonnegative(proof.get("delta", 0), f"{place}.delta")
+    if delta:
+        require(size.epsilon is not None and by_clause, place, "delta needs a robust claim and clause branching")
+        require(delta**2 * (6 * size.m - 5) <= (size.epsilon or 0) ** 2, f"{place}.delta", "too large for epsilon")
+    witnesses = Witnesses(system, proof["points"], f"{place}.points")
+    conflicts: list[Conflict] = []
+    for at, node in enumerate(items(proof["nodes"], f"{place}.nodes")):
+        here = f"{place}.nodes[{at}]"
+        if type(node) is list:
+            conflicts.append(leaf_conflict(witnesses.rows(node, size.m, here), by_clause, delta, here))
+        else:
+            conflicts.append(split_conflict(node, conflicts, len(witnesses.points), size.m, by_clause, here))
+    require(conflicts and not conflicts[-1], f"{place}.nodes", "the last node does not close the tree")
+
+
+def leaf_conflict(rows: list[Row], by_clause: bool, delta: Number, place: str) -> Conflict:
+    """The rows cannot all be positive, or not by the slack δ. The conflict is the choices that would make them so."""
+    require(rows, place, "the leaf has no row")
+    left = residual(rows)
+    if left:
+        slack = delta * sum(row.weight * length_below(row) for row in rows) if delta else 0
+        require(slack > (1 - delta) * left, place, "the multipliers do not add up")
+    choices = set()
+    for row in rows:
+        piece = row.below if by_clause and row.below is not None else row.piece
+        choices.add(Choice(row.point, piece, row.piece))
+    return tuple(choices)
+
+
+def length_below(row: Row) -> Fraction:
+    """A lower bound on the Euclidean length of the row's form, without its weight."""
+    square = (1 if row.below is None else 2) * sum(value * value for value in row.normal.values())
+    return Fraction(isqrt(square.numerator * square.denominator << 128), square.denominator << 64)
+
+
+def split_conflict(data: Json, earlier: list[Conflict], points: int, m: int, by_clause: bool, place: str) -> Conflict:
+    """Every function makes one of m choices at the point, and each leads to the conflict of an earlier node."""
+    node = fields(data, place, "point piece children" if by_clause else "point children")
+    point = index(node["point"], points, place)
+    named = {index(node["piece"], m, place)} if by_clause else set()
+    conflict: set[Choice] = set()
+    winners = set()
+    for pair in items(node["children"], place):
+        winner, child = items(pair, place, 2)
+        winners.add(index(winner, m, place))
+        made_here = Choice(point, node["piece"] if by_clause else winner, winner)
+        conflict |= set(earlier[index(child, len(earlier), place)]) - {made_here}
+        within(len(conflict), MAX_CONFLICT, place, "choices in one conflict")
+    for choice in conflict:
+        named.update((choice.piece, choice.winner))
+    # Pieces that no choice names can be swapped, so one of them stands for all.
+    require(len(winners) == m or winners > named, place, "a branch is missing")
+    return tuple(conflict)
+
+
+# The rule `chain` ----------------------------------------------------------------------------------------------------
+
+
+class Ray(NamedTuple):
+    x: int
+    y: int
+
+    def along(self, other: Ray) -> int:
+        return self.x * other.x + self.y * other.y
+
+    def across(self, other: Ray) -> int:
+        """Positive if the other ray lies counter-clockwise from this one."""
+        return self.x * other.y - self.y * other.x
+
+
+class Slope(NamedTuple):
+    """The fraction above/below, with below ≥ 0. A zero there stands for ±∞."""
+
+    above: int
+    below: int
+
+
+def rule_chain(system: System, size: Size, data: Json, place: str) -> None:
+    """However m pieces share out the rays, V would come back larger after one turn."""
+    proof = fields(data, place, "rule points groups")
+    require(system.dimension == 2 and system.everywhere, place, "needs the plane and positivity everywhere")
+    rays = read_rays(system, proof["points"], place)
+    require_one_turn(rays, f"{place}.points")
+
+    n, bits = len(rays), 64 + 2 * max(abs(value) for ray in rays for value in ray).bit_length()
+    longest = max((abs(entry.value).bit_length() for mode in system.modes for entry in mode.entries), default=0)
+    affordable(n * n * (len(system.modes) + 8) * (1 + (bits + longest) // 200) ** 2, place)
+    demands = [demands_at(system, ray) for ray in rays]
+    ratios = [list(arc_ratios(rays, demands, first, 1 << bits)) for first in range(n)]
+
+    affordable(len(items(proof["groups"], place)) * min(size.m, n) * (n + sum(map(len, ratios))), place)
+    groups = read_groups(proof["groups"], ratios, bits, f"{place}.groups")
+    for at, group in enumerate(groups):
+        require_growth(ratios, group, size.m, bits, f"{place}.groups[{at}]")
+
+
+def read_rays(system: System, data: Json, place: str) -> list[Ray]:
+    within(len(items(data, place)), MAX_RAYS, place, "rays")
+    points = Witnesses(system, data, f"{place}.points").points
+    require(all(type(value) is int for x in points for value in x.values()), place, "rays must be integers")
+    return [as_ray(x) for x in points]
+
+
+def as_ray(x: Sparse) -> Ray:
+    return Ray(int(x.get(0, 0)), int(x.get(1, 0)))
+
+
+def require_one_turn(rays: list[Ray], place: str) -> None:
+    """Every step turns the same way by less than a half turn, and one step passes from x < 0 to x > 0."""
+    steps = list(zip(rays, rays[1:] + rays[:1]))
+    is_one_way = all(u.across(v) > 0 for u, v in steps) or all(u.across(v) < 0 for u, v in steps)
+    laps = sum(u < (0, 0) < v for u, v in steps)
+    require(is_one_way and laps == 1, place, "the rays do not go once round the origin")
+
+
+def demands_at(system: System, ray: Ray) -> list[Ray]:
+    """A piece c is good at the ray if c·g > 0 for each of these g."""
+    x: Sparse = dict(enumerate(ray))
+    return [ray, *(as_ray(mode.backwards(x)) for mode in system.modes if mode.domain.holds(x))]
+
+
+def arc_ratios(rays: list[Ray], demands: list[list[Ray]], first: int, one: int) -> Iterator[int]:
+    """ρ(first, last) times `one`, rounded down, for last = first, first + 1, ... as long as some piece is good.
+
+    With x the first ray and x⊥ its quarter turn, the pieces with c·x = 1 are c = (x + t·x⊥)/|x|².
+    """
+    x = rays[first]
+    low, high = Slope(-1, 0), Slope(1, 0)  # the good pieces have low < t < high
+    for last in range(first, first + len(rays)):
+        for demand in demands[last % len(rays)]:
+            along, across = x.along(demand), x.across(demand)  # we need along + t·across > 0
+            if across > 0 and -along * low.below > low.above * across:
+                low = Slope(-along, across)
+            elif across < 0 and along * high.below < high.above * -across:
+                high = Slope(along, -across)
+            elif across == 0 and along <= 0:
+                return
+        if low.below and high.below and low.above * high.below >= high.above * low.below:
+            return
+        following = rays[(last + 1) % len(rays)]
+        along, across = x.along(following), x.across(following)
+        t = Slope(0, 1)  # the t that makes c·following least
+        if across:
+            t = low if across > 0 else high
+        yield max(0, one * (along * t.below + t.above * across) // (t.below * x.along(x))) if t.below else 0
+
+
+def read_groups(data: Json, ratios: list[list[int]], bits: int, place: str) -> list[Sparse]:
+    """Every split has an arc that holds the last ray. Each ray at which the next arc can start must be in a group."""
+    n = len(ratios)
+    starts = max(first + len(ratios[first]) - n + 1 for first in range(n))
+    groups = [dict(multipliers(group, n, place)) for group in items(data, place)]
+    require(all(groups), place, "a group is empty")
+    require(set(range(starts)) <= {start for group in groups for start in group}, place, "a start is missing")
+    require(
+        all(weight < 1 << 2 * bits for group in groups for weight in group.values()), place, "a weight is too large"
+    )
+    return groups
+
+
+def require_growth(ratios: list[list[int]], group: Sparse, m: int, bits: int, place: str) -> None:
+    """From the group's rays, with V at their weights, up to m arcs reach each a turn later only with more."""
+    n = len(ratios)
+    end = n + max(group) + 1
+    at_start = {start: int(weight * (1 << bits)) << bits for start, weight in group.items()}
+    least, fresh = dict(at_start), at_start  # least[e] bounds V at ray e from below, over the splits so far
+    for _ in range(min(m, end)):
+        reached = after_one_more_arc(ratios, fresh, end, bits)
+        fresh = {e: value for e, value in reached.items() if e not in least or value < least[e]}
+        least |= fresh
+    for start, value in at_start.items():
+        is_ruled_out = start + n not in least or least[start + n] > value
+        require(is_ruled_out, place, f"some split into {m} arcs is not ruled out")
+
+
+def after_one_more_arc(ratios: list[list[int]], values: dict[int, int], end: int, bits: int) -> dict[int, int]:
+    """The least V at each ray before `end`, rounded down."""
+    least: list[int | None] = [None] * end
+    for first, value in values.items():
+        for e, ratio in enumerate(ratios[first % len(ratios)][: end - first - 1], first + 1):
+            known, product = least[e], value * ratio
+            if known is None or product < known:
+                least[e] = product
+    return {e: value >> bits for e, value in enumerate(least) if value is not None}
+
+
+# The rule `no_convex` ------------------------------------------------------------------------------------------------
+
+
+def rule_no_convex(system: System, data: Json, place: str) -> Instability | None:
+    """Piece p is maximal, maybe with ties, and good at point p. These demands contradict each other."""
+    proof = fields(data, place, "rule points rows")
+    witnesses = Witnesses(system, proof["points"], f"{place}.points")
+    rows = witnesses.rows(proof["rows"], len(witnesses.points), f"{place}.rows")
+    require(all(row.piece == row.point for row in rows), f"{place}.rows", "a row is not about its point's own piece")
+    require(any(row.below is None for row in rows), f"{place}.rows", "no row is strict")
+    require(not residual(rows), f"{place}.rows", "the multipliers do not add up")
+    modes = [q for _, q in witnesses.flows]
+    if all(row.below is None for row in rows):  # then each point's rows cancel alone: Σ y_q A_q x = y·x
+        return along_a_ray(modes)
+    return by_converse_theorem(system, modes)
 
 
 def along_a_ray(modes: Iterable[int]) -> Instability:
@@ -612,7 +809,7 @@ def along_a_ray(modes: Iterable[int]) -> Instability:
 def by_converse_theorem(system: System, modes: Iterable[int]) -> Instability | None:
     """Modes that may switch freely, and are stable together, do have a polyhedral function."""
     used = tuple(sorted(set(modes)))
-    if not system.are_unrestricted(used):
+    if not all(system.modes[q].domain.is_whole_space(system.dimension) for q in used):
         return None
     if len(used) == 1:
         return Instability(used, f"{named(used)} is unstable alone")
@@ -620,18 +817,70 @@ def by_converse_theorem(system: System, modes: Iterable[int]) -> Instability | N
     return Instability(used, cause)
 
 
-def rule_no_convex(system: System, data: Any, place: str) -> Instability | None:
-    """Piece p is maximal, maybe with ties, and good at point p. These demands contradict each other."""
-    proof = fields(data, place, "rule points rows")
-    witnesses = Witnesses(system, proof["points"], f"{place}.points")
-    rows = list(witnesses.rows(proof["rows"], len(witnesses.points), f"{place}.rows"))
-    require(all(p == j for _, p, j, _, _ in rows), f"{place}.rows", "a row is not about its point's own piece")
-    require(any(i is None for _, _, _, i, _ in rows), f"{place}.rows", "no row is strict")
-    require(not residual(rows), f"{place}.rows", "the multipliers do not add up")
-    modes = [q for _, q in witnesses.flows]
-    if all(i is None for _, _, _, i, _ in rows):  # then each point's rows cancel alone: Σ y_q A_q x = y·x
-        return along_a_ray(modes)
-    return by_converse_theorem(system, modes)
+def named(modes: Iterable[int]) -> str:
+    names = [f"modes[{q}]" for q in modes]
+    return " and ".join(names) if len(names) <= 2 else ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+
+
+# The rule `unstable_flow` --------------------------------------------------------------------------------------------
+
+
+class Mixture(NamedTuple):
+    """Σ w_q A_q is `matrix` divided by `scale`. Its modes are active where all the `walls` hold."""
+
+    matrix: Matrix
+    scale: int
+    weights: list[tuple[int, Number]]
+    walls: list[Terms]
+
+
+class Characteristic(NamedTuple):
+    """The coefficients of det(tI - M) and of adj(tI - M), highest power first."""
+
+    polynomial: list[int]
+    adjugate: list[Matrix]
+
+
+def rule_unstable_flow(system: System, data: Json, place: str) -> Instability:
+    """A mixture of modes that are allowed everywhere has an eigenvalue with a real part ≥ 0."""
+    mixture = read_mixture(system, fields(data, place, "rule weights")["weights"], f"{place}.weights")
+    require(not any(mixture.walls), place, "a mode is not allowed everywhere")
+    require(not is_hurwitz(characteristic(mixture.matrix, place).polynomial), place, "the mixture is Hurwitz")
+    used, total = tuple(sorted({q for q, _ in mixture.weights})), sum(w for _, w in mixture.weights)
+    if len(used) == 1:
+        return Instability(used, f"{named(used)} is unstable alone")
+    terms = [f"{float(Fraction(w, total)):.4g}*modes[{q}]" for q, w in mixture.weights[:8]]
+    terms += ["..."] * (len(mixture.weights) > 8)
+    return Instability(used, f"a mixture of its flows, about {' + '.join(terms)}, is not Hurwitz")
+
+
+def read_mixture(system: System, data: Json, place: str) -> Mixture:
+    d = system.dimension
+    within(d, MAX_DENSE_DIMENSION, place, "variables for this rule")
+    weights = multipliers(data, len(system.modes), place)
+    require(weights and all(w > 0 for _, w in weights), place, "expected positive weights")
+    scale = lcm(*(system.modes[q].scale * w.denominator for q, w in weights))
+    matrix, walls = [[0] * d for _ in range(d)], list[Terms]()
+    for q, w in weights:
+        mode = system.modes[q]
+        require(mode.domain.has_all_axes(d), place, "is flat")
+        walls += mode.domain.rows
+        factor = int(divide(w * scale, mode.scale))
+        for row, column, value in mode.entries:
+            matrix[row][column] += value * factor
+    return Mixture(matrix, scale, weights, walls)
+
+
+def characteristic(matrix: Matrix, place: str) -> Characteristic:
+    """By the recursion of Faddeev and LeVerrier."""
+    d, words = len(matrix), 1 + max(abs(value) for row in matrix for value in row).bit_length() // 30
+    affordable(d**5 * words * isqrt(words) // 3, place)
+    polynomial, adjugate, term = [1], [], [[0] * d for _ in matrix]
+    for k in range(1, d + 1):
+        adjugate.append(shifted(term, polynomial[-1]))
+        term = times(matrix, adjugate[-1])
+        polynomial.append(-sum(term[i][i] for i in range(d)) // k)
+    return Characteristic(polynomial, adjugate)
 
 
 def times(left: Matrix, right: Matrix) -> Matrix:
@@ -639,168 +888,205 @@ def times(left: Matrix, right: Matrix) -> Matrix:
 
 
 def shifted(matrix: Matrix, amount: int) -> Matrix:
+    """matrix + amount·I."""
     return [[value + amount * (i == j) for j, value in enumerate(row)] for i, row in enumerate(matrix)]
 
 
-def characteristic(matrix: Matrix, place: str) -> tuple[list[int], list[Matrix]]:
-    """The coefficients of det(tI - M) and of adj(tI - M), highest power first (Faddeev and LeVerrier)."""
-    words = 1 + max(abs(value) for row in matrix for value in row).bit_length() // 30
-    affordable(len(matrix) ** 5 * words * isqrt(words) // 3, place)
-    coefficients, adjugate, term = [1], [], [[0] * len(matrix) for _ in matrix]
-    for k in range(1, len(matrix) + 1):
-        adjugate.append(shifted(term, coefficients[-1]))
-        term = times(matrix, adjugate[-1])
-        coefficients.append(-sum(term[i][i] for i in range(len(matrix))) // k)
-    return coefficients, adjugate
-
-
-def mixture(system: System, data: Any, place: str) -> tuple[Matrix, int, list[Domain]]:
-    """Σ w_q A_q for weights w > 0, as integers over a common denominator, and the domains of those modes."""
-    within(system.dimension, MAX_DENSE_DIMENSION, place, "variables for this rule")
-    weights = [(system.modes[q], w) for q, w in multipliers(data, len(system.modes), place)]
-    require(weights and all(w > 0 for _, w in weights), place, "expected positive weights")
-    require(all(len(list(m.domain.axes(system.dimension))) == system.dimension for m, _ in weights), place, "is flat")
-    scale = lcm(*(mode.scale * w.denominator for mode, w in weights))
-    total = [[0] * system.dimension for _ in range(system.dimension)]
-    for mode, w in weights:
-        for i, j, value in mode.entries:
-            total[i][j] += value * int(divide(w * scale, mode.scale))
-    return total, scale, [mode.domain for mode, _ in weights]
+def identity(d: int) -> Matrix:
+    return shifted([[0] * d for _ in range(d)], 1)
 
 
 def is_hurwitz(coefficients: list[int]) -> bool:
     """Routh's test, for a polynomial with a positive leading coefficient."""
-    upper: list[Any] = coefficients[0::2]
-    lower: list[Any] = coefficients[1::2]
+    upper: Vector = [*coefficients[0::2]]
+    lower: Vector = [*coefficients[1::2]]
     while lower:
         if lower[0] <= 0:
             return False
         ratio = Fraction(upper[0], lower[0])
-        upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], 0])]
+        padded: Vector = [*lower[1:], 0]
+        upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], padded)]
     return True
 
 
-def rule_unstable_flow(system: System, data: Any, place: str) -> Instability:
-    """A mixture of modes that are allowed everywhere has an eigenvalue with a real part ≥ 0."""
-    given = fields(data, place, "rule weights")["weights"]
-    flow, _, domains = mixture(system, given, f"{place}.weights")
-    require(not any(row for domain in domains for row in domain.rows), place, "a mode is not allowed everywhere")
-    require(not is_hurwitz(characteristic(flow, place)[0]), place, "the mixture is Hurwitz")
-    weights = multipliers(given, len(system.modes), place)
-    used, total = tuple(sorted({q for q, _ in weights})), sum(w for _, w in weights)
-    if len(used) == 1:
-        return Instability(used, f"{named(used)} is unstable alone")
-    terms = [f"{float(Fraction(w, total)):.4g}*modes[{q}]" for q, w in weights[:8]] + ["..."] * (len(weights) > 8)
-    return Instability(used, f"a mixture of its flows, about {' + '.join(terms)}, is not Hurwitz")
+# The rule `escape` ---------------------------------------------------------------------------------------------------
 
 
-def rule_escape(system: System, data: Any, place: str) -> Instability:
-    """Some x ≠ 0 in all the given domains has Σ w_q A_q x = x with w ≥ 0, so no piece is good there.
+class Weight(NamedTuple):
+    """The weight of a mode lies within `radius` of `center`."""
 
-    x = p_0 + Σ z_j p_j and w_q = centre_q + z_q·radius_q, for z in [-1, 1]^d. The equation reads F + Jz + Q(z) = 0
-    with Q bilinear. If z → -J⁻¹(F + Q(z)) keeps z in that box, it has a fixed point (Brouwer).
-    """
+    number: int
+    mode: Mode
+    center: Number
+    radius: Number
+
+
+class Box(NamedTuple):
+    """The points x = center + Σ z_j side_j, and the weights center_q + z_q·radius_q, for z in [-1, 1]^d."""
+
+    center: Vector
+    sides: list[Vector]
+    weights: list[Weight]
+
+    def least(self, row: Iterable[tuple[int, Number]]) -> Number:
+        """The least value of a linear form on the box."""
+        center, *sides = (sum(h * point[k] for k, h in row) for point in (self.center, *self.sides))
+        return center - norm(sides)
+
+
+def rule_escape(system: System, data: Json, place: str) -> Instability:
+    """Some x ≠ 0 in all the given domains has Σ w_q A_q x = x with w ≥ 0, so no piece is good there."""
+    box, d = read_box(system, data, place), system.dimension
+    keeps_a_sign = any(box.least([(k, sign)]) > 0 for k in range(d) for sign in (1, -1))
+    require(keeps_a_sign, place, "the box may hold the origin")
+    for weight in box.weights:
+        domain = weight.mode.domain
+        zeros = [[(k, sign)] for k in set(range(d)) - set(domain.axes(d)) for sign in (1, -1)]
+        require(all(box.least(row) >= 0 for row in (*domain.rows, *zeros)), place, "the box leaves a domain")
+    require_solution_in(box, place)
+    return along_a_ray(weight.number for weight in box.weights)
+
+
+def read_box(system: System, data: Json, place: str) -> Box:
     proof, d = fields(data, place, "rule points weights"), system.dimension
     within(d, MAX_DENSE_DIMENSION, place, "variables for this rule")
     points = [vector(point, d, f"{place}.points") for point in items(proof["points"], f"{place}.points")]
-    lines = [items(line, f"{place}.weights", 3) for line in items(proof["weights"], f"{place}.weights")]
-    weights = [
-        (system.modes[index(q, len(system.modes), place)], number(w, place), nonnegative(r, place)) for q, w, r in lines
-    ]
-    require(points and weights and all(w >= r for _, w, r in weights), place, "a weight may be negative")
-    require(len(points) - 1 + sum(r > 0 for _, _, r in weights) == d, place, f"expected a box with {d} sides")
+    weights = []
+    for line in items(proof["weights"], f"{place}.weights"):
+        q, center, radius = items(line, f"{place}.weights", 3)
+        mode = system.modes[index(q, len(system.modes), place)]
+        weights.append(Weight(q, mode, number(center, place), nonnegative(radius, place)))
+    require(points and weights and all(w.center >= w.radius for w in weights), place, "a weight may be negative")
+    require(len(points) - 1 + sum(w.radius > 0 for w in weights) == d, place, f"expected a box with {d} sides")
+    return Box(points[0], points[1:], weights)
 
-    def slack(row: Iterable[tuple[int, Number]]) -> Number:
-        center, *sides = (sum(h * point[k] for k, h in row) for point in points)
-        return center - norm(sides)
 
-    require(any(slack([(k, sign)]) > 0 for k in range(d) for sign in (1, -1)), place, "the box may hold the origin")
-    for mode, _, _ in weights:
-        zeros = [[(k, sign)] for k in set(range(d)) - set(mode.domain.axes(d)) for sign in (1, -1)]
-        require(all(slack(row) >= 0 for row in (*mode.domain.rows, *zeros)), place, "the box leaves a domain")
+def require_solution_in(box: Box, place: str) -> None:
+    """Σ w_q A_q x - x = F + Jz + Q(z), with Q bilinear.
 
-    def moved(mode: Mode, factor: Number, point: list[Number]) -> list[Number]:
-        back = mode.backwards(dict(enumerate(point)))
-        return [divide(-factor * back.get(k, 0), mode.scale) for k in range(d)]
+    If z → -J⁻¹(F + Q(z)) keeps z in [-1, 1]^d, it has a fixed point (Brouwer), and that is a solution.
+    """
 
-    def residue(point: list[Number]) -> list[Number]:
-        return [sum(terms) - x for x, *terms in zip(point, *(moved(mode, w, point) for mode, w, _ in weights))]
+    def residue(x: Vector) -> Vector:
+        """Σ w_q A_q x - x, at the central weights."""
+        velocities = [w.mode.velocity(x, w.center) for w in box.weights]
+        return [sum(velocity[k] for velocity in velocities) - x[k] for k in range(len(x))]
 
-    columns = [*map(residue, points[1:]), *(moved(mode, r, points[0]) for mode, _, r in weights if r)]
-    others = [residue(points[0]), *(moved(mode, r, point) for mode, _, r in weights if r for point in points[1:])]
-    scale = lcm(*(value.denominator for column in columns + others for value in column))
-    jacobian, rest = ([[int(value * scale) for value in row] for row in zip(*part)] for part in (columns, others))
+    varying = [w for w in box.weights if w.radius]
+    linear = [residue(side) for side in box.sides] + [w.mode.velocity(box.center, w.radius) for w in varying]
+    others = [residue(box.center)] + [w.mode.velocity(side, w.radius) for w in varying for side in box.sides]
+    scale = lcm(*(value.denominator for column in linear + others for value in column))
+    jacobian = [[int(value * scale) for value in row] for row in zip(*linear)]
+    rest = [[int(value * scale) for value in row] for row in zip(*others)]  # F and each term of Q, as columns
     polynomial, adjugate = characteristic(jacobian, place)
-    keeps_box = all(norm(row) < abs(polynomial[-1]) for row in times(adjugate[-1], rest))
+    determinant, inverse_times_determinant = abs(polynomial[-1]), adjugate[-1]  # both up to their sign
+    keeps_box = all(norm(row) < determinant for row in times(inverse_times_determinant, rest))
     require(keeps_box, place, "the box is not shown to hold a solution")
-    return along_a_ray(line[0] for line in lines)
 
 
-def enclose(coefficients: list[int], low: int, high: int, below: int) -> tuple[int, int]:
-    """Bounds on below^degree · p(t / below) for 0 ≤ low ≤ t ≤ high."""
+# The rule `orbit` ----------------------------------------------------------------------------------------------------
+
+
+class Step(NamedTuple):
+    """x → x - Σ h_q A_q x is `matrix` divided by `scale`. It raises V if it starts within the `walls`."""
+
+    matrix: Matrix
+    scale: int
+    walls: list[Terms]
+    modes: list[int]
+
+
+class Range(NamedTuple):
+    low: int
+    high: int
+
+
+def rule_orbit(system: System, data: Json, place: str) -> Instability | None:
+    """Steps that each raise V take some point v to μv with 0 ≤ μ ≤ 1."""
+    proof, d = fields(data, place, "rule steps points interval"), system.dimension
+    steps, bits = read_steps(system, proof["steps"], f"{place}.steps")
+    affordable(sum(d + len(step.walls) for step in steps) * d**2 * (2 + bits // 1000), place)
+    product, scale = identity(d), 1
+    for step in steps:
+        product, scale = times(step.matrix, product), scale * step.scale
+
+    low, high = vector(proof["interval"], 2, f"{place}.interval")
+    require(0 <= low <= high <= 1, f"{place}.interval", "must lie within [0, 1]")
+    below = lcm(low.denominator, high.denominator)
+    affordable(d**4 * (below.bit_length() // 100) * (bits + below.bit_length()) // 1000, place)
+    eigenvalue = Range(int(low * below) * scale, int(high * below) * scale)  # of `product`, times `below`
+    polynomial, adjugate = characteristic(product, place)
+    require_root(polynomial, eigenvalue, below, f"{place}.interval")
+
+    seed = vector(items(proof["points"], f"{place}.points", 1)[0], d, f"{place}.points")
+    require(all(type(value) is int for value in seed), f"{place}.points", "the seed must be integers")
+    box = eigenvector_box(adjugate, list(map(int, seed)), eigenvalue, below)
+    require(any(side.low > 0 or side.high < 0 for side in box), place, "the eigenvector may be zero")
+    require_within_domains(box, steps, place)
+    return by_converse_theorem(system, (q for step in steps for q in step.modes))
+
+
+def read_steps(system: System, data: Json, place: str) -> tuple[list[Step], int]:
+    """The steps with their repeats written out, and a bound on the bits in their product."""
+    steps: list[Step] = []
+    bits = 0
+    for at, given in enumerate(items(data, place)):
+        here = f"{place}[{at}]"
+        repeats = count(items(given, here, 2)[0], here)
+        mixture = read_mixture(system, given[1], here)
+        matrix = shifted([[-value for value in row] for row in mixture.matrix], mixture.scale)
+        largest = max(mixture.scale, *(abs(value) for row in matrix for value in row))
+        bits += repeats * (system.dimension * largest).bit_length()
+        within(bits, MAX_ORBIT_BITS, here, "bits in the product of the steps")
+        steps += [Step(matrix, mixture.scale, mixture.walls, sorted({q for q, _ in mixture.weights}))] * repeats
+    require(steps, place, "there is no step")
+    return steps, bits
+
+
+def require_root(polynomial: list[int], interval: Range, below: int, place: str) -> None:
+    at_low, at_high = (enclose(polynomial, Range(end, end), below).low for end in interval)
+    require(at_low * at_high <= 0, place, "the characteristic polynomial keeps its sign")
+
+
+def enclose(coefficients: list[int], t: Range, below: int) -> Range:
+    """Bounds on below^degree · p(t / below), for t ≥ 0 in the range, by Horner's rule."""
     least = most = 0
     for k, coefficient in enumerate(coefficients):
-        least = least * (low if least >= 0 else high) + coefficient * below**k
-        most = most * (high if most >= 0 else low) + coefficient * below**k
-    return least, most
+        least = least * (t.low if least >= 0 else t.high) + coefficient * below**k
+        most = most * (t.high if most >= 0 else t.low) + coefficient * below**k
+    return Range(least, most)
 
 
-def rule_orbit(system: System, data: Any, place: str) -> Instability | None:
-    """Steps x → x - Σ h_q A_q x each raise V, yet take some point v to μv with 0 ≤ μ ≤ 1."""
-    proof = fields(data, place, "rule steps points interval")
-    steps, bits = [], 0
-    for at, given in enumerate(items(proof["steps"], f"{place}.steps")):
-        here = f"{place}.steps[{at}]"
-        repeats = count(items(given, here, 2)[0], here)
-        flow, scale, domains = mixture(system, given[1], here)
-        step = shifted([[-value for value in row] for row in flow], scale)
-        bits += repeats * (system.dimension * max(scale, *(abs(v) for row in step for v in row))).bit_length()
-        within(bits, MAX_ORBIT_BITS, here, "bits in the product of the steps")
-        steps += [(step, scale, [row for domain in domains for row in domain.rows])] * repeats
-    require(steps, f"{place}.steps", "there is no step")
-    affordable(
-        sum(system.dimension + len(rows) for _, _, rows in steps) * system.dimension**2 * (2 + bits // 1000), place
-    )
-    identity = shifted([[0] * system.dimension for _ in range(system.dimension)], 1)
-    product, divisor = identity, 1
-    for step, scale, _ in steps:
-        product, divisor = times(step, product), divisor * scale
-    # μ is a root of the characteristic polynomial in the interval, and v = adj(μI - product)·seed its eigenvector.
-    ends = vector(proof["interval"], 2, f"{place}.interval")
-    require(0 <= ends[0] <= ends[1] <= 1, f"{place}.interval", "must lie within [0, 1]")
-    below = lcm(ends[0].denominator, ends[1].denominator)
-    affordable(system.dimension**4 * (below.bit_length() // 100) * (bits + below.bit_length()) // 1000, place)
-    low, high = (int(end * below) * divisor for end in ends)
-    polynomial, adjugate = characteristic(product, place)
-    sign_change = enclose(polynomial, low, low, below)[0] * enclose(polynomial, high, high, below)[0] <= 0
-    require(sign_change, f"{place}.interval", "the characteristic polynomial keeps its sign")
-    seed = vector(items(proof["points"], f"{place}.points", 1)[0], system.dimension, f"{place}.points")
-    require(all(type(value) is int for value in seed), f"{place}.points", "the seed must be integers")
-    box = [enclose([sum(map(mul, term[k], seed)) for term in adjugate], low, high, below) for k in range(len(seed))]
+def eigenvector_box(adjugate: list[Matrix], seed: list[int], eigenvalue: Range, below: int) -> list[Range]:
+    """A box about a positive multiple of v = adj(μI - P)·seed, which has Pv = μv. It is rounded outwards."""
+    box = [enclose([sum(map(mul, term[k], seed)) for term in adjugate], eigenvalue, below) for k in range(len(seed))]
     excess = max(0, max(abs(end) for side in box for end in side).bit_length() - below.bit_length() - 256)
-    box = [(least >> excess, -(-most >> excess)) for least, most in box]
-    require(any(least > 0 or most < 0 for least, most in box), place, "the eigenvector may be zero")
-    product = identity
-    for at, (step, _, rows) in enumerate(steps if any(rows for _, _, rows in steps) else []):
-        for row in rows:
-            whole = lcm(*(h.denominator for _, h in row))
-            pulled = [sum(int(h * whole) * product[k][j] for k, h in row) for j in range(system.dimension)]
-            inside = sum(value * side[value < 0] for value, side in zip(pulled, box)) >= 0
-            require(inside, place, f"step {at} may start outside its domain")
-        product = times(step, product)
-    return by_converse_theorem(system, (q for _, lengths in proof["steps"] for q, _ in lengths))
+    return [Range(side.low >> excess, -(-side.high >> excess)) for side in box]
 
 
-# Claims -------------------------------------------------------------------------------------------------------------
+def require_within_domains(box: list[Range], steps: list[Step], place: str) -> None:
+    if not any(step.walls for step in steps):
+        return
+    so_far = identity(len(box))
+    for at, step in enumerate(steps):
+        for wall in step.walls:
+            whole = lcm(*(h.denominator for _, h in wall))
+            pulled_back = [sum(int(h * whole) * so_far[k][j] for k, h in wall) for j in range(len(box))]
+            least = sum(value * (side.low if value >= 0 else side.high) for value, side in zip(pulled_back, box))
+            require(least >= 0, place, f"step {at} may start outside its domain")
+        so_far = times(step.matrix, so_far)
+
+
+# Claims --------------------------------------------------------------------------------------------------------------
 
 RULES_FOR_M_PIECES = {"too_few": rule_too_few, "tree": rule_tree, "chain": rule_chain}
-RULES_FOR_ANY_PIECES: dict[str, Callable[[System, Any, str], Instability | None]] = {
+RULES_FOR_ANY_PIECES: dict[str, Callable[[System, Json, str], Instability | None]] = {
     "no_convex": rule_no_convex,
     "unstable_flow": rule_unstable_flow,
     "escape": rule_escape,
     "orbit": rule_orbit,
 }
-CLAIM_KEYS = {
+CLAIM_KEYS = {  # for each status, those that are required and those that may be there
     "found": ("status pieces decay_rate", "lower_bound"),
     "none": ("status max_pieces", ""),
     "none-robust": ("status max_pieces epsilon", ""),
@@ -808,36 +1094,7 @@ CLAIM_KEYS = {
 }
 
 
-def refute(system: System, m: int | None, epsilon: Number | None, proof: Any, place: str) -> Instability | None:
-    rule = word(proof, "rule")
-    if rule in RULES_FOR_ANY_PIECES:
-        return RULES_FOR_ANY_PIECES[rule](system, proof, place)
-    if rule not in RULES_FOR_M_PIECES or m is None:
-        raise Rejected(f"{place}: it names no rule that can prove this claim")
-    RULES_FOR_M_PIECES[rule](system, m, epsilon, proof, place)
-    return None
-
-
-@dataclass(frozen=True)
-class Proved:
-    """What an accepted certificate shows. Nothing else in the file has been checked."""
-
-    status: str
-    rule: str
-    statement: str
-    pieces: list[list[Number]] | None = None
-    variables: tuple[str, ...] = ()
-    decay_rate: Number | None = None
-    overshoot: Number | None = None
-    lower_bound: int | None = None
-    max_pieces: int | None = None
-    epsilon: Number | None = None
-    stability: str = "undecided"
-    is_covered: bool | None = None  # for a stable system: whether no trajectory can leave the domains
-    instability: Instability | None = None
-
-
-def check(data: Any, about: Any = None) -> Proved:
+def check(data: Json, about: Json = None) -> Proved:
     """Prove a parsed certificate's claim, or raise Rejected or Unreadable. `about` is a system it must be about."""
     try:
         top = fields(data, "certificate", "format system claim proof", "remarks")
@@ -848,25 +1105,40 @@ def check(data: Any, about: Any = None) -> Proved:
     system = read_system(top["system"])
     if about is not None:
         given = read_system(about)
-        require(meaning(given) == meaning(system), "system", "it is not the given system")
-        moved = {a for a, b in zip(system.variables, given.variables) if a != b} & set(given.variables)
-        require(not moved, "system.variables", "they are in another order than in the given system")
+        require_same_system(system, given)
         system = replace(system, variables=given.variables)
-    status, rule = word(top["claim"], "status"), word(top["proof"], "rule")
+    status = word(top["claim"], "status")
     require(status in CLAIM_KEYS, "claim.status", f"expected one of {', '.join(CLAIM_KEYS)}")
     claim = fields(top["claim"], "claim", *CLAIM_KEYS[status])
     if status == "found":
         return rule_function(system, claim, top["proof"], covers_space(system, top.get("remarks")))
+    return check_refutation(system, status, claim, top["proof"])
+
+
+def check_refutation(system: System, status: str, claim: dict[str, Json], proof: Json) -> Proved:
     m = count(claim["max_pieces"], "claim.max_pieces") if "max_pieces" in claim else None
     epsilon = number(claim["epsilon"], "claim.epsilon") if "epsilon" in claim else None
     require(epsilon is None or 0 < epsilon < 1, "claim.epsilon", "must lie strictly between 0 and 1")
-    instability = refute(system, m, epsilon, top["proof"], "proof")
+    instability = refute(system, None if m is None else Size(m, epsilon), proof, "proof")
     robust = f"{str(claim['epsilon']).strip()}-robust " if epsilon else ""
     size = f"at most {m}" if m else "any number of"
     statement = f"the {TIME}-time system has no {robust}{system.goal} with {size} pieces; "
     statement += f"it is unstable: {instability.cause}" if instability else "that does not decide its stability"
-    proved = Proved(status, rule, statement, max_pieces=m, epsilon=epsilon)
-    return replace(proved, stability="unstable", instability=instability) if instability else proved
+    stability = "unstable" if instability else "undecided"
+    return Proved(
+        status, word(proof, "rule"), statement, stability, max_pieces=m, epsilon=epsilon, instability=instability
+    )
+
+
+def refute(system: System, size: Size | None, proof: Json, place: str) -> Instability | None:
+    """No function of that size exists; with no size, none at all."""
+    rule = word(proof, "rule")
+    if rule in RULES_FOR_ANY_PIECES:
+        return RULES_FOR_ANY_PIECES[rule](system, proof, place)
+    if rule not in RULES_FOR_M_PIECES or size is None:
+        raise Rejected(f"{place}: it names no rule that can prove this claim")
+    RULES_FOR_M_PIECES[rule](system, size, proof, place)
+    return None
 
 
 def main(arguments: list[str] | None = None) -> int:
