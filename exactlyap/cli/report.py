@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from exactlyap.errors import UNAVAILABLE
+from exactlyap.errors import is_unavailable
 from exactlyap.model.notation import plain_formula
 from exactlyap.model.result import INTERRUPTED, Result, Status
 
