@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
 from exactlyap.engines.dispatch import attempt, run_engine
-from exactlyap.engines.search import Progress, Task
+from exactlyap.engines.task import Progress, Task
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.linear import Matrix
 from exactlyap.files import PathLike
@@ -78,7 +78,7 @@ def minimize(
     progress: Progress | None = None,
 ) -> Result:
     """The function with the fewest pieces found in the time, and a certified lower bound on that number."""
-    from exactlyap.engines.auto.portfolio import run_auto
+    from exactlyap.engines.portfolio.scheduler import run_auto
 
     task = _task(
         as_system(system), Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler), progress
@@ -95,7 +95,7 @@ def verify(
 
     def judge(task: Task) -> Result:
         if engine != "simplex":
-            from exactlyap.engines.solvers.answers import verify_by_solver
+            from exactlyap.engines.cegis.solvers.answers import verify_by_solver
 
             return verify_by_solver(task, engine, rows)
         verdict = task.judge(rows, engine)

@@ -11,9 +11,9 @@ from functools import partial
 from typing import Any, TypeVar
 
 from exactlyap.deadline import Deadline
+from exactlyap.engines.cegis.solvers.answers import solver_counterexample
 from exactlyap.engines.dispatch import attempt, run_engine
-from exactlyap.engines.search import Task
-from exactlyap.engines.solvers.answers import solver_counterexample
+from exactlyap.engines.task import Task
 from exactlyap.errors import UNAVAILABLE, Fault, OutOfTime, Unavailable, is_unavailable
 from exactlyap.exact.linear import Matrix
 from exactlyap.files import PathLike, readable_json, write_text

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import exactlyap as el
-from exactlyap.engines import board
+from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.exact.linear import identity
 from tests.support import ANSWERS, path_of, published, z3_accepts
 from tools import differential
@@ -103,12 +103,12 @@ def test_speeds_beyond_floating_point(speed):
 
 
 def test_a_floating_point_proposal_is_never_the_answer(monkeypatch):
-    honest = board.Board.propose
+    honest = Portfolio.propose
 
     def spoilt(self, pieces, margin, method):
         return honest(self, pieces * np.linspace(1, 9, len(pieces))[:, None], margin, method)
 
-    monkeypatch.setattr(board.Board, "propose", spoilt)
+    monkeypatch.setattr(Portfolio, "propose", spoilt)
     result = el.solve(published("paper_oscillator"), 4)
     assert z3_accepts(published("paper_oscillator"), result.function.pieces)
 

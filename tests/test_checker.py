@@ -332,13 +332,13 @@ def test_a_later_format_is_named_and_not_guessed_at():
 
 
 def test_no_answer_is_given_if_the_checker_refuses(monkeypatch):
-    monkeypatch.setattr("exactlyap.engines.tree.search.leaf_lemma", _without_a_row)
+    monkeypatch.setattr("exactlyap.engines.cegis.tree.algorithm.leaf_lemma", _without_a_row)
     with pytest.raises(el.Fault, match="checker refused"):
         el.solve(published("paper_oscillator"), 3, branching="maximum")
 
 
 def _without_a_row(outcome):
-    from exactlyap.engines.balls import NoBall
-    from exactlyap.engines.tree.lemmas import leaf_lemma
+    from exactlyap.engines.cegis.learner import NoBall
+    from exactlyap.engines.cegis.tree.lemmas import leaf_lemma
 
     return leaf_lemma(NoBall(outcome.multipliers[1:]))

@@ -260,8 +260,8 @@ def test_a_lost_worker_costs_no_verdict(cluster, monkeypatch):
     address = client.scheduler.address
     found = el.solve(published("paper_rotation"), 8, engine="tree", scheduler=address, time_limit=100)
     assert (found.status, found.certified) == ("found", True)
-    monkeypatch.setattr("exactlyap.engines.spatial.descent.can_thin", lambda board: False)
-    monkeypatch.setattr("exactlyap.engines.spatial.descent.search", lambda board: (yield))
+    monkeypatch.setattr("exactlyap.engines.portfolio.find.descent.can_thin", lambda board: False)
+    monkeypatch.setattr("exactlyap.engines.portfolio.find.descent.search", lambda board: (yield))
     assert el.solve(published("spring_pid"), 14, scheduler=address, time_limit=100).method == "descent"
     watcher = kill_when_busy(client, worker)
     result = el.solve(el.random_formula(80, answer="no").system(), scheduler=address, time_limit=100)

@@ -13,8 +13,8 @@ import pytest
 import exactlyap as el
 from exactlyap import comparison
 from exactlyap.deadline import Deadline
-from exactlyap.engines.solvers import cbc, milp, smt
-from exactlyap.engines.solvers.z3_session import z3_session
+from exactlyap.engines.cegis.solvers import cbc, milp, smt
+from exactlyap.engines.cegis.solvers.z3_session import z3_session
 from tests.support import path_of, published, run, z3_accepts
 from tests.test_verifier import assert_refutes, awkward_pieces
 from tools import differential
@@ -44,7 +44,7 @@ def test_with_no_time_to_replay_a_refusal_is_not_certified(engine, status, monke
     def out_of_time(*arguments):
         raise el.errors.OutOfTime
 
-    monkeypatch.setattr("exactlyap.engines.solvers.answers.replay", out_of_time)
+    monkeypatch.setattr("exactlyap.engines.cegis.solvers.answers.replay", out_of_time)
     result = el.solve(published("paper_oscillator"), 3, engine=engine)
     assert (result.status, result.certified, result.certificate) == (status, False, None)
 

@@ -4,9 +4,9 @@ import random
 import pytest
 
 import exactlyap as el
-from exactlyap.engines import highs
-from exactlyap.engines.tree.search import pruning_radius
+from exactlyap.engines.cegis.tree.algorithm import pruning_radius
 from exactlyap.exact.rational import mpq
+from exactlyap.floating import highs
 from tests.support import published, z3_accepts
 from tools.families import in_coordinates, random_change, spiral
 
@@ -35,7 +35,7 @@ def test_finds_the_papers_functions(name, pieces, options):
 
 def test_exact_arithmetic_solves_no_lp_in_floating_point(monkeypatch):
     monkeypatch.setattr(highs.HighsModel, "__init__", None)
-    monkeypatch.setattr("exactlyap.verifier.facets.maximize", None)
+    monkeypatch.setattr("exactlyap.floating.batched_lp.maximize", None)
     assert tree("paper_rotation", 8, branching="clause", arithmetic="exact").status == "found"
     cube = el.System([el.Mode([[-3, 1, 0], [0, -3, 1], [1, 0, -3]])])
     assert el.solve(cube, 6, arithmetic="exact").status == "found"

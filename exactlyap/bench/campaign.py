@@ -14,7 +14,7 @@ from exactlyap.bench.journal import open_journal
 from exactlyap.bench.single import DIED, Run, perform
 from exactlyap.bench.verdicts import ANSWERS_FILE, NOTHING_KNOWN, Bounds, contradictions, load_answers
 from exactlyap.cluster import connect
-from exactlyap.engines.search import Progress
+from exactlyap.engines.task import Progress
 from exactlyap.errors import InputError, is_unavailable
 from exactlyap.files import PathLike
 from exactlyap.formats.systems import load

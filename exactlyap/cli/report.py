@@ -11,8 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from exactlyap.errors import UNAVAILABLE
-from exactlyap.errors import is_unavailable
+from exactlyap.errors import UNAVAILABLE, is_unavailable
 from exactlyap.model.notation import plain_formula
 from exactlyap.model.result import INTERRUPTED, Result, Status
 

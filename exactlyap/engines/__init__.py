@@ -1,1 +1,1 @@
-"""The ways of searching."""
+"""The ways of searching. This level has their interface (`task`) and the choice of one (`dispatch`)."""

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
-from exactlyap.engines.search import Task, finish, present
+from exactlyap.engines.task import Task, finish, present
 from exactlyap.errors import OutOfTime, Unavailable
 from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.proofs.findings import Refutation
@@ -41,16 +41,16 @@ def run_engine(task: Task) -> Result:
     if pieces is not None and pieces < task.system.fewest_pieces:  # finitely many witnesses need not show this
         return present(task, Refutation("too_few", max_pieces=pieces))
     if engine == "auto":
-        from exactlyap.engines.auto.portfolio import run_auto
+        from exactlyap.engines.portfolio.scheduler import run_auto
 
         return run_auto(task)
     if pieces is None:
         return _any_number(task)
     if engine in ("smt", "milp"):
-        from exactlyap.engines.solvers.answers import solve_by_solver
+        from exactlyap.engines.cegis.solvers.answers import solve_by_solver
 
         return solve_by_solver(task, pieces)
-    from exactlyap.engines.auto.trees import complete_search
+    from exactlyap.engines.portfolio.complete import complete_search
 
     return present(task, finish(complete_search(task, pieces), task.deadline))
 

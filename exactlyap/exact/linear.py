@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from operator import mul
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from exactlyap.exact.rational import ONE, ZERO, Integer, Rational, Vector, common_denominator, mpq
 
-SparseRow: TypeAlias = tuple[tuple[int, Any], ...]
+SparseRow: TypeAlias = tuple[tuple[int, Rational], ...]
 Matrix: TypeAlias = tuple[Vector, ...]
 
 

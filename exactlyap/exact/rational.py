@@ -10,17 +10,18 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any, TypeAlias, cast
 
-from gmpy2 import divexact, gcd, isqrt, lcm, mpq, mpz
+from gmpy2 import gcd, isqrt, lcm, mpq, mpz
 
 from exactlyap import limits
 from exactlyap.errors import InputError, quoted
 
-__all__ = ["Integer", "Rational", "Vector", "divexact", "gcd", "isqrt", "lcm", "mpq", "mpz"]
+__all__ = ["Integer", "Rational", "Vector", "gcd", "isqrt", "lcm", "mpq", "mpz"]
 
-# gmpy2 has no type stubs.
-Rational: TypeAlias = Any
-Integer: TypeAlias = Any
-Vector: TypeAlias = tuple[Any, ...]
+# Only an mpq divides exactly, so write mpq(a) / b. The stubs make mypy insist on that.
+Integer: TypeAlias = mpz | int
+Rational: TypeAlias = mpq | mpz | int
+Vector: TypeAlias = tuple[Rational, ...]
+IntegerVector: TypeAlias = tuple[Integer, ...]
 
 ZERO = mpq(0)
 ONE = mpq(1)
@@ -132,22 +133,11 @@ def decimal_exponent(number: Rational) -> int:
     return int(guess)
 
 
-def exact_float(value: float) -> Rational:
-    """The binary value of a float that a numerical method proposed. Never for a user's number."""
-    return mpq(float(value))
-
-
 def to_float(number: Rational) -> float:
     try:
         return float(number)
     except OverflowError:
         return sys.float_info.max if number > 0 else -sys.float_info.max
-
-
-def scaled_floats(values: Sequence[Rational]) -> list[float]:
-    """Floats in the same proportions, the largest of size 1, so that no magnitude overflows."""
-    largest = mpq(max(map(abs, values), default=0) or 1)
-    return [float(value / largest) for value in values]
 
 
 def nearest_integer(number: Rational) -> Integer:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from exactlyap import limits
 from exactlyap.deadline import NEVER
-from exactlyap.engines.witnesses import Pool, Witness
+from exactlyap.engines.cegis.witnesses import Pool, Witness
 from exactlyap.errors import InputError
 from exactlyap.files import PathLike, write_text
 from exactlyap.model.system import System
@@ -58,14 +58,14 @@ def write_problem(system: System, pieces: int, path: PathLike, witnesses: int, s
 
 
 def _smtlib(witnesses: list[Witness], pieces: int, dimension: int) -> str:
-    from exactlyap.engines.solvers import smt, z3_session
+    from exactlyap.engines.cegis.solvers import smt, z3_session
 
     conditions = [smt.condition_at(w, witness, pieces) for w, witness in enumerate(witnesses)]
     return "\n".join([z3_session.LOGIC, smt.declare_pieces(pieces, dimension), *conditions, "(check-sat)\n"])
 
 
 def _linear_program(witnesses: list[Witness], pieces: int, dimension: int, suffix: str) -> str:
-    from exactlyap.engines.solvers.milp import synthesis_model
+    from exactlyap.engines.cegis.solvers.milp import synthesis_model
 
     model = synthesis_model(witnesses, pieces, dimension)
     with tempfile.TemporaryDirectory(prefix="exactlyap-") as folder:

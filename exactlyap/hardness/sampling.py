@@ -44,7 +44,7 @@ def random_formula(
     formulas = (Formula(n, (clause() for _ in range(count))) for _ in range(_MOST_DRAWS))
     if answer is None:
         return next(formulas)
-    from exactlyap.engines.solvers.z3_session import z3_session
+    from exactlyap.engines.cegis.solvers.z3_session import z3_session
 
     try:
         with z3_session(deadline, 0) as solver:

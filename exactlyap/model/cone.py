@@ -127,6 +127,11 @@ class Cone:
         span = Simplex(size, [rows[k] for k in sorted(tight)], deadline).lines()
         return Shape(tuple(map(self.embed, span)), self.embed(outcome.point))
 
+    def planar_edges(self) -> list[Vector]:
+        """The rays that bound a cone in the plane."""
+        along = (primitive((-sign * y, sign * x)) for x, y in self.matrix if x or y for sign in (1, -1))
+        return list(filter(self.holds, along))
+
     def rays(self, deadline: Deadline = NEVER) -> tuple[Vector, ...] | None:
         """All directions in the cone if it is {0}, a ray or a line; None if it is larger."""
         if len(self.axes) - len(self.walls) > 1:

@@ -13,12 +13,12 @@ from exactlyap.errors import InputError, require_extra
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Vector, numeral
 from exactlyap.files import PathLike, replacing
+from exactlyap.floating.arrays import Array
 from exactlyap.model.matrices import exact_matrix
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
 from exactlyap.plot import canvas, views
 from exactlyap.plot.scene import Scene
-from exactlyap.verifier.facets import Array
 
 _WIDTH, _HEIGHTS = 6.0, {"plane": 6.8, "polytope": 6.2, "decay": 4.6}  # inches
 _MOST_FRAMES = 80

@@ -10,13 +10,11 @@ from scipy.linalg import expm, matrix_balance
 from scipy.spatial import ConvexHull
 
 from exactlyap import limits
-from exactlyap.engines.frame import float_matrix
-from exactlyap.engines.witnesses import unit_vector
 from exactlyap.errors import InputError
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import to_float
+from exactlyap.floating.arrays import Array, float_matrix, padded, unit_rows, unit_vector
 from exactlyap.model.system import Positivity, System
-from exactlyap.verifier.facets import Array, padded, unit_rows
 
 ROUNDING = 1e-12  # a smaller V, at a point of ordinary size, counts as 0
 _MOST_ENTRIES = 2 * 10**7  # of all the matrices that are held at once

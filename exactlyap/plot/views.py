@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from exactlyap.engines.witnesses import planar_edges, unit_vector
 from exactlyap.exact.rational import Rational, Vector, to_float
+from exactlyap.floating.arrays import Array, unit_rows, unit_vector
 from exactlyap.model.result import Counterexample
 from exactlyap.plot.canvas import ALARM, EDGE, FIELD, LEVEL, PATH, PLAIN, WITNESS, label, note
 from exactlyap.plot.scene import ROUNDING, Scene, Trajectory
-from exactlyap.verifier.facets import Array, unit_rows
 
 _TINTS = ("#4c78a8", "#54a24b", "#e45756", "#72b7b2", "#b279a2", "#9d755d")
 _GAP_STYLE = {"facecolor": "#ffffffb0", "edgecolor": "#c8c8c8", "hatch": "///", "lw": 0}
@@ -90,7 +89,7 @@ def draw_field(axes: Any, scene: Scene, reach: Array) -> None:
     for tint, (cone, group) in zip(itertools.cycle(_TINTS), scene.system.cones.items()):
         if not cone.is_whole_space:
             axes.fill(*(rim * inside[group[0], :, None]).T, color=tint, alpha=0.1, lw=0, zorder=0)
-    for edge in {edge for cone in scene.system.cones for edge in planar_edges(cone)}:
+    for edge in {edge for cone in scene.system.cones for edge in cone.planar_edges()}:
         axes.plot(*np.outer([0, 3 * reach.max()], unit_vector(edge)).T, color="#555555", lw=0.7, ls="--", zorder=2)
     grid = np.array(list(itertools.product(np.linspace(-0.94, 0.94, 16), repeat=2))) * reach
     modes, at = np.nonzero(scene.active(grid)[:50])

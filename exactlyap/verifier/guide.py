@@ -12,12 +12,13 @@ import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix, dense, dot, negated, solve_integer
-from exactlyap.exact.rational import Integer, Vector, common_denominator, integers, mpz, scaled_floats
+from exactlyap.exact.rational import Integer, Vector, common_denominator, integers, mpz
+from exactlyap.floating import batched_lp
+from exactlyap.floating.arrays import Array, padded, scaled_floats, unit_rows
+from exactlyap.floating.batched_lp import Optima
 from exactlyap.model.cone import Cone
 from exactlyap.model.system import System
-from exactlyap.verifier import facets
 from exactlyap.verifier.evidence import Line
-from exactlyap.verifier.facets import Array, Optima
 
 _LARGEST_BATCH = 4_000
 
@@ -93,17 +94,17 @@ class Guide:
         except OverflowError:
             rough = np.array([scaled_floats(vector) for vector in vectors])
         rough /= np.maximum(np.abs(rough).max(axis=1, keepdims=True), 1)
-        return facets.unit_rows(rough @ (self.rounding / np.abs(self.rounding).max()))
+        return unit_rows(rough @ (self.rounding / np.abs(self.rounding).max()))
 
     def _walls(self, cones: list[Cone]) -> Array:
-        return facets.padded([self._floats([integers(row)[0] for row in cone.matrix]) for cone in cones], self.d)
+        return padded([self._floats([integers(row)[0] for row in cone.matrix]) for cone in cones], self.d)
 
     def _exact_walls(self, cone: Cone) -> list[tuple[Vector, Integer]]:
         return [integers(negated(dense(row, self.d))) for row in cone.rows]
 
     def _propose(self, targets: list[Vector], walls: Array, own: Array | None) -> Optima:
         with np.errstate(all="ignore"):
-            return facets.maximize(self.pieces, self._floats(targets), walls, own, deadline=self.deadline)
+            return batched_lp.maximize(self.pieces, self._floats(targets), walls, own, deadline=self.deadline)
 
     def _line(
         self, basis: list[int], target: Vector, walls: list[tuple[Vector, Integer]], own: int | None, blocking: int = -1

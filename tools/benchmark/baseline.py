@@ -15,8 +15,8 @@ import numpy as np
 
 import exactlyap as el
 from exactlyap.deadline import NEVER, Deadline
-from exactlyap.engines.highs import HighsModel
 from exactlyap.errors import OutOfTime
+from exactlyap.floating.highs import HighsModel
 
 _SMALLEST_RADIUS = 1e-6
 _TOLERANCE = 1e-9

@@ -11,10 +11,10 @@ import numpy as np
 
 import exactlyap as el
 from exactlyap.deadline import Deadline
-from exactlyap.engines.rough import sphere_points
-from exactlyap.engines.search import Task
-from exactlyap.engines.solvers import smt
+from exactlyap.engines.cegis.solvers import smt
+from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime
+from exactlyap.floating.sphere import sphere_points
 from exactlyap.model.settings import Settings
 from exactlyap.verifier import verify_pieces
 from tools.benchmark.baseline import FloatVerifier

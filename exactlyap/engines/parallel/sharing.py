@@ -11,13 +11,13 @@ from typing import Any
 
 from exactlyap.cluster import Workers
 from exactlyap.deadline import Deadline
-from exactlyap.engines.board import Board
+from exactlyap.engines.cegis.tree.algorithm import main_tree, search_tree
+from exactlyap.engines.cegis.tree.lemmas import Lemma
+from exactlyap.engines.cegis.tree.nodes import NEWEST, SHALLOWEST, Node, Tree
 from exactlyap.engines.parallel import tasks
 from exactlyap.engines.parallel.wire import Entry, Path, Report, read_record
-from exactlyap.engines.search import Search, Task
-from exactlyap.engines.tree.lemmas import Lemma
-from exactlyap.engines.tree.search import main_tree, search_tree
-from exactlyap.engines.tree.tree import NEWEST, SHALLOWEST, Node, Tree
+from exactlyap.engines.portfolio.state import Portfolio
+from exactlyap.engines.task import Search, Task
 from exactlyap.errors import Fault
 from exactlyap.proofs.findings import Finding, Found
 
@@ -128,16 +128,16 @@ def _graft(tree: Tree, leaf: Node, entries: list[Entry], log: list[Lemma]) -> No
             tree.close(node, log[entry.lemma])
 
 
-def shared_descent(board: Board, workers: Workers) -> Search[None]:
+def shared_descent(portfolio: Portfolio, workers: Workers) -> Search[None]:
     """Descent starts on up to half of the workers, and on fewer the longer they fail."""
-    clock, errands, spent = Deadline(ALONE_SECONDS), _Errands(board.inner, workers), 0.0
+    clock, errands, spent = Deadline(ALONE_SECONDS), _Errands(portfolio.inner, workers), 0.0
     while True:
         if not clock.remaining and spent < workers.slots * min(clock.elapsed / 2, 10 + clock.elapsed / 8):
             spent += (seconds := 2.0)
-            job = errands.job(board.wanted or 0, seconds)
-            errands.out[workers.submit(tasks.descend, job, next(errands.seeds), board.draft)] = []
+            job = errands.job(portfolio.wanted or 0, seconds)
+            errands.out[workers.submit(tasks.descend, job, next(errands.seeds), portfolio.draft)] = []
         for _, report in errands.returned():
-            if report and report.pieces and (board.wanted is None or len(report.pieces) <= board.wanted):
-                board.post(errands.found(report))
+            if report and report.pieces and (portfolio.wanted is None or len(report.pieces) <= portfolio.wanted):
+                portfolio.post(errands.found(report))
                 clock, spent = Deadline(0), 0.0
         yield

@@ -11,18 +11,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exactlyap.deadline import Deadline
-from exactlyap.engines.board import Board
-from exactlyap.engines.frame import Frame
+from exactlyap.engines.cegis.tree.algorithm import Probes, TreeSearch, main_tree
+from exactlyap.engines.cegis.tree.nodes import NEWEST, Node
+from exactlyap.engines.cegis.witnesses import Pool
 from exactlyap.engines.parallel.wire import Entry, Log, Path, Report
-from exactlyap.engines.search import Task
-from exactlyap.engines.spatial import descent
-from exactlyap.engines.tree.search import Probes, TreeSearch, main_tree
-from exactlyap.engines.tree.tree import NEWEST, Node
-from exactlyap.engines.witnesses import Pool
+from exactlyap.engines.portfolio.find import descent
+from exactlyap.engines.portfolio.frame import Frame
+from exactlyap.engines.portfolio.state import Portfolio
+from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime
+from exactlyap.floating.arrays import Array
 from exactlyap.model.result import Stats
 from exactlyap.proofs.findings import Found
-from exactlyap.verifier.facets import Array
 
 # A worker thread keeps its last few searches, with all that they have learnt. Losing them only costs time.
 _kept = threading.local()
@@ -103,10 +103,10 @@ def probe(job: Job, seed: int) -> Report:
 def descend(job: Job, seed: int, draft: Array | None) -> Report:
     """Descent from starts of its own, for `job.pieces` pieces or, if that is 0, for any number."""
     task = job.task(seed).with_settings(pieces=job.pieces or None)
-    board = Board(task, Frame(task.system))
-    board.draft, clock = draft, Deadline(job.seconds)
-    search = descent.thin(board) if seed % 2 and descent.can_thin(board) else descent.search(board)
+    portfolio = Portfolio(task, Frame(task.system))
+    portfolio.draft, clock = draft, Deadline(job.seconds)
+    search = descent.thin(portfolio) if seed % 2 and descent.can_thin(portfolio) else descent.search(portfolio)
     with suppress(OutOfTime, StopIteration, np.linalg.LinAlgError), np.errstate(all="ignore"):
-        while clock.remaining and board.best is None:
+        while clock.remaining and portfolio.best is None:
             next(search)
-    return Report(task.stats, board.best.pieces if board.best else None, "descent")
+    return Report(task.stats, portfolio.best.pieces if portfolio.best else None, "descent")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from exactlyap.engines.choices import Choices
-from exactlyap.engines.tree.lemmas import Lemma, in_order, members, split_lemma
+from exactlyap.engines.cegis.choices import Choices
+from exactlyap.engines.cegis.tree.lemmas import Lemma, in_order, members, split_lemma
 from exactlyap.exact.linear import Matrix
 from exactlyap.model.result import Stats
 from exactlyap.proofs.findings import Refutation

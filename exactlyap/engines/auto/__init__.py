@@ -1,1 +1,0 @@
-"""The default engine: a portfolio of methods that share what they learn."""

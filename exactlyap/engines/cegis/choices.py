@@ -1,0 +1,94 @@
+"""The disjuncts of condition (1) at the witnesses, as strict linear rows in the stacked pieces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from exactlyap.engines.cegis.witnesses import Pool
+from exactlyap.exact.linear import SparseRow
+from exactlyap.exact.rational import Rational, isqrt, mpq
+from exactlyap.exact.simplex import Row
+from exactlyap.floating.arrays import Array, unit_vector
+
+# Lengths of rows are rounded down to this many binary places.
+_LENGTH_BITS = 6
+
+
+class Choice(NamedTuple):
+    """At a witness, `winner` is above `piece`; if they are the same, it is good (and, by `maximum`, alone on top)."""
+
+    witness: int
+    piece: int
+    winner: int
+
+
+@dataclass(frozen=True, eq=False)
+class StrictRow:
+    """g·c > 0. It is `scale` times the row that the checker derives from `label`: kind, witness, piece, argument."""
+
+    choice: int
+    label: tuple[str, int, int] | tuple[str, int, int, int]
+    normal: SparseRow
+    scale: Rational
+    radius: int = field(repr=False)
+
+    @cached_property
+    def length(self) -> Rational:
+        """Just below ‖g‖. Rounding down can only make a ball look larger, so no node is pruned in error."""
+        square = sum(value * value for _, value in self.normal)
+        return mpq(max(0, isqrt(square << 2 * _LENGTH_BITS) - 1), 1 << _LENGTH_BITS) if square else mpq(1)
+
+    @cached_property
+    def ball_row(self) -> Row:
+        """g·c ≥ ‖g‖r, where r is the variable numbered `radius`."""
+        return Row([*((k, -value) for k, value in self.normal), (self.radius, self.length)])
+
+    @cached_property
+    def float_row(self) -> tuple[Array, Array]:
+        indices = np.array([*(k for k, _ in self.normal), self.radius], dtype=np.int32)
+        return indices, np.append(unit_vector([value for _, value in self.normal]), -1.0)
+
+
+class Choices:
+    """Numbers each choice, so that a set of them is the bits of an int."""
+
+    def __init__(self, pool: Pool, pieces: int, branching: str) -> None:
+        self.pool, self.pieces, self.branching = pool, pieces, branching
+        self.unknowns = pieces * pool.system.dimension
+        self.all: list[Choice] = []
+        self._numbers: dict[Choice, int] = {}
+        self._rows: dict[int, list[StrictRow]] = {}
+
+    def number(self, witness: int, piece: int | None, winner: int) -> int:
+        choice = Choice(witness, winner if piece is None else piece, winner)
+        if choice not in self._numbers:
+            self._numbers[choice] = len(self.all)
+            self.all.append(choice)
+        return self._numbers[choice]
+
+    def rows(self, number: int) -> list[StrictRow]:
+        if number not in self._rows:
+            self._rows[number] = self._derive(number)
+        return self._rows[number]
+
+    def _derive(self, number: int) -> list[StrictRow]:
+        w, piece, j = self.all[number]
+        demands, d = self.pool[w].demands, self.pool.system.dimension
+
+        def on(i: int, normal: SparseRow, sign: int = 1) -> SparseRow:
+            return tuple((i * d + k, sign * value) for k, value in normal)
+
+        def above(i: int) -> StrictRow:
+            x = demands[0]
+            return StrictRow(number, ("above", w, j, i), on(j, x.normal) + on(i, x.normal, -1), x.scale, self.unknowns)
+
+        if piece != j:
+            return [above(piece)]
+        rows = [above(i) for i in range(self.pieces) if i != j and self.branching == "maximum"]
+        for demand in demands:
+            rows.append(StrictRow(number, demand.label(w, j), on(j, demand.normal), demand.scale, self.unknowns))
+        return rows

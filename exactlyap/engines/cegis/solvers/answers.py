@@ -1,0 +1,57 @@
+"""Results from z3 and CBC: their own word first, then a proof of it from the exact engine if time remains."""
+
+from __future__ import annotations
+
+import importlib
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from exactlyap.engines.cegis.solvers.loop import Loop, Refusal
+from exactlyap.engines.cegis.tree.algorithm import replay
+from exactlyap.engines.task import Task, finish, present
+from exactlyap.errors import Fault, OutOfTime
+from exactlyap.exact.linear import Matrix
+from exactlyap.model.result import Counterexample, Result, Status
+from exactlyap.proofs.certificates import certify
+from exactlyap.proofs.findings import Found
+
+
+def _solver(name: str) -> Any:
+    return importlib.import_module(f"exactlyap.engines.cegis.solvers.{name}")
+
+
+def solve_by_solver(task: Task, pieces: int) -> Result:
+    with _solver(task.settings.engine).backend(task, pieces) as backend:
+        outcome = Loop(task, pieces, backend).run()
+    return present(task, outcome) if isinstance(outcome, Found) else _proved(task, pieces, outcome)
+
+
+def _proved(task: Task, pieces: int, refusal: Refusal) -> Result:
+    note = "the replay of the solver's witnesses into a proof did not finish"
+    with suppress(OutOfTime, KeyboardInterrupt):
+        if refutation := finish(replay(task, pieces, refusal.points), task.deadline):
+            return replace(present(task, refutation), method="replay", solver_answer=refusal.answer)
+        if refusal.status is Status.NONE:
+            raise Fault("z3 says unsat, yet the exact engine satisfies the same witnesses")
+        note = "in exact arithmetic the witnesses can be satisfied, so this answer is due to CBC's tolerance"
+    return Result(refusal.status, max_pieces=pieces, solver_answer=refusal.answer, notes=(note,))
+
+
+def solver_counterexample(task: Task, engine: str, pieces: Matrix) -> Counterexample | None:
+    """The solver's own verdict on a function. Any counterexample has been confirmed exactly."""
+    found: Counterexample | None = _solver(engine).counterexample(task, pieces)
+    return found
+
+
+def verify_by_solver(task: Task, engine: str, pieces: Matrix) -> Result:
+    if failure := solver_counterexample(task, engine, pieces):
+        return failure.result(pieces, task.system.variables, solver_answer="sat" if engine == "smt" else "feasible")
+    answer = "unsat" if engine == "smt" else "infeasible"
+    verdict = task.judge(pieces, "simplex")
+    if isinstance(verdict, Found):
+        return replace(certify(task.system, verdict), status=Status.VALID, solver_answer=answer)
+    if engine == "smt":
+        raise Fault("z3 accepts a function that the simplex verifier rejects")
+    note = "CBC missed this exact counterexample, within its tolerance"
+    return verdict.result(pieces, task.system.variables, solver_answer=answer, notes=(note,))

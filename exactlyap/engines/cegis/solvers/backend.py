@@ -1,0 +1,38 @@
+"""What the counterexample loop asks of a solver."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from exactlyap.engines.cegis.witnesses import Witness
+from exactlyap.exact.linear import Matrix
+from exactlyap.model.result import Status
+
+Owner = tuple[int, int]  # a witness, by the order in which it was added, and a piece that is maximal there
+
+
+class Clause(NamedTuple):
+    """If all of `premises` hold, one of `options` does."""
+
+    premises: Sequence[Owner]
+    options: Sequence[Owner]
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The maximal piece at each witness, and the solver's own pieces if they are exact."""
+
+    owners: list[int]
+    pieces: Matrix | None = None
+
+
+class Backend(Protocol):
+    refusal: str  # the solver's own word for "there is none"
+    refusal_status: Status
+
+    def add(self, witness: Witness) -> None: ...
+
+    def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
+        """Satisfy condition (1) at the witnesses, and the clauses. None if it cannot be done, or not in `seconds`."""

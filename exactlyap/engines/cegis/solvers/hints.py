@@ -1,0 +1,41 @@
+"""Clauses that help a solver, made from the geometry of the witnesses alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from exactlyap.engines.cegis.solvers.backend import Clause
+from exactlyap.exact.rational import Vector
+from exactlyap.floating.arrays import Array
+from exactlyap.verifier.sweep import angle_key
+
+
+def symmetry_clauses(points: Sequence[Vector], pieces: int) -> list[Clause]:
+    """Number the pieces in the order in which they first become maximal. This loses no function.
+
+    Ties at the witnesses can be perturbed away. In the plane a piece is then maximal on one arc, so going round, the
+    owner stays, or is the next piece, or is the first again.
+    """
+    if not points:
+        return []
+    if len(points[0]) != 2:
+        return [
+            Clause([(w, i)], [(earlier, i - 1) for earlier in range(w)])
+            for w in range(min(len(points), 4 * pieces))
+            for i in range(1, pieces)
+        ]
+    order = sorted(range(len(points)), key=lambda w: (angle_key(points[w]) - angle_key(points[0])) % 4)
+    steps = [
+        Clause([(a, i)], [(b, j) for j in sorted({i, (i + 1) % pieces, 0})])
+        for a, b in zip(order, order[1:])
+        for i in range(pieces)
+    ]
+    return [Clause([], [(0, 0)]), *steps]
+
+
+def nearby_clauses(directions: Array, guide: Array, width: int) -> list[Clause]:
+    """A guess: each witness belongs to one of its `width` nearest anchors. A refusal under it means nothing."""
+    ranked = np.argsort(-(directions @ guide.T), axis=1, kind="stable")
+    return [Clause([(w, i)], []) for w, row in enumerate(ranked[:, width:].tolist()) for i in row]

@@ -1,0 +1,108 @@
+"""The counterexample loop that z3 and CBC share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from exactlyap import limits
+from exactlyap.engines.cegis.centers import analytic_center
+from exactlyap.engines.cegis.choices import Choices
+from exactlyap.engines.cegis.learner import Ball, make_balls
+from exactlyap.engines.cegis.solvers.backend import Assignment, Backend, Clause
+from exactlyap.engines.cegis.solvers.hints import nearby_clauses, symmetry_clauses
+from exactlyap.engines.cegis.witnesses import Pool
+from exactlyap.engines.task import Task
+from exactlyap.exact.linear import Matrix
+from exactlyap.exact.rational import Vector
+from exactlyap.floating.arrays import scaled_floats
+from exactlyap.floating.sphere import sphere_points
+from exactlyap.model.result import Status
+from exactlyap.proofs.findings import Found
+
+_GUESS_SECONDS = 3.0
+_LONGEST_STREAK = 12
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """A solver's word that no function fits these witnesses. It is not yet a proof."""
+
+    status: Status
+    answer: str
+    points: list[Vector]
+
+
+class Loop:
+    def __init__(self, task: Task, pieces: int, backend: Backend) -> None:
+        d = task.system.dimension
+        limits.at_most(pieces * d, limits.UNKNOWNS, "coefficients (pieces times dimension)")
+        self.task, self.pieces, self.backend = task, pieces, backend
+        self.pool = Pool(task.system, task.settings.seed, task.deadline)
+        self.choices = Choices(self.pool, pieces, "maximum")
+        self.balls = make_balls("guided", pieces * d, task.stats, task.deadline)
+        self.used: list[int] = []
+        self.owners: list[int] = []
+        self.streak = 0
+        self.cuts: list[Clause] = []
+        self.widths = [] if self.pool.is_whole_problem else [width for width in (1, 2) if width < pieces - 1]
+        self.anchors = sphere_points(pieces, d, np.random.default_rng(task.settings.seed)) if self.widths else None
+
+    def run(self) -> Found | Refusal:
+        self._add([*range(self.pool.rays), *self.pool.spread_out(2 * self.task.system.dimension)])
+        while True:
+            self.task.progress(f"{self.task.settings.engine}, {self.pieces} pieces: {len(self.used)} witnesses")
+            if (assignment := self._choose()) is None:
+                return Refusal(self.backend.refusal_status, self.backend.refusal, self._points())
+            if (candidate := self._centred(assignment)) is None:
+                continue
+            if not (fresh := self._violated(candidate)):
+                verdict = self.task.judge(candidate, self.task.settings.engine)
+                if isinstance(verdict, Found):
+                    return replace(verdict, witnesses=tuple(self._points()))
+                fresh = [self.pool.near(candidate, verdict)]
+            self._add(fresh)
+
+    def _points(self) -> list[Vector]:
+        return [self.pool[w].point for w in self.used]
+
+    def _add(self, witnesses: list[int]) -> None:
+        for w in witnesses:
+            self.task.deadline.check()
+            self.used.append(w)
+            self.backend.add(self.pool[w])
+            self.task.stats.witnesses += 1
+
+    def _choose(self) -> Assignment | None:
+        while self.widths:
+            guess = nearby_clauses(self.pool.directions[self.used], self.anchors, self.widths[0])
+            if assignment := self.backend.choose(self.cuts + guess, _GUESS_SECONDS):
+                return assignment
+            del self.widths[0]
+        # Left alone, a solver hops between unrelated choices. So it first tries to extend its last one, a few times.
+        self.streak = (self.streak + 1) % _LONGEST_STREAK
+        kept = [Clause([], [owner]) for owner in enumerate(self.owners if self.streak else ())]
+        assignment = self.backend.choose(self.cuts + kept, _GUESS_SECONDS) if kept else None
+        assignment = assignment or self.backend.choose(self.cuts + symmetry_clauses(self._points(), self.pieces))
+        self.owners = assignment.owners if assignment else []
+        return assignment
+
+    def _centred(self, assignment: Assignment) -> Matrix | None:
+        """A solver's own point sits on a wall, where the next counterexample gains little. Take the centre instead."""
+        chosen = {
+            self.choices.number(w, None, i): (at, i) for at, (w, i) in enumerate(zip(self.used, assignment.owners))
+        }
+        rows = [row for choice in chosen for row in self.choices.rows(choice)]
+        ball = self.balls.largest(rows)
+        if isinstance(ball, Ball):
+            return analytic_center(rows, ball).pieces(self.task.system.dimension)
+        if assignment.pieces is None:  # the choice held only within CBC's tolerance
+            self.cuts.append(Clause(sorted({chosen[row.choice] for row, _ in ball.multipliers}), []))
+        return assignment.pieces
+
+    def _violated(self, candidate: Matrix) -> list[int]:
+        rough = np.reshape(scaled_floats([value for piece in candidate for value in piece]), (self.pieces, -1))
+        suspects = np.flatnonzero(self.pool.margins(rough) < 1e-12).tolist()
+        spoilt = [w for w in suspects if self.pool[w].spoilt_by(candidate) is not None]
+        return self.pool.spread_out(max(1, self.pieces // 3), spoilt, self.used)

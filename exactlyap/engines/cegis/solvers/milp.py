@@ -1,0 +1,135 @@
+"""Condition (1) and its negation with binaries. CBC only ever chooses the binaries; the rest is worked out exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from exactlyap.deadline import NEVER, Deadline
+from exactlyap.engines.cegis.solvers import cbc
+from exactlyap.engines.cegis.solvers.backend import Assignment, Clause
+from exactlyap.engines.cegis.solvers.cbc import pulp
+from exactlyap.engines.cegis.witnesses import Witness
+from exactlyap.engines.task import Task
+from exactlyap.exact.linear import Matrix, negated, sparse
+from exactlyap.exact.rational import mpq
+from exactlyap.exact.simplex import Optimal, Row, Simplex
+from exactlyap.model.cone import Cone
+from exactlyap.model.result import Counterexample, Status
+from exactlyap.verifier.evidence import violation_at
+
+LEAST_MARGIN = 1e-5
+_LARGEST_MARGIN = 0.1
+# The negation is loosened by this much, so that rounding cannot hide a true violation from CBC.
+_LOOSENESS = 1e-7
+
+
+def synthesis_model(
+    witnesses: Sequence[Witness],
+    pieces: int,
+    dimension: int,
+    clauses: Sequence[Clause] = (),
+    deadline: Deadline = NEVER,
+) -> Any:
+    """top_w_i = 1 makes piece i good at witness w by the margin, and each other piece lower by the margin."""
+    model = pulp.LpProblem("lyapunov", pulp.LpMinimize)
+    margin = model.add_variable("margin", LEAST_MARGIN, _LARGEST_MARGIN)
+    model += -margin
+    c = [[model.add_variable(f"c_{i}_{k}", -1, 1) for k in range(dimension)] for i in range(pieces)]
+    top = [[model.add_variable(f"top_{w}_{i}", cat="Binary") for i in range(pieces)] for w in range(len(witnesses))]
+    model += margin <= _LARGEST_MARGIN  # solvers refuse a model with no row
+    for w, witness in enumerate(witnesses):
+        level = model.add_variable(f"v_{w}", 0, 1)
+        model += pulp.lpSum(top[w]) == 1
+        model += level >= margin
+        for piece, chosen in zip(c, top[w]):
+            deadline.check()
+            value = cbc.unit_form(witness.demands[0].normal, piece)
+            model += value + margin <= level + _LARGEST_MARGIN * chosen
+            model += value >= level - 2 * (1 - chosen)
+            for demand in witness.demands[1:]:
+                model += cbc.unit_form(demand.normal, piece) >= margin - (1 + _LARGEST_MARGIN) * (1 - chosen)
+    for premises, options in clauses:
+        deadline.check()
+        model += (
+            pulp.lpSum(top[w][i] for w, i in premises) - pulp.lpSum(top[w][i] for w, i in options) <= len(premises) - 1
+        )
+    return model
+
+
+class MilpBackend:
+    refusal, refusal_status = f"no margin of {LEAST_MARGIN:g}", Status.NONE_ROBUST
+
+    def __init__(self, task: Task, pieces: int) -> None:
+        self.task, self.pieces = task, pieces
+        self.witnesses: list[Witness] = []
+
+    def add(self, witness: Witness) -> None:
+        self.witnesses.append(witness)
+
+    def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
+        model = synthesis_model(self.witnesses, self.pieces, self.task.system.dimension, clauses, self.task.deadline)
+        if (values := cbc.solve(model, self.task, seconds)) is None:
+            return None
+        return Assignment([_chosen(values, f"top_{w}", self.pieces) for w in range(len(self.witnesses))])
+
+
+@contextmanager
+def backend(task: Task, pieces: int) -> Iterator[MilpBackend]:
+    yield MilpBackend(task, pieces)
+
+
+def _chosen(values: dict[str, float], stem: str, count: int) -> int:
+    return max(range(count), key=lambda k: values.get(f"{stem}_{k}", 0.0))
+
+
+def counterexample(task: Task, pieces: Matrix) -> Counterexample | None:
+    """Ask CBC for a face of the cube, a maximal piece and a way to fail. A choice that is not exactly so is cut off."""
+    system, d = task.system, task.system.dimension
+    # Each way to fail: where, and for each piece the linear form that must be ≥ 0.
+    ways = [(cone, [negated(piece) for piece in pieces]) for cone in system.regions]
+    ways += [(mode.cone, [mode.derivative(piece) for piece in pieces]) for mode in system.modes]
+    model, groups = _negation_model(pieces, ways, task.deadline)
+    while (values := cbc.solve(model, task)) is not None:
+        face, i, way = picks = [_chosen(values, stem, len(group)) for stem, group in groups.items()]
+        cone, forms = ways[way]
+        sides = [*cone.matrix, forms[i], *([a - b for a, b in zip(pieces[i], other)] for other in pieces)]
+        rows = [Row(enumerate(negated(side))) for side in sides] + [Row([(face % d, 1 if face < d else -1)], 1, True)]
+        task.stats.lps += 1
+        if isinstance(outcome := Simplex(d, rows, task.deadline).maximize(), Optimal):
+            return violation_at(system, pieces, outcome.point)
+        model += pulp.lpSum(group[pick] for group, pick in zip(groups.values(), picks)) <= 2
+    return None
+
+
+def _negation_model(
+    pieces: Matrix, ways: Sequence[tuple[Cone, list[Any]]], deadline: Deadline
+) -> tuple[Any, dict[str, list[Any]]]:
+    d = len(pieces[0])
+    model = pulp.LpProblem("violation", pulp.LpMinimize)
+    x = [model.add_variable(f"x_{k}", -1, 1) for k in range(d)]
+    level, excess = model.add_variable("v", -1, 1), model.add_variable("excess", -_LOOSENESS, 0.1)
+    model += -excess
+    sizes = {"face": 2 * d, "top": len(pieces), "way": len(ways)}
+    groups = {stem: [model.add_variable(f"{stem}_{k}", cat="Binary") for k in range(n)] for stem, n in sizes.items()}
+    for group in groups.values():
+        model += pulp.lpSum(group) == 1
+    for k, chosen in enumerate(groups["face"]):
+        model += (x[k] if k < d else -x[k - d]) >= 2 * chosen - 1
+    norm = mpq(max(sum(map(abs, piece)) for piece in pieces) or 1)
+    for piece, chosen in zip(pieces, groups["top"]):
+        deadline.check()
+        value = cbc.linear(zip(x, (float(entry / norm) for entry in piece)))
+        model += value <= level
+        model += value >= level - _LOOSENESS - 2 * (1 - chosen)
+    for (cone, forms), taken in zip(ways, groups["way"]):
+        for row in cone.rows:
+            model += cbc.unit_form(row, x) >= taken - 1 - _LOOSENESS
+        for k in set(range(d)) - set(cone.axes):
+            model += x[k] <= 1 - taken
+            model += x[k] >= taken - 1
+        for form, chosen in zip(forms, groups["top"]):
+            deadline.check()
+            model += cbc.unit_form(sparse(form), x) >= excess - 1.1 * (2 - taken - chosen)
+    return model, groups

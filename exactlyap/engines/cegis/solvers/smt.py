@@ -1,0 +1,129 @@
+"""Condition (1) and its negation in SMT-LIB 2, and z3 to decide them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from exactlyap.engines.cegis.solvers.backend import Assignment, Clause
+from exactlyap.engines.cegis.solvers.z3_session import Z3, z3_session
+from exactlyap.engines.cegis.witnesses import Witness
+from exactlyap.engines.task import Task
+from exactlyap.errors import Fault
+from exactlyap.exact.linear import Matrix, SparseRow, dot, sparse
+from exactlyap.exact.rational import Rational
+from exactlyap.model.cone import Cone
+from exactlyap.model.result import Counterexample, Status
+from exactlyap.verifier.evidence import violation_at
+
+_MOST_PIECES_COMPARED = 4
+
+
+def _number(value: Rational) -> str:
+    size = f"{abs(value.numerator)}.0"
+    size = size if value.denominator == 1 else f"(/ {size} {value.denominator}.0)"
+    return f"(- {size})" if value < 0 else size
+
+
+def _joined(operator: str, terms: Iterable[str], neutral: str) -> str:
+    terms = list(terms)
+    return f"({operator} {' '.join(terms)})" if len(terms) > 1 else terms[0] if terms else neutral
+
+
+def _any(terms: Iterable[str]) -> str:
+    return _joined("or", terms, "false")
+
+
+def _all(terms: Iterable[str]) -> str:
+    return _joined("and", terms, "true")
+
+
+def _form(row: SparseRow, stem: str) -> str:
+    return _joined("+", (f"{stem}_{k}" if v == 1 else f"(* {_number(v)} {stem}_{k})" for k, v in row), "0.0")
+
+
+def _declared(names: Iterable[str]) -> str:
+    return "\n".join(f"(declare-fun {name} () Real)" for name in names)
+
+
+def declare_pieces(pieces: int, dimension: int) -> str:
+    return _declared(f"c_{i}_{k}" for i in range(pieces) for k in range(dimension))
+
+
+def condition_at(w: int, witness: Witness, pieces: int) -> str:
+    """Each piece is below another at the witness, or is good there."""
+    x = witness.demands[0].normal
+    values = [_form(x, f"c_{i}") for i in range(pieces)]
+    if pieces <= _MOST_PIECES_COMPARED:
+        # Written from the side on which x starts positive, so that x and −x share their atoms.
+        side, sign = (">=", 1) if x[0][1] > 0 else ("<=", -1)
+        upright = [_form(tuple((k, sign * value) for k, value in x), f"c_{i}") for i in range(pieces)]
+        tops = [_all(f"({side} {own} {other})" for other in upright if other != own) for own in upright]
+        lines = []
+    else:  # through a variable for V(x), in place of a comparison for each pair
+        tops = [f"(>= {value} v_{w})" for value in values]
+        lines = [_declared([f"v_{w}"]), *(f"(assert (<= {value} v_{w}))" for value in values), f"(assert {_any(tops)})"]
+    for i, top in enumerate(tops):
+        good = _all(f"(> {_form(demand.normal, f'c_{i}')} 0.0)" for demand in witness.demands)
+        lines += [f"(define-fun top_{w}_{i} () Bool {top})", f"(assert (or (not top_{w}_{i}) {good}))"]
+    return "\n".join(lines)
+
+
+class SmtBackend:
+    refusal, refusal_status = "unsat", Status.NONE
+
+    def __init__(self, solver: Z3, pieces: int, dimension: int) -> None:
+        self.solver, self.pieces, self.dimension = solver, pieces, dimension
+        self.witnesses: list[Witness] = []
+        solver.state(declare_pieces(pieces, dimension))
+
+    def add(self, witness: Witness) -> None:
+        self.solver.state(condition_at(len(self.witnesses), witness, self.pieces))
+        self.witnesses.append(witness)
+
+    def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
+        terms = [
+            _any([*(f"(not top_{w}_{i})" for w, i in premises), *(f"top_{w}_{i}" for w, i in options)])
+            for premises, options in clauses
+        ]
+        d = self.dimension
+        flat = self.solver.model(terms, [f"c_{i}_{k}" for i in range(self.pieces) for k in range(d)], seconds)
+        if flat is None:
+            return None
+        pieces = tuple(flat[k : k + d] for k in range(0, len(flat), d))
+        owners = [max(range(self.pieces), key=lambda i: dot(pieces[i], w.point)) for w in self.witnesses]
+        return Assignment(owners, pieces)
+
+
+@contextmanager
+def backend(task: Task, pieces: int) -> Iterator[SmtBackend]:
+    with z3_session(task.deadline, task.settings.seed, task.stats) as solver:
+        yield SmtBackend(solver, pieces, task.system.dimension)
+
+
+def counterexample(task: Task, pieces: Matrix) -> Counterexample | None:
+    """Ask z3 for a point where condition (1) fails. By homogeneity, V(x) ≤ 0 or V(x) = 1 there."""
+    system = task.system
+    names = [f"x_{k}" for k in range(system.dimension)]
+    values = [_form(sparse(piece), "x") for piece in pieces]
+
+    def inside(cone: Cone) -> str:
+        zeros = sorted(set(range(cone.dimension)) - set(cone.axes))
+        return _all([*(f"(>= {_form(row, 'x')} 0.0)" for row in cone.rows), *(f"(= x_{k} 0.0)" for k in zeros)])
+
+    def failures() -> Iterator[list[str]]:
+        nonzero = _any(f"({side} {name} 0.0)" for name in names for side in "<>")
+        yield [nonzero, _any(map(inside, system.regions)), *(f"(<= {value} 0.0)" for value in values)]
+        domains = {cone: inside(cone) for cone in system.cones}
+        for piece, value in zip(pieces, values):
+            slopes = ((domains[mode.cone], _form(sparse(mode.derivative(piece)), "x")) for mode in system.modes)
+            yield [f"(>= {value} 1.0)", _any(f"(and {domain} (>= {slope} 0.0))" for domain, slope in slopes)]
+
+    with z3_session(task.deadline, task.settings.seed, task.stats) as solver:
+        solver.state("\n".join([_declared(names), *(f"(assert (<= {value} 1.0))" for value in values)]))
+        for terms in failures():
+            if (point := solver.model(terms, names)) is not None:
+                if failure := violation_at(system, pieces, point):
+                    return failure
+                raise Fault("z3 gave a counterexample that is none")
+    return None

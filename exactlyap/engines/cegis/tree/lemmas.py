@@ -1,0 +1,71 @@
+"""Sets of choices that are proved contradictory, and their form in a certificate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from exactlyap.engines.cegis.choices import Choices
+from exactlyap.engines.cegis.learner import NoBall
+from exactlyap.exact.linear import Matrix
+from exactlyap.exact.rational import primitive
+
+
+@dataclass(frozen=True, eq=False)
+class Lemma:
+    """No valid function makes all the choices in `conflict`: by `rows` with their multipliers, or by a split."""
+
+    conflict: int
+    robust: bool
+    rows: tuple[tuple[Any, ...], ...] = ()
+    witness: int = 0
+    piece: int | None = None
+    children: tuple[tuple[int, Lemma], ...] = ()
+
+
+def leaf_lemma(outcome: NoBall) -> Lemma:
+    multipliers = primitive([y * row.scale for row, y in outcome.multipliers])
+    rows = tuple((str(y), *row.label) for y, (row, _) in zip(multipliers, outcome.multipliers))
+    return Lemma(sum({1 << row.choice for row, _ in outcome.multipliers}), outcome.robust, rows)
+
+
+def members(mask: int) -> Iterator[int]:
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+def split_lemma(choices: Choices, witness: int, piece: int | None, children: list[tuple[int, Lemma]]) -> Lemma:
+    conflict = 0
+    for winner, child in children:
+        conflict |= child.conflict & ~(1 << choices.number(witness, piece, winner))
+    return Lemma(conflict, any(child.robust for _, child in children), (), witness, piece, tuple(children))
+
+
+def in_order(roots: list[Lemma], numbers: dict[Lemma, int]) -> list[Lemma]:
+    """Number the lemmas that the roots rest on, each after those that it uses, and return the newly numbered."""
+    fresh, stack = [], roots[::-1]
+    while stack:
+        if waiting := [child for _, child in stack[-1].children if child not in numbers]:
+            stack.extend(reversed(waiting))
+        elif (lemma := stack.pop()) not in numbers:
+            numbers[lemma] = len(numbers)
+            fresh.append(lemma)
+    return fresh
+
+
+def written(root: Lemma, choices: Choices) -> tuple[Matrix, list[Any]]:
+    """The `points` and `nodes` of the tree rule."""
+    used: dict[int, int] = {}
+    nodes: list[Any] = []
+    numbers: dict[Lemma, int] = {}
+    for lemma in in_order([root], numbers):
+        if lemma.rows:
+            nodes.append([[y, kind, used.setdefault(w, len(used)), *rest] for y, kind, w, *rest in lemma.rows])
+        else:
+            piece = {} if lemma.piece is None else {"piece": lemma.piece}
+            children = [[j, numbers[child]] for j, child in lemma.children]
+            nodes.append({"point": used.setdefault(lemma.witness, len(used)), **piece, "children": children})
+    return tuple(choices.pool[w].point for w in used), nodes

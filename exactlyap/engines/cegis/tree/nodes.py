@@ -1,0 +1,173 @@
+"""The search tree: its open leaves, and what is learnt when one of them closes."""
+
+from __future__ import annotations
+
+import functools
+import heapq
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from exactlyap.engines.cegis.choices import Choices, StrictRow
+from exactlyap.engines.cegis.tree.lemmas import Lemma, members, split_lemma
+
+NEWEST, SHALLOWEST = -1, -2
+
+# Longer lemmas seldom apply again, and cost time at every node.
+_LONGEST_REMEMBERED = 10
+_LONGEST_FOR_PRESSURE = 5
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    parent: Node | None = None
+    choice: int = -1
+    path: int = 0  # the choices from the root down to here, as bits
+    named: int = 0  # the pieces that those mention, as bits
+    depth: int = 0
+    lemma: Lemma | None = None
+    taken: bool = False
+    split: tuple[int, int | None] = (0, None)
+    children: list[Node] = field(default_factory=list)
+    excluded: dict[int, Lemma] = field(default_factory=dict)  # choices that a known lemma rules out below here
+    lemmas_seen: int = 0
+    state: Any = None
+    scores: tuple[float, ...] = ()  # how badly its candidate fails, by several measures; at first its parent's
+
+    @property
+    def is_open(self) -> bool:
+        return self.lemma is None and all(step.parent and step.parent.lemma is None for step in self.lineage())
+
+    def lineage(self) -> Iterator[Node]:
+        """This node and its ancestors, without the root."""
+        node = self
+        while node.parent is not None:
+            yield node
+            node = node.parent
+
+
+class Tree:
+    def __init__(self, choices: Choices, orders: Iterable[int]) -> None:
+        self.choices = choices
+        self.root = Node()
+        self.remembered: list[Lemma] = []
+        self._shortest: list[Lemma] = []
+        self._by_choice: dict[int, list[Lemma]] = defaultdict(list)
+        self._serial = itertools.count()
+        self._orders: dict[int, list[tuple[float, int, Node]]] = {order: [] for order in orders}
+        self.offer(self.root)
+
+    def restart(self, path: list[int]) -> None:
+        """Search only below these choices from now on. The lemmas stay."""
+        self.root = functools.reduce(self.child, path, Node())
+        for heap in self._orders.values():
+            heap.clear()
+        self.offer(self.root)
+
+    def offer(self, leaf: Node) -> None:
+        serial = next(self._serial)
+        for order, heap in self._orders.items():
+            key = (
+                -serial
+                if order == NEWEST
+                else leaf.depth
+                if order == SHALLOWEST or not leaf.scores
+                else leaf.scores[order]
+            )
+            heapq.heappush(heap, (key, serial, leaf))
+
+    def take(self, order: int) -> Node | None:
+        """The first unexplored leaf in an order: NEWEST, SHALLOWEST, or the index of a score."""
+        heap = self._orders[order]
+        while heap:
+            leaf = heapq.heappop(heap)[2]
+            if not leaf.taken:
+                leaf.taken = True
+                return leaf
+        return None
+
+    def rows(self, node: Node) -> list[StrictRow]:
+        return [row for step in reversed(list(node.lineage())) for row in self.choices.rows(step.choice)]
+
+    def witnesses(self, node: Node) -> list[int]:
+        return [self.choices.all[step.choice].witness for step in node.lineage()]
+
+    def winners(self, node: Node, piece: int | None) -> list[int]:
+        """The pieces named so far, and one that stands for all the others."""
+        named = node.named | (0 if piece is None else 1 << piece)
+        spare = (~named & (named + 1)).bit_length() - 1
+        return [*members(named), *([spare] if spare < self.choices.pieces else [])]
+
+    def child(self, node: Node, choice: int) -> Node:
+        _, piece, winner = self.choices.all[choice]
+        named = node.named | 1 << piece | 1 << winner
+        return Node(node, choice, node.path | 1 << choice, named, node.depth + 1, state=node.state, scores=node.scores)
+
+    def expand(self, node: Node, witness: int, piece: int | None, preference: list[float] | None = None) -> None:
+        node.split = witness, piece
+        node.children = [self.child(node, self.choices.number(witness, piece, j)) for j in self.winners(node, piece)]
+        node.state = None
+        ranked = node.children[::-1]
+        if preference:
+            ranked.sort(key=lambda child: preference[self.choices.all[child.choice].winner])
+        for child in ranked:
+            self.offer(child)
+        for child in node.children:
+            if (lemma := node.excluded.get(child.choice)) and node.lemma is None:
+                self.close(child, lemma)
+
+    def recall(self, node: Node) -> Lemma | None:
+        """A known lemma that closes the node. Otherwise note the single choices that would complete one."""
+        seen = node.parent.lemmas_seen if node.parent else 0
+        excluded, outside = dict(node.parent.excluded) if node.parent else {}, ~node.path
+        for lemma in itertools.chain(self._by_choice.get(node.choice, ()), self.remembered[seen:]):
+            missing = lemma.conflict & outside
+            if not missing & (missing - 1):
+                if not missing:
+                    return lemma
+                excluded.setdefault(missing.bit_length() - 1, lemma)
+        node.excluded, node.lemmas_seen = excluded, len(self.remembered)
+        return None
+
+    def pressure(self, node: Node) -> dict[int, float]:
+        """For each witness, how many known lemmas a choice there would bring close to completion."""
+        settled, outside = set(self.witnesses(node)), ~node.path
+        impossible = sum(1 << k for k, choice in enumerate(self.choices.all) if choice.witness in settled) & outside
+        weights: dict[int, float] = defaultdict(float)
+        for lemma in self._shortest:
+            if not lemma.conflict & impossible and (size := (missing := lemma.conflict & outside).bit_count()) <= 3:
+                for choice in members(missing):
+                    weights[self.choices.all[choice].witness] += 5.0**-size
+        return weights
+
+    def remember(self, lemma: Lemma) -> None:
+        if lemma.conflict.bit_count() <= _LONGEST_REMEMBERED:
+            self.remembered.append(lemma)
+            if lemma.conflict.bit_count() <= _LONGEST_FOR_PRESSURE:
+                self._shortest.append(lemma)
+            for choice in members(lemma.conflict):
+                self._by_choice[choice].append(lemma)
+
+    def close(self, node: Node, lemma: Lemma) -> None:
+        """Close the highest ancestor that the lemma applies to, then each parent that has no child left."""
+        while True:
+            while node is not self.root and node.parent and not lemma.conflict >> node.choice & 1:
+                node = node.parent
+            node.lemma = lemma
+            self._abandon(node)
+            parent = node.parent
+            if node is self.root or parent is None or not all(child.lemma for child in parent.children):
+                return
+            children = [(self.choices.all[c.choice].winner, c.lemma) for c in parent.children if c.lemma]
+            node, lemma = parent, split_lemma(self.choices, *parent.split, children)
+            self.remember(lemma)
+
+    @staticmethod
+    def _abandon(node: Node) -> None:
+        stack = [node]
+        while stack:
+            node = stack.pop()
+            stack += node.children
+            node.taken, node.children, node.state, node.excluded = True, [], None, {}

@@ -1,0 +1,49 @@
+"""Conflicts among a few sparse rows, found before the search.
+
+An LP deep in the tree blames many choices at once. The short conflicts are the ones that force later choices, and
+where rows are sparse they can be listed by cancelling one coefficient after another.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from exactlyap.deadline import Deadline
+from exactlyap.engines.cegis.choices import Choices, StrictRow
+from exactlyap.engines.cegis.learner import NoBall
+from exactlyap.exact.rational import ONE, Rational, mpq
+
+_MOST_TERMS = 6
+_STEPS_PER_ROW = 60
+
+
+def short_conflicts(choices: Choices, deadline: Deadline) -> Iterator[NoBall]:
+    """Among the rows of the domains that are single rays, which every function has to meet."""
+    numbers = (choices.number(w, None, j) for w in range(choices.pool.rays) for j in range(choices.pieces))
+    rows = [
+        row for n in numbers for row in choices.rows(n) if len(row.normal) <= _MOST_TERMS and row.label[0] != "above"
+    ]
+    by_sign: dict[tuple[int, bool], list[StrictRow]] = defaultdict(list)
+    for row in rows:
+        for k, value in row.normal:
+            by_sign[k, value > 0].append(row)
+    for first in rows:
+        deadline.check()
+        stack: list[tuple[dict[int, Rational], list[tuple[StrictRow, Rational]]]] = [
+            (dict(first.normal), [(first, ONE)])
+        ]
+        for _ in range(_STEPS_PER_ROW):
+            if not stack:
+                break
+            left, used = stack.pop()
+            if not left:
+                yield NoBall(used)
+                continue
+            k = min(left, key=lambda k: len(by_sign[k, left[k] < 0]))
+            for row in by_sign[k, left[k] < 0]:
+                terms = dict(row.normal)
+                if terms.keys() <= left.keys():
+                    y = -mpq(left[k]) / terms[k]
+                    rest = {j: total for j, value in left.items() if (total := value + y * terms.get(j, 0))}
+                    stack.append((rest, [*used, (row, y)]))

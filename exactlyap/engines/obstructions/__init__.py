@@ -1,1 +1,0 @@
-"""Proofs that no polyhedral function exists, with any number of pieces."""

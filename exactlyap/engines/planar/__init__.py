@@ -1,1 +1,0 @@
-"""Methods for the plane, where a function is a polygon."""

@@ -1,0 +1,41 @@
+"""The tree search as a method of the portfolio. It is what keeps the portfolio complete."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING
+
+from exactlyap import limits
+from exactlyap.engines.cegis.tree.algorithm import search_tree
+from exactlyap.engines.task import Search, Task
+from exactlyap.proofs.findings import Finding
+
+if TYPE_CHECKING:
+    from exactlyap.engines.portfolio.state import Portfolio
+
+
+def complete_search(task: Task, pieces: int) -> Search[Finding]:
+    if task.workers is None:
+        return search_tree(task, pieces)
+    from exactlyap.engines.parallel.sharing import shared_tree
+
+    return shared_tree(task, pieces, task.workers)
+
+
+def search(portfolio: Portfolio) -> Search[None]:
+    """With m given, search for that. Otherwise work at the lower bound and, until a function is known, above it too."""
+    running: dict[int, Search[Finding]] = {}
+    for turn in itertools.count():
+        counts = [portfolio.task.settings.pieces or portfolio.needed]
+        if portfolio.wanted is None:
+            counts += [portfolio.needed + 2**k for k in range((turn // 200).bit_length())]
+        counts = [m for m in counts if m * portfolio.task.system.dimension <= limits.UNKNOWNS]
+        if not counts:
+            return
+        running = {m: running.get(m) or complete_search(portfolio.inner, m) for m in counts}
+        try:
+            next(running[counts[turn % len(counts)]])
+        except StopIteration as stop:
+            del running[counts[turn % len(counts)]]
+            portfolio.post(stop.value)
+        yield

@@ -1,0 +1,108 @@
+"""An exact change of coordinates in which the flows are as close to normal matrices as they get.
+
+That frame is the same, up to a rotation, whatever coordinates and units the user chose.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from exactlyap.deadline import Deadline
+from exactlyap.exact.linear import Matrix, apply, identity, inverse, negated, product, sparse
+from exactlyap.exact.rational import mpq, primitive
+from exactlyap.exact.simplex import Row, Simplex
+from exactlyap.floating.arrays import Array, exact_float, float_matrix, scaled_floats, unit_rows
+from exactlyap.model.cone import Cone
+from exactlyap.model.system import Mode, System
+from exactlyap.proofs.findings import Refutation
+
+_MOST_ROUNDS = 12
+_GOOD_ENOUGH = 1.8  # a condition number not worth longer coefficients
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`system` is the user's in the coordinates z = change·x; `back` is a positive multiple of the inverse."""
+
+    system: System
+    change: Matrix | None = None
+    back: Matrix | None = None
+
+    def pieces(self, pieces: Matrix) -> Matrix:
+        return pieces if self.change is None else product(pieces, self.change)
+
+    def refutation(self, refutation: Refutation) -> Refutation:
+        """Multipliers stay as they are, since every point is moved by the same linear map."""
+        if self.back is None or refutation.points is None:
+            return refutation
+        return replace(refutation, points=tuple(apply(self.back, point) for point in refutation.points))
+
+
+def balanced_frame(system: System, deadline: Deadline) -> Frame:
+    frame, d = Frame(system), system.dimension
+    for _ in range(_MOST_ROUNDS):  # each round starts from exact flows, so rounding errors do not pile up
+        flows = [float_matrix(flow) for flow in dict.fromkeys(mode.flow for mode in frame.system.modes)]
+        step = _balancing(
+            np.array([flow for flow in flows if flow.any()] or [np.eye(d)]), _normals(frame.system), deadline
+        )
+        spread = np.linalg.svd(step, compute_uv=False)
+        if spread[0] < _GOOD_ENOUGH * spread[-1]:
+            break
+        whole = tuple(tuple(exact_float(value) for value in row) for row in np.rint(step * (4 * d / spread[-1])))
+        change = _whole(product(whole, frame.change or identity(d)))
+        if (back := inverse(change)) is None:
+            break
+        frame = Frame(_moved(system, change, back), change, _whole(back))
+        if spread[0] < 1e4 * spread[-1]:
+            break
+    return frame
+
+
+def _whole(matrix: Matrix) -> Matrix:
+    flat, d = primitive([value for row in matrix for value in row]), len(matrix)
+    return tuple(tuple(map(mpq, flat[k : k + d])) for k in range(0, d * d, d))
+
+
+def _moved(system: System, change: Matrix, back: Matrix) -> System:
+    cones = {
+        cone: Cone(system.dimension, tuple(sparse(map(mpq, primitive(row))) for row in product(cone.matrix, back)))
+        for cone in system.cones
+    }
+    modes = [Mode.from_rows(map(sparse, product(change, product(m.flow, back))), cones[m.cone]) for m in system.modes]
+    return System(modes, system.positivity)
+
+
+def _normals(system: System) -> Array:
+    """The distinct walls, if they span the space. Fewer cannot be spread out, and then there are none."""
+    rows = {max(row, negated(row)) for cone in system.cones for row in map(primitive, cone.matrix) if any(row)}
+    d = system.dimension
+    spans = not Simplex(d, [Row(enumerate(row)) for row in rows]).lines()
+    return np.reshape([scaled_floats(row) for row in sorted(rows) if spans], (-1, d))
+
+
+def _balancing(flows: Array, walls: Array, deadline: Deadline) -> Array:
+    """Gradient descent on Σ log ‖S A S⁻¹‖. It stops when little is gained, as a triangular flow has no minimum.
+
+    A second term keeps the domains from being squeezed into slivers.
+    """
+    d = flows.shape[1]
+    step = np.eye(d)
+    for _ in range(400):
+        deadline.check()
+        flows = flows / np.linalg.norm(flows, axis=(1, 2), keepdims=True)
+        turned = flows.transpose(0, 2, 1)
+        gradient = (flows @ turned - turned @ flows).mean(axis=0)
+        if len(walls):
+            units = unit_rows(walls @ np.linalg.inv(step))
+            shares, axes = np.linalg.eigh(units.T @ units * (d / len(units)))
+            lacking = (0.8 - 2 * shares).clip(0)
+            gradient += axes * (lacking - lacking.mean()) @ axes.T
+        slopes, axes = np.linalg.eigh(gradient)
+        if np.abs(slopes).max() < 0.02 or np.linalg.cond(step) > 1e5:
+            break
+        stretch = np.exp(-0.25 * slopes)
+        forward = axes * stretch @ axes.T
+        flows, step = forward @ flows @ (axes / stretch @ axes.T), forward @ step
+    return step

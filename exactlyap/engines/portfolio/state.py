@@ -1,0 +1,106 @@
+"""What the methods of the portfolio know together. They propose; only the verifier and the checker admit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from exactlyap.deadline import Deadline
+from exactlyap.engines.portfolio.float_system import FloatSystem
+from exactlyap.engines.portfolio.frame import Frame
+from exactlyap.engines.task import Task
+from exactlyap.errors import Fault, Refused
+from exactlyap.exact.linear import Matrix
+from exactlyap.floating.arrays import Array, exact_rows, float_matrix
+from exactlyap.model.result import Result
+from exactlyap.proofs.certificates import certify
+from exactlyap.proofs.findings import Finding, Found, Refutation
+
+
+class Portfolio:
+    """Methods work in the frame, on `inner`. `best`, `lower` and `refuted` are in the user's coordinates."""
+
+    def __init__(self, task: Task, frame: Frame, minimizing: bool = False) -> None:
+        self.task, self.frame, self.minimizing = task, frame, minimizing
+        self.inner = replace(task, system=frame.system, progress=lambda text: None)
+        self.best: Found | None = None
+        self.lower: Refutation | None = None
+        self.refuted: Result | None = None
+        self.draft: Array | None = None  # the fewest pieces that are valid in floating point
+        self._checking_seconds = 0.0
+        if (fewest := task.system.fewest_pieces) > 1:
+            self.lower = Refutation("too_few", max_pieces=fewest - 1)
+
+    @cached_property
+    def floats(self) -> FloatSystem:
+        return FloatSystem.of(self.frame.system, self.task.deadline)
+
+    def generator(self, method: str) -> np.random.Generator:
+        return np.random.default_rng([self.task.settings.seed, *method.encode()])
+
+    @property
+    def needed(self) -> int:
+        """Every function has at least this many pieces."""
+        return 1 + (self.lower and self.lower.max_pieces or 0)
+
+    @property
+    def wanted(self) -> int | None:
+        """A function with at most this many pieces would be news. None means any."""
+        return len(self.best.pieces) - 1 if self.best else self.task.settings.pieces
+
+    @property
+    def is_settled(self) -> bool:
+        if self.best and self.task.settings.pieces is not None:
+            return True
+        return self.refuted is not None or (self.wanted is not None and self.wanted < self.needed)
+
+    def propose(self, pieces: Array, margin: float, method: str) -> bool:
+        """Offer pieces that decrease by `margin` in floating point. False if no rounding of them is valid."""
+        if self.wanted is None or len(pieces) <= self.wanted:
+            spread = np.linalg.svd(pieces, compute_uv=False)
+            bits = math.log2(16 * spread[0] / max(spread[-1], 1e-9 * spread[0]) / max(margin, 1e-15))
+            sizes = sorted({min(52, round(bits) + extra) for extra in (0, 8, 52)})
+            unit = pieces / np.abs(pieces).max()
+            if not any(
+                self._admit(tuple(dict.fromkeys(exact_rows(np.rint(unit * 2.0**size)))), method) for size in sizes
+            ):
+                return False
+        if self.draft is None or len(pieces) < len(self.draft):
+            self.draft = pieces
+        return True
+
+    def _admit(self, pieces: Matrix, method: str) -> bool:
+        verdict = self.task.judge(self.frame.pieces(pieces), method)
+        if isinstance(verdict, Found) and (self.wanted is None or len(pieces) <= self.wanted):
+            self.best = verdict
+        return isinstance(verdict, Found)
+
+    def suggest(self, refutation: Refutation) -> bool:
+        """Offer a proof that rests on floating point. False if the checker does not take it."""
+        try:
+            self.post(refutation)
+        except Refused:
+            return False
+        return True
+
+    def post(self, finding: Finding) -> None:
+        """Record what was established exactly in the frame."""
+        if isinstance(finding, Found):
+            if not self._admit(finding.pieces, finding.method):
+                raise Fault("a function lost its validity in a change of coordinates")
+            if self.draft is None or len(finding.pieces) < len(self.draft):
+                self.draft = float_matrix(finding.pieces)
+            return
+        refutation, clock = self.frame.refutation(finding), Deadline()
+        result = replace(certify(self.task.system, refutation), method=refutation.rule)
+        if refutation.max_pieces is None or refutation.max_pieces == self.task.settings.pieces:
+            self.refuted = result
+        elif refutation.max_pieces >= self.needed:
+            # The final certificate repeats this check, so the search must leave time for it.
+            self.task.deadline.bring_forward(clock.elapsed - self._checking_seconds)
+            self.lower, self._checking_seconds = refutation, clock.elapsed
+        if self.best and (self.refuted or len(self.best.pieces) < self.needed):
+            raise Fault("a verified function contradicts a checked refutation")

@@ -1,1 +1,0 @@
-"""Methods that shape a polytope, in any dimension."""

@@ -1,0 +1,1 @@
+"""Floating point, which only ever proposes. Nothing here knows of Lyapunov functions."""

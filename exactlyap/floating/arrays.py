@@ -1,0 +1,54 @@
+"""The array types, and the ways between exact numbers and floats."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactlyap.exact.linear import Matrix
+from exactlyap.exact.rational import Rational, mpq
+
+Array: TypeAlias = NDArray[np.floating[Any]]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def exact_float(value: float | np.floating[Any]) -> mpq:
+    """The binary value of a float that a numerical method proposed. Never for a user's number."""
+    return mpq(float(value))
+
+
+def exact_rows(rows: Array) -> Matrix:
+    return tuple(tuple(map(mpq, row)) for row in rows.tolist())
+
+
+def scaled_floats(values: Sequence[Rational]) -> list[float]:
+    """Floats in the same proportions, the largest of size 1, so that no magnitude overflows."""
+    largest = mpq(max(max(values, default=0), -min(values, default=0)) or 1)
+    return [float(value / largest) for value in values]
+
+
+def float_matrix(matrix: Sequence[Sequence[Rational]]) -> Array:
+    """In the same proportions, with the largest entry of size 1."""
+    return np.reshape(scaled_floats([value for row in matrix for value in row]), (len(matrix), -1))
+
+
+def unit_vector(vector: Sequence[Rational]) -> Array:
+    return unit_rows(np.array(scaled_floats(vector)))
+
+
+def unit_rows(rows: Array) -> Array:
+    """Each row at length 1, unless it is zero."""
+    lengths = np.linalg.norm(rows, axis=-1, keepdims=True)
+    return rows / np.where(lengths > 0, lengths, 1)
+
+
+def padded(matrices: Sequence[Array], d: int) -> Array:
+    """Matrices of d columns as one array, filled up with zero rows."""
+    stack = np.zeros((len(matrices), max(map(len, matrices)), d))
+    for k, matrix in enumerate(matrices):
+        stack[k, : len(matrix)] = np.reshape(matrix, (-1, d))
+    return stack

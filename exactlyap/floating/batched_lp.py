@@ -1,0 +1,113 @@
+"""Many small LPs over one polytope at once, in floating point. What comes out is only ever a proposal.
+
+Each LP maximises a linear objective over {x : c_j·x ≤ 1 for all j, Hx ≥ 0}, on one facet c_i·x = 1 or on none. One
+dual simplex runs on all of them in step, so that NumPy does the loops. The pieces should be of size 1 or so.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from exactlyap.deadline import NEVER, Deadline
+from exactlyap.floating.arrays import Array
+
+# A far box makes the first basis dual feasible, and keeps the LPs bounded when V is not positive.
+BOX = 1e4
+_TOLERANCE = 1e-10
+_CACHED_ENTRIES = 100_000
+_MANY_ROWS = 1_000
+
+
+@dataclass(frozen=True)
+class Optima:
+    """Rows are numbered: the m pieces, the 2d sides of the box, the walls. On a facet, basis[:, 0] is its piece.
+
+    `value` is an upper bound on the maximum, and −inf where the facet is empty; row `blocking` then shows why.
+    """
+
+    value: Array
+    point: Array
+    basis: Array
+    duals: Array
+    blocking: Array
+
+
+def maximize(
+    pieces: Array,
+    objectives: Array,
+    walls: Array,
+    facets: Array | None = None,
+    enough: float | Array = -np.inf,
+    deadline: Deadline = NEVER,
+) -> Optima:
+    """`walls` has unit or zero rows, one matrix for each LP. An LP stops early once its value is below `enough`."""
+    count, d = objectives.shape
+    rows = np.vstack([pieces, np.eye(d) / BOX, -np.eye(d) / BOX])
+    basis = _first_basis(pieces, objectives, facets)
+    result = Optima(np.empty(count), np.empty((count, d)), basis.copy(), np.empty((count, d)), np.full(count, -1))
+    live, inverse, floor = np.arange(count), np.linalg.inv(rows[basis]), np.broadcast_to(enough, count)
+    # Among many rows, the search for a violated one is the whole cost. Missing a slight violation only loosens a bound.
+    columns = np.ascontiguousarray(rows.T, np.float32 if len(rows) > _MANY_ROWS else float)
+    for rounds_left in range(20 * d + 60, -1, -1):
+        deadline.check()
+        each = np.arange(len(live))
+        point = np.einsum("bij,bj->bi", inverse, (basis < len(rows)).astype(float))
+        duals = np.einsum("bi,bij->bj", objectives, inverse)
+        value = np.einsum("bi,bi->b", objectives, point)
+        entering, normal, excess = _most_violated(rows, columns, walls, point)
+        alpha = np.einsum("bi,bij->bj", normal, inverse)
+        usable = alpha > _TOLERANCE * 10 * np.abs(alpha).max(axis=1, keepdims=True)
+        usable[:, 0] &= facets is None
+        settled = (excess <= _TOLERANCE * (1 + np.abs(point).max(axis=1))) | (value < floor) | (not rounds_left)
+        empty = ~settled & ~usable.any(axis=1)
+        done = settled | empty
+        if done.any():
+            at, going = live[done], ~done
+            result.value[at] = np.where(empty, -np.inf, value)[done]
+            result.blocking[at] = np.where(empty, entering, -1)[done]
+            result.point[at], result.basis[at], result.duals[at] = point[done], basis[done], duals[done]
+            if not going.any():
+                break
+            live, basis, inverse, objectives, walls, floor, duals, alpha, usable, entering = (
+                array[going]
+                for array in (live, basis, inverse, objectives, walls, floor, duals, alpha, usable, entering)
+            )
+            each = each[: len(live)]
+        ratios = np.where(usable, (np.maximum(duals, 0) + 1e-14) / np.where(usable, alpha, 1), np.inf)
+        leaving = ratios.argmin(axis=1)
+        column = inverse[each, :, leaving] / alpha[each, leaving, None]
+        inverse -= column[:, :, None] * alpha[:, None, :]
+        inverse[each, :, leaving] = column
+        basis[each, leaving] = entering
+    return result
+
+
+def _first_basis(pieces: Array, objectives: Array, facets: Array | None) -> Array:
+    count, d = objectives.shape
+    if facets is None:
+        return len(pieces) + np.arange(d) + d * (objectives < 0)
+    each, own = np.arange(count), pieces[facets]
+    axis = np.abs(own).argmax(axis=1)
+    reduced = objectives - own * (objectives[each, axis] / own[each, axis])[:, None]
+    basis = len(pieces) + np.arange(d) + d * (reduced < 0)
+    basis[each, axis] = basis[:, 0]
+    basis[:, 0] = facets
+    return basis
+
+
+def _most_violated(rows: Array, columns: Array, walls: Array, point: Array) -> tuple[Array, Array, Array]:
+    step, coarse = max(8, _CACHED_ENTRIES // len(rows)), point.astype(columns.dtype)
+    entering = np.concatenate([(coarse[k : k + step] @ columns).argmax(axis=1) for k in range(0, len(point), step)])
+    normal = rows[entering]
+    excess = np.einsum("bi,bi->b", normal, point) - 1
+    if walls.shape[1]:
+        each = np.arange(len(point))
+        outside = -np.einsum("bhi,bi->bh", walls, point)
+        wall = outside.argmax(axis=1)
+        worse = outside[each, wall] > excess
+        entering = np.where(worse, len(rows) + wall, entering)
+        normal = np.where(worse[:, None], -walls[each, wall], normal)
+        excess = np.where(worse, outside[each, wall], excess)
+    return entering, normal, excess

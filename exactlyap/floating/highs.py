@@ -1,0 +1,67 @@
+"""The one place that talks to HiGHS. What it returns is only ever a proposal."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from exactlyap.deadline import Deadline
+from exactlyap.errors import Fault
+from exactlyap.floating.arrays import Array
+
+
+class HighsModel:
+    """Minimise cost·x within bounds, over rows that come and go."""
+
+    def __init__(self, cost: Array, lower: Array, upper: Array, deadline: Deadline) -> None:
+        import highspy
+
+        self._api, self._highs, self._deadline = highspy, highspy.Highs(), deadline
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("simplex_scale_strategy", 0)  # callers scale their rows
+        self._require(self._highs.addVars(len(cost), lower, upper))
+        self._require(self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost))
+        self.rows = 0
+
+    def _require(self, status: object) -> None:
+        # Errors come as return values, and a row that was not added would shift all later ones.
+        if status == self._api.HighsStatus.kError:
+            raise Fault("HiGHS refused a model")
+
+    def add_sparse_rows(self, rows: Sequence[tuple[Array, Array]], lower: float | Array, upper: float | Array) -> None:
+        if rows:
+            starts = np.cumsum([0, *(len(indices) for indices, _ in rows[:-1])])
+            indices, values = (np.concatenate(part) for part in zip(*rows))
+            self.add_rows(starts, indices, values, lower, upper)
+
+    def add_rows(
+        self, starts: Array, indices: Array, values: Array, lower: float | Array, upper: float | Array
+    ) -> None:
+        count = len(starts)
+        bounds = np.full(count, lower, dtype=float), np.full(count, upper, dtype=float)
+        starts, indices = starts.astype(np.int32), indices.astype(np.int32)
+        self._require(self._highs.addRows(count, *bounds, len(values), starts, indices, values))
+        self.rows += count
+
+    def keep_rows(self, count: int) -> None:
+        if count < self.rows:
+            self._require(self._highs.deleteRows(self.rows - count, np.arange(count, self.rows, dtype=np.int32)))
+            self.rows = count
+
+    def solve(self) -> Array | None:
+        """An optimal point, or None for any other outcome."""
+        self._deadline.check()
+        if math.isfinite(remaining := self._deadline.remaining):  # HiGHS's clock adds up over all runs
+            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + remaining)
+        self._highs.run()
+        if self._highs.getModelStatus() != self._api.HighsModelStatus.kOptimal:
+            self._highs.clearSolver()
+            return None
+        self._solution = self._highs.getSolution()
+        return np.array(self._solution.col_value)
+
+    def row_duals(self) -> Array:
+        return np.array(self._solution.row_dual)
