@@ -270,5 +270,6 @@ def _as_pieces(pieces: Any, system: System) -> Matrix:
     if isinstance(pieces, Function):
         return pieces.in_variables(system.variables).pieces
     labels = tuple(map(str, getattr(pieces, "columns", ())))  # a pandas table
-    is_labelled = sorted(labels) == sorted(system.variables)
-    return Function(pieces, labels if is_labelled else system.variables).in_variables(system.variables).pieces
+    if sorted(labels) == sorted(system.variables):
+        return Function(pieces.to_numpy(), labels).in_variables(system.variables).pieces
+    return Function(pieces, system.variables).pieces

@@ -1103,8 +1103,8 @@ def check(data: Json, about: Json = None) -> Proved:
     if type(top["format"]) is not int or top["format"] != FORMAT:
         raise Unreadable(f"format: expected the integer {FORMAT}, as this checker reads format {FORMAT} only")
     system = read_system(top["system"])
+    given = system if about is None else read_system(about)
     if about is not None:
-        given = read_system(about)
         require_same_system(system, given)
         system = replace(system, variables=given.variables)
     status = word(top["claim"], "status")
@@ -1112,14 +1112,16 @@ def check(data: Json, about: Json = None) -> Proved:
     claim = fields(top["claim"], "claim", *CLAIM_KEYS[status])
     if status == "found":
         return rule_function(system, claim, top["proof"], covers_space(system, top.get("remarks")))
-    return check_refutation(system, status, claim, top["proof"])
+    return check_refutation(system, status, claim, top["proof"], given.modes == system.modes)
 
 
-def check_refutation(system: System, status: str, claim: dict[str, Json], proof: Json) -> Proved:
+def check_refutation(system: System, status: str, claim: dict[str, Json], proof: Json, same_numbering: bool) -> Proved:
     m = count(claim["max_pieces"], "claim.max_pieces") if "max_pieces" in claim else None
     epsilon = number(claim["epsilon"], "claim.epsilon") if "epsilon" in claim else None
     require(epsilon is None or 0 < epsilon < 1, "claim.epsilon", "must lie strictly between 0 and 1")
     instability = refute(system, None if m is None else Size(m, epsilon), proof, "proof")
+    if instability and not same_numbering:
+        instability = replace(instability, cause=f"{instability.cause} (as the certificate numbers its modes)")
     robust = f"{str(claim['epsilon']).strip()}-robust " if epsilon else ""
     size = f"at most {m}" if m else "any number of"
     statement = f"the {TIME}-time system has no {robust}{system.goal} with {size} pieces; "

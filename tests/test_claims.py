@@ -132,3 +132,9 @@ def test_a_mode_at_fault_is_traced_to_the_file():
 def test_show_prints_a_refutations_content(cli, name, shown):
     for more in ([], ["--latex"]):
         assert shown in cli("show", STORED / f"{name}.cert.json", *more)[1]
+
+
+def test_another_order_of_the_modes_is_pointed_out():
+    certificate = el.solve([[[-1]], [[1]]]).certificate
+    assert "as the certificate numbers" in el.check(certificate, [[[1]], [[-1]]]).cause
+    assert "as the certificate numbers" not in el.check(certificate, [[[-1]], [[1]]]).cause

@@ -118,7 +118,7 @@ def test_the_advice_on_irrational_numbers_works():
     assert system(["v", "-x - v"], domain=[f"v >= {message.split()[-1]}*x"]).modes[0].domain[0][1] == 1
     ends = json.loads(re.search(r"parameter (\[.*\])", refusal(["v", "-(2*pi)^2*x"]))[1])
     assert ends[0] < np.pi < ends[1] and len(system(["v", "-(2*pi)^2*x"], pi=ends).modes) == 2
-    assert "once for each end with 'or'" in refusal(["v", "-x"], domain=["v >= s*x"], s=[1.73, 1.74])
+    assert "once for each end, with 'or'" in refusal(["v", "-x"], domain=["v >= s*x"], s=[1.73, 1.74])
     assert len(system(["v", "-x"], domain=["v >= 1.73*x or v >= 1.74*x"]).modes) == 2
 
 
@@ -211,3 +211,41 @@ def test_matrix_arithmetic_agrees_with_numpy():
     for _ in range(40):
         text, truth = expression(3)
         assert system(text, None, **{name: m.tolist() for name, m in values.items()}) == el.System([truth]), text
+
+
+@pytest.mark.parametrize(
+    ("flow", "message"),
+    [
+        (r"M\K", "left division"),
+        ("x1' = x2\nx2' = -2*x1\n - 3*x2", "an equation of its own, or the rest"),
+        ("x1' = x2; x2' = -x1 -0,5*x2", "found ','"),
+        (r"\dot x = -x/R C", "could mean a/"),
+        ("np.array([1, 2]).T @ np.array([1, 2])", "different things"),
+        ("ones(2)*ones(2)'", "different things"),
+        ("-diag(d)", "is an interval"),
+        ("x + R*x' = x", "no derivative"),
+    ],
+)
+def test_more_text_with_two_readings(flow, message):
+    assert message in refusal(flow, None, M="[1 1; 0 1]", K="[-1 0; -3 -1]", R=2, C=4, d=[1, 2])
+
+
+@pytest.mark.parametrize(
+    ("flow", "variables"),
+    [
+        (["2x' = 2v", "(m + 1)*v' = -9*x - 6*v"], None),
+        (r"\begin{aligned} \dot{x} &= v \\ -m \dot v &= 6 x + m^2 v \end{aligned}.", None),
+        ("dx(1) = x(2); dx(2) = -3*x(1) - m*x(2)", None),
+        ("dxdt = [0 1; -3 -m]*x", None),
+        ("A{1} = [0 1; -3 -2];", None),
+        (["x\u2081' = x\u2082", "x\u2082' = -3*x\u2081 - m*x\u2082"], ["x\u2081", "x\u2082"]),
+        (["\u1e8b", "-3*x - m*\u1e8b"], ["x", "\u1e8b"]),
+    ],
+)
+def test_more_left_sides(flow, variables):
+    assert system(flow, variables, m="3 -1") == FEEDBACK
+
+
+def test_a_strict_guard_is_closed_and_no_wider():
+    modes = system(["-x - 2*abs(x)"], ["x"], ["max(x, 0) > 0"]).modes
+    assert modes == (el.Mode([[-3]], [[1]]),)

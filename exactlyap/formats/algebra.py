@@ -12,6 +12,7 @@ from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
 from exactlyap.exact.linear import SparseRow, opposite
 from exactlyap.exact.rational import mpq, rational
+from exactlyap.formats.equations import default_spelling
 from exactlyap.formats.grids import Arithmetic, Grid
 from exactlyap.formats.intervals import Ends
 from exactlyap.formats.polynomials import Irrational, Polynomial, Ring
@@ -22,7 +23,8 @@ STATE = "x"  # the column of all the variables, unless the name is taken
 
 _IRRATIONALS = {"pi": "3.14159265", "π": "3.14159265", "e": "2.71828183"}
 _SCALAR_FUNCTIONS = {"abs": 1, "sqrt": 1, "float": 1, "float64": 1, "min": 2, "max": 2, "rational": 2, "fraction": 2}
-_MATRIX_FUNCTIONS = ("eye", "identity", "zeros", "ones", "diag", "blkdiag", "block_diag", "transpose", "inv")
+_MATRIX_FUNCTIONS = ("eye", "zeros", "ones", "diag", "blkdiag", "transpose", "inv")
+_SYNONYMS = {"identity": "eye", "diagm": "diag", "block_diag": "blkdiag", "maximum": "max", "minimum": "min"}
 _EXPONENT_OR_NAME = re.compile(r"(-?[0-9.]+)([eE])([+-]?)([0-9]+)")
 
 
@@ -110,7 +112,10 @@ class Algebra:
             case "transpose":
                 return self._transposed(self._evaluate(tree.parts[0]))
             case "array":
-                return replace(self._evaluate(tree.parts[0]), is_numpy=True)
+                (inner,) = tree.parts
+                value = self._evaluate(inner)
+                is_list = inner.kind == "matrix" and inner.text != "rows" and value.width > value.height == 1
+                return replace(value, is_numpy=True, is_flat=value.is_flat or is_list)
             case "matrix":
                 return self.arithmetic.joined([list(map(self._evaluate, row.parts)) for row in tree.parts])
         raise InputError("expected an expression, found a comparison")
@@ -173,8 +178,7 @@ class Algebra:
 
     def _known(self, written: str) -> str | None:
         """x₁ and mathematical italics come from a PDF, and x_1 from LaTeX."""
-        plain = unicodedata.normalize("NFKC", written)
-        spellings = (written, plain, plain.replace("_", ""))
+        spellings = (written, unicodedata.normalize("NFKC", written), default_spelling(written))
         return next((name for name in spellings if name in self._values or name in self.definitions), None)
 
     def _lookup(self, written: str) -> Grid:
@@ -208,6 +212,7 @@ class Algebra:
 
     def _call(self, written: str, arguments: Sequence[Tree]) -> Grid:
         name = written.rpartition(".")[2].lower()
+        name = _SYNONYMS.get(name, name)
         if self._known(written) or written == STATE:
             return self._indexed(written, arguments)
         if name in _MATRIX_FUNCTIONS:
@@ -242,17 +247,18 @@ class Algebra:
         return Grid.scalar(value.entries.get(place, self.ring.zero))
 
     def _matrix_function(self, name: str, arguments: Sequence[Tree], is_numpy: bool) -> Grid:
-        if name in ("eye", "identity", "zeros", "ones"):
+        if name in ("eye", "zeros", "ones"):
             if arguments[0].kind == "matrix" and len(arguments[0].parts) == len(arguments) == 1:  # zeros((2, 3))
                 arguments = arguments[0].parts[0].parts
             counts = [self.ring.constant(self._scalar(argument, "a size"), "a size") for argument in arguments]
             sizes = [whole_number(count, f"a size in {name}", 1, limits.TYPED_DIMENSION) for count in counts]
             if len(sizes) not in (1, 2):
                 raise InputError(f"{name} takes 1 or 2 sizes")
-            is_flat = is_numpy and len(sizes) == 1 and name in ("zeros", "ones")
-            return self.arithmetic.filled(name.replace("identity", "eye"), 1 if is_flat else sizes[0], sizes[-1])
+            is_flat = len(sizes) == 1 and name in ("zeros", "ones")
+            height = 1 if is_flat and is_numpy else sizes[0]
+            return replace(self.arithmetic.filled(name, height, sizes[-1]), is_flat=is_flat)
         values = list(map(self._evaluate, arguments))
-        if name in ("blkdiag", "block_diag"):
+        if name == "blkdiag":
             return self.arithmetic.diagonal(values)
         if len(values) > 1:
             if name == "diag":
@@ -260,11 +266,9 @@ class Algebra:
             raise InputError(f"{name} takes 1 argument")
         if name == "diag":
             return self.arithmetic.diag(values[0])
-        return (
-            values[0].transposed()
-            if name == "transpose"
-            else self.arithmetic.power(replace(values[0], is_numpy=False), -1)
-        )
+        if name == "transpose":
+            return values[0].transposed()
+        return replace(self.arithmetic.power(replace(values[0], is_numpy=False), -1), is_numpy=values[0].is_numpy)
 
     def _scalar_function(self, name: str, values: Sequence[Polynomial]) -> Polynomial:
         if name.startswith("float"):

@@ -23,6 +23,7 @@ class Grid:
     entries: dict[tuple[int, int], Polynomial]
     is_matrix: bool = True
     is_numpy: bool = False
+    is_flat: bool = False  # a vector to NumPy or Julia, whose transpose is not what it is here
 
     @staticmethod
     def scalar(value: Polynomial) -> Grid:
@@ -37,6 +38,10 @@ class Grid:
         return f"a {self.height} by {self.width} matrix" if self.is_matrix else "a scalar"
 
     def transposed(self) -> Grid:
+        if self.is_flat:
+            raise InputError(
+                "this transpose means different things in MATLAB, Julia and NumPy: write [[1, 2]] or ones(1, 2)"
+            )
         entries = {(j, i): value for (i, j), value in self.entries.items()}
         return replace(self, height=self.width, width=self.height, entries=entries)
 
@@ -139,6 +144,8 @@ class Arithmetic:
 
     def diag(self, value: Grid) -> Grid:
         """A vector's diagonal matrix, or a matrix's diagonal, as in MATLAB and NumPy."""
+        if not value.is_matrix and not self.is_lenient:
+            raise InputError(f"diag needs a row or a column, not a scalar{_ROWS}")
         if 1 in (value.height, value.width):
             n = max(value.height, value.width)
             return Grid(n, n, {(i + j, i + j): entry for (i, j), entry in value.entries.items()})
@@ -167,7 +174,8 @@ def _result(height: int, width: int, entries: dict[tuple[int, int], Polynomial],
     limits.at_most(min(height, width), limits.TYPED_DIMENSION, "rows and columns in a typed matrix")
     limits.at_most(max(height, width), limits.TERMS, "rows or columns in a typed matrix")
     is_matrix = not operands or height * width > 1 or any(operand.is_matrix for operand in operands)
-    return Grid(height, width, entries, is_matrix, any(operand.is_numpy for operand in operands))
+    is_flat = any(o.is_flat for o in operands) and all(o.is_flat or o.is_single for o in operands)
+    return Grid(height, width, entries, is_matrix, any(operand.is_numpy for operand in operands), is_flat)
 
 
 def _broadcast_differs(left: Grid, right: Grid) -> bool:

@@ -15,12 +15,12 @@ from sympy import Poly, Rational, Symbol
 
 from exactlyap import limits
 from exactlyap.errors import InputError
-from exactlyap.exact import rational
+from exactlyap.exact.rational import ZERO, mpq
 from exactlyap.formats.polynomials import Polynomial, Ring, exact
 
-Ends = tuple[rational.Rational, rational.Rational]
-Corner = dict[int, rational.Rational]
-_Curve = tuple[tuple[int, rational.Rational], ...]  # powers of one parameter, and their coefficients
+Ends = tuple[mpq, mpq]
+Corner = dict[int, mpq]
+_Curve = tuple[tuple[int, mpq], ...]  # powers of one parameter, and their coefficients
 
 
 def corners(ring: Ring, intervals: Mapping[int, Ends], flow: Sequence[Polynomial]) -> Iterator[Corner]:
@@ -36,7 +36,7 @@ def corners(ring: Ring, intervals: Mapping[int, Ends], flow: Sequence[Polynomial
     signs = set()
     for values in itertools.product(*extremes):
         corner = dict(zip(used, values))
-        below = {k: sum(ring.at(divisor, corner).values()) for k, divisor in divisors.items()}
+        below = {k: sum(ring.at(divisor, corner).values(), ZERO) for k, divisor in divisors.items()}
         signs.add(sum(ring.at(denominator, corner).values()) > 0)
         if not all(below.values()) or len(signs) > 1:
             names = " and ".join(ring.names[k] for k in sorted(set().union(*map(ring.intervals_in, divisors.values()))))
@@ -57,7 +57,7 @@ def _curves(values: Sequence[Polynomial], k: int) -> set[_Curve]:
     return curves
 
 
-def _extremes(name: str, curves: set[_Curve], ends: Ends) -> list[rational.Rational]:
+def _extremes(name: str, curves: set[_Curve], ends: Ends) -> list[mpq]:
     """The values of the parameter at which its one function is least and greatest."""
     if ends[0] == ends[1] or not curves:
         return [ends[0]]
@@ -72,7 +72,7 @@ def _extremes(name: str, curves: set[_Curve], ends: Ends) -> list[rational.Ratio
     return sorted({places[0], places[-1]})
 
 
-def _turning_points(name: str, curve: _Curve, ends: Ends) -> list[rational.Rational]:
+def _turning_points(name: str, curve: _Curve, ends: Ends) -> list[mpq]:
     if curve[-1][0] == 1:
         return []
     low, high = (Rational(int(end.numerator), int(end.denominator)) for end in ends)
@@ -82,5 +82,5 @@ def _turning_points(name: str, curve: _Curve, ends: Ends) -> list[rational.Ratio
         if slope.count_roots(low, high):
             raise InputError(f"the flow turns back within the interval {name}: make that polynomial the parameter")
         return []
-    root = rational.ZERO if len(curve) == 1 else -curve[0][1] / 2
+    root = ZERO if len(curve) == 1 else -curve[0][1] / 2
     return [root] if ends[0] < root < ends[1] else []

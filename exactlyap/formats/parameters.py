@@ -19,6 +19,8 @@ from exactlyap.model.settings import suggestion
 def read_parameters(table: Any, replacements: Mapping[str, Any]) -> dict[str, Tree]:
     if not isinstance(table, dict):
         raise InputError(f"parameters: expected a table of names and values, found {quoted(table)}")
+    if not isinstance(replacements, Mapping):
+        raise InputError(f"parameters: expected a dict of names and values, found {quoted(replacements)}")
     values = dict(table)
     for name, value in replacements.items():
         if name not in table:

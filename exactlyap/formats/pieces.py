@@ -22,7 +22,9 @@ _HEADER_LINES = 1_000
 _TOO_DEEP = re.compile(rf"(?:[\[(]\s*+){{{limits.NESTING}}}")
 _FORMULA = re.compile(r"(?:\A\s*+|^V(?:\([^()\n]*+\))?\s*+=\s*+)max\(", re.MULTILINE)
 # Signs that a table says more than its numbers: a transpose, a factor, LaTeX, a console's headings, Julia's columns.
-_EXPRESSION = re.compile(r"[\])]\s*+(?:\.?['′’ᵀ^]|\.[Tt])|[*×\\]|Column|transpose|\[\s*+\[[^\],]*+,[^\]]*+\][ \t]*+\[")
+_EXPRESSION = re.compile(
+    r"[\])]\s*+(?:\.?['′’ᵀ^/]|\.[Tt])|[*×\\]|Column|transpose|dtype|64\[|\[\s*+\[[^\],]*+,[^\]]*+\][ \t]*+\["
+)
 
 
 def load_pieces(path: PathLike, variables: tuple[str, ...]) -> Matrix:
@@ -55,13 +57,24 @@ def _entry(table: Any, key: str) -> Any:
 
 
 def _header(text: str, variables: tuple[str, ...]) -> tuple[str, ...]:
-    """The order of the columns. NumPy writes a header as a comment."""
+    """The order of the columns, from a line above the first number. NumPy writes a header as a comment."""
     for line in text.split("\n", _HEADER_LINES)[:_HEADER_LINES]:
-        for part in re.split("[#%]", line):
-            names = tuple(re.sub(r"[\[\](),;\"']", " ", part).split())
-            if sorted(names) == sorted(variables):
-                return names
+        cells, *comment = re.split("[#%]", line, maxsplit=1)
+        if names := _named_columns(cells, variables):
+            return names
+        if re.search(r"(?<!\w)\d", cells):
+            break
+        if comment and (names := _named_columns(comment[0].rpartition(":")[2], variables)):
+            return names
     return variables
+
+
+def _named_columns(line: str, variables: tuple[str, ...]) -> tuple[str, ...] | None:
+    """The variables in the order in which the line lists them all, in any letter case."""
+    words = re.sub(r"[\[\](),;\"'#%]", " ", line).split()
+    by_lower_case = {name.lower(): name for name in variables}
+    names = tuple(word if word in variables else by_lower_case.get(word.lower(), "") for word in words)
+    return names if sorted(names) == sorted(variables) else None
 
 
 def _formula_rows(text: str, variables: tuple[str, ...]) -> Matrix:
@@ -121,6 +134,10 @@ def _rows_in(data: Any, variables: tuple[str, ...]) -> Matrix:
 
 def _table_rows(text: str, variables: tuple[str, ...]) -> Matrix:
     """Brackets delimit rows where they nest, even across lines. Otherwise a line does, or MATLAB's semicolon."""
+    if split := re.search(r'"-?\d+,\d+"', text):
+        raise InputError(f"is the comma in {split[0][:40]} a decimal comma? Write decimal points, and no quotes")
+    if len(variables) > 1 and (bracketed := re.search(r"\(([\d.]+)\)", text)):
+        raise InputError(f"{quoted(bracketed[0])} could be positive, or negative as in a spreadsheet: write its sign")
     if _TOO_DEEP.search(text):
         raise InputError(f"it is nested too deeply: the limit is {limits.NESTING} levels")
     if text.count("[") != text.count("]") or text.count("(") != text.count(")"):
@@ -133,7 +150,7 @@ def _table_rows(text: str, variables: tuple[str, ...]) -> Matrix:
         number += chunk.count("\n")
         with located(f"line {line}"):
             for cells in _cells(chunk, len(variables)):
-                if rows or line > _HEADER_LINES or sorted(cells) != sorted(variables):
+                if rows or line > _HEADER_LINES or not _named_columns(" ".join(cells), variables):
                     rows.append(_row(cells, len(variables)))
         limits.at_most(len(rows), limits.PIECES, "pieces")
     return tuple(rows)

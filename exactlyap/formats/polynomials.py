@@ -5,7 +5,7 @@ Dividing by an interval brings in one more generator, which stands for the recip
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from gmpy2 import iroot
@@ -49,7 +49,7 @@ class Ring:
     def number(self, value: Rational) -> Polynomial:
         return self._ring.ground_new(QQ(int(value.numerator), int(value.denominator)))
 
-    def constant(self, value: Polynomial, role: str) -> Rational:
+    def constant(self, value: Polynomial, role: str) -> mpq:
         if not value.is_ground:
             raise InputError(f"{role} must be a constant, not {self.monomial(max(value))}: that is nonlinear")
         return exact(value.LC)
@@ -72,6 +72,13 @@ class Ring:
             bounded(exact(coefficient))
         return value
 
+    def form(self, coefficients: Iterable[tuple[int, Polynomial]]) -> Polynomial:
+        """Σ coefficient·x_k, for coefficients with no variable in them."""
+        terms: dict[tuple[int, ...], object] = {}
+        for k, coefficient in coefficients:
+            terms.update(coefficient * self.generators[k])
+        return self._ring.from_dict(terms)
+
     def times(self, left: Polynomial, right: Polynomial) -> Polynomial:
         limits.at_most(len(left) * len(right), limits.TERMS, "terms")
         value = self.bounded(left * right)
@@ -79,7 +86,7 @@ class Ring:
             raise InputError(f"nonlinear term {self.monomial(highest)}")
         return value
 
-    def power(self, base: Polynomial, exponent: Rational) -> Polynomial:
+    def power(self, base: Polynomial, exponent: mpq) -> Polynomial:
         if max(abs(exponent.numerator), exponent.denominator) > limits.EXPONENT:
             raise InputError(f"an exponent is too large: the limit is {limits.EXPONENT:,}")
         if not base.is_ground and exponent.denominator == 1 and (exponent >= 0 or not self.state_term(base)):
@@ -134,18 +141,19 @@ class Ring:
         without = self._ring.from_dict({powers: c for powers, c in value.items() if not powers[k]})
         return self.bounded(self.times(without, self.divisors[k]) + (value - without).quo(self.generators[k]))
 
-    def at(self, value: Polynomial, point: Mapping[int, Rational]) -> dict[tuple[int, ...], Rational]:
+    def at(self, value: Polynomial, point: Mapping[int, mpq]) -> dict[tuple[int, ...], mpq]:
         """The coefficient of each product of variables, with the other generators at these values."""
-        terms: dict[tuple[int, ...], Rational] = {}
+        terms: dict[tuple[int, ...], mpq] = {}
         for powers, coefficient in value.items():
             term = exact(coefficient)
             for k, number in point.items():
-                term *= number ** powers[k]
+                if powers[k]:
+                    term *= number ** powers[k]
             state = powers[: self.dimension]
-            terms[state] = bounded(terms.get(state, ZERO) + term)
+            terms[state] = mpq(bounded(terms.get(state, ZERO) + term))
         return terms
 
-    def row(self, value: Polynomial, point: Mapping[int, Rational]) -> SparseRow:
+    def row(self, value: Polynomial, point: Mapping[int, mpq]) -> SparseRow:
         """The coefficients of a linear form."""
         for powers, coefficient in value.items():
             if sum(state := powers[: self.dimension]) > 1:
@@ -165,16 +173,16 @@ class Ring:
         if used := self.intervals_in(value):
             name = self.names[min(used)]
             raise InputError(
-                f"a domain cannot depend on the interval parameter {name}: give {name} one value, or write the "
-                "guard once for each end with 'or' between, which covers every wall between them"
+                f"a domain cannot depend on the interval parameter {name}: give {name} one value. A guard "
+                "of one inequality can also be written once for each end, with 'or' between"
             )
 
 
-def exact(coefficient: Any) -> Rational:
+def exact(coefficient: Any) -> mpq:
     return mpq(int(coefficient.numerator), int(coefficient.denominator))
 
 
-def _root(value: Rational, degree: int) -> Rational:
+def _root(value: mpq, degree: int) -> mpq:
     if degree == 1:
         return value
     what = f"{'sqrt' if degree == 2 else 'the root of '}({numeral(value)[:40]})"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from exactlyap import checker
-from exactlyap.exact.rational import Rational, mpq, numeral, rounded_text
+from exactlyap.exact.rational import mpq, numeral, rounded_text
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
 
@@ -29,12 +29,12 @@ def _lowered(table: _Proof) -> _Proof:
     return {key.lower(): value for key, value in table.items()}
 
 
-def _exact(value: Any) -> Rational:
+def _exact(value: Any) -> mpq:
     number = checker.number(value, "")
     return mpq(number.numerator, number.denominator)
 
 
-def _about(number: Rational) -> str:
+def _about(number: mpq) -> str:
     return "-" * (number < 0) + rounded_text(abs(number), digits=6) if number else "0"
 
 
@@ -43,7 +43,7 @@ def _points(proof: _Proof) -> list[str]:
     return [f"    x[{p}] = ({row})" for p, row in enumerate(rows)]
 
 
-def _combination(weights: Iterable[list[Any]], text: Callable[[Rational], str] = numeral) -> str:
+def _combination(weights: Iterable[list[Any]], text: Callable[[mpq], str] = numeral) -> str:
     return " + ".join(f"{text(_exact(weight))}*A[{q}]" for q, weight, *_ in weights)
 
 

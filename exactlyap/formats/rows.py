@@ -10,7 +10,7 @@ from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
 from exactlyap.exact.linear import SparseRow
 from exactlyap.exact.rational import rational
-from exactlyap.formats.equations import Equation, equations_in, read_equation
+from exactlyap.formats.equations import Equation, default_spelling, equations_in, is_derivative, read_equation
 from exactlyap.formats.spellings import NUMBER, plain_text
 from exactlyap.formats.syntax import Tree, as_number, parse_formula, rows_of_numbers, split_outside_brackets
 from exactlyap.model.cone import Cone
@@ -18,7 +18,7 @@ from exactlyap.model.matrices import Entries
 from exactlyap.model.settings import suggestion
 
 _PLAIN_NUMBER = re.compile(rf"\s*[+-]?{NUMBER}(?:/[0-9]+)?\s*|[+-]?(?i:nan|inf|infinity)")
-_LABEL = re.compile(r"\s*(\w+)\s*=(?!=)")
+_LABEL = re.compile(r"\s*(\w+)(?:\{\d+\})?\s*=(?!=)")
 
 
 class Typed(NamedTuple):
@@ -85,13 +85,13 @@ def flow_lines(value: Any, place: str) -> list[Any] | Whole:
     for k, line in enumerate(lines):
         if type(line) is str:
             with located(f"{place}[{k}]"):
-                lines[k] = read_equation(plain_text(line, place))
+                lines[k] = read_equation(plain_text(line, place, is_row=True))
     return lines
 
 
 def _whole_flow(text: str, place: str) -> list[Any] | Whole:
     label = _LABEL.match(text)
-    is_labelled = bool(label and not label[1].endswith("dot"))
+    is_labelled = bool(label and not is_derivative(label[1]))
     equation = read_equation(without_label(text) if is_labelled else text)
     if (rows := rows_of_numbers(equation.right)) is not None:
         return rows
@@ -151,14 +151,14 @@ class RowReader:
         name, written = equation.variable, equation.written
         if written in self.columns:
             raise InputError(f"{place}: {written} = could be about {name}' or about {written}': write one of those")
-        return self.column(name if name in self.columns else name.replace("_", ""), place)
+        return self.column(name if name in self.columns else default_spelling(name), place)
 
     def domain(self, value: Any, place: str) -> list[Typed]:
         if _is_number(value):
             value = [value]
         if isinstance(value, str):
             with located(place):
-                value = self._guards(plain_text(value, place))
+                value = self._guards(plain_text(value, place, is_row=True))
         elif not isinstance(value, list):
             raise InputError(f"{place}: expected a list of rows, found {quoted(value)}")
         elif value and all(map(_is_number, value)):  # MATLAB writes a matrix of one row flat
@@ -176,7 +176,7 @@ class RowReader:
     def _row(self, line: Any, place: str) -> Typed:
         if type(line) is str:
             with located(place):
-                line = parse_formula(plain_text(line, place))
+                line = parse_formula(plain_text(line, place, is_row=True))
         if isinstance(line, Tree):
             if (rows := rows_of_numbers(line)) is None or len(rows) != 1:
                 return Typed(place, line)

@@ -6,7 +6,6 @@ These are comments, characters from a PDF, LaTeX, and matrices as a console prin
 from __future__ import annotations
 
 import re
-import unicodedata
 import warnings
 
 from exactlyap import limits
@@ -14,6 +13,7 @@ from exactlyap.errors import InputError, InputWarning, quoted
 from exactlyap.formats.text import DASHES
 
 NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
+BESIDE = "\u2062"  # stands between two factors that LaTeX parts by a space alone
 
 _CHARACTERS = DASHES | str.maketrans(
     {"≥": ">=", "⩾": ">=", "≧": ">=", "≤": "<=", "⩽": "<=", "≦": "<=", "≠": "!=", "\u2212": "-", "∧": "&", "∨": " or "}
@@ -31,21 +31,24 @@ _FACTOR = re.compile(rf"({NUMBER})\s*\*")
 
 _BRACES = r"\s*\{([^{}]*)\}"
 _LATEX_WORDS = (
-    dict.fromkeys("left right displaystyle quad qquad big Big mathbf boldsymbol bm mathrm mathit".split(), " ")
+    dict.fromkeys("left right displaystyle quad qquad big Big hline".split(), " ")
     | {"cdot": "*", "times": "*", "geq": ">=", "ge": ">=", "leq": "<=", "le": "<=", "land": " and ", "lor": " or "}
-    | {"wedge": " and ", "vee": " or ", "lvert": "|", "rvert": "|"}
+    | {"geqslant": ">=", "leqslant": "<=", "wedge": " and ", "vee": " or ", "lvert": "|", "rvert": "|"}
 )
+_SURELY_LATEX = re.compile(r"[{$]|\\(?:dot|cdot|top|[dt]?frac|[gl]eq?(?:slant)?)(?![A-Za-z])")
+_LEFT_DIVISION = re.compile(r"(?:[^\W\d]\w*+|[\])'])\s*+\\")
 
 
-def plain_text(text: str, place: str = "") -> str:
+def plain_text(text: str, place: str = "", is_row: bool = False) -> str:
+    """Unless the text `is_row`, one line such as `3 -1` is a difference."""
     limits.at_most(len(text), limits.EXPRESSION_LENGTH, "characters in one expression")
     text = without_comments(text, is_table=False).translate(_CHARACTERS)
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda run: f"^({run[0].translate(_SUPERSCRIPTS)})", text)
     if "\\" in text:
+        if not _SURELY_LATEX.search(text) and _LEFT_DIVISION.search(text):
+            raise InputError("A\\B could be a left division or LaTeX: write inv(A)*B, or put '*' before a Greek letter")
         text = _from_latex(text)
-    if "\u0307" in (apart := unicodedata.normalize("NFD", text)):  # a dot above, as in ẋ
-        text = unicodedata.normalize("NFC", re.sub("\u0307(\\w*)", r"\1'", apart))
-    return _from_console(text, place) or _TRANSPOSE.sub("'", text)
+    return _from_console(text, place, is_row) or _TRANSPOSE.sub("'", text)
 
 
 def without_comments(text: str, is_table: bool) -> str:
@@ -71,7 +74,7 @@ def _require_comment(before: str, after: str, is_matrix: bool) -> None:
     value = before.rstrip()[-100:]
     if not re.search(r"[\w.)]$", value) or value.endswith("..."):
         return
-    is_words = before[-1].isspace() and re.match(r"[\s%]*[^\W\d]", after)
+    is_words = before[-1].isspace() and re.match(r"[\s%]*\w" if is_matrix else r"[\s%]*[^\W\d]", after)
     number = _LAST_NUMBER.search(value)
     is_amount = number and not is_matrix and not value[: number.start()].endswith(("/", "^"))
     if is_amount or not is_words:
@@ -82,7 +85,7 @@ def _require_comment(before: str, after: str, is_matrix: bool) -> None:
         )
 
 
-def _from_console(text: str, place: str) -> str | None:
+def _from_console(text: str, place: str, is_row: bool) -> str | None:
     """Lines of numbers with no brackets, as MATLAB, Octave and Julia print a matrix. None for any other text."""
     lines = [line.strip() for line in text.replace(";", "\n").split("\n") if line.strip()]
     has_heading = bool(lines and _HEADING.fullmatch(lines[0]))
@@ -101,6 +104,8 @@ def _from_console(text: str, place: str) -> str | None:
     found = [cell for block in blocks for row in block for cell in row]
     if len(found) < 2 or (set(found) == {"0"} and len(found) == len(lines)):  # a number, or right sides that are 0
         return None
+    if len(lines) == 1 and not is_row and all(cell[0] in "+-" for cell in found[1:]):
+        return None
     if len({len(block) for block in blocks}) > 1:
         raise InputError("the groups of columns have different numbers of rows: is it cut off?")
     rows = [[cell for part in parts for cell in part] for parts in zip(*blocks)]
@@ -112,10 +117,12 @@ def _from_console(text: str, place: str) -> str | None:
 
 def _from_latex(text: str) -> str:
     text = re.sub(r"\\\\(?:\[[\w.]{1,9}(?:pt|ex|em|mm)\])?", ";", text)
-    text = re.sub(r"\$|\\[\[\](),;:! ]|~|\\hline", " ", text.replace("\n", " "))
-    text = re.sub(r"\^\s*+\{?\s*+\\(?:top|intercal|mathsf\s*\{?T\}?)\s*+\}?", "'", text)
+    text = re.sub(r"\$|\\[\[\](),;:! ]|\\phantom\{.\}", " ", text.replace("\n", " ")).rstrip(" .,")
+    text = re.sub(r"\\(?:mathbf|mathrm|mathit|boldsymbol|bm)\s*\{(\\?\w+)\}", r" \1", text)
+    text = re.sub(r"\\(?:begin|end)\{(?:aligned|align\*?|cases)\}|&(?=\s*=)", " ", text)
+    text = re.sub(r"\^\s*+\{?\s*+\\(?:top|intercal|mathsf\s*\{?T\}?)\s*+\}?", "' ", text)
     text = re.sub(r"\\([A-Za-z]+)", lambda word: _LATEX_WORDS.get(word[1], word[0]), text)
-    text = re.sub(r"_\{(\w+)\}", r"_\1", text)
+    text = re.sub(r"\^(\d+)", r"^{\1}", re.sub(r"_\{(\w+)\}", r"_\1", text))
     text = re.sub(r"\\dot\s*+(?:\{\s*+\\?(\w+)\s*+\}|\\?([^\W_]+))(_\w+)?", r" \1\2\3'", text)
     text = re.sub(r"\\[dt]?frac\s*(\d)(\d)", r"\\frac{\1}{\2}", text)
     if mixed := re.search(r"(\d)\s*+\\[dt]?frac\{(\d+)\}\{(\d+)\}", text):
@@ -129,7 +136,7 @@ def _from_latex(text: str) -> str:
         text = re.sub(rf"\\[dt]?frac{_BRACES}{_BRACES}", r"((\1)/(\2))", text)
         text = re.sub(r"(\^|\\sqrt)" + _BRACES, r"\1(\2)", text)
     text = re.sub(r"\\(?!begin|end)", " ", text.replace("{", "(").replace("}", ")"))
-    text = re.sub(r"(?<=[\w)])(?<!\band)(?<!\bor)(?<!begin) ++(?!and\b|or\b)(?=[^\W\d]|\\begin)", "*", text)
+    text = re.sub(r"(?<=[\w)'])(?<!\band)(?<!\bor)(?<!begin) ++(?!and\b|or\b)(?=[^\W\d]|\\begin)", BESIDE, text)
     return re.sub(r"\\begin(.*?)(?:\\end|$)", _latex_matrix, text).replace("\\", "")
 
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from exactlyap import limits
 from exactlyap.errors import InputError, quoted
-from exactlyap.formats.spellings import NUMBER
+from exactlyap.formats.spellings import BESIDE, NUMBER
 
 _TOKEN = re.compile(
     r"(?P<space>[^\S\n]+)"
     rf"|(?P<number>{NUMBER})"
     r"|(?P<name>[^\W\d]\w*(?:\.[^\W\d]\w*)*)"
-    r"|(?P<mark>\*\*|//|>=|<=|==|!=|~=|&&|\|\|(?=\s)|[-+*/^@()\[\]<>=,;&|'\n])"
+    rf"|(?P<mark>{BESIDE}|\*\*|//|>=|<=|==|!=|~=|&&|\|\|(?=\s)|[-+*/^@()\[\]<>=,;&|'\n])"
 )
 COMPARISONS = (">=", "<=", "==", "=", ">", "<")
 JUXTAPOSED = ""  # the operator in 2x
@@ -34,6 +34,7 @@ class Tree:
     """A `number`, `name` or `call` has its `text`. A `sum`, `product` or `compare` has an operator before each part.
 
     The parts of a `matrix` are `row`s, and those of an `interval` are its ends. An `array` is NumPy's, around one part.
+    A `matrix` that was written as a list of rows, or as a flat tuple, has the text `rows` or `tuple`.
     """
 
     kind: str
@@ -168,7 +169,7 @@ class _Parser:
     def product(self) -> Tree:
         parts, operators = [self.signed()], ["*"]
         while True:
-            operator = JUXTAPOSED if self.is_juxtaposed() else self.accept("*", "@", "/", "//")
+            operator = JUXTAPOSED if self.accept(BESIDE) or self.is_juxtaposed() else self.accept("*", "@", "/", "//")
             if operator is None:
                 return parts[0] if len(parts) == 1 else Tree("product", "", tuple(parts), tuple(operators))
             after_division = operators[-1] in ("/", "//")
@@ -217,7 +218,7 @@ class _Parser:
         if token.kind == "name" and self.next.text == "[" and not self.next.after_space:
             name = token.text[:40]
             raise InputError(
-                f"{name}[1] is the first entry in Julia and the second in Python: write {name}(1) for the first"
+                f"{name}[1] is the first entry in Julia and the second in Python: write the variable's name"
             )
         if token.kind == "number" or not self.is_attached or not self.accept("("):
             return Tree(token.kind, token.text)
@@ -250,7 +251,7 @@ class _Parser:
     def matrix(self) -> Tree:
         self.skip("\n")
         if self.is_list_of_rows():
-            return matrix_tree(self.bracketed_rows())
+            return matrix_tree(self.bracketed_rows(), "rows")
         rows = []
         while not self.accept("]"):
             if row := self.entries("\n") if self.is_python else self.entries():
@@ -306,5 +307,5 @@ class _Parser:
 def _sequence(parts: Sequence[Tree]) -> Tree:
     """A Python tuple: of rows, or of entries."""
     if all(part.kind == "matrix" and len(part.parts) == 1 for part in parts):
-        return matrix_tree(part.parts[0].parts for part in parts)
+        return matrix_tree((part.parts[0].parts for part in parts), "rows")
     return matrix_tree([parts], "tuple")

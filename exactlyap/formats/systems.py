@@ -12,7 +12,7 @@ from exactlyap.errors import InputError, located, quoted
 from exactlyap.exact.rational import numeral, rational
 from exactlyap.files import PathLike
 from exactlyap.formats import arrays
-from exactlyap.formats.equations import Equation
+from exactlyap.formats.equations import Equation, default_spelling
 from exactlyap.formats.parameters import read_parameters, warn_of_unused
 from exactlyap.formats.rows import Part, RowReader, Whole, flow_lines, plain_numbers
 from exactlyap.formats.syntax import Tree
@@ -42,6 +42,8 @@ def load(path: PathLike, *, parameters: Mapping[str, Any] | None = None) -> Syst
 
 def loads(text: str, *, parameters: Mapping[str, Any] | None = None) -> System:
     """Read a system from JSON or TOML text."""
+    if not isinstance(text, str):
+        raise InputError(f"expected the text of a system file, found {quoted(text)}")
     limits.at_most(len(text), limits.FILE_BYTES, "characters")
     text = tidy(text)
     return system_from(parse_tables(text, text.lstrip().startswith("{")), parameters)
@@ -58,6 +60,8 @@ def system_from(data: Any, replacements: Mapping[str, Any] | None = None) -> Sys
         for part in reader.parts(table, f"modes[{q}]"):
             modes.append(Mode.from_entries(part.entries, part.cone, name, Origin(q, part.values)))
         limits.at_most(len(modes), limits.MODES, "modes")
+    if not modes:
+        raise InputError("modes: every domain is empty")
     if definitions:
         warn_of_unused(definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *(replacements or ())])
     texts: dict[str, Any] = {key: _text(top.get(key), key) for key in ("name", "source")}
@@ -98,11 +102,16 @@ def _variables(top: dict[str, Any], flow: Any, definitions: dict[str, Tree]) -> 
         size, left = _size_of(lines, definitions), [lines.left]
     else:
         size, left = len(lines), [line.variable if isinstance(line, Equation) else "" for line in lines]
+    if isinstance(flow, str) and any(left) and not all(left):
+        raise InputError(
+            f"modes[0].flow[{left.index('')}]: it could be an equation of its own, or the rest of the one before: "
+            "give it a left side, or end the line before with ..."
+        )
     if not size:
         raise InputError("modes[0].flow: it has no rows")
     limits.at_most(size, limits.DIMENSION, "variables")
     default = default_variables(size)
-    is_named = all(left) and len(set(left)) == size and {name.replace("_", "") for name in left} != set(default)
+    is_named = all(left) and len(set(left)) == size and set(map(default_spelling, left)) != set(default)
     return tuple(left) if is_named else default
 
 

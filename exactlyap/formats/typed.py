@@ -77,21 +77,21 @@ def _right_sides(algebra: Algebra, flow: dict[int, Typed] | Whole) -> dict[int, 
 
 
 def _row_forms(ring: Ring, matrix: Grid) -> dict[int, Polynomial]:
-    forms = dict.fromkeys(range(matrix.height), ring.zero)
+    rows: dict[int, list[tuple[int, Polynomial]]] = {i: [] for i in range(matrix.height)}
     for (i, j), entry in matrix.entries.items():
-        forms[i] = forms[i] + entry * ring.generators[j]
-    return forms
+        rows[i].append((j, entry))
+    return {i: ring.form(row) for i, row in rows.items()}
 
 
 def _form(algebra: Algebra, row: Typed, in_guard: bool = False) -> Polynomial:
     with located(row.place):
         if isinstance(row.content, Tree):
             value = algebra.evaluate(row.content)
-            if not value.is_single and (value.height, value.width) == (1, algebra.ring.dimension):
+            is_row = not value.is_single and (value.height, value.width) == (1, algebra.ring.dimension)
+            if is_row and not any(map(algebra.ring.state_term, value.entries.values())):
                 return _row_forms(algebra.ring, value)[0]
             return algebra.arithmetic.single(value, "a right side")
-        terms = (algebra.coefficient(tree, in_guard) * algebra.ring.generators[k] for k, tree in row.content.items())
-        return sum(terms, algebra.ring.zero)
+        return algebra.ring.form((k, algebra.coefficient(tree, in_guard)) for k, tree in row.content.items())
 
 
 def _corner_flows(algebra: Algebra, sides: dict[int, tuple[str, Polynomial]]) -> Iterator[tuple[Entries, str]]:
@@ -120,7 +120,7 @@ def _guard(algebra: Algebra, row: Typed, strict: dict[str, None]) -> list[Walls]
         values = [algebra.evaluate(part, in_guard=True) for part in tree.parts]
         return _all_of(
             [
-                _sign_cones(ring, -difference if operator[0] == "<" else difference, operator[0] == "=")
+                _sign_cones(ring, -difference if operator[0] == "<" else difference, operator)
                 for left, operator, right in zip(values, tree.operators[1:], values[1:])
                 for difference in _differences(ring, left, right)
             ]
@@ -169,10 +169,11 @@ def _all_of(unions: list[list[Walls]]) -> list[Walls]:
     return result
 
 
-def _sign_cones(ring: Ring, value: Polynomial, is_equation: bool) -> list[Walls]:
-    """Where a product of linear forms is ≥ 0, or is 0."""
+def _sign_cones(ring: Ring, value: Polynomial, operator: str) -> list[Walls]:
+    """Where a product of linear forms is ≥ 0, or is 0; for a strict operator, the closure of where it is > 0."""
+    is_equation, is_strict = operator in ("=", "=="), operator in ("<", ">")
     if not value:
-        return [()]
+        return [] if is_strict else [()]
     ring.require_no_interval(value)
     degrees = {sum(powers) for powers in value}
     if 0 in degrees:
@@ -191,7 +192,7 @@ def _sign_cones(ring: Ring, value: Polynomial, is_equation: bool) -> list[Walls]
     if is_equation:
         return planes
     odd = [form for form, power in forms if power % 2]
-    return planes + [
+    return ([] if is_strict else planes) + [
         tuple(opposite(form) if flip else form for form, flip in zip(odd, flips))
         for flips in itertools.product((False, True), repeat=len(odd))
         if (sum(flips) % 2 == 0) == (constant > 0)

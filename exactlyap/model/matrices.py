@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
-from exactlyap.errors import InputError, located, quoted
+from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.linear import Matrix, sparse
 from exactlyap.exact.rational import Rational, Vector, rational
 
@@ -76,7 +77,7 @@ def is_sampled(model: Any, place: str) -> bool:
 
 
 def _plain(matrix: Any, place: str) -> Any:
-    if getattr(matrix, "is_Matrix", False):
+    if getattr(matrix, "is_Matrix", False) and hasattr(matrix, "tolist"):
         return matrix.tolist()
     if hasattr(matrix, "toarray"):
         return matrix.toarray()
@@ -89,6 +90,8 @@ def _plain(matrix: Any, place: str) -> Any:
         raise InputError(f"{place}: it has units: give plain numbers, in units that agree")
     if hasattr(matrix, "filled") and matrix.mask.any():
         raise InputError(f"{place}: some entries are masked: give a value for each")
+    if any(isinstance(label, str) for label in getattr(matrix, "columns", ())):
+        warnings.warn(f"{place}: its columns are read in their order, whatever their labels", InputWarning, 2)
     import numpy
 
     return numpy.asarray(matrix)  # not tolist(), which would widen a float32 and change its decimal
