@@ -14,7 +14,7 @@ demo: $(VENV)/.installed
 	$(BIN)/python -I -S exactlyap/checker.py build/oscillator.cert.json
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses 2
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -27,7 +27,7 @@ floors:
 	$(FLOORS)/bin/python -m tools.floors > $(FLOORS)/floors.txt
 	$(FLOORS)/bin/python $(PIP_INSTALL) --requirement $(FLOORS)/floors.txt wheel
 	$(FLOORS)/bin/python $(PIP_INSTALL) --constraint $(FLOORS)/floors.txt --no-build-isolation --editable ".[test]"
-	$(FLOORS)/bin/python -m pytest -q
+	$(FLOORS)/bin/python -m pytest -q --numprocesses 2
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m tools.benchmark

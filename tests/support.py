@@ -1,17 +1,24 @@
 """Helpers that several test files share, and oracles that share no code with the product."""
 
 import json
+import os
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
+import psutil
 import z3
 
 import exactlyap as el
+from exactlyap.exact.linear import dot, identity, negated
+from exactlyap.exact.rational import mpq
 
 ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "instances" / "published"
 ANSWERS = json.loads((PUBLISHED / "answers.json").read_text())
+CAMPAIGN = ["jr_flower", "jr_halfplanes", "paper_oscillator"]
 
 
 def path_of(name):
@@ -52,3 +59,68 @@ def z3_accepts(system, pieces, rate=None):
     answer = solver.check()
     assert answer != z3.unknown
     return answer == z3.unsat
+
+
+def standalone(path, *more):
+    command = [sys.executable, "-I", "-S", str(ROOT / "exactlyap" / "checker.py"), str(path), *map(str, more)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def has_ended(pid):
+    """Waits for it. An orphan stays a zombie where nothing reaps it, as in a container."""
+    try:
+        for _ in range(6000):
+            if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
+                return True
+            time.sleep(0.01)
+    except psutil.NoSuchProcess:
+        return True
+    return False
+
+
+def awkward_pieces(generator, d):
+    """Often valid, with zero, repeated and redundant pieces."""
+    pieces = [row for axis in identity(d) for row in (axis, negated(axis)) if generator.random() < 0.95]
+    for _ in range(generator.randint(1, 5)):
+        pieces.append(tuple(mpq(generator.randint(-2, 2), generator.choice((2, 2, 3))) for _ in range(d)))
+    pieces += generator.sample(pieces, generator.randint(0, 1))
+    generator.shuffle(pieces)
+    return tuple(pieces)
+
+
+def assert_refutes(system, pieces, failure):
+    x, piece = failure.point, pieces[failure.piece]
+    assert any(x) and dot(piece, x) == max(dot(other, x) for other in pieces)
+    if failure.mode is not None:
+        assert all(dot(row, x) >= 0 for row in system.modes[failure.mode].domain)
+    if failure.condition == "positivity":
+        assert dot(piece, x) <= 0 and (system.positivity == "everywhere" or failure.mode is not None)
+    else:
+        assert dot(piece, [dot(row, x) for row in system.modes[failure.mode].flow]) >= 0
+
+
+def records(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def break_in_children(monkeypatch, tmp_path, module):
+    """Child processes fail to import `module` until the file that is returned is removed."""
+    (broken := tmp_path / f"{module}.py").write_text(f"raise ImportError('{module} is broken')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    return broken
+
+
+def kill_when_busy(client, worker):
+    """Kill the worker at a moment when both workers have a task."""
+
+    def watch():
+        for _ in range(6000):
+            if all(client.processing().values()):
+                return worker.kill()
+            time.sleep(0.01)
+        return None
+
+    (watcher := threading.Thread(target=watch, daemon=True)).start()
+    return watcher

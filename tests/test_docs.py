@@ -25,7 +25,7 @@ def test_the_examples(page, cli, tmp_path, monkeypatch):
         if language == "python":
             exec(text, {})
         elif language == "json":
-            assert el.check(json.loads(text)).certified if '"proof"' in text else el.loads(text).modes
+            assert el.check(json.loads(text, parse_float=str)).certified if '"proof"' in text else el.loads(text).modes
         elif language != "console":
             (tmp_path / text.split()[1]).write_text(text)
         for command, *shown in map(str.splitlines, text.split("$ exactlyap ")[1:]):

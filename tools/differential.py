@@ -75,7 +75,8 @@ def simpler_systems(system: el.System) -> Iterator[el.System]:
             yield with_mode(q)
         for r in range(len(mode.domain)):
             yield with_mode(q, el.Mode(mode.flow, mode.domain[:r] + mode.domain[r + 1 :]))
-        for i, j, value in mode.entries:
+        for i, j, entry in mode.entries:
+            value = mpq(entry)
             for smaller in dict.fromkeys((mpq(0), mpq(int(value)), value / abs(value))):
                 if abs(smaller) < abs(value):
                     flow = [list(row) for row in mode.flow]

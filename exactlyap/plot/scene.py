@@ -13,10 +13,11 @@ from exactlyap import limits
 from exactlyap.errors import InputError
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import to_float
-from exactlyap.floating.arrays import Array, float_matrix, padded, unit_rows, unit_vector
+from exactlyap.floating.arrays import Array, Mask, float_matrix, padded, unit_rows, unit_vector
 from exactlyap.model.system import Positivity, System
 
 ROUNDING = 1e-12  # a smaller V, at a point of ordinary size, counts as 0
+_ON_WALL = 1e-9  # a point this far outside a domain still counts as in it
 _MOST_ENTRIES = 2 * 10**7  # of all the matrices that are held at once
 _LARGEST = 1e100  # beyond it, squares and products overflow
 
@@ -75,9 +76,9 @@ class Scene:
         """Scaled so that the largest coefficient is 1, which gives a level set of a handy size."""
         return None if self.exact_pieces is None else float_matrix(self.exact_pieces)
 
-    def active(self, points: Array) -> Array:
+    def active(self, points: Array) -> Mask:
         """For each mode and point, whether the domain holds it."""
-        return (self.walls @ unit_rows(points / self.units).T >= -1e-9).all(axis=1)
+        return np.min(self.walls @ unit_rows(points / self.units).T, axis=1, initial=0) >= -_ON_WALL
 
     def size(self, points: Array) -> Array:
         """V, or the norm if there is no function."""

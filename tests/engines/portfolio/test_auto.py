@@ -6,7 +6,12 @@ import pytest
 import exactlyap as el
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.exact.linear import identity
-from tests.support import ANSWERS, path_of, published, z3_accepts
+from tests.support import (
+    ANSWERS,
+    path_of,
+    published,
+    z3_accepts,
+)
 from tools import differential
 from tools.families import in_coordinates, random_change, shared_eigenvectors, spiral, stable_system
 

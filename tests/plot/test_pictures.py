@@ -16,7 +16,10 @@ import exactlyap as el
 from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.plot import cactus, canvas, pictures, views
 from exactlyap.plot.scene import Scene
-from tests.support import ROOT, published
+from tests.support import (
+    ROOT,
+    published,
+)
 
 ROTATION = el.load(ROOT / "examples" / "rotation.toml")
 ORTHANT = el.System([el.Mode([[-2, 1], [1, -2]], np.eye(2))], "domains")

@@ -6,7 +6,10 @@ import pytest
 from pysat.solvers import Solver
 
 import exactlyap as el
-from tests.support import ROOT, z3_accepts
+from tests.support import (
+    ROOT,
+    z3_accepts,
+)
 from tools.nae import brute_force, degenerate_formula
 
 

@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import time
-from dataclasses import replace
 
 import psutil
 import pytest
@@ -15,8 +14,15 @@ from exactlyap import comparison
 from exactlyap.deadline import Deadline
 from exactlyap.engines.cegis.solvers import cbc, milp, smt
 from exactlyap.engines.cegis.solvers.z3_session import z3_session
-from tests.support import path_of, published, run, z3_accepts
-from tests.test_verifier import assert_refutes, awkward_pieces
+from tests.support import (
+    assert_refutes,
+    awkward_pieces,
+    has_ended,
+    path_of,
+    published,
+    run,
+    z3_accepts,
+)
 from tools import differential
 from tools.families import awkward_system
 
@@ -176,18 +182,6 @@ def test_the_time_limit_ends_a_cbc_behind_a_script(no_cbc, tmp_path):
     assert has_ended(int((tmp_path / "pid").read_text()))
 
 
-def has_ended(pid):
-    """Waits for it. An orphan stays a zombie where nothing reaps it, as in a container."""
-    try:
-        for _ in range(6000):
-            if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
-                return True
-            time.sleep(0.01)
-    except psutil.NoSuchProcess:
-        return True
-    return False
-
-
 @pytest.mark.parametrize(("engine", "breakage"), [("smt", "no_z3"), ("milp", "no_cbc")])
 def test_an_unavailable_solver_is_no_fault_and_no_contradiction(cli, request, engine, breakage):
     request.getfixturevalue(breakage)
@@ -252,42 +246,3 @@ def test_stopping_leaves_no_process_and_no_file(command, stop, tmp_path, handle)
     assert process.returncode == 4
     assert children and not any(child.is_running() for child in children)
     assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize(("pieces", "status", "code"), [(4, "found", 0), (3, "none", 3)])
-def test_crosscheck_agrees(cli, pieces, status, code):
-    exit_code, answer, _ = cli("crosscheck", path_of("paper_oscillator"), "-m", pieces, "--json")
-    assert (exit_code, answer["status"], answer["agree"], answer["certified"]) == (code, status, True, True)
-    assert {name: said["status"] for name, said in answer["engines"].items()} == dict.fromkeys(
-        comparison.RIVALS, status
-    )
-    if status == "found":
-        assert answer["engines"]["smt"]["verifiers"] == dict.fromkeys(comparison.VERIFIERS, "valid")
-
-
-def make_lie(monkeypatch, liar, lie):
-    honest = comparison.run_engine
-    monkeypatch.setattr(comparison, "run_engine", lambda task: lie if task.settings.engine == liar else honest(task))
-
-
-FALSE_YES = el.Result(el.Status.FOUND, True, el.Function([[1, 1], [-1, 0], [0, -1]]))
-FALSE_NO = el.Result(el.Status.NONE, max_pieces=4)
-
-
-@pytest.mark.parametrize("liar", comparison.RIVALS)
-@pytest.mark.parametrize(("pieces", "lie"), [(3, FALSE_YES), (4, FALSE_NO)])
-def test_crosscheck_catches_a_liar_and_saves_a_reproducer(cli, monkeypatch, tmp_path, liar, pieces, lie):
-    make_lie(monkeypatch, liar, lie)
-    monkeypatch.chdir(tmp_path)
-    code, answer, _ = cli("crosscheck", path_of("paper_oscillator"), "-m", pieces, "--json")
-    assert (code, answer["agree"], answer["certified"]) == (1, False, False)
-    assert all(liar in said for said in answer["contradictions"])
-    assert el.load(answer["reproducer"]) == published("paper_oscillator")
-    assert cli("crosscheck", answer["reproducer"])[0] == 1
-
-
-@pytest.mark.parametrize("status", [el.Status.NONE_ROBUST, el.Status.UNKNOWN])
-def test_a_time_out_and_cbcs_tolerance_are_no_disagreement(cli, monkeypatch, status):
-    make_lie(monkeypatch, "milp", replace(FALSE_NO, status=status))
-    code, text, _ = cli("crosscheck", path_of("paper_oscillator"), "-m", 4)
-    assert code == 0 and ("CBC's tolerance" in text) == (status is el.Status.NONE_ROBUST)

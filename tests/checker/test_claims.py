@@ -9,8 +9,12 @@ import exactlyap as el
 from exactlyap.deadline import NEVER
 from exactlyap.exact.rational import mpq
 from exactlyap.verifier.coverage import cover_or_gap, find_way_out
-from tests.support import ROOT, path_of, published
-from tests.test_checker import standalone
+from tests.support import (
+    ROOT,
+    path_of,
+    published,
+    standalone,
+)
 from tools.families import awkward_system, stable_system
 
 PROVISO = "while it stays in the domains"

@@ -13,7 +13,12 @@ from PIL import Image
 import exactlyap as el
 from exactlyap import files
 from exactlyap.exact.rational import mpq
-from tests.support import ROOT, path_of, published, run
+from tests.support import (
+    ROOT,
+    path_of,
+    published,
+    run,
+)
 
 ROTATION = ROOT / "examples" / "rotation.toml"
 HOSTILE = "$\\input{x}% #_^~&{ é\u03b8 \\end{document}"

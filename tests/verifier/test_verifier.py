@@ -4,38 +4,21 @@ import numpy as np
 import pytest
 
 import exactlyap as el
-from exactlyap.exact.linear import dot, identity, negated
+from exactlyap.exact.linear import identity, negated
 from exactlyap.exact.rational import mpq
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Found
 from exactlyap.verifier.evidence import Validity
 from exactlyap.verifier.programs import verify_by_simplex
 from exactlyap.verifier.sweep import verify_by_sweep
-from tests.support import z3_accepts
+from tests.support import (
+    assert_refutes,
+    awkward_pieces,
+    z3_accepts,
+)
 from tools.families import awkward_system
 
 SQUARE = [[1, 0], [-1, 0], [0, 1], [0, -1]]
-
-
-def awkward_pieces(generator, d):
-    """Often valid, with zero, repeated and redundant pieces."""
-    pieces = [row for axis in identity(d) for row in (axis, negated(axis)) if generator.random() < 0.95]
-    for _ in range(generator.randint(1, 5)):
-        pieces.append(tuple(mpq(generator.randint(-2, 2), generator.choice((2, 2, 3))) for _ in range(d)))
-    pieces += generator.sample(pieces, generator.randint(0, 1))
-    generator.shuffle(pieces)
-    return tuple(pieces)
-
-
-def assert_refutes(system, pieces, failure):
-    x, piece = failure.point, pieces[failure.piece]
-    assert any(x) and dot(piece, x) == max(dot(other, x) for other in pieces)
-    if failure.mode is not None:
-        assert all(dot(row, x) >= 0 for row in system.modes[failure.mode].domain)
-    if failure.condition == "positivity":
-        assert dot(piece, x) <= 0 and (system.positivity == "everywhere" or failure.mode is not None)
-    else:
-        assert dot(piece, [dot(row, x) for row in system.modes[failure.mode].flow]) >= 0
 
 
 def test_the_verifier_agrees_with_z3_and_its_rate_is_the_best():

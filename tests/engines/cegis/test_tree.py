@@ -7,7 +7,10 @@ import exactlyap as el
 from exactlyap.engines.cegis.tree.algorithm import pruning_radius
 from exactlyap.exact.rational import mpq
 from exactlyap.floating import highs
-from tests.support import published, z3_accepts
+from tests.support import (
+    published,
+    z3_accepts,
+)
 from tools.families import in_coordinates, random_change, spiral
 
 

@@ -4,8 +4,6 @@ import copy
 import functools
 import json
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -13,7 +11,11 @@ import pytest
 import exactlyap as el
 from exactlyap import checker
 from exactlyap.exact.rational import mpq
-from tests.support import ROOT, path_of, published
+from tests.support import (
+    path_of,
+    published,
+    standalone,
+)
 from tools.families import spiral
 from tools.samples import CERTIFIED as SAMPLES
 
@@ -34,13 +36,6 @@ def sample(name):
 
 def rejected(data):
     return el.check(data).status == "invalid"
-
-
-def standalone(path, *more):
-    command = [sys.executable, "-I", "-S", str(ROOT / "exactlyap" / "checker.py"), str(path), *map(str, more)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert "Traceback" not in done.stderr
-    return done
 
 
 def doubled(text):

@@ -8,7 +8,11 @@ import sympy
 import exactlyap as el
 from exactlyap import limits
 from exactlyap.exact.rational import mpq
-from tests.support import ROOT, path_of, published
+from tests.support import (
+    ROOT,
+    path_of,
+    published,
+)
 
 ROTATION = (ROOT / "examples" / "rotation.toml").read_text()
 SPIRAL = el.System([el.Mode([["-3/4", 1], [-1, "-3/4"]])])

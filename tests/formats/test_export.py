@@ -5,7 +5,9 @@ import pytest
 import swiglpk as glpk
 
 import exactlyap as el
-from tests.support import published
+from tests.support import (
+    published,
+)
 
 
 def cvc5_solves(path):

@@ -1,0 +1,24 @@
+"""One search on a real cluster."""
+
+import exactlyap as el
+from exactlyap.engines.parallel import sharing
+from tests.support import (
+    kill_when_busy,
+    published,
+)
+
+
+def test_a_lost_worker_costs_no_verdict(cluster, monkeypatch):
+    client, worker = cluster
+    monkeypatch.setattr(sharing, "ALONE_SECONDS", 0)
+    address = client.scheduler.address
+    found = el.solve(published("paper_rotation"), 8, engine="tree", scheduler=address, time_limit=100)
+    assert (found.status, found.certified) == ("found", True)
+    monkeypatch.setattr("exactlyap.engines.portfolio.find.descent.can_thin", lambda board: False)
+    monkeypatch.setattr("exactlyap.engines.portfolio.find.descent.search", lambda board: (yield))
+    assert el.solve(published("spring_pid"), 14, scheduler=address, time_limit=100).method == "descent"
+    watcher = kill_when_busy(client, worker)
+    result = el.solve(el.random_formula(80, answer="no").system(), scheduler=address, time_limit=100)
+    watcher.join()
+    assert (result.status, result.certified, result.rule) == ("none", True, "tree")
+    assert worker.wait(10) == -9
