@@ -30,7 +30,8 @@ def _first_dependency(rows: Sequence[SparseRow], deadline: Deadline) -> _Sparse 
     reduced: list[tuple[int, _Sparse, _Sparse]] = []
     for at in sorted(range(len(rows)), key=lambda at: len(rows[at])):
         deadline.check()
-        row, recipe = dict(rows[at]), {at: ONE}
+        row = dict(rows[at])
+        recipe: _Sparse = {at: ONE}
         for pivot, other, other_recipe in reduced:
             if pivot in row:
                 factor = mpq(row[pivot]) / other[pivot]

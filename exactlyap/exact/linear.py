@@ -33,7 +33,7 @@ def sparse(vector: Iterable[Rational]) -> SparseRow:
 
 
 def dense(row: Iterable[tuple[int, Rational]], size: int) -> Vector:
-    vector = [ZERO] * size
+    vector: list[Rational] = [ZERO] * size
     for k, value in row:
         vector[k] = value
     return tuple(vector)
@@ -66,7 +66,7 @@ def solve_integer(rows: list[list[Integer]]) -> tuple[list[Integer], Integer] | 
     None if it is singular. `rows` is used up.
     """
     finished = []
-    previous = 1
+    previous: Integer = 1
     while rows:
         at = next((k for k, row in enumerate(rows) if row[0]), None)
         if at is None:
@@ -78,7 +78,8 @@ def solve_integer(rows: list[list[Integer]]) -> tuple[list[Integer], Integer] | 
     denominator = abs(previous)
     solution: list[Integer] = []
     for pivot, rest in reversed(finished):
-        solution.insert(0, (rest[-1] * denominator - dot(rest, solution)) // pivot)
+        known: Integer = sum(map(mul, rest, solution))
+        solution.insert(0, (rest[-1] * denominator - known) // pivot)
     return solution, denominator
 
 
@@ -90,5 +91,6 @@ def inverse(matrix: Sequence[Sequence[Rational]]) -> Matrix | None:
         solved = solve_integer([[*row, scale * (i == k)] for i, row in enumerate(whole)])
         if solved is None:
             return None
-        columns.append([mpq(value, solved[1]) for value in solved[0]])
+        numerators, denominator = solved
+        columns.append([mpq(value, denominator) for value in numerators])
     return transposed(columns)

@@ -8,20 +8,21 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 from gmpy2 import gcd, isqrt, lcm, mpq, mpz
 
 from exactlyap import limits
 from exactlyap.errors import InputError, quoted
 
-__all__ = ["Integer", "Rational", "Vector", "gcd", "isqrt", "lcm", "mpq", "mpz"]
+__all__ = ["Integer", "IntegerVector", "Rational", "Vector", "gcd", "isqrt", "lcm", "mpq", "mpz"]
 
 # Only an mpq divides exactly, so write mpq(a) / b. The stubs make mypy insist on that.
 Integer: TypeAlias = mpz | int
 Rational: TypeAlias = mpq | mpz | int
 Vector: TypeAlias = tuple[Rational, ...]
 IntegerVector: TypeAlias = tuple[Integer, ...]
+_Exact = TypeVar("_Exact", bound=Rational)
 
 ZERO = mpq(0)
 ONE = mpq(1)
@@ -30,7 +31,7 @@ _DECIMAL = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]+))?")
 _LARGEST_BITS = int((limits.DIGITS + limits.EXPONENT) * math.log2(10)) + 1
 
 
-def rational(value: object) -> Rational:
+def rational(value: object) -> mpq:
     """An int, rational, float or numeral as an exact number. A float stands for its shortest decimal."""
     if isinstance(value, str):
         return _parse(value)
@@ -52,7 +53,7 @@ def rational(value: object) -> Rational:
     raise InputError(f"expected a rational number, found {quoted(value)}")
 
 
-def _shortest_decimal(value: Any) -> Rational:
+def _shortest_decimal(value: Any) -> mpq:
     """Of a float of SymPy, mpmath or gmpy2, at its own precision. Neither `float` nor `str` keeps all its digits."""
     is_negative, mantissa, exponent, bits = map(int, value._mpf_)
     if not mantissa:
@@ -64,18 +65,19 @@ def _shortest_decimal(value: Any) -> Rational:
     exact = mantissa * mpq(2) ** exponent
     half_step = mpq(2) ** (exponent + bits - min(max(precision, bits), _LARGEST_BITS) - 1)
     unit = mpq(10) ** decimal_exponent(exact)
-    while abs((decimal := nearest_integer(exact / unit) * unit) - exact) > half_step:
+    while abs(nearest_integer(exact / unit) * unit - exact) > half_step:
         unit /= 10
+    decimal = nearest_integer(exact / unit) * unit
     return bounded(-decimal if is_negative else decimal)
 
 
-def bounded(number: Rational) -> Rational:
+def bounded(number: _Exact) -> _Exact:
     if max(number.numerator.bit_length(), number.denominator.bit_length()) > _LARGEST_BITS:
         raise InputError(f"a number is too long: the limit is {limits.DIGITS:,} digits")
     return number
 
 
-def _parse(text: str) -> Rational:
+def _parse(text: str) -> mpq:
     above, slash, below = text.replace("\u2212", "-").partition("/")
     number = _parse_decimal(above.strip(), text)
     if not slash:
@@ -86,7 +88,7 @@ def _parse(text: str) -> Rational:
     return bounded(number / divisor)
 
 
-def _parse_decimal(text: str, whole: str) -> Rational:
+def _parse_decimal(text: str, whole: str) -> mpq:
     match = _DECIMAL.fullmatch(text)
     if not match or not (match[2] or match[3]):
         if text.endswith("%"):
@@ -127,7 +129,7 @@ def rounded_text(number: Rational, *, up: bool = False, digits: int = 4) -> str:
 
 def decimal_exponent(number: Rational) -> int:
     """The floor of log10 of a positive number."""
-    guess = number.numerator.num_digits() - number.denominator.num_digits() + 1
+    guess = mpz(number.numerator).num_digits() - mpz(number.denominator).num_digits() + 1
     while mpq(10) ** guess > number:
         guess -= 1
     return int(guess)
@@ -148,7 +150,7 @@ def common_denominator(values: Iterable[Rational]) -> Integer:
     return lcm(1, *(value.denominator for value in values))
 
 
-def integers(values: Sequence[Rational]) -> tuple[Vector, Rational]:
+def integers(values: Sequence[Rational]) -> tuple[IntegerVector, mpq]:
     """Coprime integers, and the positive factor that turned `values` into them."""
     denominator = common_denominator(values)
     whole = [value.numerator * (denominator // value.denominator) for value in values]
@@ -156,6 +158,6 @@ def integers(values: Sequence[Rational]) -> tuple[Vector, Rational]:
     return tuple(value // divisor for value in whole), mpq(denominator, divisor)
 
 
-def primitive(values: Sequence[Rational]) -> Vector:
+def primitive(values: Sequence[Rational]) -> IntegerVector:
     """The shortest integer vector in the same direction."""
     return integers(values)[0]

@@ -52,7 +52,7 @@ class Row:
         terms = [(k, -value) for k, value in coefficients if value] or [(-1, 0)]
         self.indices, values = zip(*terms, (-1, bound))
         self.values, self.scale = integers(values)
-        self.size = sum(map(abs, self.values[:-1])) or 1
+        self.size: Integer = sum(map(abs, self.values[:-1])) or 1
         self.equality = equality
         self._pick: Callable[[Sequence[Integer]], Vector] = itemgetter(*self.indices)
 
@@ -66,8 +66,8 @@ class Simplex:
         self.deadline = deadline
         self.pivots = 0
         zero, one = mpz(0), mpz(1)
-        self._vertex = [zero] * variables + [one]
-        self._edges = [[zero] * k + [one] + [zero] * (variables - k) for k in range(variables)]
+        self._vertex: list[Integer] = [*[zero] * variables, one]
+        self._edges: list[list[Integer]] = [[*[zero] * k, one, *[zero] * (variables - k)] for k in range(variables)]
         # The one tight row that each edge loosens; None for a direction that no tight row restrains.
         self._basis: list[int | None] = [None] * variables
 
@@ -157,14 +157,16 @@ class Simplex:
 
     def _violated_row(self, bland: bool) -> int | None:
         vertex = self._vertex
-        violated = [
-            (index, slack, row.size)
+        slacks = {
+            index: slack
             for index, row in enumerate(self.rows)
             if (slack := row.slack(vertex)) < 0 or (slack and row.equality)
-        ]
-        if not violated:
+        }
+        if not slacks:
             return None
-        return violated[0][0] if bland else max(violated, key=lambda found: mpq(abs(found[1]), found[2]))[0]
+        if bland:
+            return min(slacks)
+        return max(slacks, key=lambda index: mpq(abs(slacks[index]), self.rows[index].size))
 
     def _objective_optimal_here(self) -> Row:
         """An objective that every edge worsens, to steer the dual method where the real one cannot."""

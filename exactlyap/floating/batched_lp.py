@@ -11,13 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from exactlyap.deadline import NEVER, Deadline
-from exactlyap.floating.arrays import Array
+from exactlyap.floating.arrays import Array, Indices
 
 # A far box makes the first basis dual feasible, and keeps the LPs bounded when V is not positive.
 BOX = 1e4
-_TOLERANCE = 1e-10
-_CACHED_ENTRIES = 100_000
-_MANY_ROWS = 1_000
+_TOLERANCE = 1e-10  # a smaller violation counts as none; tighter costs rounds that only chase rounding errors
+_SMALLEST_PIVOT = 10 * _TOLERANCE  # relative to its row; smaller ones spoil the inverse
+_TIE_BREAK = 1e-14  # added to the duals, so that among those at zero the largest pivot wins
+_ROUNDS_PER_DIMENSION, _SPARE_ROUNDS = 20, 60  # an LP that needs more ends with a looser bound
+_CACHED_ENTRIES, _SMALLEST_BLOCK = 100_000, 8  # larger blocks of points save calls, and fall out of the cache
+_MANY_ROWS = 1_000  # beyond this, single precision is worth its errors
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,16 @@ class Optima:
 
     value: Array
     point: Array
-    basis: Array
+    basis: Indices
     duals: Array
-    blocking: Array
+    blocking: Indices
 
 
 def maximize(
     pieces: Array,
     objectives: Array,
     walls: Array,
-    facets: Array | None = None,
+    facets: Indices | None = None,
     enough: float | Array = -np.inf,
     deadline: Deadline = NEVER,
 ) -> Optima:
@@ -50,7 +53,7 @@ def maximize(
     live, inverse, floor = np.arange(count), np.linalg.inv(rows[basis]), np.broadcast_to(enough, count)
     # Among many rows, the search for a violated one is the whole cost. Missing a slight violation only loosens a bound.
     columns = np.ascontiguousarray(rows.T, np.float32 if len(rows) > _MANY_ROWS else float)
-    for rounds_left in range(20 * d + 60, -1, -1):
+    for rounds_left in range(_ROUNDS_PER_DIMENSION * d + _SPARE_ROUNDS, -1, -1):
         deadline.check()
         each = np.arange(len(live))
         point = np.einsum("bij,bj->bi", inverse, (basis < len(rows)).astype(float))
@@ -58,7 +61,7 @@ def maximize(
         value = np.einsum("bi,bi->b", objectives, point)
         entering, normal, excess = _most_violated(rows, columns, walls, point)
         alpha = np.einsum("bi,bij->bj", normal, inverse)
-        usable = alpha > _TOLERANCE * 10 * np.abs(alpha).max(axis=1, keepdims=True)
+        usable = alpha > _SMALLEST_PIVOT * np.abs(alpha).max(axis=1, keepdims=True)
         usable[:, 0] &= facets is None
         settled = (excess <= _TOLERANCE * (1 + np.abs(point).max(axis=1))) | (value < floor) | (not rounds_left)
         empty = ~settled & ~usable.any(axis=1)
@@ -75,7 +78,7 @@ def maximize(
                 for array in (live, basis, inverse, objectives, walls, floor, duals, alpha, usable, entering)
             )
             each = each[: len(live)]
-        ratios = np.where(usable, (np.maximum(duals, 0) + 1e-14) / np.where(usable, alpha, 1), np.inf)
+        ratios = np.where(usable, (np.maximum(duals, 0) + _TIE_BREAK) / np.where(usable, alpha, 1), np.inf)
         leaving = ratios.argmin(axis=1)
         column = inverse[each, :, leaving] / alpha[each, leaving, None]
         inverse -= column[:, :, None] * alpha[:, None, :]
@@ -84,7 +87,7 @@ def maximize(
     return result
 
 
-def _first_basis(pieces: Array, objectives: Array, facets: Array | None) -> Array:
+def _first_basis(pieces: Array, objectives: Array, facets: Indices | None) -> Indices:
     count, d = objectives.shape
     if facets is None:
         return len(pieces) + np.arange(d) + d * (objectives < 0)
@@ -97,8 +100,8 @@ def _first_basis(pieces: Array, objectives: Array, facets: Array | None) -> Arra
     return basis
 
 
-def _most_violated(rows: Array, columns: Array, walls: Array, point: Array) -> tuple[Array, Array, Array]:
-    step, coarse = max(8, _CACHED_ENTRIES // len(rows)), point.astype(columns.dtype)
+def _most_violated(rows: Array, columns: Array, walls: Array, point: Array) -> tuple[Indices, Array, Array]:
+    step, coarse = max(_SMALLEST_BLOCK, _CACHED_ENTRIES // len(rows)), point.astype(columns.dtype)
     entering = np.concatenate([(coarse[k : k + step] @ columns).argmax(axis=1) for k in range(0, len(point), step)])
     normal = rows[entering]
     excess = np.einsum("bi,bi->b", normal, point) - 1

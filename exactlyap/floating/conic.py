@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -11,19 +11,20 @@ from exactlyap.deadline import Deadline
 from exactlyap.floating.arrays import Array
 
 ConeKind = Literal["zero", "nonnegative", "second order", "exponential", "semidefinite"]
+SparseMatrix: TypeAlias = Any  # SciPy has no types
 
 _ELLIPSOID_TOLERANCE = 1e-4  # a centre need not be exact, and a looser tolerance saves iterations
 
 
 def minimize(
     cost: Array,
-    matrix: Any,
+    matrix: Array | SparseMatrix,
     bounds: Array,
     cones: Sequence[tuple[ConeKind, int]],
     deadline: Deadline,
     tolerance: float | None = None,
 ) -> Array:
-    """The last iterate for min cost·x with bounds − matrix·x in the cones. `matrix` is dense, or sparse by SciPy."""
+    """The last iterate for min cost·x with bounds − matrix·x in the cones."""
     import clarabel
     from scipy import sparse
 
@@ -38,10 +39,8 @@ def minimize(
     settings.verbose, settings.time_limit = False, deadline.remaining
     if tolerance is not None:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-    quadratic, rows = (
-        sparse.csc_matrix((len(cost), len(cost))),
-        sparse.csc_matrix(matrix, dtype=float),
-    )  # CSR is misread
+    quadratic = sparse.csc_matrix((len(cost), len(cost)))
+    rows = sparse.csc_matrix(matrix, dtype=float)  # CSR is misread
     solver = clarabel.DefaultSolver(
         quadratic, cost, rows, bounds, [makers[kind](size) for kind, size in cones], settings
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.errors import Fault
-from exactlyap.floating.arrays import Array
+from exactlyap.floating.arrays import Array, Indices
 
 
 class HighsModel:
@@ -31,14 +31,16 @@ class HighsModel:
         if status == self._api.HighsStatus.kError:
             raise Fault("HiGHS refused a model")
 
-    def add_sparse_rows(self, rows: Sequence[tuple[Array, Array]], lower: float | Array, upper: float | Array) -> None:
+    def add_sparse_rows(
+        self, rows: Sequence[tuple[Indices, Array]], lower: float | Array, upper: float | Array
+    ) -> None:
         if rows:
             starts = np.cumsum([0, *(len(indices) for indices, _ in rows[:-1])])
             indices, values = (np.concatenate(part) for part in zip(*rows))
             self.add_rows(starts, indices, values, lower, upper)
 
     def add_rows(
-        self, starts: Array, indices: Array, values: Array, lower: float | Array, upper: float | Array
+        self, starts: Indices, indices: Indices, values: Array, lower: float | Array, upper: float | Array
     ) -> None:
         count = len(starts)
         bounds = np.full(count, lower, dtype=float), np.full(count, upper, dtype=float)
@@ -54,7 +56,8 @@ class HighsModel:
     def solve(self) -> Array | None:
         """An optimal point, or None for any other outcome."""
         self._deadline.check()
-        if math.isfinite(remaining := self._deadline.remaining):  # HiGHS's clock adds up over all runs
+        remaining = self._deadline.remaining
+        if math.isfinite(remaining):  # HiGHS's clock adds up over all runs
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + remaining)
         self._highs.run()
         if self._highs.getModelStatus() != self._api.HighsModelStatus.kOptimal:

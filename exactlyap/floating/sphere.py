@@ -10,6 +10,7 @@ _FEW_POINTS = 200  # a round costs the square of the count, and many random poin
 _ROUNDS_FOR_FEW, _ROUNDS_FOR_MANY = 100, 10
 _SHARPNESS = 4  # larger makes a point feel only its nearest neighbours
 _STEP = 0.3  # larger spreads them sooner, and overshoots
+_LEAST_PUSH = 1e-9  # keeps a point with no neighbour near it from dividing by zero
 
 
 def sphere_points(count: int, dimension: int, generator: np.random.Generator) -> Array:
@@ -22,5 +23,5 @@ def sphere_points(count: int, dimension: int, generator: np.random.Generator) ->
     for _ in range(_ROUNDS_FOR_FEW if count < _FEW_POINTS else _ROUNDS_FOR_MANY):
         push = np.exp(_SHARPNESS * (points @ points.T - 1))
         np.fill_diagonal(push, 0)
-        points = unit_rows(points - _STEP * push @ points / push.sum(axis=1, keepdims=True).clip(1e-9))
+        points = unit_rows(points - _STEP * push @ points / push.sum(axis=1, keepdims=True).clip(_LEAST_PUSH))
     return points
