@@ -9,6 +9,7 @@ from typing import TypeAlias
 from exactlyap.exact.rational import ONE, ZERO, Integer, Rational, Vector, common_denominator, mpq
 
 SparseRow: TypeAlias = tuple[tuple[int, Rational], ...]
+IntegerRow: TypeAlias = tuple[tuple[int, Integer], ...]
 Matrix: TypeAlias = tuple[Vector, ...]
 
 

@@ -60,6 +60,11 @@ class Row:
         return sum(map(mul, self.values, self._pick(vector)))
 
 
+def unit_box(variables: int) -> list[Row]:
+    """−1 ≤ x_k ≤ 1 for the first few variables."""
+    return [Row([(k, sign)], 1) for k in range(variables) for sign in (1, -1)]
+
+
 class Simplex:
     def __init__(self, variables: int, rows: Iterable[Row] = (), deadline: Deadline = NEVER) -> None:
         self.rows = list(rows)

@@ -83,7 +83,7 @@ class Cone:
 
     def embed(self, vector: Sequence[Rational]) -> Vector:
         """The shortest integer point in the direction of a vector given on the cone's own axes."""
-        point = [mpz(0)] * self.dimension
+        point: list[Rational] = [mpz(0)] * self.dimension
         for k, value in zip(self.axes, primitive(vector)):
             point[k] = value
         return tuple(point)

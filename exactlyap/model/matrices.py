@@ -37,8 +37,9 @@ def exact_matrix(matrix: Any, place: str, columns: int | None = None) -> Matrix:
 def square_entries(matrix: Any, place: str) -> tuple[int, Entries]:
     """The size and the nonzero entries of a square matrix. The zeros of a large array are never looked at."""
     matrix = _plain(matrix, place)
+    entries: list[tuple[int, int, Rational]] = []
     if getattr(matrix, "ndim", 0) == 2 and matrix.dtype.kind in "iuf":
-        shape, entries = matrix.shape, []
+        shape = matrix.shape
         for i, j in zip(*(indices.tolist() for indices in matrix.nonzero())):
             with located(f"{place}[{i}][{j}]"):
                 entries.append((i, j, rational(matrix[i, j])))

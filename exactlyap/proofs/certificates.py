@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, overload
 
 from exactlyap import checker
 from exactlyap.errors import Refused
@@ -49,7 +49,10 @@ def _remarks(system: System, found: Found) -> dict[str, Any]:
 
 
 def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
-    rows = proved.pieces and tuple(tuple(map(_exact, piece)) for piece in proved.pieces)
+    rows = tuple(tuple(_exact(value) for value in piece) for piece in proved.pieces or ())
+    covers = None
+    if proved.is_covered is not None:
+        covers = ALL_TRAJECTORIES if proved.is_covered else WITHIN_DOMAINS
     return Result(
         Status(proved.status),
         certified=True,
@@ -65,7 +68,7 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         rule=proved.rule,
         stability=proved.stability,
         time=checker.TIME,
-        covers=None if proved.is_covered is None else ALL_TRAJECTORIES if proved.is_covered else WITHIN_DOMAINS,
+        covers=covers,
         modes_at_fault=proved.instability.modes if proved.instability else None,
         cause=proved.instability.cause if proved.instability else None,
     )
@@ -75,6 +78,10 @@ def _lowered(table: dict[str, Any]) -> dict[str, Any]:
     return {key.lower(): value for key, value in table.items()}
 
 
+@overload
+def _exact(number: checker.Number) -> Rational: ...
+@overload
+def _exact(number: None) -> None: ...
 def _exact(number: checker.Number | None) -> Rational | None:
     return None if number is None else mpq(number.numerator, number.denominator)
 
@@ -92,7 +99,9 @@ def _integer_line(line: Line) -> list[Any]:
     """Each identity is homogeneous, so it can be scaled to coprime integers."""
     values = map(str, primitive([line.a, line.b, *(y for _, y in line.pieces), *(z for _, z in line.walls)]))
     a, b = next(values), next(values)
-    return [a, b, *([[k, text] for k, _ in part if (text := next(values)) != "0"] for part in line[2:])]
+    pieces = [(j, next(values)) for j, _ in line.pieces]
+    walls = [(r, next(values)) for r, _ in line.walls]
+    return [a, b, [[j, y] for j, y in pieces if y != "0"], [[r, z] for r, z in walls if z != "0"]]
 
 
 def _refutation_proof(refutation: Refutation) -> dict[str, Any]:

@@ -18,6 +18,11 @@ from exactlyap.verifier.evidence import Validity
 # How many LPs, or sectors in the plane, all the trial roundings together may cost.
 _BUDGET = 3_000
 _PLANAR_BUDGET = 30_000
+_SAMPLE_SIZE = 7  # if rounding by column changes nothing at this size, it is not tried
+_FIRST_BITS = 16  # the bisection starts about here, as most functions need no more, and then doubles
+_MOST_LUCKY_TRIALS = 100  # sizes below the threshold; more find shorter functions, ever more seldom
+_LUCKY_RANGE, _LUCKY_STEPS = 32, 1024  # those go down by this factor, on a grid this fine
+_DIGIT_COST = 4  # of a significant digit, on top of the 1 for any character; larger favours round numbers
 
 
 def rounded(pieces: Matrix, size: Integer, by_column: bool = False) -> Matrix:
@@ -48,17 +53,25 @@ def shorten(system: System, found: Found, deadline: Deadline, guided: bool = Tru
     with suppress(OutOfTime, KeyboardInterrupt):  # the function is valid as it stands
         if trials < 1:
             return best
-        if len(active := _active_pieces(system, best)) < len(best.pieces):
+        active = _active_pieces(system, best)
+        if len(active) < len(best.pieces):
             attempt(active)
         original = best.pieces
-        for by_column in (False, True) if rounded(original, 7) != rounded(original, 7, True) else (False,):
-            low, high = -1, max(abs(v) for v in primitive([v for piece in original for v in piece])).bit_length()
+        columns_differ = rounded(original, _SAMPLE_SIZE) != rounded(original, _SAMPLE_SIZE, by_column=True)
+        bits = max(abs(v) for v in primitive([v for piece in original for v in piece])).bit_length()
+        for by_column in (False, True) if columns_differ else (False,):
+            low, high = -1, bits
             for _ in range(trials):
                 if high - low <= 1:
                     break
-                middle = min((low + high) // 2, 2 * low + 16)
-                low, high = (low, middle) if attempt(rounded(original, 2**middle, by_column)) else (middle, high)
-            any(attempt(rounded(original, size, by_column)) for size in _sizes(2**high, min(trials // 2, 100)))
+                middle = min((low + high) // 2, 2 * low + _FIRST_BITS)
+                if attempt(rounded(original, 2**middle, by_column)):
+                    high = middle
+                else:
+                    low = middle
+            for size in _sizes(2**high, min(trials // 2, _MOST_LUCKY_TRIALS)):
+                if attempt(rounded(original, size, by_column)):
+                    break
     return best
 
 
@@ -67,11 +80,14 @@ def _sizes(ceiling: int, count: int) -> Iterator[int]:
     if ceiling <= count:
         yield from range(1, ceiling)
     elif count > 2:
-        yield from sorted({max(1, ceiling * round(1024 * 32 ** (k / count)) // 32768) for k in range(count)})
+        steps = [round(_LUCKY_STEPS * _LUCKY_RANGE ** (k / count)) for k in range(count)]
+        yield from sorted({max(1, ceiling * step // (_LUCKY_STEPS * _LUCKY_RANGE)) for step in steps})
 
 
 def _cost(pieces: Sequence[Sequence[Rational]]) -> tuple[int, int]:
-    return len(pieces), sum(len(str(abs(value)).rstrip("0")) * 4 + len(str(value)) for row in pieces for value in row)
+    values = [value for piece in pieces for value in piece]
+    digits = sum(len(str(abs(value)).rstrip("0")) for value in values)
+    return len(pieces), _DIGIT_COST * digits + sum(len(str(value)) for value in values)
 
 
 def _active_pieces(system: System, found: Found) -> Matrix:

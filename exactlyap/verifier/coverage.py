@@ -6,7 +6,6 @@ import random
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 from exactlyap.deadline import Deadline
 from exactlyap.errors import OutOfTime
@@ -17,14 +16,15 @@ from exactlyap.model.cone import Cone
 from exactlyap.model.system import Mode, Positivity, System
 
 _SECONDS = 0.3  # for each of the two searches; without an answer, a claim is only worded more narrowly
-_LARGEST_DIMENSION = 200
+_LARGEST_DIMENSION = 200  # beyond, the searches would only use up their time
+_NUDGE = 3  # how far a point is moved off a flat domain; further succeeds sooner, and leaves a thin gap more often
 
 
 @dataclass(frozen=True)
 class Coverage:
     """`cover` is the remark of docs/certificates.md. `way_out` is a point, and the mode that leaves there."""
 
-    cover: list[Any] | None = None
+    cover: list[object] | None = None
     gap: Vector | None = None
     way_out: tuple[Vector, int] | None = None
 
@@ -60,7 +60,7 @@ def cover_or_gap(system: System, deadline: Deadline) -> Coverage:
         return Coverage(gap=_clear_of_flats(system, (1,) * d, deadline))
     if d > _LARGEST_DIMENSION:
         return Coverage()
-    cells, steps = [Simplex(d, deadline=deadline)], list[Any]()
+    cells, steps = [Simplex(d, deadline=deadline)], list[object]()
     while cells:
         deadline.check()
         cell = cells.pop()
@@ -123,7 +123,7 @@ def _clear_of_flats(system: System, start: Vector, deadline: Deadline) -> Vector
     while True:
         deadline.check()
         near = [nearest_integer(mpq(value) * size / largest) for value in start]
-        for point in (near, [value + generator.randint(-3, 3) for value in near]):
+        for point in (near, [value + generator.randint(-_NUDGE, _NUDGE) for value in near]):
             if any(point) and not system.modes_at(point):
                 return primitive(point)
         size *= 2

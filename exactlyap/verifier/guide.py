@@ -6,21 +6,34 @@ the exact simplex takes over.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix, dense, dot, negated, solve_integer
-from exactlyap.exact.rational import Integer, Vector, common_denominator, integers, mpz
+from exactlyap.exact.rational import IntegerVector, Rational, Vector, common_denominator, integers, mpz
 from exactlyap.floating import batched_lp
-from exactlyap.floating.arrays import Array, padded, scaled_floats, unit_rows
+from exactlyap.floating.arrays import Array, Indices, float_matrix, padded, scaled_floats, unit_rows
 from exactlyap.floating.batched_lp import Optima
 from exactlyap.model.cone import Cone
 from exactlyap.model.system import System
 from exactlyap.verifier.evidence import Line
 
-_LARGEST_BATCH = 4_000
+_LARGEST_BATCH = 4_000  # LPs at once; more save calls, and take more memory
+_CLEARLY_INVALID = 1e-6  # a rate above this is not put down to rounding; smaller gives up on more valid functions
+_SMALLEST_PIECE = 1e-12  # the facet of a smaller piece is too far away for floats, and is left to the exact simplex
+_LEAST_SPREAD = 1e-13  # a flatter direction is stretched no further, as that would only magnify rounding errors
+_TINY = 1e-100  # keeps divisors from being zero
+
+
+class _Wall(NamedTuple):
+    """normal·x ≤ 0, where the normal is −`scale` times a row of the domain."""
+
+    normal: IntegerVector
+    scale: Rational
 
 
 class Guide:
@@ -31,14 +44,14 @@ class Guide:
         self.d, self.count = system.dimension, len(pieces)
         self.scales = [common_denominator(piece) for piece in pieces]
         self.whole = [tuple((v * scale).numerator for v in piece) for piece, scale in zip(pieces, self.scales)]
-        rough = np.reshape(scaled_floats([value for piece in pieces for value in piece]), (-1, self.d))
+        floats = float_matrix(pieces)
         # Coordinates in which the polytope is round, so that tolerances mean the same in every direction.
-        axes = np.maximum(np.abs(rough).max(axis=0), 1e-100)
-        _, spread, turn = np.linalg.svd(rough / axes, full_matrices=len(pieces) < self.d)
-        spread = np.maximum(np.resize(spread, self.d), 1e-13)
-        self.rounding = turn.T / spread / axes[:, None]
-        self.rounding /= max(np.linalg.norm(rough @ self.rounding, axis=1).max(), 1e-100)
-        self.pieces = rough @ self.rounding
+        axes = np.maximum(np.abs(floats).max(axis=0), _TINY)
+        _, spread, turn = np.linalg.svd(floats / axes, full_matrices=len(pieces) < self.d)
+        spread = np.maximum(np.resize(spread, self.d), _LEAST_SPREAD)
+        self.whitening = turn.T / spread / axes[:, None]
+        self.whitening /= max(np.linalg.norm(floats @ self.whitening, axis=1).max(), _TINY)
+        self.pieces = floats @ self.whitening
 
     def extents(self, cone: Cone) -> dict[tuple[int, int], Line]:
         if not _is_plain(cone):
@@ -55,7 +68,7 @@ class Guide:
     def rates(self) -> dict[tuple[int, int], Line]:
         modes, d = self.system.modes, self.d
         plain = [q for q, mode in enumerate(modes) if _is_plain(mode.cone)]
-        usable = np.flatnonzero(np.abs(self.pieces).max(axis=1) > 1e-12).tolist()
+        usable = np.flatnonzero(np.abs(self.pieces).max(axis=1) > _SMALLEST_PIECE).tolist()
         keys = [(q, i) for q in plain for i in usable]
         if not keys:
             return {}
@@ -70,7 +83,7 @@ class Guide:
             batch = keys[start : start + _LARGEST_BATCH]
             targets = [tuple(sum(map(mul, column, self.whole[i])) for column in flows[q][0]) for q, i in batch]
             optima = self._propose(targets, walls[[slot[q] for q, _ in batch]], np.array([i for _, i in batch]))
-            if optima.value.max() > 1e-6:  # clearly invalid: the exact simplex need only confirm the worst place
+            if optima.value.max() > _CLEARLY_INVALID:  # the exact simplex need only confirm the worst place
                 self.suspect = batch[optima.value.argmax()]
                 return {}
             for (q, i), target, basis, blocking in zip(batch, targets, optima.basis.tolist(), optima.blocking.tolist()):
@@ -84,61 +97,66 @@ class Guide:
         """Whether the proposed basis is exactly a vertex, so that its bound on the rate is the rate itself."""
         rows = [[*piece, scale] for piece, scale in zip(self.whole, self.scales)]
         rows += [[0] * (self.d + 1)] * (2 * self.d)  # the box is no part of the polytope
-        rows += [[*wall, 0] for wall, _ in self._exact_walls(self.system.modes[q].cone)]
+        rows += [[*wall.normal, 0] for wall in self._exact_walls(self.system.modes[q].cone)]
         solved = solve_integer([rows[k] for k in self._bases[q, i]])
-        return solved is not None and all(dot(row, solved[0]) <= row[-1] * solved[1] for row in rows)
+        if solved is None:
+            return False
+        vertex, denominator = solved
+        return all(dot(row, vertex) <= row[-1] * denominator for row in rows)
 
-    def _floats(self, vectors: list[Vector]) -> Array:
+    def _floats(self, vectors: Sequence[Vector]) -> Array:
         try:
-            rough = np.array([list(map(float, vector)) for vector in vectors]).reshape(-1, self.d)
+            floats = np.array([list(map(float, vector)) for vector in vectors]).reshape(-1, self.d)
         except OverflowError:
-            rough = np.array([scaled_floats(vector) for vector in vectors])
-        rough /= np.maximum(np.abs(rough).max(axis=1, keepdims=True), 1)
-        return unit_rows(rough @ (self.rounding / np.abs(self.rounding).max()))
+            floats = np.array([scaled_floats(vector) for vector in vectors])
+        floats /= np.maximum(np.abs(floats).max(axis=1, keepdims=True), 1)
+        return unit_rows(floats @ (self.whitening / np.abs(self.whitening).max()))
 
     def _walls(self, cones: list[Cone]) -> Array:
         return padded([self._floats([integers(row)[0] for row in cone.matrix]) for cone in cones], self.d)
 
-    def _exact_walls(self, cone: Cone) -> list[tuple[Vector, Integer]]:
-        return [integers(negated(dense(row, self.d))) for row in cone.rows]
+    def _exact_walls(self, cone: Cone) -> list[_Wall]:
+        return [_Wall(*integers(negated(dense(row, self.d)))) for row in cone.rows]
 
-    def _propose(self, targets: list[Vector], walls: Array, own: Array | None) -> Optima:
+    def _propose(self, targets: Sequence[Vector], walls: Array, own: Indices | None) -> Optima:
         with np.errstate(all="ignore"):
             return batched_lp.maximize(self.pieces, self._floats(targets), walls, own, deadline=self.deadline)
 
     def _line(
-        self, basis: list[int], target: Vector, walls: list[tuple[Vector, Integer]], own: int | None, blocking: int = -1
+        self, basis: list[int], target: IntegerVector, walls: list[_Wall], own: int | None, blocking: int = -1
     ) -> Line | None:
         """Write a·target in the basis; or, if the facet is empty, cancel the blocking row with it (a = 0)."""
         first_wall = self.count + 2 * self.d
 
-        def row(k: int) -> Vector:
+        def row(k: int) -> IntegerVector:
             if k < self.count:
                 return self.whole[k]
             if k >= first_wall:
-                return walls[k - first_wall][0]
+                return walls[k - first_wall].normal
             return tuple(mpz(axis == (k - self.count) % self.d) for axis in range(self.d))
 
-        solved = solve_integer(
-            list(map(list, zip(*map(row, basis), target if blocking < 0 else negated(row(blocking)))))
-        )
+        right = target if blocking < 0 else tuple(-value for value in row(blocking))
+        solved = solve_integer([list(equation) for equation in zip(*map(row, basis), right)])
         if solved is None:
             return None
-        terms = list(zip(basis, solved[0]))
+        numerators, denominator = solved
+        terms = list(zip(basis, numerators))
         if blocking >= 0:
-            terms.append((blocking, solved[1]))
-        on_pieces, on_walls, value = [], [], 0
+            terms.append((blocking, denominator))
+        on_pieces, on_walls = [], []
+        value: Rational = 0
         for k, y in terms:
             if k == own:
                 value += y * self.scales[k]
             elif y < 0 or (y and self.count <= k < first_wall):
                 return None
             elif y and k < self.count:
-                on_pieces.append((k, y * self.scales[k]))
-                value += on_pieces[-1][1]
+                weight = y * self.scales[k]
+                on_pieces.append((k, weight))
+                value += weight
             elif y:
-                on_walls.append((k - first_wall, y * walls[k - first_wall][1]))
-        return Line(solved[1] * (blocking < 0), -value, on_pieces, on_walls)
+                on_walls.append((k - first_wall, y * walls[k - first_wall].scale))
+        return Line(denominator * (blocking < 0), -value, on_pieces, on_walls)
 
 
 def _is_plain(cone: Cone) -> bool:

@@ -17,8 +17,8 @@ from exactlyap.verifier.evidence import Line, Validity, not_positive_at
 if TYPE_CHECKING:
     from exactlyap.verifier.guide import Guide
 
-_FEWEST_PIECES_TO_GUIDE = 6
-_LARGEST_GUIDED_DIMENSION = 24
+_FEWEST_PIECES_TO_GUIDE = 6  # with fewer, the exact simplex is done before NumPy has started
+_LARGEST_GUIDED_DIMENSION = 24  # beyond, dense exact solves cost more than the sparse pivots that they save
 
 
 class _Sublevel:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from exactlyap.deadline import NEVER, Deadline
 from exactlyap.exact.linear import Matrix, cross, dense
@@ -12,9 +13,17 @@ from exactlyap.model.result import Counterexample
 from exactlyap.model.system import Positivity, System
 from exactlyap.verifier.evidence import Line, Multipliers, Validity, not_positive_at
 
-# The row g·x ≥ 0 on the line c·x = 1, written x = (c + t·c⊥)/|c|²: along + t·across ≥ 0.
-# It comes from another piece j, or else from row r of the domain: (along, across, j, r).
-_Side = tuple[Rational, Rational, int, int]
+
+class _Side(NamedTuple):
+    """The row g·x ≥ 0 on the line c·x = 1, written x = (c + t·c⊥)/|c|²: along + t·across ≥ 0.
+
+    It comes from a `rival` piece or from a `wall` of the domain. The other of the two is −1.
+    """
+
+    along: Rational
+    across: Rational
+    rival: int
+    wall: int
 
 
 def angle_key(vector: Sequence[Rational]) -> Rational:
@@ -83,9 +92,9 @@ def verify_by_sweep(system: System, pieces: Matrix, deadline: Deadline = NEVER) 
         deadline.check()
         x, y = piece
         rivals = polygon.rivals(piece) if x or y else ()
-        sides = [_side(piece, x - pieces[j][0], y - pieces[j][1], j, -1) for j in rivals]
+        sides = [_side(piece, x - pieces[j][0], y - pieces[j][1], rival=j) for j in rivals]
         for cone, modes in system.cones.items():
-            ends = _sector(sides + [_side(piece, u, v, -1, r) for r, (u, v) in enumerate(walls[cone])], piece)
+            ends = _sector(sides + [_side(piece, u, v, wall=r) for r, (u, v) in enumerate(walls[cone])], piece)
             for q in modes:
                 outcome = ends if isinstance(ends, Line) else _worst_end(system, q, i, piece, *ends)
                 if isinstance(outcome, Counterexample):
@@ -104,12 +113,19 @@ def _nonpositive_point(corners: list[Vector]) -> Vector | None:
     return None
 
 
-def _side(piece: Vector, u: Rational, v: Rational, j: int, r: int) -> _Side:
-    return piece[0] * u + piece[1] * v, piece[0] * v - piece[1] * u, j, r
+def _side(piece: Vector, u: Rational, v: Rational, rival: int = -1, wall: int = -1) -> _Side:
+    x, y = piece
+    return _Side(x * u + y * v, x * v - y * u, rival, wall)
 
 
 def _weights(*terms: tuple[_Side, Rational]) -> tuple[Multipliers, Multipliers]:
-    return [(s[2], y) for s, y in terms if s[2] >= 0], [(s[3], y) for s, y in terms if s[2] < 0]
+    on_pieces, on_walls = [], []
+    for side, y in terms:
+        if side.rival >= 0:
+            on_pieces.append((side.rival, y))
+        else:
+            on_walls.append((side.wall, y))
+    return on_pieces, on_walls
 
 
 def _sector(sides: list[_Side], piece: Vector) -> tuple[_Side, _Side] | Line:
@@ -117,31 +133,33 @@ def _sector(sides: list[_Side], piece: Vector) -> tuple[_Side, _Side] | Line:
     square = piece[0] ** 2 + piece[1] ** 2
     if not square:
         return Line(0, 1, (), ())
-    low = high = None
+    low: _Side | None = None
+    high: _Side | None = None
     for side in sides:
-        along, across = side[0], side[1]
+        along, across = side.along, side.across
         if across > 0:
-            if low is None or along * low[1] < low[0] * across:
+            if low is None or along * low.across < low.along * across:
                 low = side
         elif across < 0:
-            if high is None or along * high[1] > high[0] * across:
+            if high is None or along * high.across > high.along * across:
                 high = side
         elif along < 0:
             return Line(0, -along, *_weights((side, square)))
     assert low and high  # the rivals lie on either side, unless one is straight ahead and beats the piece
-    if (overlap := high[0] * low[1] - low[0] * high[1]) < 0:
-        return Line(0, -overlap, *_weights((low, -high[1] * square), (high, low[1] * square)))
+    overlap = high.along * low.across - low.along * high.across
+    if overlap < 0:
+        return Line(0, -overlap, *_weights((low, -high.across * square), (high, low.across * square)))
     return low, high
 
 
 def _worst_end(system: System, q: int, i: int, piece: Vector, low: _Side, high: _Side) -> Line | Counterexample:
     x, y = piece
     (a11, a12), (a21, a22) = system.modes[q].flow
-    along, across, _, _ = _side(piece, -(a11 * x + a21 * y), -(a12 * x + a22 * y), -1, -1)
+    along, across, _, _ = _side(piece, -(a11 * x + a21 * y), -(a12 * x + a22 * y))
     end = low if across > 0 else high
-    a, weight, square = abs(end[1]), abs(across), x * x + y * y
-    b = a * along - weight * end[0]
+    a, weight, square = abs(end.across), abs(across), x * x + y * y
+    b = a * along - weight * end.along
     if b <= 0:
-        t = -end[0] / end[1]
+        t = -mpq(end.along) / end.across
         return Counterexample(primitive((x - t * y, y + t * x)), i, "decrease", q)
     return Line(a * square, b, *_weights((end, weight * square)))
