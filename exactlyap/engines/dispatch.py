@@ -6,12 +6,19 @@ import itertools
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from exactlyap.engines.task import Task, finish, present
 from exactlyap.errors import OutOfTime, Unavailable
 from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.proofs.findings import Refutation
+
+if TYPE_CHECKING:
+    from exactlyap.cluster import Workers
+
+# With no m given, the counts to try lie ever further above the lower bound.
+_COUNT_GROWTH = 1.6  # larger reaches many pieces sooner, and skips more counts
+_FIRST_COUNTS = 4  # in the first round; each later one adds a count, and doubles the time
 
 
 def attempt(task: Task, work: Callable[[Task], Result]) -> Result:
@@ -28,7 +35,7 @@ def attempt(task: Task, work: Callable[[Task], Result]) -> Result:
     return replace(result, engine=task.settings.engine, seconds=task.deadline.elapsed, stats=task.stats)
 
 
-def _workers(task: Task) -> AbstractContextManager[Any]:
+def _workers(task: Task) -> AbstractContextManager[Workers | None]:
     if not task.settings.is_parallel:
         return nullcontext()
     from exactlyap.cluster import connect
@@ -59,12 +66,13 @@ def _any_number(task: Task) -> Result:
     """An engine that needs m tries more and more pieces, with more time in each round."""
     least = task.system.fewest_pieces
     for round_number in itertools.count():
-        for pieces in sorted({least + int(1.6**k) - 1 for k in range(round_number + 4)}):
+        for pieces in sorted({least + int(_COUNT_GROWTH**k) - 1 for k in range(round_number + _FIRST_COUNTS)}):
             task.deadline.check()
             with suppress(OutOfTime):
                 brief = task.deadline.within(2**round_number)
                 result = run_engine(replace(task.with_settings(pieces=pieces), deadline=brief))
                 if result.status is Status.FOUND:
                     return result
-                least = pieces + 1 if result.status is Status.NONE else least
+                if result.status is Status.NONE:
+                    least = pieces + 1
     raise AssertionError

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactlyap.engines.cegis.witnesses import Pool
-from exactlyap.exact.linear import SparseRow
-from exactlyap.exact.rational import Rational, isqrt, mpq
+from exactlyap.engines.cegis.witnesses import Label, Pool
+from exactlyap.exact.linear import IntegerRow
+from exactlyap.exact.rational import Integer, Rational, isqrt, mpq
 from exactlyap.exact.simplex import Row
-from exactlyap.floating.arrays import Array, unit_vector
+from exactlyap.floating.arrays import Array, Indices, unit_vector
 
-# Lengths of rows are rounded down to this many binary places.
+# Lengths of rows are rounded down to this many binary places. More prune a little sooner, with longer numbers.
 _LENGTH_BITS = 6
 
 
@@ -28,19 +28,26 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StrictRow:
-    """g·c > 0. It is `scale` times the row that the checker derives from `label`: kind, witness, piece, argument."""
+    """g·c > 0. It is `scale` times the row that the checker derives from `label`."""
 
     choice: int
-    label: tuple[str, int, int] | tuple[str, int, int, int]
-    normal: SparseRow
+    label: Label
+    normal: IntegerRow
     scale: Rational
     radius: int = field(repr=False)
+
+    @property
+    def kind(self) -> str:
+        return self.label[0]
 
     @cached_property
     def length(self) -> Rational:
         """Just below ‖g‖. Rounding down can only make a ball look larger, so no node is pruned in error."""
-        square = sum(value * value for _, value in self.normal)
-        return mpq(max(0, isqrt(square << 2 * _LENGTH_BITS) - 1), 1 << _LENGTH_BITS) if square else mpq(1)
+        square: Integer = sum(value * value for _, value in self.normal)
+        if not square:
+            return mpq(1)
+        steps = isqrt(square << 2 * _LENGTH_BITS)
+        return mpq(steps - 1, 1 << _LENGTH_BITS)
 
     @cached_property
     def ball_row(self) -> Row:
@@ -48,7 +55,8 @@ class StrictRow:
         return Row([*((k, -value) for k, value in self.normal), (self.radius, self.length)])
 
     @cached_property
-    def float_row(self) -> tuple[Array, Array]:
+    def float_row(self) -> tuple[Indices, Array]:
+        """The same for HiGHS, with g at length 1."""
         indices = np.array([*(k for k, _ in self.normal), self.radius], dtype=np.int32)
         return indices, np.append(unit_vector([value for _, value in self.normal]), -1.0)
 
@@ -79,7 +87,7 @@ class Choices:
         w, piece, j = self.all[number]
         demands, d = self.pool[w].demands, self.pool.system.dimension
 
-        def on(i: int, normal: SparseRow, sign: int = 1) -> SparseRow:
+        def on(i: int, normal: IntegerRow, sign: int = 1) -> IntegerRow:
             return tuple((i * d + k, sign * value) for k, value in normal)
 
         def above(i: int) -> StrictRow:
@@ -88,7 +96,9 @@ class Choices:
 
         if piece != j:
             return [above(piece)]
-        rows = [above(i) for i in range(self.pieces) if i != j and self.branching == "maximum"]
+        rows = []
+        if self.branching == "maximum":
+            rows = [above(i) for i in range(self.pieces) if i != j]
         for demand in demands:
             rows.append(StrictRow(number, demand.label(w, j), on(j, demand.normal), demand.scale, self.unknowns))
         return rows

@@ -6,38 +6,42 @@ So the points come from a fixed pool of short integer vectors where possible, fa
 
 from __future__ import annotations
 
-import itertools
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from exactlyap.deadline import Deadline
-from exactlyap.exact.linear import Matrix, SparseRow, apply, dense, negated, sparse, transposed
+from exactlyap.engines.cegis.sampling import sample_points
+from exactlyap.exact.linear import IntegerRow, Matrix, negated, sparse, sparse_dot
 from exactlyap.exact.rational import Rational, Vector, integers, mpq, mpz, nearest_integer, primitive
-from exactlyap.exact.simplex import Optimal, Row, Simplex
-from exactlyap.floating.arrays import Array, unit_rows, unit_vector
+from exactlyap.exact.simplex import Optimal, Row, Simplex, unit_box
+from exactlyap.floating.arrays import Array, Indices, unit_rows, unit_vector
 from exactlyap.model.cone import Cone
 from exactlyap.model.result import Counterexample
-from exactlyap.model.system import Positivity, System
+from exactlyap.model.system import System
 from exactlyap.verifier.evidence import violation_at
 
-_POOL_SIZE = 400
-_PLANAR_RADIUS = 8
+# A row as a certificate spells it: its kind, a point, a piece, and then a mode or another piece if the kind has one.
+Label: TypeAlias = tuple[str, int, int] | tuple[str, int, int, int]
+
+_SUSPECT_MARGIN = 1e-12  # a smaller margin may be a violation hidden by rounding; larger means more exact tests
+_COST_PER_BIT = 0.03  # of a witness's coordinates; larger prefers short witnesses to well spread ones
+_ROUNDING_STEPS = 4  # each trial rounding is finer by one part in this; more finds shorter points, with more trials
 
 
 @dataclass(frozen=True)
 class Demand:
     """A good piece c has c·normal > 0. The normal is `scale` times x, or times −Ax for the flow of `mode`."""
 
-    normal: SparseRow
+    normal: IntegerRow
     scale: Rational
     mode: int | None
 
-    def label(self, point: int, piece: int) -> tuple[Any, ...]:
+    def label(self, point: int, piece: int) -> Label:
         """How a certificate names this demand on a piece."""
         return ("positive", point, piece) if self.mode is None else ("decrease", point, piece, self.mode)
 
@@ -50,7 +54,7 @@ class Witness:
     @cached_property
     def demands(self) -> tuple[Demand, ...]:
         """Positivity first, then each distinct flow."""
-        found: dict[SparseRow, Demand] = {}
+        found: dict[IntegerRow, Demand] = {}
         for q in (None, *self.system.modes_at(self.point)):
             row = sparse(self.point if q is None else self.system.modes[q].velocity(self.point))
             values, scale = integers([value if q is None else -value for _, value in row])
@@ -63,13 +67,13 @@ class Witness:
         """The point as short text, by which another process can know it."""
         return " ".join(f"{k}:{value}" for k, value in sparse(self.point))
 
-    def spoilt_by(self, pieces: Matrix) -> int | None:
+    def failing_piece(self, pieces: Matrix) -> int | None:
         """A maximal piece that is not good here, in exact arithmetic."""
         x = self.demands[0].normal
-        values = [sum(value * piece[k] for k, value in x) for piece in pieces]
+        values = [sparse_dot(x, piece) for piece in pieces]
         top = max(values)
         for i, piece in enumerate(pieces):
-            if values[i] == top and any(sum(v * piece[k] for k, v in each.normal) <= 0 for each in self.demands):
+            if values[i] == top and any(sparse_dot(demand.normal, piece) <= 0 for demand in self.demands):
                 return i
         return None
 
@@ -78,6 +82,11 @@ def ray_points(system: System, deadline: Deadline) -> tuple[list[Vector], bool]:
     """The directions of the domains that are rays or lines, and whether condition (1) applies nowhere else."""
     rays = [cone.rays(deadline) for cone in (*system.cones, *system.regions)]
     return list(dict.fromkeys(ray for group in rays for ray in group or ())), None not in rays
+
+
+def suspected(margins: Array) -> Indices:
+    """The witnesses at which a candidate with these `Pool.margins` seems to fail."""
+    return np.flatnonzero(margins < _SUSPECT_MARGIN)
 
 
 class Pool:
@@ -99,7 +108,7 @@ class Pool:
         if only is not None:
             self._extend(only)
         elif not self.is_whole_problem:
-            self._extend(list(_samples(system, random.Random(seed), deadline)))
+            self._extend(list(sample_points(system, random.Random(seed), deadline)))
         self.sampled = len(self.witnesses)
 
     def __getitem__(self, number: int) -> Witness:
@@ -133,8 +142,8 @@ class Pool:
             self._normals = np.vstack([self._normals, *normals])
             self._owners, self._starts = np.append(self._owners, owners), np.append(self._starts, starts)
             self.directions = self._normals[self._starts]
-            sizes = [sum(map(abs, witness.point)).bit_length() for witness in fresh]
-            self._simplicity = np.append(self._simplicity, 1 / (1 + 0.03 * np.array(sizes)))
+            sizes = [sum(map(abs, witness.point)).numerator.bit_length() for witness in fresh]
+            self._simplicity = np.append(self._simplicity, 1 / (1 + _COST_PER_BIT * np.array(sizes)))
 
     def margins(self, pieces: Array) -> Array:
         """At each witness, the least slack of the maximal piece, for unit pieces. Zero or less is a violation."""
@@ -144,7 +153,7 @@ class Pool:
         slacks = np.einsum("kd,kd->k", self._normals, unit_rows(pieces)[top[self._owners]])
         return np.minimum.reduceat(slacks, self._starts)
 
-    def spread(self, candidates: Array, used: Sequence[int]) -> Array:
+    def spread(self, candidates: Indices, used: Sequence[int]) -> Array:
         """A score for each candidate: how far it is from the witnesses in use, with a bonus for short coordinates."""
         if not len(used):
             return self._simplicity[candidates]
@@ -153,9 +162,11 @@ class Pool:
 
     def spread_out(self, count: int, among: Sequence[int] | None = None, used: Sequence[int] = ()) -> list[int]:
         """Up to `count` witnesses, each the farthest from those before it. By default, any but the rays."""
-        left, chosen = list(range(self.rays, self.sampled) if among is None else among), list[int]()
+        left = list(range(self.rays, self.sampled) if among is None else among)
+        chosen: list[int] = []
         while left and len(chosen) < count:
-            chosen.append(left.pop(int(self.spread(np.array(left), [*used, *chosen]).argmax())))
+            scores = self.spread(np.array(left), [*used, *chosen])
+            chosen.append(left.pop(int(scores.argmax())))
         return chosen
 
     def near(self, pieces: Matrix, counterexample: Counterexample) -> int:
@@ -167,7 +178,7 @@ class Pool:
             trial = primitive([nearest_integer(mpq(value * size, largest)) for value in point])
             if cone.holds(trial) and violation_at(self.system, pieces, trial):
                 return self.number(trial)
-            size += 1 + size // 4
+            size += 1 + size // _ROUNDING_STEPS
         return self.number(point)
 
 
@@ -184,51 +195,8 @@ def _inner_point(system: System, pieces: Matrix, failure: Counterexample, deadli
     rows = [*cone.constraints, Row([(depth, 1)], 1), Row([(depth, -1)], 0)]
     for side in map(cone.restrict, sides):
         rows.append(Row([*enumerate(negated(side)), (depth, sum(map(abs, side)))]))
-    rows += [Row([(k, sign)], 1) for k in range(depth) for sign in (1, -1)]
+    rows += unit_box(depth)
     outcome = Simplex(depth + 1, rows, deadline).maximize(((depth, 1),))
     if not isinstance(outcome, Optimal) or not outcome.value or not any(outcome.point[:depth]):
         return None
     return cone.embed(outcome.point[:depth])
-
-
-def _samples(system: System, generator: random.Random, deadline: Deadline) -> Iterator[Vector]:
-    """Edges of the domains, short points of the whole space, and points within the domains that those miss."""
-    d = system.dimension
-    wide = [cone for cone in system.cones if cone.rays(deadline) is None]
-    share = max(2, _POOL_SIZE // (4 * max(1, len(wide))))
-    for cone in wide:
-        yield from _cone_samples(cone, share, generator, deadline)
-    for point in _short_points(d, _POOL_SIZE, generator):
-        if system.positivity is Positivity.EVERYWHERE or system.modes_at(point):
-            yield point
-
-
-def _short_points(d: int, count: int, generator: random.Random) -> Iterator[Vector]:
-    radius = _PLANAR_RADIUS if d <= 2 else 3 if d == 3 else 1
-    axes = [dense([(k, sign)], d) for k in range(d) for sign in (1, -1)]
-    if d <= 5:
-        grid = list(itertools.product(range(-radius, radius + 1), repeat=d))
-    else:
-        grid = [tuple(generator.choice((-1, 0, 0, 1)) for _ in range(d)) for _ in range(count)]
-    generator.shuffle(grid)
-    return (primitive(point) for point in axes + grid if any(point))
-
-
-def _cone_samples(cone: Cone, count: int, generator: random.Random, deadline: Deadline) -> Iterator[Vector]:
-    if cone.is_whole_space:
-        return
-    d, shape = cone.dimension, cone.shape(deadline)
-    if d == 2:
-        yield from cone.planar_edges()
-        yield shape.inside
-        return
-    size = len(cone.axes)
-    lp = Simplex(size, [*cone.constraints, *(Row([(k, s)], 1) for k in range(size) for s in (1, -1))], deadline)
-    for _ in range(min(count, 4 * len(shape.span))):
-        outcome = lp.maximize(tuple((k, generator.randint(-9, 9)) for k in range(size)))
-        if isinstance(outcome, Optimal) and any(outcome.point):
-            yield cone.embed(outcome.point)
-    if len(shape.span) < d:
-        basis = transposed(shape.span)
-        mixes = itertools.islice(_short_points(len(shape.span), count, generator), count)
-        yield from filter(cone.holds, (primitive(apply(basis, mix)) for mix in mixes))

@@ -7,23 +7,50 @@ import os
 import pickle
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 from exactlyap.cluster import Workers
 from exactlyap.deadline import Deadline
-from exactlyap.engines.cegis.tree.algorithm import main_tree, search_tree
+from exactlyap.engines.cegis.tree.algorithm import main_tree
 from exactlyap.engines.cegis.tree.lemmas import Lemma
-from exactlyap.engines.cegis.tree.nodes import NEWEST, SHALLOWEST, Node, Tree
+from exactlyap.engines.cegis.tree.nodes import Node, Order, Split, Tree
+from exactlyap.engines.cegis.tree.probes import search_tree
+from exactlyap.engines.cegis.witnesses import Pool
 from exactlyap.engines.parallel import tasks
-from exactlyap.engines.parallel.wire import Entry, Path, Report, read_record
+from exactlyap.engines.parallel.wire import Entry, Path, Report, read_record, sent_choice
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search, Task
 from exactlyap.errors import Fault
 from exactlyap.proofs.findings import Finding, Found
 
+Future: TypeAlias = Any  # Dask has no types
+
+
+class _Allowance(NamedTuple):
+    """The seconds that each worker may spend on a gamble: a share of the time at first, and less later."""
+
+    early_share: float
+    head_start: float
+    late_share: float
+
+    def seconds(self, elapsed: float) -> float:
+        return min(self.early_share * elapsed, self.head_start + self.late_share * elapsed)
+
+
 ALONE_SECONDS = 1.0  # a search this short is over before workers could help
-_POLL_SECONDS = 0.02
-_LARGEST_BUNDLE = 40
+_POLL_SECONDS = 0.02  # shorter hands out work sooner, and keeps the client busier
+_LARGEST_BUNDLE = 40  # leaves in one task; more save traffic, and balance the load worse
+_TASKS_PER_SLOT = 2  # one runs and one waits, so that no worker idles for a round trip
+_ORDERS = [Order.NEWEST] * 7 + [Order.SHALLOWEST]  # more of the shallowest give larger tasks, and a wider tree
+_SEEDS_PER_RUN = 2**20  # keeps the workers' seeds apart from those of a run with the next seed
+
+# A task's slice grows with the time spent. Short slices split the tree early on; long ones later keep the traffic low.
+_SLICE_SHARE, _SHORTEST_SLICE, _LONGEST_SLICE = 1 / 12, 0.3, 10.0
+
+# Probes and descent can find a function early. What they get is taken from the tree, which alone is sure to refute.
+_PROBE_ALLOWANCE = _Allowance(early_share=1 / 2, head_start=2, late_share=1 / 20)
+_DESCENT_ALLOWANCE = _Allowance(early_share=1 / 2, head_start=10, late_share=1 / 8)
+_SHORTEST_PROBE, _DESCENT_SECONDS = 1.5, 2.0  # shorter tries more starts, and cuts off more that would succeed
 
 
 class _Errands:
@@ -31,9 +58,9 @@ class _Errands:
 
     def __init__(self, task: Task, workers: Workers) -> None:
         self.task, self.workers = task, workers
-        self.out: dict[Any, list[Node]] = {}
+        self.out: dict[Future, list[Node]] = {}
         self._key, self._problem = os.urandom(8).hex(), pickle.dumps((task.system, task.settings))
-        self.seeds = itertools.count(task.settings.seed % 2**32 * 2**20 + 1)
+        self.seeds = itertools.count(task.settings.seed % 2**32 * _SEEDS_PER_RUN + 1)
 
     def job(self, pieces: int, seconds: float) -> tasks.Job:
         remaining = self.task.deadline.remaining
@@ -41,7 +68,8 @@ class _Errands:
 
     def returned(self) -> Iterator[tuple[list[Node], Report | None]]:
         """Finished tasks, with no report for one that was lost. Sleeps a moment if there are none."""
-        if not (done := [future for future in self.out if future.done()]):
+        done = [future for future in self.out if future.done()]
+        if not done:
             time.sleep(_POLL_SECONDS)
         for future in done:
             if report := self.workers.outcome(future):
@@ -50,31 +78,35 @@ class _Errands:
 
     def found(self, report: Report) -> Found:
         assert report.pieces
-        if isinstance(verdict := self.task.judge(report.pieces, report.method), Found):
+        verdict = self.task.judge(report.pieces, report.method)
+        if isinstance(verdict, Found):
             return verdict
         raise Fault("a worker sent a function that is not valid")
 
 
-def shared_tree(task: Task, pieces: int, workers: Workers) -> Search[Finding]:
-    search, clock = main_tree(task, pieces), Deadline(ALONE_SECONDS)
-    alone, pool = search_tree(task, pieces, search), search.pool
+def shared_tree(task: Task, pieces: int, workers: Workers, pool: Pool | None = None) -> Search[Finding]:
+    search, clock = main_tree(task, pieces, pool), Deadline(ALONE_SECONDS)
+    alone = search_tree(task, pieces, search)
     try:
         while clock.remaining or not workers.are_ready():
             next(alone)
             yield
     except StopIteration as stop:
         return stop.value
-    tree, errands, logs, probed = search.tree, _Errands(task, workers), dict[str, list[Lemma]](), 0.0
-    orders = itertools.cycle([NEWEST] * 7 + [SHALLOWEST])
+    tree, errands = search.tree, _Errands(task, workers)
+    logs: dict[str, list[Lemma]] = {}
+    probed = 0.0
+    orders = itertools.cycle(_ORDERS)
     while tree.root.lemma is None:
-        # Short slices split the tree early on; long ones later keep the traffic low.
-        seconds = min(max(0.3, clock.elapsed / 12), 10.0)
-        while len(errands.out) < 2 * workers.slots:
-            if not pool.is_whole_problem and probed < workers.slots * min(clock.elapsed / 2, 2 + clock.elapsed / 20):
-                probed += (budget := max(seconds, 1.5))
+        seconds = min(max(_SHORTEST_SLICE, _SLICE_SHARE * clock.elapsed), _LONGEST_SLICE)
+        while len(errands.out) < _TASKS_PER_SLOT * workers.slots:
+            if not search.pool.is_whole_problem and probed < workers.slots * _PROBE_ALLOWANCE.seconds(clock.elapsed):
+                budget = max(seconds, _SHORTEST_PROBE)
+                probed += budget
                 errands.out[workers.submit(tasks.probe, errands.job(pieces, budget), next(errands.seeds))] = []
             elif leaves := _bundle(tree, next(orders)):
-                paths, received = [_path(tree, leaf) for leaf in leaves], {name: len(log) for name, log in logs.items()}
+                paths = [_path(tree, leaf) for leaf in leaves]
+                received = {name: len(log) for name, log in logs.items()}
                 errands.out[workers.submit(tasks.explore, errands.job(pieces, seconds), paths, received)] = leaves
             else:
                 break
@@ -93,9 +125,14 @@ def shared_tree(task: Task, pieces: int, workers: Workers) -> Search[Finding]:
     return search.refutation(tree.root.lemma)
 
 
-def _bundle(tree: Tree, order: int) -> list[Node]:
+def _bundle(tree: Tree, order: Order) -> list[Node]:
     """Most leaves close at once, and a task costs far more than that. Half are left for the other workers."""
-    leaves = list(itertools.islice(iter(lambda: tree.take(order), None), 2 * _LARGEST_BUNDLE))
+    leaves = []
+    for _ in range(2 * _LARGEST_BUNDLE):
+        leaf = tree.take(order)
+        if leaf is None:
+            break
+        leaves.append(leaf)
     half = (len(leaves) + 1) // 2
     _put_back(tree, leaves[half:])
     return leaves[:half]
@@ -109,8 +146,7 @@ def _put_back(tree: Tree, leaves: list[Node]) -> None:
 
 
 def _path(tree: Tree, leaf: Node) -> Path:
-    choices = [tree.choices.all[node.choice] for node in leaf.lineage()]
-    return [(tree.choices.pool[w].name, piece, winner) for w, piece, winner in reversed(choices)]
+    return [sent_choice(tree.choices, node.choice) for node in leaf.lineage()][::-1]
 
 
 def _graft(tree: Tree, leaf: Node, entries: list[Entry], log: list[Lemma]) -> None:
@@ -122,7 +158,7 @@ def _graft(tree: Tree, leaf: Node, entries: list[Entry], log: list[Lemma]) -> No
         nodes.append(leaf if entry.parent < 0 else nodes[entry.parent].children[entry.position])
         if entry.split:
             nodes[-1].taken = True
-            tree.expand(nodes[-1], tree.choices.pool.named(entry.split[0]), entry.split[1])
+            tree.expand(nodes[-1], Split(tree.choices.pool.named(entry.split.witness), entry.split.piece))
     for node, entry in zip(nodes, entries):
         if entry.lemma is not None and node.is_open:
             tree.close(node, log[entry.lemma])
@@ -132,9 +168,9 @@ def shared_descent(portfolio: Portfolio, workers: Workers) -> Search[None]:
     """Descent starts on up to half of the workers, and on fewer the longer they fail."""
     clock, errands, spent = Deadline(ALONE_SECONDS), _Errands(portfolio.inner, workers), 0.0
     while True:
-        if not clock.remaining and spent < workers.slots * min(clock.elapsed / 2, 10 + clock.elapsed / 8):
-            spent += (seconds := 2.0)
-            job = errands.job(portfolio.wanted or 0, seconds)
+        if not clock.remaining and spent < workers.slots * _DESCENT_ALLOWANCE.seconds(clock.elapsed):
+            spent += _DESCENT_SECONDS
+            job = errands.job(portfolio.wanted or 0, _DESCENT_SECONDS)
             errands.out[workers.submit(tasks.descend, job, next(errands.seeds), portfolio.draft)] = []
         for _, report in errands.returned():
             if report and report.pieces and (portfolio.wanted is None or len(report.pieces) <= portfolio.wanted):

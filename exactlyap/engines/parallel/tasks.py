@@ -7,14 +7,16 @@ import pickle
 import threading
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from exactlyap.deadline import Deadline
-from exactlyap.engines.cegis.tree.algorithm import Probes, TreeSearch, main_tree
-from exactlyap.engines.cegis.tree.nodes import NEWEST, Node
+from exactlyap.engines.cegis.tree.algorithm import TreeSearch, main_tree
+from exactlyap.engines.cegis.tree.nodes import Node, Order
+from exactlyap.engines.cegis.tree.probes import Probes
 from exactlyap.engines.cegis.witnesses import Pool
-from exactlyap.engines.parallel.wire import Entry, Log, Path, Report
+from exactlyap.engines.parallel.wire import Entry, Log, Path, Report, SentSplit, read_choice
 from exactlyap.engines.portfolio.find import descent
 from exactlyap.engines.portfolio.frame import Frame
 from exactlyap.engines.portfolio.state import Portfolio
@@ -43,11 +45,17 @@ class Job:
         return Task(system, settings, Deadline(self.remaining))
 
 
-def _kept_search(job: Job) -> tuple[TreeSearch, Log, str]:
-    searches = _kept.__dict__.setdefault("searches", {})
+class _Kept(NamedTuple):
+    search: TreeSearch
+    log: Log
+    author: str
+
+
+def _kept_search(job: Job) -> _Kept:
+    searches: dict[str, _Kept] = _kept.__dict__.setdefault("searches", {})
     if job.key not in searches:
         search = main_tree(job.task(), job.pieces)
-        searches[job.key] = search, Log(search.choices), os.urandom(8).hex()
+        searches[job.key] = _Kept(search, Log(search.choices), os.urandom(8).hex())
         if len(searches) > _MOST_KEPT:
             del searches[next(iter(searches))]
     return searches[job.key]
@@ -60,10 +68,11 @@ def explore(job: Job, paths: list[Path], received: dict[str, int]) -> Report:
     vars(stats).update(vars(Stats()))
     subtrees = []
     for path in paths:
-        tree.restart([search.choices.number(search.pool.named(name), i, j) for name, i, j in path])
+        tree.restart([read_choice(search.choices, sent) for sent in path])
         # Strictly depth first leaves few open ends. The client sees to it that no leaf waits for ever.
         while tree.root.lemma is None and (clock.remaining or not stats.nodes):
-            if isinstance(found := search.step(NEWEST), Found):
+            found = search.step(Order.NEWEST)
+            if isinstance(found, Found):
                 return Report(replace(stats), found.pieces, found.method)
         subtrees.append(_entries(search, log))
         if not clock.remaining:
@@ -77,15 +86,12 @@ def _entries(search: TreeSearch, log: Log) -> list[Entry]:
     for at, (_, _, node) in enumerate(nodes):
         nodes += [(at, position, child) for position, child in enumerate(node.children)]
     log.extend([node.lemma for _, _, node in nodes if node.lemma])
-    return [
-        Entry(
-            parent,
-            position,
-            log.numbers[node.lemma] if node.lemma else None,
-            (search.pool[node.split[0]].name, node.split[1]) if node.children else None,
-        )
-        for parent, position, node in nodes
-    ]
+    entries = []
+    for parent, position, node in nodes:
+        lemma = log.numbers[node.lemma] if node.lemma else None
+        split = SentSplit(search.pool[node.split.witness].name, node.split.piece) if node.children else None
+        entries.append(Entry(parent, position, lemma, split))
+    return entries
 
 
 def probe(job: Job, seed: int) -> Report:
@@ -93,7 +99,8 @@ def probe(job: Job, seed: int) -> Report:
     task = job.task(seed)
     probes, clock = Probes(task, Pool(task.system, seed, task.deadline), job.pieces), Deadline(job.seconds)
     while clock.remaining:
-        if isinstance(finding := probes.step(), Found):
+        finding = probes.step()
+        if isinstance(finding, Found):
             return Report(task.stats, finding.pieces, finding.method)
         if finding:
             return Report(task.stats, refutation=finding)

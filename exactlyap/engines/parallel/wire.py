@@ -3,15 +3,50 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from exactlyap.engines.cegis.choices import Choices
-from exactlyap.engines.cegis.tree.lemmas import Lemma, in_order, members, split_lemma
+from exactlyap.engines.cegis.tree.lemmas import Lemma, Term, in_order, members, split_lemma
 from exactlyap.exact.linear import Matrix
 from exactlyap.model.result import Stats
 from exactlyap.proofs.findings import Refutation
 
-Path = list[tuple[str, int, int]]  # choices from the root down: a witness, a piece and a winner
+
+class SentChoice(NamedTuple):
+    witness: str
+    piece: int
+    winner: int
+
+
+class SentSplit(NamedTuple):
+    witness: str
+    piece: int | None
+
+
+class SentTerm(NamedTuple):
+    multiplier: str
+    kind: str
+    witness: str
+    arguments: tuple[int, ...]
+
+
+class LeafRecord(NamedTuple):
+    """A lemma that is proved by rows."""
+
+    conflict: list[SentChoice]
+    robust: bool
+    terms: list[SentTerm]
+
+
+class SplitRecord(NamedTuple):
+    """A lemma that is proved by cases: for each winner, the number of an earlier lemma in the same log."""
+
+    split: SentSplit
+    children: list[tuple[int, int]]
+
+
+Record: TypeAlias = LeafRecord | SplitRecord
+Path: TypeAlias = list[SentChoice]  # from the root down
 
 
 class Entry(NamedTuple):
@@ -20,7 +55,7 @@ class Entry(NamedTuple):
     parent: int
     position: int
     lemma: int | None
-    split: tuple[str, int | None] | None
+    split: SentSplit | None
 
 
 @dataclass
@@ -34,7 +69,7 @@ class Report:
     subtrees: list[list[Entry]] = field(default_factory=list)
     author: str = ""
     first: int = 0
-    lemmas: list[tuple[Any, ...]] = field(default_factory=list)
+    lemmas: list[Record] = field(default_factory=list)
 
 
 class Log:
@@ -43,27 +78,34 @@ class Log:
     def __init__(self, choices: Choices) -> None:
         self.choices = choices
         self.numbers: dict[Lemma, int] = {}
-        self.records: list[tuple[Any, ...]] = []
+        self.records: list[Record] = []
 
     def extend(self, roots: list[Lemma]) -> None:
         pool = self.choices.pool
         for lemma in in_order(roots, self.numbers):
             if lemma.rows:
-                conflict = [
-                    (pool[w].name, i, j) for w, i, j in map(self.choices.all.__getitem__, members(lemma.conflict))
-                ]
-                rows = [(y, kind, pool[w].name, *rest) for y, kind, w, *rest in lemma.rows]
-                self.records.append((conflict, lemma.robust, rows))
+                conflict = [sent_choice(self.choices, number) for number in members(lemma.conflict)]
+                terms = [SentTerm(y, kind, pool[w].name, arguments) for y, kind, w, arguments in lemma.rows]
+                self.records.append(LeafRecord(conflict, lemma.robust, terms))
             else:
                 children = [(j, self.numbers[child]) for j, child in lemma.children]
-                self.records.append((pool[lemma.witness].name, lemma.piece, children, None))
+                self.records.append(SplitRecord(SentSplit(pool[lemma.witness].name, lemma.piece), children))
 
 
-def read_record(record: tuple[Any, ...], earlier: list[Lemma], choices: Choices) -> Lemma:
-    number = choices.pool.named
-    if len(record) == 3:
-        conflict, robust, rows = record
-        mask = sum(1 << choices.number(number(point), i, j) for point, i, j in conflict)
-        return Lemma(mask, robust, tuple((y, kind, number(point), *rest) for y, kind, point, *rest in rows))
-    point, piece, children, _ = record
-    return split_lemma(choices, number(point), piece, [(j, earlier[child]) for j, child in children])
+def sent_choice(choices: Choices, number: int) -> SentChoice:
+    witness, piece, winner = choices.all[number]
+    return SentChoice(choices.pool[witness].name, piece, winner)
+
+
+def read_choice(choices: Choices, sent: SentChoice) -> int:
+    return choices.number(choices.pool.named(sent.witness), sent.piece, sent.winner)
+
+
+def read_record(record: Record, earlier: list[Lemma], choices: Choices) -> Lemma:
+    named = choices.pool.named
+    if isinstance(record, LeafRecord):
+        conflict = sum(1 << read_choice(choices, sent) for sent in record.conflict)
+        terms = tuple(Term(y, kind, named(name), arguments) for y, kind, name, arguments in record.terms)
+        return Lemma(conflict, record.robust, terms)
+    children = [(j, earlier[child]) for j, child in record.children]
+    return split_lemma(choices, named(record.split.witness), record.split.piece, children)

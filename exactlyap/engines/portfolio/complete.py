@@ -6,7 +6,7 @@ import itertools
 from typing import TYPE_CHECKING
 
 from exactlyap import limits
-from exactlyap.engines.cegis.tree.algorithm import search_tree
+from exactlyap.engines.cegis.tree.probes import search_tree
 from exactlyap.engines.task import Search, Task
 from exactlyap.proofs.findings import Finding
 

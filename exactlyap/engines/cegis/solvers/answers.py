@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import importlib
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
+from exactlyap.engines.cegis.solvers.backend import Solver
 from exactlyap.engines.cegis.solvers.loop import Loop, Refusal
-from exactlyap.engines.cegis.tree.algorithm import replay
+from exactlyap.engines.cegis.tree.replay import replay
 from exactlyap.engines.task import Task, finish, present
 from exactlyap.errors import Fault, OutOfTime
 from exactlyap.exact.linear import Matrix
@@ -17,8 +16,15 @@ from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Found
 
 
-def _solver(name: str) -> Any:
-    return importlib.import_module(f"exactlyap.engines.cegis.solvers.{name}")
+def _solver(engine: str) -> Solver:
+    """Imported only when asked for, so that one runs even if the other is broken."""
+    if engine == "smt":
+        from exactlyap.engines.cegis.solvers import smt
+
+        return smt
+    from exactlyap.engines.cegis.solvers import milp
+
+    return milp
 
 
 def solve_by_solver(task: Task, pieces: int) -> Result:
@@ -40,8 +46,7 @@ def _proved(task: Task, pieces: int, refusal: Refusal) -> Result:
 
 def solver_counterexample(task: Task, engine: str, pieces: Matrix) -> Counterexample | None:
     """The solver's own verdict on a function. Any counterexample has been confirmed exactly."""
-    found: Counterexample | None = _solver(engine).counterexample(task, pieces)
-    return found
+    return _solver(engine).counterexample(task, pieces)
 
 
 def verify_by_solver(task: Task, engine: str, pieces: Matrix) -> Result:

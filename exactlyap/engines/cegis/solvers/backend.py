@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from exactlyap.engines.cegis.witnesses import Witness
+from exactlyap.engines.task import Task
 from exactlyap.exact.linear import Matrix
-from exactlyap.model.result import Status
+from exactlyap.model.result import Counterexample, Status
 
 Owner = tuple[int, int]  # a witness, by the order in which it was added, and a piece that is maximal there
 
@@ -36,3 +38,11 @@ class Backend(Protocol):
 
     def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
         """Satisfy condition (1) at the witnesses, and the clauses. None if it cannot be done, or not in `seconds`."""
+
+
+class Solver(Protocol):
+    """What the modules `smt` and `milp` both offer."""
+
+    def backend(self, task: Task, pieces: int) -> AbstractContextManager[Backend]: ...
+
+    def counterexample(self, task: Task, pieces: Matrix) -> Counterexample | None: ...

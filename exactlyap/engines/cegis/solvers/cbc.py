@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from exactlyap.deadline import Deadline
 from exactlyap.engines.task import Task
@@ -21,27 +21,34 @@ try:
 except ImportError as error:
     raise Unavailable(f'PuLP could not be imported ({error}); run pip install --force-reinstall "pulp<4"') from None
 
+# PuLP has no types.
+Model: TypeAlias = Any
+Variable: TypeAlias = Any
+Expression: TypeAlias = Any
+
+_GRACE_SECONDS = 5  # CBC's own limit comes this long after ours, so that ours always comes first
+_LONGEST_SECONDS = 1e7  # stands for no limit
 _OPTIONS = "-integerTolerance 1e-9 -primalTolerance 1e-9 -cuts off -preprocess off -maxSolutions 2 -ratioGap 0.5"
 _BUNDLED = pulp.PULP_CBC_CMD.pulp_cbc_path
 _REMEDY = "put a working cbc on PATH, as by brew install cbc or apt install coinor-cbc"
 
 
-def unit_form(row: SparseRow, variables: Sequence[Any]) -> Any:
+def unit_form(row: SparseRow, variables: Sequence[Variable]) -> Expression:
     """The row over its 1-norm. With variables in [−1, 1] it stays in [−1, 1], so each big M is about 1."""
     norm = mpq(sum(abs(value) for _, value in row))
     return linear((variables[k], float(value / norm)) for k, value in row)
 
 
-def linear(terms: Iterable[tuple[Any, float]]) -> Any:
+def linear(terms: Iterable[tuple[Variable, float]]) -> Expression:
     return pulp.LpAffineExpression(list(terms))
 
 
-def solve(problem: Any, task: Task, seconds: float | None = None) -> dict[str, float] | None:
+def solve(problem: Model, task: Task, seconds: float | None = None) -> dict[str, float] | None:
     """The nonzero values of a solution. None if CBC says infeasible, or needs more than `seconds`."""
     task.stats.solver_calls += 1
     deadline = task.deadline.within(seconds) if seconds else task.deadline
     # CBC can report "infeasible" when its own time runs out, so its limit is only there in case we are killed.
-    options = [*_OPTIONS.split(), "-seconds", str(round(min(deadline.remaining, 1e7) + 5))]
+    options = [*_OPTIONS.split(), "-seconds", str(round(min(deadline.remaining, _LONGEST_SECONDS) + _GRACE_SECONDS))]
     options += ["-randomCbcSeed", str(1 + task.settings.seed % 2**30)]
     with tempfile.TemporaryDirectory(prefix="exactlyap-") as folder:
         problem.writeMPS(os.path.join(folder, "model.mps"))

@@ -11,6 +11,8 @@ from exactlyap.exact.rational import Vector
 from exactlyap.floating.arrays import Array
 from exactlyap.verifier.sweep import angle_key
 
+_ORDERED_PER_PIECE = 4  # witnesses under the symmetry clauses; more cut more symmetry, with longer clauses
+
 
 def symmetry_clauses(points: Sequence[Vector], pieces: int) -> list[Clause]:
     """Number the pieces in the order in which they first become maximal. This loses no function.
@@ -23,7 +25,7 @@ def symmetry_clauses(points: Sequence[Vector], pieces: int) -> list[Clause]:
     if len(points[0]) != 2:
         return [
             Clause([(w, i)], [(earlier, i - 1) for earlier in range(w)])
-            for w in range(min(len(points), 4 * pieces))
+            for w in range(min(len(points), _ORDERED_PER_PIECE * pieces))
             for i in range(1, pieces)
         ]
     order = sorted(range(len(points)), key=lambda w: (angle_key(points[w]) - angle_key(points[0])) % 4)

@@ -1,4 +1,8 @@
-"""The counterexample loop that z3 and CBC share."""
+"""The counterexample loop that z3 and CBC share.
+
+The solver chooses the maximal piece at every witness at once, where the tree branches on one at a time. The learner
+centres that choice, and the witnesses at which the centre fails are added.
+"""
 
 from __future__ import annotations
 
@@ -9,20 +13,23 @@ import numpy as np
 from exactlyap import limits
 from exactlyap.engines.cegis.centers import analytic_center
 from exactlyap.engines.cegis.choices import Choices
-from exactlyap.engines.cegis.learner import Ball, make_balls
+from exactlyap.engines.cegis.learner import Ball, make_learner
 from exactlyap.engines.cegis.solvers.backend import Assignment, Backend, Clause
 from exactlyap.engines.cegis.solvers.hints import nearby_clauses, symmetry_clauses
-from exactlyap.engines.cegis.witnesses import Pool
+from exactlyap.engines.cegis.witnesses import Pool, suspected
 from exactlyap.engines.task import Task
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Vector
-from exactlyap.floating.arrays import scaled_floats
+from exactlyap.floating.arrays import float_matrix
 from exactlyap.floating.sphere import sphere_points
 from exactlyap.model.result import Status
 from exactlyap.proofs.findings import Found
 
-_GUESS_SECONDS = 3.0
-_LONGEST_STREAK = 12
+_GUESS_SECONDS = 3.0  # for a guess; longer lets more of them succeed, and wastes more on those that cannot
+_GUESS_WIDTHS = (1, 2)  # the anchors that a witness may choose among; a wider guess holds more often, and is slower
+_LONGEST_STREAK = 12  # of rounds that extend the last choice; longer is cheaper, and stays longer with a bad one
+_FIRST_WITNESSES_PER_DIMENSION = 2  # more save early rounds, and make every later one larger
+_PIECES_PER_NEW_WITNESS = 3  # in each round; fewer save rounds in the same way
 
 
 @dataclass(frozen=True)
@@ -41,23 +48,28 @@ class Loop:
         self.task, self.pieces, self.backend = task, pieces, backend
         self.pool = Pool(task.system, task.settings.seed, task.deadline)
         self.choices = Choices(self.pool, pieces, "maximum")
-        self.balls = make_balls("guided", pieces * d, task.stats, task.deadline)
+        self.learner = make_learner("guided", pieces * d, task.stats, task.deadline)
         self.used: list[int] = []
         self.owners: list[int] = []
         self.streak = 0
         self.cuts: list[Clause] = []
-        self.widths = [] if self.pool.is_whole_problem else [width for width in (1, 2) if width < pieces - 1]
-        self.anchors = sphere_points(pieces, d, np.random.default_rng(task.settings.seed)) if self.widths else None
+        self.widths = [] if self.pool.is_whole_problem else [width for width in _GUESS_WIDTHS if width < pieces - 1]
+        generator = np.random.default_rng(task.settings.seed)
+        self.anchors = sphere_points(pieces, d, generator) if self.widths else np.empty((0, d))
 
     def run(self) -> Found | Refusal:
-        self._add([*range(self.pool.rays), *self.pool.spread_out(2 * self.task.system.dimension)])
+        spread = self.pool.spread_out(_FIRST_WITNESSES_PER_DIMENSION * self.task.system.dimension)
+        self._add([*range(self.pool.rays), *spread])
         while True:
             self.task.progress(f"{self.task.settings.engine}, {self.pieces} pieces: {len(self.used)} witnesses")
-            if (assignment := self._choose()) is None:
+            assignment = self._choose()
+            if assignment is None:
                 return Refusal(self.backend.refusal_status, self.backend.refusal, self._points())
-            if (candidate := self._centred(assignment)) is None:
+            candidate = self._centred(assignment)
+            if candidate is None:
                 continue
-            if not (fresh := self._violated(candidate)):
+            fresh = self._violated(candidate)
+            if not fresh:
                 verdict = self.task.judge(candidate, self.task.settings.engine)
                 if isinstance(verdict, Found):
                     return replace(verdict, witnesses=tuple(self._points()))
@@ -82,8 +94,10 @@ class Loop:
             del self.widths[0]
         # Left alone, a solver hops between unrelated choices. So it first tries to extend its last one, a few times.
         self.streak = (self.streak + 1) % _LONGEST_STREAK
-        kept = [Clause([], [owner]) for owner in enumerate(self.owners if self.streak else ())]
-        assignment = self.backend.choose(self.cuts + kept, _GUESS_SECONDS) if kept else None
+        assignment = None
+        if self.streak and self.owners:
+            kept = [Clause([], [owner]) for owner in enumerate(self.owners)]
+            assignment = self.backend.choose(self.cuts + kept, _GUESS_SECONDS)
         assignment = assignment or self.backend.choose(self.cuts + symmetry_clauses(self._points(), self.pieces))
         self.owners = assignment.owners if assignment else []
         return assignment
@@ -94,7 +108,7 @@ class Loop:
             self.choices.number(w, None, i): (at, i) for at, (w, i) in enumerate(zip(self.used, assignment.owners))
         }
         rows = [row for choice in chosen for row in self.choices.rows(choice)]
-        ball = self.balls.largest(rows)
+        ball = self.learner.chebyshev_ball(rows)
         if isinstance(ball, Ball):
             return analytic_center(rows, ball).pieces(self.task.system.dimension)
         if assignment.pieces is None:  # the choice held only within CBC's tolerance
@@ -102,7 +116,6 @@ class Loop:
         return assignment.pieces
 
     def _violated(self, candidate: Matrix) -> list[int]:
-        rough = np.reshape(scaled_floats([value for piece in candidate for value in piece]), (self.pieces, -1))
-        suspects = np.flatnonzero(self.pool.margins(rough) < 1e-12).tolist()
-        spoilt = [w for w in suspects if self.pool[w].spoilt_by(candidate) is not None]
-        return self.pool.spread_out(max(1, self.pieces // 3), spoilt, self.used)
+        suspects = suspected(self.pool.margins(float_matrix(candidate))).tolist()
+        violated = [w for w in suspects if self.pool[w].failing_piece(candidate) is not None]
+        return self.pool.spread_out(max(1, self.pieces // _PIECES_PER_NEW_WITNESS), violated, self.used)

@@ -4,25 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import NamedTuple
 
 from exactlyap.deadline import NEVER, Deadline
 from exactlyap.engines.cegis.solvers import cbc
 from exactlyap.engines.cegis.solvers.backend import Assignment, Clause
-from exactlyap.engines.cegis.solvers.cbc import pulp
+from exactlyap.engines.cegis.solvers.cbc import Model, Variable, pulp
 from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.task import Task
 from exactlyap.exact.linear import Matrix, negated, sparse
-from exactlyap.exact.rational import mpq
+from exactlyap.exact.rational import Vector, mpq
 from exactlyap.exact.simplex import Optimal, Row, Simplex
 from exactlyap.model.cone import Cone
 from exactlyap.model.result import Counterexample, Status
 from exactlyap.verifier.evidence import violation_at
 
-LEAST_MARGIN = 1e-5
-_LARGEST_MARGIN = 0.1
+LEAST_MARGIN = 1e-5  # smaller admits thinner functions, until it drowns in CBC's tolerance
+_LARGEST_MARGIN = 0.1  # larger loosens every big M
 # The negation is loosened by this much, so that rounding cannot hide a true violation from CBC.
 _LOOSENESS = 1e-7
+
+
+class _Way(NamedTuple):
+    """A way to fail: where, and for each piece the linear form that must be ≥ 0."""
+
+    cone: Cone
+    forms: list[Vector]
 
 
 def synthesis_model(
@@ -31,7 +38,7 @@ def synthesis_model(
     dimension: int,
     clauses: Sequence[Clause] = (),
     deadline: Deadline = NEVER,
-) -> Any:
+) -> Model:
     """top_w_i = 1 makes piece i good at witness w by the margin, and each other piece lower by the margin."""
     model = pulp.LpProblem("lyapunov", pulp.LpMinimize)
     margin = model.add_variable("margin", LEAST_MARGIN, _LARGEST_MARGIN)
@@ -87,9 +94,8 @@ def _chosen(values: dict[str, float], stem: str, count: int) -> int:
 def counterexample(task: Task, pieces: Matrix) -> Counterexample | None:
     """Ask CBC for a face of the cube, a maximal piece and a way to fail. A choice that is not exactly so is cut off."""
     system, d = task.system, task.system.dimension
-    # Each way to fail: where, and for each piece the linear form that must be ≥ 0.
-    ways = [(cone, [negated(piece) for piece in pieces]) for cone in system.regions]
-    ways += [(mode.cone, [mode.derivative(piece) for piece in pieces]) for mode in system.modes]
+    ways = [_Way(cone, [negated(piece) for piece in pieces]) for cone in system.regions]
+    ways += [_Way(mode.cone, [mode.derivative(piece) for piece in pieces]) for mode in system.modes]
     model, groups = _negation_model(pieces, ways, task.deadline)
     while (values := cbc.solve(model, task)) is not None:
         face, i, way = picks = [_chosen(values, stem, len(group)) for stem, group in groups.items()]
@@ -104,12 +110,12 @@ def counterexample(task: Task, pieces: Matrix) -> Counterexample | None:
 
 
 def _negation_model(
-    pieces: Matrix, ways: Sequence[tuple[Cone, list[Any]]], deadline: Deadline
-) -> tuple[Any, dict[str, list[Any]]]:
+    pieces: Matrix, ways: Sequence[_Way], deadline: Deadline
+) -> tuple[Model, dict[str, list[Variable]]]:
     d = len(pieces[0])
     model = pulp.LpProblem("violation", pulp.LpMinimize)
     x = [model.add_variable(f"x_{k}", -1, 1) for k in range(d)]
-    level, excess = model.add_variable("v", -1, 1), model.add_variable("excess", -_LOOSENESS, 0.1)
+    level, excess = model.add_variable("v", -1, 1), model.add_variable("excess", -_LOOSENESS, _LARGEST_MARGIN)
     model += -excess
     sizes = {"face": 2 * d, "top": len(pieces), "way": len(ways)}
     groups = {stem: [model.add_variable(f"{stem}_{k}", cat="Binary") for k in range(n)] for stem, n in sizes.items()}
@@ -131,5 +137,5 @@ def _negation_model(
             model += x[k] >= taken - 1
         for form, chosen in zip(forms, groups["top"]):
             deadline.check()
-            model += cbc.unit_form(sparse(form), x) >= excess - 1.1 * (2 - taken - chosen)
+            model += cbc.unit_form(sparse(form), x) >= excess - (1 + _LARGEST_MARGIN) * (2 - taken - chosen)
     return model, groups

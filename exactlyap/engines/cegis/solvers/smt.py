@@ -16,7 +16,7 @@ from exactlyap.model.cone import Cone
 from exactlyap.model.result import Counterexample, Status
 from exactlyap.verifier.evidence import violation_at
 
-_MOST_PIECES_COMPARED = 4
+_MOST_PIECES_COMPARED = 4  # pair by pair, which z3 decides faster but which grows as the square
 
 
 def _number(value: Rational) -> str:
@@ -27,7 +27,9 @@ def _number(value: Rational) -> str:
 
 def _joined(operator: str, terms: Iterable[str], neutral: str) -> str:
     terms = list(terms)
-    return f"({operator} {' '.join(terms)})" if len(terms) > 1 else terms[0] if terms else neutral
+    if len(terms) > 1:
+        return f"({operator} {' '.join(terms)})"
+    return terms[0] if terms else neutral
 
 
 def _any(terms: Iterable[str]) -> str:

@@ -1,15 +1,27 @@
-"""Sets of choices that are proved contradictory, and their form in a certificate."""
+"""Sets of choices that are proved contradictory, and their form in a certificate.
+
+They play the part of a SAT solver's learnt clauses: a leaf's Farkas multipliers name the few choices to blame.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 from exactlyap.engines.cegis.choices import Choices
 from exactlyap.engines.cegis.learner import NoBall
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import primitive
+
+
+class Term(NamedTuple):
+    """A row of a leaf's proof, by the parts of its label, and the integer that it is multiplied by."""
+
+    multiplier: str
+    kind: str
+    witness: int
+    arguments: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +30,7 @@ class Lemma:
 
     conflict: int
     robust: bool
-    rows: tuple[tuple[Any, ...], ...] = ()
+    rows: tuple[Term, ...] = ()
     witness: int = 0
     piece: int | None = None
     children: tuple[tuple[int, Lemma], ...] = ()
@@ -26,8 +38,12 @@ class Lemma:
 
 def leaf_lemma(outcome: NoBall) -> Lemma:
     multipliers = primitive([y * row.scale for row, y in outcome.multipliers])
-    rows = tuple((str(y), *row.label) for y, (row, _) in zip(multipliers, outcome.multipliers))
-    return Lemma(sum({1 << row.choice for row, _ in outcome.multipliers}), outcome.robust, rows)
+    conflict, terms = 0, []
+    for y, (row, _) in zip(multipliers, outcome.multipliers):
+        kind, witness = row.label[:2]
+        terms.append(Term(str(y), kind, witness, row.label[2:]))
+        conflict |= 1 << row.choice
+    return Lemma(conflict, outcome.robust, tuple(terms))
 
 
 def members(mask: int) -> Iterator[int]:
@@ -50,22 +66,28 @@ def in_order(roots: list[Lemma], numbers: dict[Lemma, int]) -> list[Lemma]:
     while stack:
         if waiting := [child for _, child in stack[-1].children if child not in numbers]:
             stack.extend(reversed(waiting))
-        elif (lemma := stack.pop()) not in numbers:
+            continue
+        lemma = stack.pop()
+        if lemma not in numbers:
             numbers[lemma] = len(numbers)
             fresh.append(lemma)
     return fresh
 
 
-def written(root: Lemma, choices: Choices) -> tuple[Matrix, list[Any]]:
+def written(root: Lemma, choices: Choices) -> tuple[Matrix, list[object]]:
     """The `points` and `nodes` of the tree rule."""
     used: dict[int, int] = {}
-    nodes: list[Any] = []
+    nodes: list[object] = []
     numbers: dict[Lemma, int] = {}
+
+    def point(witness: int) -> int:
+        return used.setdefault(witness, len(used))
+
     for lemma in in_order([root], numbers):
         if lemma.rows:
-            nodes.append([[y, kind, used.setdefault(w, len(used)), *rest] for y, kind, w, *rest in lemma.rows])
+            nodes.append([[term.multiplier, term.kind, point(term.witness), *term.arguments] for term in lemma.rows])
         else:
             piece = {} if lemma.piece is None else {"piece": lemma.piece}
             children = [[j, numbers[child]] for j, child in lemma.children]
-            nodes.append({"point": used.setdefault(lemma.witness, len(used)), **piece, "children": children})
+            nodes.append({"point": point(lemma.witness), **piece, "children": children})
     return tuple(choices.pool[w].point for w in used), nodes

@@ -8,16 +8,43 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from enum import IntEnum
+from typing import NamedTuple
 
 from exactlyap.engines.cegis.choices import Choices, StrictRow
 from exactlyap.engines.cegis.tree.lemmas import Lemma, members, split_lemma
-
-NEWEST, SHALLOWEST = -1, -2
+from exactlyap.exact.simplex import Simplex
 
 # Longer lemmas seldom apply again, and cost time at every node.
 _LONGEST_REMEMBERED = 10
 _LONGEST_FOR_PRESSURE = 5
+_MOST_MISSING = 3  # a lemma that lacks more choices than this adds no pressure
+_PRESSURE_DECAY = 5.0  # for each missing choice; larger heeds only the lemmas that are nearly complete
+
+
+class Violation(NamedTuple):
+    """How often and how deeply a candidate fails in the pool, also against the room that is left to mend it."""
+
+    failures: float
+    depth_per_room: float
+    failures_per_room: float
+
+
+class Order(IntEnum):
+    """Which leaf comes first. From 0 up, it is the one with the least of that field of `Violation`."""
+
+    SHALLOWEST = -2
+    NEWEST = -1
+    FAILURES = 0
+    DEPTH_PER_ROOM = 1
+    FAILURES_PER_ROOM = 2
+
+
+class Split(NamedTuple):
+    """Where a node branches. Under `maximum` branching no one piece is at fault, and `piece` is None."""
+
+    witness: int
+    piece: int | None
 
 
 @dataclass(eq=False, slots=True)
@@ -29,12 +56,12 @@ class Node:
     depth: int = 0
     lemma: Lemma | None = None
     taken: bool = False
-    split: tuple[int, int | None] = (0, None)
+    split: Split = Split(0, None)
     children: list[Node] = field(default_factory=list)
     excluded: dict[int, Lemma] = field(default_factory=dict)  # choices that a known lemma rules out below here
     lemmas_seen: int = 0
-    state: Any = None
-    scores: tuple[float, ...] = ()  # how badly its candidate fails, by several measures; at first its parent's
+    warm_start: Simplex | None = None
+    violation: Violation | None = None  # of its candidate; at first its parent's
 
     @property
     def is_open(self) -> bool:
@@ -49,14 +76,14 @@ class Node:
 
 
 class Tree:
-    def __init__(self, choices: Choices, orders: Iterable[int]) -> None:
+    def __init__(self, choices: Choices, orders: Iterable[Order]) -> None:
         self.choices = choices
         self.root = Node()
         self.remembered: list[Lemma] = []
         self._shortest: list[Lemma] = []
         self._by_choice: dict[int, list[Lemma]] = defaultdict(list)
         self._serial = itertools.count()
-        self._orders: dict[int, list[tuple[float, int, Node]]] = {order: [] for order in orders}
+        self._orders: dict[Order, list[tuple[float, int, Node]]] = {order: [] for order in orders}
         self.offer(self.root)
 
     def restart(self, path: list[int]) -> None:
@@ -69,20 +96,20 @@ class Tree:
     def offer(self, leaf: Node) -> None:
         serial = next(self._serial)
         for order, heap in self._orders.items():
-            key = (
-                -serial
-                if order == NEWEST
-                else leaf.depth
-                if order == SHALLOWEST or not leaf.scores
-                else leaf.scores[order]
-            )
+            key: float
+            if order is Order.NEWEST:
+                key = -serial
+            elif order is Order.SHALLOWEST or leaf.violation is None:
+                key = leaf.depth
+            else:
+                key = leaf.violation[order]
             heapq.heappush(heap, (key, serial, leaf))
 
-    def take(self, order: int) -> Node | None:
-        """The first unexplored leaf in an order: NEWEST, SHALLOWEST, or the index of a score."""
+    def take(self, order: Order) -> Node | None:
+        """The first unexplored leaf in an order."""
         heap = self._orders[order]
         while heap:
-            leaf = heapq.heappop(heap)[2]
+            _, _, leaf = heapq.heappop(heap)
             if not leaf.taken:
                 leaf.taken = True
                 return leaf
@@ -98,33 +125,42 @@ class Tree:
         """The pieces named so far, and one that stands for all the others."""
         named = node.named | (0 if piece is None else 1 << piece)
         spare = (~named & (named + 1)).bit_length() - 1
-        return [*members(named), *([spare] if spare < self.choices.pieces else [])]
+        winners = list(members(named))
+        if spare < self.choices.pieces:
+            winners.append(spare)
+        return winners
 
     def child(self, node: Node, choice: int) -> Node:
         _, piece, winner = self.choices.all[choice]
         named = node.named | 1 << piece | 1 << winner
-        return Node(node, choice, node.path | 1 << choice, named, node.depth + 1, state=node.state, scores=node.scores)
+        path = node.path | 1 << choice
+        return Node(node, choice, path, named, node.depth + 1, warm_start=node.warm_start, violation=node.violation)
 
-    def expand(self, node: Node, witness: int, piece: int | None, preference: list[float] | None = None) -> None:
-        node.split = witness, piece
+    def expand(self, node: Node, split: Split, preference: list[float] | None = None) -> None:
+        """Add the children. Depth first, the one whose winner has the highest `preference` is explored first."""
+        node.split = split
+        witness, piece = split
         node.children = [self.child(node, self.choices.number(witness, piece, j)) for j in self.winners(node, piece)]
-        node.state = None
+        node.warm_start = None
         ranked = node.children[::-1]
         if preference:
             ranked.sort(key=lambda child: preference[self.choices.all[child.choice].winner])
         for child in ranked:
             self.offer(child)
         for child in node.children:
-            if (lemma := node.excluded.get(child.choice)) and node.lemma is None:
+            lemma = node.excluded.get(child.choice)
+            if lemma and node.lemma is None:
                 self.close(child, lemma)
 
     def recall(self, node: Node) -> Lemma | None:
         """A known lemma that closes the node. Otherwise note the single choices that would complete one."""
-        seen = node.parent.lemmas_seen if node.parent else 0
-        excluded, outside = dict(node.parent.excluded) if node.parent else {}, ~node.path
+        seen, excluded = 0, {}
+        if node.parent:
+            seen, excluded = node.parent.lemmas_seen, dict(node.parent.excluded)
+        outside = ~node.path
         for lemma in itertools.chain(self._by_choice.get(node.choice, ()), self.remembered[seen:]):
             missing = lemma.conflict & outside
-            if not missing & (missing - 1):
+            if not missing & (missing - 1):  # at most one bit
                 if not missing:
                     return lemma
                 excluded.setdefault(missing.bit_length() - 1, lemma)
@@ -137,9 +173,13 @@ class Tree:
         impossible = sum(1 << k for k, choice in enumerate(self.choices.all) if choice.witness in settled) & outside
         weights: dict[int, float] = defaultdict(float)
         for lemma in self._shortest:
-            if not lemma.conflict & impossible and (size := (missing := lemma.conflict & outside).bit_count()) <= 3:
+            if lemma.conflict & impossible:
+                continue
+            missing = lemma.conflict & outside
+            size = missing.bit_count()
+            if size <= _MOST_MISSING:
                 for choice in members(missing):
-                    weights[self.choices.all[choice].witness] += 5.0**-size
+                    weights[self.choices.all[choice].witness] += _PRESSURE_DECAY**-size
         return weights
 
     def remember(self, lemma: Lemma) -> None:
@@ -170,4 +210,4 @@ class Tree:
         while stack:
             node = stack.pop()
             stack += node.children
-            node.taken, node.children, node.state, node.excluded = True, [], None, {}
+            node.taken, node.children, node.warm_start, node.excluded = True, [], None, {}

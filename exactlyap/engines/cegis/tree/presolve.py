@@ -8,31 +8,36 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from exactlyap.deadline import Deadline
 from exactlyap.engines.cegis.choices import Choices, StrictRow
 from exactlyap.engines.cegis.learner import NoBall
 from exactlyap.exact.rational import ONE, Rational, mpq
 
-_MOST_TERMS = 6
-_STEPS_PER_ROW = 60
+_MOST_TERMS = 6  # rows with more coefficients seldom cancel in a few steps
+_STEPS_PER_ROW = 60  # more find longer conflicts, and delay the search
+
+
+class _Combination(NamedTuple):
+    """Rows with their multipliers, and the coefficients of their sum that are `left` to cancel."""
+
+    left: dict[int, Rational]
+    used: list[tuple[StrictRow, Rational]]
 
 
 def short_conflicts(choices: Choices, deadline: Deadline) -> Iterator[NoBall]:
     """Among the rows of the domains that are single rays, which every function has to meet."""
     numbers = (choices.number(w, None, j) for w in range(choices.pool.rays) for j in range(choices.pieces))
-    rows = [
-        row for n in numbers for row in choices.rows(n) if len(row.normal) <= _MOST_TERMS and row.label[0] != "above"
-    ]
+    rows = [row for number in numbers for row in choices.rows(number)]
+    rows = [row for row in rows if len(row.normal) <= _MOST_TERMS and row.kind != "above"]
     by_sign: dict[tuple[int, bool], list[StrictRow]] = defaultdict(list)
     for row in rows:
         for k, value in row.normal:
             by_sign[k, value > 0].append(row)
     for first in rows:
         deadline.check()
-        stack: list[tuple[dict[int, Rational], list[tuple[StrictRow, Rational]]]] = [
-            (dict(first.normal), [(first, ONE)])
-        ]
+        stack = [_Combination(dict(first.normal), [(first, ONE)])]
         for _ in range(_STEPS_PER_ROW):
             if not stack:
                 break
@@ -45,5 +50,5 @@ def short_conflicts(choices: Choices, deadline: Deadline) -> Iterator[NoBall]:
                 terms = dict(row.normal)
                 if terms.keys() <= left.keys():
                     y = -mpq(left[k]) / terms[k]
-                    rest = {j: total for j, value in left.items() if (total := value + y * terms.get(j, 0))}
-                    stack.append((rest, [*used, (row, y)]))
+                    sums = ((j, value + y * terms.get(j, 0)) for j, value in left.items())
+                    stack.append(_Combination({j: value for j, value in sums if value}, [*used, (row, y)]))
