@@ -1,19 +1,16 @@
-"""Which methods run on which system, and how they share the time."""
+"""The portfolio's loop, which shares the time among the methods of the schedule, and its conclusion."""
 
 from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from exactlyap.engines.cegis.witnesses import ray_points
-from exactlyap.engines.portfolio import complete
-from exactlyap.engines.portfolio.find import descent, fan, growth
 from exactlyap.engines.portfolio.frame import Frame, balanced_frame
-from exactlyap.engines.portfolio.refute import chain, escape, no_convex, orbit, points, unstable_flow
+from exactlyap.engines.portfolio.schedule import Method, schedule
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search, Task
 from exactlyap.errors import ExactlyapError, OutOfTime
@@ -21,34 +18,50 @@ from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.shorten import shorten
 
-_LARGEST_DENSE_DIMENSION = 40
-_SHORTEST_THINNING = 0.25
-_FIRST_CHANCE = 0.2
-_FEW_UNKNOWNS = 16
+_LARGEST_DENSE_DIMENSION = 40  # beyond it, dense floating point costs more than it finds
+# Every method gets a fair first chance, as each has systems that it settles at once.
+_FIRST_CHANCE_SECONDS = 0.2
+_FIRST_CHANCE_SHARE = 1.5
+# Thinning the first function trades a later answer for fewer pieces.
+_THINNING_FRACTION = 0.5  # of the time that it took to find
+_LEAST_THINNING_SECONDS, _MOST_THINNING_SECONDS = 0.25, 3.0
+# `minimize` gives up this much of its search, to shorten and check the best answer so far.
+_RESERVE_FRACTION = 0.05
+_MOST_RESERVE_SECONDS = 2.0
 
 
 @dataclass
-class Method:
-    """The method whose `clock` is least goes next. A clock runs slower for a larger `share`, and may start late."""
+class _Running:
+    """A method under way."""
 
-    name: str
+    method: Method
     search: Search[None]
     share: float
-    later_share: float  # once a function is known; 0 if the method is then of no use
-    clock: float = 0.0
-    is_ready: Callable[[], bool] = lambda: True
-    is_numerical: bool = True
+    clock: float
     spent: float = 0.0
 
     def charge(self, seconds: float) -> None:
-        """Every method gets a fair first chance, as each has systems that it settles at once."""
         self.spent += seconds
-        self.clock += seconds / (self.share if self.spent > _FIRST_CHANCE else max(self.share, 1.5))
+        share = self.share if self.spent > _FIRST_CHANCE_SECONDS else max(self.share, _FIRST_CHANCE_SHARE)
+        self.clock += seconds / share
+
+    def take_turn(self) -> bool:
+        """False once the method has ended."""
+        start = time.monotonic()
+        try:
+            next(self.search)
+        except StopIteration:
+            return False
+        except (ArithmeticError, ValueError) as error:
+            if not self.method.is_numerical or isinstance(error, ExactlyapError):
+                raise
+            return False
+        self.charge(time.monotonic() - start)
+        return True
 
 
 def run_auto(task: Task, minimizing: bool = False) -> Result:
-    # Keep a little of the time for shortening and checking the best answer so far.
-    reserve = min(task.deadline.remaining * 0.05, 2.0) if minimizing else 0.0
+    reserve = min(task.deadline.remaining * _RESERVE_FRACTION, _MOST_RESERVE_SECONDS) if minimizing else 0.0
     searching = replace(task, deadline=task.deadline.within(task.deadline.remaining - reserve))
     is_dense = 1 < task.system.dimension <= _LARGEST_DENSE_DIMENSION and not ray_points(task.system, task.deadline)[1]
     frame = balanced_frame(task.system, task.deadline) if is_dense else Frame(task.system)
@@ -56,7 +69,7 @@ def run_auto(task: Task, minimizing: bool = False) -> Result:
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            _share_time(portfolio, _methods(portfolio, is_dense))
+            _share_time(portfolio, schedule(portfolio, is_dense))
     except OutOfTime:
         stopped = task.why_stopped()
     except KeyboardInterrupt:
@@ -64,77 +77,37 @@ def run_auto(task: Task, minimizing: bool = False) -> Result:
     return _conclusion(task, portfolio, stopped)
 
 
-def _methods(portfolio: Portfolio, is_dense: bool) -> list[Method]:
-    methods, d, workers = [], portfolio.task.system.dimension, portfolio.task.workers
-    if is_dense and portfolio.floats.modes:
-        methods.append(Method("unstable flow", unstable_flow.search(portfolio), 0.2, 0, clock=-1))
-        if d == 2:
-            methods += [
-                Method("planar cycle", no_convex.search(portfolio), 0.5, 0),
-                Method("fan", fan.search(portfolio), 3, 3),
-                Method("chain", chain.search(portfolio), 1, 1, clock=0.02),
-                Method("descent", descent.search(portfolio), 1, 1, clock=0.02),
-                Method("growth", growth.search(portfolio), 0.1, 0.1, clock=3),
-            ]
-        else:
-            methods += [
-                Method("growth", growth.search(portfolio), 2 * d - 3, 0.4),
-                Method("descent", descent.search(portfolio), 1, 1, clock=0.1),
-            ]
-        methods += [
-            Method("thinning", descent.thin(portfolio), 1, 1, is_ready=lambda: descent.can_thin(portfolio)),
-            Method("escape", escape.search(portfolio), 0.3, 0, clock=0.01),
-            Method("orbit", orbit.search(portfolio), 0.3, 0, clock=0.1),
-        ]
-        if workers:
-            from exactlyap.engines.parallel.sharing import shared_descent
-
-            methods.append(Method("descent on the workers", shared_descent(portfolio, workers), 1, 1, clock=0.1))
-    # The tree has a real chance with few unknowns, and outside the plane it alone can raise a lower bound.
-    is_small = portfolio.wanted is not None and portfolio.wanted * d <= _FEW_UNKNOWNS
-    late, share = 0.04 if methods else 0, 3 if workers else 1.5 if is_small else 0.3
-    later_share = max(share, 1.5) if portfolio.minimizing and d > 2 else share
-    if methods and not (portfolio.minimizing or portfolio.wanted):
-        later_share = 0
-    return [
-        *methods,
-        Method("tree", complete.search(portfolio), share, later_share, clock=late, is_numerical=False),
-        Method("points", points.search(portfolio), 0.1, 0, clock=late + 0.05),
-    ]
-
-
 def _share_time(portfolio: Portfolio, methods: list[Method]) -> None:
-    task, thinning_ends, now = portfolio.task, None, -1.0
+    running = [_Running(method, method.search(portfolio), method.share, method.start) for method in methods]
+    task, thinning_ends = portfolio.task, None
+    now = min(method.start for method in methods)
     try:
-        while methods and not portfolio.is_settled:
+        while running and not portfolio.is_settled:
             task.deadline.check()
             if portfolio.draft is not None or portfolio.best:
-                methods = [method for method in methods if method.later_share]
-                for method in methods:
-                    method.share = method.later_share
+                running = [run for run in running if run.method.later_share]
+                for run in running:
+                    run.share = run.method.later_share
             if portfolio.best and not portfolio.minimizing:
                 elapsed = task.deadline.elapsed
-                thinning_ends = thinning_ends or elapsed + min(max(_SHORTEST_THINNING, elapsed / 2), 3.0)
+                thinning_ends = thinning_ends or elapsed + _thinning_seconds(elapsed)
                 if elapsed >= thinning_ends:
                     return
-            if not (ready := [method for method in methods if method.is_ready()]):
+            ready = [run for run in running if run.method.is_ready(portfolio)]
+            if not ready:
                 return
-            method = min(ready, key=lambda method: method.clock)
-            now = method.clock = max(method.clock, now)  # one that had to wait is owed no time
-            task.progress(_progress_text(portfolio, method.name))
-            start = time.monotonic()
-            try:
-                next(method.search)
-            except StopIteration:
-                methods.remove(method)
-            except (ArithmeticError, ValueError) as error:  # overflow, NaN or a singular matrix only ends that method
-                if not method.is_numerical or isinstance(error, ExactlyapError):
-                    raise
-                methods.remove(method)
-            method.charge(time.monotonic() - start)
+            run = min(ready, key=lambda run: run.clock)
+            now = run.clock = max(run.clock, now)  # one that had to wait does not catch up
+            task.progress(_progress_text(portfolio, run.method.name))
+            if not run.take_turn():
+                running.remove(run)
     finally:
-        for method in methods:
-            method.search.close()
+        for run in running:
+            run.search.close()
+
+
+def _thinning_seconds(elapsed: float) -> float:
+    return min(max(_LEAST_THINNING_SECONDS, elapsed * _THINNING_FRACTION), _MOST_THINNING_SECONDS)
 
 
 def _progress_text(portfolio: Portfolio, method: str) -> str:

@@ -1,0 +1,86 @@
+"""Which methods run on which systems, and for how much of the time. A new method is one new file, and one row here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from exactlyap.engines.portfolio import complete
+from exactlyap.engines.portfolio.find import descent, fan, growth
+from exactlyap.engines.portfolio.refute import chain, escape, no_convex, orbit, points, unstable_flow
+from exactlyap.engines.portfolio.state import Portfolio
+from exactlyap.engines.task import Search
+
+# The tree takes time from the other methods only where it has a real chance.
+_FEW_UNKNOWNS = 16  # pieces times dimension, up to which it has one
+_TREE_SHARE = 0.3
+_PROMISING_TREE_SHARE = 1.5
+_PARALLEL_TREE_SHARE = 3.0
+
+
+@dataclass(frozen=True)
+class Method:
+    """A row of the schedule. Each method has a clock, and the one whose clock is least goes next."""
+
+    name: str  # as in docs/methods.md
+    search: Callable[[Portfolio], Search[None]]
+    applies: bool  # to the system at hand
+    share: float  # of the time, relative to the others: the clock runs this many times slower
+    later_share: float  # once a function is known; 0 if the method is then of no use
+    start: float = 0.0  # the clock's first reading, in seconds
+    is_ready: Callable[[Portfolio], bool] = lambda portfolio: True
+    is_numerical: bool = True  # then overflow, NaN or a singular matrix only ends this method
+
+
+def schedule(portfolio: Portfolio, is_dense: bool) -> list[Method]:
+    """The rows that apply, in the order that breaks ties. `is_dense` is whether floating point suits the system."""
+    d = portfolio.task.system.dimension
+    dense = is_dense and bool(portfolio.floats.modes)
+    planar, spatial = dense and d == 2, dense and d != 2
+    parallel = dense and bool(portfolio.task.workers)
+    tree_share, later_tree_share = _tree_share(portfolio), _later_tree_share(portfolio, is_alone=not dense)
+    delay = 0.04 if dense else 0.0  # the cheap methods go first
+    # fmt: off
+    rows = [
+        Method("unstable_flow", unstable_flow.search, applies=dense,    share=0.2,       later_share=0,   start=-1),
+        Method("no_convex",     no_convex.search,     applies=planar,   share=0.5,       later_share=0),
+        Method("fan",           fan.search,           applies=planar,   share=3,         later_share=3),
+        Method("chain",         chain.search,         applies=planar,   share=1,         later_share=1,   start=0.02),
+        Method("descent",       descent.search,       applies=planar,   share=1,         later_share=1,   start=0.02),
+        Method("growth",        growth.search,        applies=planar,   share=0.1,       later_share=0.1, start=3),
+        Method("growth",        growth.search,        applies=spatial,  share=2 * d - 3, later_share=0.4),
+        Method("descent",       descent.search,       applies=spatial,  share=1,         later_share=1,   start=0.1),
+        Method("descent",       descent.thin,         applies=dense,    share=1,         later_share=1,
+               is_ready=descent.can_thin),
+        Method("escape",        escape.search,        applies=dense,    share=0.3,       later_share=0,   start=0.01),
+        Method("orbit",         orbit.search,         applies=dense,    share=0.3,       later_share=0,   start=0.1),
+        Method("descent",       _descent_on_workers,  applies=parallel, share=1,         later_share=1,   start=0.1),
+        Method("tree",          complete.search,      applies=True,     share=tree_share,
+               later_share=later_tree_share, start=delay, is_numerical=False),
+        Method("points",        points.search,        applies=True,     share=0.1,       later_share=0,
+               start=delay + 0.05),
+    ]
+    # fmt: on
+    return [row for row in rows if row.applies]
+
+
+def _tree_share(portfolio: Portfolio) -> float:
+    if portfolio.task.workers:
+        return _PARALLEL_TREE_SHARE
+    is_small = portfolio.wanted is not None and portfolio.wanted * portfolio.task.system.dimension <= _FEW_UNKNOWNS
+    return _PROMISING_TREE_SHARE if is_small else _TREE_SHARE
+
+
+def _later_tree_share(portfolio: Portfolio, is_alone: bool) -> float:
+    if portfolio.minimizing and portfolio.task.system.dimension > 2:  # only the tree can raise the lower bound there
+        return max(_tree_share(portfolio), _PROMISING_TREE_SHARE)
+    if portfolio.minimizing or portfolio.wanted or is_alone:
+        return _tree_share(portfolio)
+    return 0
+
+
+def _descent_on_workers(portfolio: Portfolio) -> Search[None]:
+    from exactlyap.engines.parallel.sharing import shared_descent
+
+    assert portfolio.task.workers is not None
+    return shared_descent(portfolio, portfolio.task.workers)
