@@ -1,4 +1,7 @@
-"""Descent: move a fixed number of pieces until V decreases at every vertex, and thin a valid polytope that way."""
+"""Descent: move a fixed number of pieces until V decreases at every vertex, and thin a valid polytope that way.
+
+The problem is not convex, so the start decides. This file chooses the starts, and repair.py moves the pieces.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ import itertools
 
 import numpy as np
 
-from exactlyap.engines.portfolio.find.eigenbasis import quadratic_coordinates
+from exactlyap.engines.portfolio.find.quadratic import quadratic_coordinates
 from exactlyap.engines.portfolio.find.repair import repair
 from exactlyap.engines.portfolio.float_system import FloatSystem
 from exactlyap.engines.portfolio.state import Portfolio
@@ -14,7 +17,17 @@ from exactlyap.engines.task import Search
 from exactlyap.floating.arrays import Array
 from exactlyap.floating.sphere import sphere_points
 
-_MOST_UNKNOWNS = 1_500
+_MOST_UNKNOWNS = 1_500  # pieces times dimension; a step costs about the cube of it
+# With no count to aim at, sweeps go up from 2d pieces. More pieces succeed more often, and more slowly.
+_COUNT_GROWTH = 1.4
+_SWEEP_LENGTH = 4  # at first; it grows by one after every so many attempts
+_LEAP = (0.3, 1)  # from the lower bound to the best count, on a log scale; lower gains more, and less often
+_SKEWS = (0, 0, 0.1, 0.3)  # a distorted start is worse on average, and reaches other minima
+# The fraction of the pieces to remove in one go: more is faster, and fails more often.
+_FIRST_CUT, _LARGEST_CUT = 0.2, 0.3
+_CUT_GROWTH = 1.5  # after a success; a failure halves it
+_SKIP_CYCLE = 3  # attempts skip 0, 1, ... soft stages in turn, keeping more of the polytope and moving it less
+_MERGE_NOISE = 0.5  # more makes retries differ, and merges worse pairs
 
 
 def search(portfolio: Portfolio) -> Search[None]:
@@ -24,27 +37,34 @@ def search(portfolio: Portfolio) -> Search[None]:
         return
     floats = quadratic_coordinates(portfolio.floats)
     for attempt in itertools.count():
-        count = portfolio.wanted or round(2 * d * 1.4 ** (attempt % (4 + attempt // 4)))
+        count = portfolio.wanted or _swept_count(d, attempt)
         if portfolio.best and attempt % 2:  # a leap, in case far fewer pieces do
-            count = round(portfolio.needed * (count / portfolio.needed) ** generator.uniform(0.3, 1))
+            count = round(portfolio.needed * (count / portfolio.needed) ** generator.uniform(*_LEAP))
         if count * d <= _MOST_UNKNOWNS:
             turn = np.linalg.qr(generator.normal(size=(d, d)))[0]
-            skew = np.eye(d) + generator.normal(size=(d, d)) * generator.choice([0, 0, 0.1, 0.3])
+            skew = np.eye(d) + generator.normal(size=(d, d)) * generator.choice(_SKEWS)
             yield from _settle(portfolio, floats, sphere_points(count, d, generator) @ turn @ skew, generator)
         yield
+
+
+def _swept_count(d: int, attempt: int) -> int:
+    place = attempt % (_SWEEP_LENGTH + attempt // _SWEEP_LENGTH)
+    return round(2 * d * _COUNT_GROWTH**place)
 
 
 def thin(portfolio: Portfolio) -> Search[None]:
     """From the smallest valid polytope so far, with some pieces taken out."""
     generator = portfolio.generator("thinning")
-    share = 0.2  # of the pieces, to remove in one go
+    cut = _FIRST_CUT
     for attempt in itertools.count():
-        while (draft := portfolio.draft) is None or not can_thin(portfolio):
+        while portfolio.draft is None or not can_thin(portfolio):
             yield
-        count = max(portfolio.task.settings.pieces or portfolio.needed, len(draft) - max(1, int(share * len(draft))))
+        draft = portfolio.draft
+        count = max(portfolio.task.settings.pieces or portfolio.needed, len(draft) - max(1, int(cut * len(draft))))
         floats, pieces = portfolio.floats.rounded_by(draft)
-        thinned = yield from _settle(portfolio, floats, _fewer(pieces, count, generator), generator, attempt % 3)
-        share = min(0.3, share * 1.5) if thinned else share / 2
+        start = _fewer(pieces, count, generator)
+        thinned = yield from _settle(portfolio, floats, start, generator, skip=attempt % _SKIP_CYCLE)
+        cut = min(_LARGEST_CUT, cut * _CUT_GROWTH) if thinned else cut / 2
         yield
 
 
@@ -67,7 +87,7 @@ def _fewer(pieces: Array, count: int, generator: np.random.Generator) -> Array:
     """Merge close pairs of pieces, with some luck in the choice so that a retry differs."""
     while len(pieces) > count:
         distances = np.linalg.norm(pieces[:, None] - pieces, axis=2) + np.diag(np.full(len(pieces), np.inf))
-        i = int((distances.min(axis=1) * np.exp(0.5 * generator.normal(size=len(pieces)))).argmin())
+        i = int((distances.min(axis=1) * np.exp(_MERGE_NOISE * generator.normal(size=len(pieces)))).argmin())
         j = int(distances[i].argmin())
         pieces = np.vstack([np.delete(pieces, [i, j], axis=0), (pieces[i] + pieces[j]) / 2])
     return pieces
