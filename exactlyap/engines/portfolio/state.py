@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from exactlyap.deadline import Deadline
+from exactlyap.engines.cegis.witnesses import Pool
 from exactlyap.engines.portfolio.float_system import FloatSystem
 from exactlyap.engines.portfolio.frame import Frame
 from exactlyap.engines.task import Task
@@ -18,6 +20,12 @@ from exactlyap.floating.arrays import Array, exact_rows, float_matrix
 from exactlyap.model.result import Result
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Finding, Found, Refutation
+
+# Rounding a proposal: fewer bits verify faster, and fail more often.
+_FLOAT_BITS = 52
+_EXTRA_BITS = (0, 8, _FLOAT_BITS)  # beyond what the margin suggests, in turn
+_ROUNDING_SAFETY = 16  # the margin over the rounding error
+_THINNEST, _LEAST_MARGIN = 1e-9, 1e-15  # floors that keep the estimate finite
 
 
 class Portfolio:
@@ -38,6 +46,11 @@ class Portfolio:
     def floats(self) -> FloatSystem:
         return FloatSystem.of(self.frame.system, self.task.deadline)
 
+    @cached_property
+    def pool(self) -> Pool:
+        """The witnesses, in the frame."""
+        return Pool(self.frame.system, self.task.settings.seed, self.task.deadline)
+
     def generator(self, method: str) -> np.random.Generator:
         return np.random.default_rng([self.task.settings.seed, *method.encode()])
 
@@ -57,24 +70,20 @@ class Portfolio:
             return True
         return self.refuted is not None or (self.wanted is not None and self.wanted < self.needed)
 
+    def is_news(self, pieces: int) -> bool:
+        return self.wanted is None or pieces <= self.wanted
+
     def propose(self, pieces: Array, margin: float, method: str) -> bool:
         """Offer pieces that decrease by `margin` in floating point. False if no rounding of them is valid."""
-        if self.wanted is None or len(pieces) <= self.wanted:
-            spread = np.linalg.svd(pieces, compute_uv=False)
-            bits = math.log2(16 * spread[0] / max(spread[-1], 1e-9 * spread[0]) / max(margin, 1e-15))
-            sizes = sorted({min(52, round(bits) + extra) for extra in (0, 8, 52)})
-            unit = pieces / np.abs(pieces).max()
-            if not any(
-                self._admit(tuple(dict.fromkeys(exact_rows(np.rint(unit * 2.0**size)))), method) for size in sizes
-            ):
-                return False
+        if self.is_news(len(pieces)) and not any(self._admit(exact, method) for exact in _roundings(pieces, margin)):
+            return False
         if self.draft is None or len(pieces) < len(self.draft):
             self.draft = pieces
         return True
 
     def _admit(self, pieces: Matrix, method: str) -> bool:
         verdict = self.task.judge(self.frame.pieces(pieces), method)
-        if isinstance(verdict, Found) and (self.wanted is None or len(pieces) <= self.wanted):
+        if isinstance(verdict, Found) and self.is_news(len(pieces)):
             self.best = verdict
         return isinstance(verdict, Found)
 
@@ -104,3 +113,13 @@ class Portfolio:
             self.lower, self._checking_seconds = refutation, clock.elapsed
         if self.best and (self.refuted or len(self.best.pieces) < self.needed):
             raise Fault("a verified function contradicts a checked refutation")
+
+
+def _roundings(pieces: Array, margin: float) -> Iterator[Matrix]:
+    """Integer pieces near these, from the shortest that the margin suggests to all the bits there are."""
+    spread = np.linalg.svd(pieces, compute_uv=False)
+    thinnest = max(spread[-1], _THINNEST * spread[0])
+    bits = round(math.log2(_ROUNDING_SAFETY * spread[0] / thinnest / max(margin, _LEAST_MARGIN)))
+    unit = pieces / np.abs(pieces).max()
+    for size in sorted({min(_FLOAT_BITS, bits + extra) for extra in _EXTRA_BITS}):
+        yield tuple(dict.fromkeys(exact_rows(np.rint(unit * 2.0**size))))
