@@ -12,16 +12,26 @@ import numpy as np
 
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.exact.rational import Vector, mpz, primitive
-from exactlyap.floating.arrays import Array, unit_vector
+from exactlyap.floating.arrays import Array, Mask, unit_vector
 from exactlyap.model.system import System
 
 TURN, QUARTER = 2 * np.pi, np.pi / 2
+# More samples cost time once, and see narrower features.
+_MIRROR_RAYS = 256
 _REFERENCE_RAYS = 1024
+_STEEPEST = 1.5  # the angle from a ray to a normal, just short of a quarter turn, where growth is infinite
+# Rays gather where they gain most, within bounds that keep the rest of the turn covered.
+_LEAST_DENSITY = 1e-12
+_DENSITY_PERCENTILE = 98  # the density is capped at twice this
+_EVEN_FRACTION, _EVEN_RAYS = 0.02, 3  # spread evenly: enough that no gap nears a half turn
+_RAY_RESOLUTION = 16  # the length of an integer ray over the count of rays; longer is nearer, and slower to check
+_ON_WALL = 1e-13  # rounding error in a wall's value
+_LEAST_COSINE = 1e-300  # keeps a logarithm finite
 
 
 @dataclass(frozen=True)
 class Plane:
-    """`side` is −1 for the mirror image. Domains are widened by the angle `fat`, and V must decay at `rate`."""
+    """`side` is −1 for the mirror image. Domains are widened by the angle `widening`, and V must decay at `rate`."""
 
     system: System
     modes: list[int]
@@ -29,7 +39,7 @@ class Plane:
     walls: Array
     edges: list[Vector]
     side: int = 1
-    fat: float = 0.0
+    widening: float = 0.0
     rate: float = 0.0
 
     @staticmethod
@@ -38,8 +48,12 @@ class Plane:
         system, floats = portfolio.frame.system, portfolio.floats
         edges = list(dict.fromkeys(ray for cone in system.cones for ray in cone.planar_edges()))
         plane = Plane(system, floats.modes, floats.flows, floats.walls, edges)
-        angles = np.arange(256) * TURN / 256
-        return max((plane, plane.mirrored()), key=lambda p: np.tan((p.band(angles)[0] - angles).clip(-1.5, 1.5)).sum())
+        return max((plane, plane.mirrored()), key=Plane._least_growth)
+
+    def _least_growth(self) -> float:
+        """In proportion to the growth of log V over a turn, along the lower edge of the band."""
+        angles = np.arange(_MIRROR_RAYS) * TURN / _MIRROR_RAYS
+        return np.tan((self.band(angles)[0] - angles).clip(-_STEEPEST, _STEEPEST)).sum()
 
     def mirrored(self) -> Plane:
         return replace(self, side=-self.side)
@@ -55,24 +69,24 @@ class Plane:
     def edge_angles(self) -> Array:
         return self.angles_of(self.edges)
 
-    def turns(self, angles: Array, active: Array | None = None) -> Array:
+    def turns(self, angles: Array, active: Mask | None = None) -> Array:
         """For each mode, the angle from x to −Ax; NaN where the mode is not active."""
         x = self.directions(angles.ravel())
         back = -(x @ self.flows.transpose(0, 2, 1) + self.rate * x)
         across = self.side * (x[:, 0] * back[..., 1] - x[:, 1] * back[..., 0])
         turns = np.where(back.any(axis=-1), np.arctan2(across, (x * back).sum(axis=-1)), np.pi)
         if active is None:
-            active = (self.walls @ x.T >= -np.sin(self.fat) - 1e-13).all(axis=1)
+            active = (self.walls @ x.T >= -np.sin(self.widening) - _ON_WALL).all(axis=1)
         return np.where(active, turns, np.nan).reshape(len(turns), *angles.shape)
 
-    def band(self, angles: Array, active: Array | None = None) -> tuple[Array, Array]:
+    def band(self, angles: Array, active: Mask | None = None) -> tuple[Array, Array]:
         turns = self.turns(angles, active)
         low, high = np.fmax.reduce(turns, initial=0), np.fmin.reduce(turns, initial=0)
         return angles + low - QUARTER, angles + high + QUARTER
 
     @cached_property
     def _corners(self) -> list[tuple[float, float, float]]:
-        angles = np.concatenate([self.edge_angles - self.fat, self.edge_angles + self.fat])
+        angles = np.concatenate([self.edge_angles - self.widening, self.edge_angles + self.widening])
         return list(zip(angles, *self.band(angles)))
 
     def edge_band(self, starts: Array, ends: Array) -> tuple[Array, Array]:
@@ -94,23 +108,23 @@ class Plane:
         middles = (starts + ends) / 2
 
         def least_growth(a: Array, b: Array) -> Array:
-            return growth(a, b, self.edge_band(a, b)[0].clip(b - 1.5, a + 1.5))
+            return growth(a, b, self.edge_band(a, b)[0].clip(b - _STEEPEST, a + _STEEPEST))
 
         loss = least_growth(starts, ends) - least_growth(starts, middles) - least_growth(middles, ends)
-        density = np.sqrt(loss.clip(0)) + 1e-12
-        density = np.minimum(density, 2 * np.percentile(density, 98))
+        density = np.sqrt(loss.clip(0)) + _LEAST_DENSITY
+        density = np.minimum(density, 2 * np.percentile(density, _DENSITY_PERCENTILE))
         total = np.append(0, np.cumsum(density))
         return total / total[-1], angles
 
     def spaced(self, count: int, offset: float = 0.0) -> Array:
         """Angles that lie closer together where a polygon loses most."""
         share, angles = self._difficulty
-        even = min(1.0, 0.02 + 3 / count)  # enough that no gap nears a half turn
+        even = min(1.0, _EVEN_FRACTION + _EVEN_RAYS / count)
         return np.interp((np.arange(count) + offset) / count, (1 - even) * share + even * angles / TURN, angles)
 
-    def exact_rays(self, angles: Array) -> tuple[list[Vector], Array, Array]:
+    def exact_rays(self, angles: Array) -> tuple[list[Vector], Array, Mask]:
         """Integer rays near these angles and along the walls, in order; their angles; and each mode's activity."""
-        near = np.rint(self.directions(angles) * 16 * len(angles)).astype(int).tolist()
+        near = np.rint(self.directions(angles) * _RAY_RESOLUTION * len(angles)).astype(int).tolist()
         rays = list(dict.fromkeys([*self.edges, *(primitive((mpz(x), mpz(y))) for x, y in near)]))
         found = self.angles_of(rays)
         order = np.argsort(found)
@@ -121,7 +135,7 @@ class Plane:
 
 def growth(starts: Array, ends: Array, normals: Array) -> Array:
     """log V(end) − log V(start) on the unit circle, along a piece with that normal."""
-    return np.log(np.cos(ends - normals).clip(1e-300)) - np.log(np.cos(starts - normals).clip(1e-300))
+    return np.log(np.cos(ends - normals).clip(_LEAST_COSINE)) - np.log(np.cos(starts - normals).clip(_LEAST_COSINE))
 
 
 def following(angles: Array) -> Array:
