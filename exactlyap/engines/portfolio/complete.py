@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from exactlyap.engines.portfolio.state import Portfolio
 
 
+_TURNS_TO_WIDEN = 200  # before a larger count joins, and again at each doubling; sooner slows the smaller counts
+
+
 def complete_search(task: Task, pieces: int) -> Search[Finding]:
     if task.workers is None:
         return search_tree(task, pieces)
@@ -28,14 +31,15 @@ def search(portfolio: Portfolio) -> Search[None]:
     for turn in itertools.count():
         counts = [portfolio.task.settings.pieces or portfolio.needed]
         if portfolio.wanted is None:
-            counts += [portfolio.needed + 2**k for k in range((turn // 200).bit_length())]
+            counts += [portfolio.needed + 2**k for k in range((turn // _TURNS_TO_WIDEN).bit_length())]
         counts = [m for m in counts if m * portfolio.task.system.dimension <= limits.UNKNOWNS]
         if not counts:
             return
         running = {m: running.get(m) or complete_search(portfolio.inner, m) for m in counts}
+        pieces = counts[turn % len(counts)]
         try:
-            next(running[counts[turn % len(counts)]])
+            next(running[pieces])
         except StopIteration as stop:
-            del running[counts[turn % len(counts)]]
+            del running[pieces]
             portfolio.post(stop.value)
         yield

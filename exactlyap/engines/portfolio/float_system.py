@@ -7,12 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exactlyap.deadline import Deadline
-from exactlyap.exact.rational import Rational
+from exactlyap.exact.rational import mpq
 from exactlyap.floating import batched_lp
-from exactlyap.floating.arrays import Array, exact_float, float_matrix, padded, scaled_floats, unit_rows
+from exactlyap.floating.arrays import Array, Indices, Mask, exact_float, float_matrix, padded, scaled_floats, unit_rows
 from exactlyap.floating.batched_lp import Optima
 from exactlyap.model.cone import Cone
 from exactlyap.model.system import System
+
+# Floors on a squared axis of a polytope, against its longest. Lower makes it rounder, in worse conditioned coordinates.
+_THINNEST = 1e-12
+_THINNEST_UNBOUNDED = 1e-2  # with too few pieces to bound it
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class FloatSystem:
     walls: Array
     regions: Array
     modes: list[int]  # their numbers in the system
-    speeds: list[Rational]  # flows[k] is about the exact flow over speeds[k]
+    speeds: list[mpq]  # flows[k] is about the exact flow over speeds[k]
     coordinates: Array  # these coordinates as a function of the system's
     deadline: Deadline
 
@@ -49,7 +53,7 @@ class FloatSystem:
         return int(self.flows.shape[1])
 
     @property
-    def unrestricted(self) -> Array:
+    def unrestricted(self) -> Indices:
         """The indices of the modes that are allowed everywhere."""
         return np.flatnonzero(~self.walls.any(axis=(1, 2)))
 
@@ -63,31 +67,28 @@ class FloatSystem:
     def rounded_by(self, pieces: Array) -> tuple[FloatSystem, Array]:
         """The system and the pieces in coordinates where the polytope is round and the longest piece is 1."""
         sizes, axes = np.linalg.eigh(pieces.T @ pieces)
-        change = (axes * np.sqrt(np.maximum(sizes, sizes[-1] * (1e-12 if len(pieces) > self.dimension else 1e-2)))).T
+        thinnest = _THINNEST if len(pieces) > self.dimension else _THINNEST_UNBOUNDED
+        change = (axes * np.sqrt(np.maximum(sizes, sizes[-1] * thinnest))).T
         change *= np.linalg.norm(pieces @ np.linalg.inv(change), axis=1).max()
         return self.changed(change), pieces @ np.linalg.inv(change)
 
-    def rates(self, pieces: Array, which: Array | None = None, enough: float = -np.inf) -> Optima:
+    def rates(self, pieces: Array, which: Indices | None = None, enough: float = -np.inf) -> Optima:
         """The worst V'/V on each facet in `which`, under the first mode, then under the second, and so on."""
         which = np.arange(len(pieces)) if which is None else which
         slopes = (pieces[which] @ self.flows).reshape(-1, self.dimension)
         walls = np.repeat(self.walls, len(which), axis=0)
         return batched_lp.maximize(pieces, slopes, walls, np.tile(which, len(self.flows)), enough, self.deadline)
 
-    def has_facet(self, pieces: Array, which: Array | None = None) -> Array:
+    def has_facet(self, pieces: Array, which: Indices | None = None) -> Mask:
         """Whether each piece in `which` is maximal anywhere."""
         which = np.arange(len(pieces)) if which is None else which
-        slopes, walls = (
-            np.roll(pieces[which], 1, axis=1) * np.arange(1, self.dimension + 1),
-            np.empty((len(which), 0, 0)),
-        )
+        slopes = np.roll(pieces[which], 1, axis=1) * np.arange(1, self.dimension + 1)  # any objective would do
+        walls = np.empty((len(which), 0, 0))
         return np.isfinite(batched_lp.maximize(pieces, slopes, walls, which, deadline=self.deadline).value)
 
     def is_positive(self, pieces: Array) -> bool:
         d = self.dimension
         axes = np.tile(np.vstack([np.eye(d), -np.eye(d)]), (len(self.regions), 1))
         walls = np.repeat(self.regions, 2 * d, axis=0)
-        return bool(
-            batched_lp.maximize(pieces, axes, walls, None, batched_lp.BOX / 4, self.deadline).value.max()
-            < batched_lp.BOX / 4
-        )
+        far = batched_lp.BOX / 4
+        return bool(batched_lp.maximize(pieces, axes, walls, None, far, self.deadline).value.max() < far)

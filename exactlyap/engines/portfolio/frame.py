@@ -13,12 +13,19 @@ from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix, apply, identity, inverse, negated, product, sparse
 from exactlyap.exact.rational import mpq, primitive
 from exactlyap.exact.simplex import Row, Simplex
-from exactlyap.floating.arrays import Array, exact_float, float_matrix, scaled_floats, unit_rows
+from exactlyap.floating.arrays import Array, exact_rows, float_matrix, scaled_floats, unit_rows
 from exactlyap.model.cone import Cone
 from exactlyap.model.system import Mode, System
 from exactlyap.proofs.findings import Refutation
 
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 12  # each undoes more bad scaling, and lengthens the coefficients
+_WORST_CONDITION = 1e5  # of one round's change; beyond it floating point misleads
+_UNFINISHED = 1e4  # a change this badly conditioned was probably cut short, and gets another round
+_RESOLUTION = 4  # times d, the least singular value of the integer change; finer is longer
+_MOST_STEPS = 400  # of gradient descent in a round
+_STEP_SIZE = 0.25  # larger is faster, and may oscillate
+_FLAT = 0.02  # a gradient not worth following
+_WALL_WEIGHT, _WALL_PUSH = 2, 0.8  # walls resist below a spread of push / weight, at some cost in normality
 _GOOD_ENOUGH = 1.8  # a condition number not worth longer coefficients
 
 
@@ -50,12 +57,13 @@ def balanced_frame(system: System, deadline: Deadline) -> Frame:
         spread = np.linalg.svd(step, compute_uv=False)
         if spread[0] < _GOOD_ENOUGH * spread[-1]:
             break
-        whole = tuple(tuple(exact_float(value) for value in row) for row in np.rint(step * (4 * d / spread[-1])))
+        whole = exact_rows(np.rint(step * (_RESOLUTION * d / spread[-1])))
         change = _whole(product(whole, frame.change or identity(d)))
-        if (back := inverse(change)) is None:
+        back = inverse(change)
+        if back is None:
             break
         frame = Frame(_moved(system, change, back), change, _whole(back))
-        if spread[0] < 1e4 * spread[-1]:
+        if spread[0] < _UNFINISHED * spread[-1]:
             break
     return frame
 
@@ -89,7 +97,7 @@ def _balancing(flows: Array, walls: Array, deadline: Deadline) -> Array:
     """
     d = flows.shape[1]
     step = np.eye(d)
-    for _ in range(400):
+    for _ in range(_MOST_STEPS):
         deadline.check()
         flows = flows / np.linalg.norm(flows, axis=(1, 2), keepdims=True)
         turned = flows.transpose(0, 2, 1)
@@ -97,12 +105,12 @@ def _balancing(flows: Array, walls: Array, deadline: Deadline) -> Array:
         if len(walls):
             units = unit_rows(walls @ np.linalg.inv(step))
             shares, axes = np.linalg.eigh(units.T @ units * (d / len(units)))
-            lacking = (0.8 - 2 * shares).clip(0)
+            lacking = (_WALL_PUSH - _WALL_WEIGHT * shares).clip(0)
             gradient += axes * (lacking - lacking.mean()) @ axes.T
         slopes, axes = np.linalg.eigh(gradient)
-        if np.abs(slopes).max() < 0.02 or np.linalg.cond(step) > 1e5:
+        if np.abs(slopes).max() < _FLAT or np.linalg.cond(step) > _WORST_CONDITION:
             break
-        stretch = np.exp(-0.25 * slopes)
+        stretch = np.exp(-_STEP_SIZE * slopes)
         forward = axes * stretch @ axes.T
         flows, step = forward @ flows @ (axes / stretch @ axes.T), forward @ step
     return step

@@ -15,13 +15,32 @@ import numpy as np
 from exactlyap.engines.portfolio.float_system import FloatSystem
 from exactlyap.engines.task import Search
 from exactlyap.floating import batched_lp
-from exactlyap.floating.arrays import Array
+from exactlyap.floating.arrays import Array, Indices
 from exactlyap.floating.batched_lp import BOX
 from exactlyap.model.result import Stats
 
-_STIFFNESSES = (2.0, 8.0, 40.0, 400.0)
-_PATIENCE = 8
-_POLISHING_STEPS = 4
+_STIFFNESSES = (2.0, 8.0, 40.0, 400.0)  # softer is smoother, and asks more of V
+_PATIENCE = 8  # steps without progress before a stage is given up
+_PROGRESS = 0.85  # the factor on the merit that counts as progress; nearer to 1 follows slower descents
+_POLISHING_STEPS = 4  # after the pieces are valid: a wider margin gives shorter coefficients
+_RATES_PER_UNKNOWN = 5  # the worst rates that are linearised; more give a better step, and a dearer one
+# The margin that a step aims at. A larger one moves faster, and may be out of reach.
+_FAILING_MARGIN_FACTOR, _LEAST_FAILING_MARGIN = 0.05, 1e-5
+_VALID_MARGIN_FACTOR, _LEAST_VALID_MARGIN = 3, 1e-3
+# More damping gives shorter, safer steps.
+_FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-9
+_DAMPING_FALL, _DAMPING_RISE = 3, 5
+_LONGEST_STEP = 0.4  # in any coefficient; further, the linearisation misleads
+_NEWTON_STEPS = 6  # for one damped step; more make it more exact
+_LINE_SEARCH = (1, 0.5, 0.25, 0.1, 0.03)
+# Reusing an idle piece escapes a local minimum, and undoes some progress.
+_MOST_REUSES = 8
+_REUSE_NOISE = 0.01
+_REUSE_DEPTH = 1.02  # the piece's value at the vertex that it cuts off
+# Tolerances for rounding error.
+_TIGHT = 1e-7  # a piece this near to 1 is maximal
+_SINGULAR = 1e-13  # rows with a smaller determinant fix no vertex
+_NEGLIGIBLE = 1e-9  # a rate, a step, or a distance to a wall
 
 
 class _Polytope:
@@ -46,7 +65,7 @@ class _Polytope:
 
     @property
     def is_valid(self) -> bool:
-        return self.is_bounded and self.worst < -1e-9
+        return self.is_bounded and self.worst < -_NEGLIGIBLE
 
     def moved_to(self, pieces: Array) -> _Polytope:
         return _Polytope(*self.floats.rounded_by(pieces), self.stiffness, self.stats)
@@ -54,19 +73,13 @@ class _Polytope:
     def merit(self, margin: float) -> float:
         return float((np.maximum(self.rates + margin, 0) ** 2).sum()) if self.is_bounded else np.inf
 
-    def linearised(self, vertices: Array) -> tuple[Array, Array, Array]:
+    def linearised(self, vertices: Indices) -> tuple[Array, Array, Indices]:
         """Rates and their gradients for each piece and mode at these vertices, and the vertices that still are some."""
-        (m, d), n = self.pieces.shape, self.lifted.shape[1]
-        rows = np.vstack([self.lifted, np.eye(n) / BOX, -np.eye(n) / BOX, -self.walls.reshape(-1, n)])
-        vertices = np.unique(vertices, axis=0)
-        vertices = vertices[np.abs(np.linalg.det(rows[vertices])) > 1e-13]
-        inverses = np.linalg.inv(rows[vertices])
-        points = np.einsum("vij,vj->vi", inverses, (vertices < m + 2 * n).astype(float))
-        real = (points @ self.lifted.T).max(axis=1) < 1 + 1e-7
-        vertices, inverses, points = vertices[real], inverses[real], points[real]
-        active = (self.walls @ points.T > -1e-9).all(axis=1)
-        rates = np.where(active[:, None], self.slopes @ points.T, -np.inf) - self.stiffness
-        count = min(5 * m * d, int(np.isfinite(rates).sum()))
+        m, d = self.pieces.shape
+        vertices, inverses, points = self._located(vertices)
+        active = (self.walls @ points.T > -_NEGLIGIBLE).all(axis=1, keepdims=True)
+        rates = np.where(active, self.slopes @ points.T, -np.inf) - self.stiffness
+        count = min(_RATES_PER_UNKNOWN * m * d, int(np.isfinite(rates).sum()))
         q, i, v = np.unravel_index(np.argpartition(-rates.ravel(), count - 1)[:count], rates.shape)
         rates, x, each = rates[q, i, v], points[v, :d], np.arange(count)
         gradients = np.zeros((count, m + 1, d))
@@ -75,16 +88,34 @@ class _Polytope:
         gradients[each, i] += np.einsum("kij,kj->ki", self.floats.flows[q], x) + self.stiffness * x
         return rates, gradients[:, :m].reshape(len(v), m * d), vertices
 
+    def _located(self, vertices: Indices) -> tuple[Indices, Array, Array]:
+        """Those sets of rows that still fix a vertex, the inverses of their matrices, and their points."""
+        m, n = self.lifted.shape
+        rows = np.vstack([self.lifted, np.eye(n) / BOX, -np.eye(n) / BOX, -self.walls.reshape(-1, n)])
+        vertices = np.unique(vertices, axis=0)
+        vertices = vertices[np.abs(np.linalg.det(rows[vertices])) > _SINGULAR]
+        inverses = np.linalg.inv(rows[vertices])
+        points = np.einsum("vij,vj->vi", inverses, (vertices < m + 2 * n).astype(float))
+        inside = (points @ self.lifted.T).max(axis=1) < 1 + _TIGHT
+        return vertices[inside], inverses[inside], points[inside]
+
+    def target_margin(self) -> float:
+        if self.worst > 0:
+            return max(_FAILING_MARGIN_FACTOR * self.worst, _LEAST_FAILING_MARGIN)
+        return _LEAST_VALID_MARGIN - _VALID_MARGIN_FACTOR * self.worst
+
     def with_idle_pieces_reused(self, generator: np.random.Generator) -> Array | None:
         """A piece that is maximal nowhere has no gradient. Let it cut off a worst vertex instead."""
-        idle = np.flatnonzero((self.points @ self.pieces.T).max(axis=0) < 1 - 1e-7)
+        idle = np.flatnonzero((self.points @ self.pieces.T).max(axis=0) < 1 - _TIGHT)
         if not len(idle):
             return None
         pieces = self.pieces.copy()
         for i, at in zip(idle, np.argsort(-self.rates.ravel())):
             x = self.points[at]
-            normal = self.pieces[self.pieces @ x > 1 - 1e-7].mean(axis=0) + 0.01 * generator.normal(size=len(x))
-            pieces[i] = normal * 1.02 / (normal @ x)
+            normal = self.pieces[self.pieces @ x > 1 - _TIGHT].mean(axis=0) + _REUSE_NOISE * generator.normal(
+                size=len(x)
+            )
+            pieces[i] = normal * _REUSE_DEPTH / (normal @ x)
         return pieces if np.isfinite(pieces).all() else None
 
 
@@ -108,25 +139,33 @@ def repair(
 
 
 def _descend(current: _Polytope, generator: np.random.Generator) -> Search[_Polytope]:
-    known, damping, record, stalled, polished, reuses = current.vertices, 0.1, np.inf, 0, 0, 0
-    best = current
+    best, known = current, current.vertices
+    damping, least_merit = _FIRST_DAMPING, np.inf
+    stalled = polished = reuses = 0
     while current.is_bounded and stalled < _PATIENCE and polished <= _POLISHING_STEPS:
         polished += current.is_valid
-        if not polished and reuses < 8 and (moved := current.with_idle_pieces_reused(generator)) is not None:
-            current, reuses = current.moved_to(moved), reuses + 1
-            known = current.vertices
+        if not polished and reuses < _MOST_REUSES:
+            moved = current.with_idle_pieces_reused(generator)
+            if moved is not None:
+                current = current.moved_to(moved)
+                known = current.vertices
+                reuses += 1
         yield
-        margin = max(0.05 * current.worst, 1e-5) if current.worst > 0 else 1e-3 - 3 * current.worst
+        margin = current.target_margin()
         rates, gradients, known = current.linearised(np.vstack([known, current.vertices]))
         step = _damped_step(rates + margin, gradients, damping).reshape(current.pieces.shape)
-        trial = current.moved_to(current.pieces + step * min(1, 0.4 / np.abs(step).max(initial=1e-9)))
+        trial = current.moved_to(current.pieces + step * min(1, _LONGEST_STEP / np.abs(step).max(initial=_NEGLIGIBLE)))
         known = np.vstack([known, trial.vertices])
         if trial.merit(margin) < current.merit(margin):
-            current, damping = trial, max(damping / 3, 1e-9)
+            current, damping = trial, max(damping / _DAMPING_FALL, _LEAST_DAMPING)
         else:
-            damping *= 5
-        best = current if not best.is_valid or current.worst < best.worst else best
-        record, stalled = (current.merit(0), 0) if current.merit(0) < 0.85 * record else (record, stalled + 1)
+            damping *= _DAMPING_RISE
+        if not best.is_valid or current.worst < best.worst:
+            best = current
+        if current.merit(0) < _PROGRESS * least_merit:
+            least_merit, stalled = current.merit(0), 0
+        else:
+            stalled += 1
     return best
 
 
@@ -137,7 +176,7 @@ def _damped_step(excess: Array, gradients: Array, damping: float) -> Array:
         return float((np.maximum(excess + gradients @ step, 0) ** 2).sum() + damping * step @ step)
 
     step = np.zeros(gradients.shape[1])
-    for _ in range(6):
+    for _ in range(_NEWTON_STEPS):
         active = excess + gradients @ step > 0
         rows, wanted = gradients[active], -excess[active]
         if len(rows) < len(step):
@@ -146,5 +185,5 @@ def _damped_step(excess: Array, gradients: Array, damping: float) -> Array:
             target = np.linalg.solve(rows.T @ rows + damping * np.eye(len(step)), rows.T @ wanted)
         if ((excess + gradients @ target > 0) == active).all():
             return target
-        step = min((step + share * (target - step) for share in (1, 0.5, 0.25, 0.1, 0.03)), key=cost)
+        step = min((step + share * (target - step) for share in _LINE_SEARCH), key=cost)
     return step
