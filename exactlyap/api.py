@@ -159,8 +159,6 @@ def decode(formula: Formula | PathLike, certificate: Certificate | dict[str, Any
     formula = formula if isinstance(formula, Formula) else load_formula(formula)
     system, result = _valid(certificate)
     with located(_place(certificate)):
-        if result.function is None:
-            raise InputError("it proves that there is no function, so there is no assignment to decode")
         return assignment_of(formula, system, result.function)
 
 

@@ -30,9 +30,6 @@ class Deadline:
         """After Ctrl-C: end this deadline and all that are related to it, in any thread."""
         self._root._cancelled = True
 
-    def bring_forward(self, seconds: float) -> None:
-        self._end -= seconds
-
     def check(self) -> None:
         if time.monotonic() >= self._end or self._root._cancelled:
             raise OutOfTime

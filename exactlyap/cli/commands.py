@@ -9,11 +9,12 @@ from typing import Any
 
 from exactlyap import api
 from exactlyap.cli.report import comparison_table, describe, live_progress, report, show_answer
-from exactlyap.errors import InputError
+from exactlyap.errors import InputError, located
 from exactlyap.files import require_writable
 from exactlyap.formats.latex import latex_document
 from exactlyap.formats.refutations import refutation_lines
 from exactlyap.formats.systems import load
+from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.sampling import random_formula
 from exactlyap.model.system import System
@@ -104,9 +105,11 @@ def generate(options: Namespace) -> int:
 
 def decode(options: Namespace) -> int:
     formula = load_formula(options.formula)
-    if not (result := api.check(options.certificate)).certified:
+    system, result = api.checked(options.certificate)
+    if system is None:
         return report(result, options)
-    assignment = api.decode(formula, options.certificate)
+    with located(options.certificate):
+        assignment = assignment_of(formula, system, result.function)
     text = f"Every clause has a true and a false literal under:\nv {' '.join(map(str, (*assignment, 0)))}"
     return show_answer(options, {"status": "valid", "certified": True, "assignment": assignment}, text)
 

@@ -57,7 +57,7 @@ def run_engine(task: Task) -> Result:
         from exactlyap.engines.cegis.solvers.answers import solve_by_solver
 
         return solve_by_solver(task, pieces)
-    from exactlyap.engines.portfolio.complete import complete_search
+    from exactlyap.engines.cegis.tree.probes import complete_search
 
     return present(task, finish(complete_search(task, pieces), task.deadline))
 

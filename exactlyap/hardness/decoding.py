@@ -11,12 +11,14 @@ from exactlyap.model.system import System
 _OTHER_FORMULA = "its system was not made from this formula"
 
 
-def assignment_of(formula: Formula, system: System, function: Function) -> tuple[int, ...]:
+def assignment_of(formula: Formula, system: System, function: Function | None) -> tuple[int, ...]:
     """`system` is the formula's, in any coordinates, and `function` is valid for it.
 
     The domain of a variable's first mode is the ray of that variable, whatever the coordinates. A variable is true
     when the first piece is negative on its ray.
     """
+    if function is None:
+        raise InputError("it proves that there is no function, so there is no assignment to decode")
     n = formula.variables
     if (system.dimension, len(system.modes)) != (n + 2, 2 * (n + len(formula.clauses))):
         raise InputError(_OTHER_FORMULA)

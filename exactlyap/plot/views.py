@@ -83,7 +83,7 @@ def draw_field(axes: Any, scene: Scene, reach: Array) -> None:
     angles = np.linspace(0, 2 * np.pi, 1441)
     rim = np.column_stack([np.cos(angles), np.sin(angles)]) * reach * 2
     inside = scene.active(rim)
-    in_gap = ~inside.any(axis=0)
+    in_gap = inside.sum(axis=0) == 0
     if in_gap.any():
         axes.fill(*(rim * in_gap[:, None]).T, **_GAP_STYLE, label="no mode", zorder=1.5)
     for tint, (cone, group) in zip(itertools.cycle(_TINTS), scene.system.cones.items()):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, overload
 
 from exactlyap import checker
@@ -15,14 +16,10 @@ from exactlyap.verifier.coverage import coverage
 from exactlyap.verifier.evidence import Line
 
 
-def certify(system: System, finding: Finding, lower: Refutation | None = None, with_bound: bool = False) -> Result:
+def certify(system: System, finding: Finding) -> Result:
     """The only source of certified results: each is made from what the checker says that it proved."""
     if isinstance(finding, Found):
         claim, proof = _function_claim(finding)
-        if with_bound:
-            claim["lower_bound"] = 1 + (lower and lower.max_pieces or 0)
-        if lower:
-            proof["lower_bound"] = _refutation_proof(lower)
     else:
         claim, proof = {"status": str(finding.status)}, _refutation_proof(finding)
         if finding.max_pieces is not None:
@@ -37,6 +34,17 @@ def certify(system: System, finding: Finding, lower: Refutation | None = None, w
     except (checker.Rejected, checker.Unreadable) as error:
         raise Refused(f"the checker refused a certificate that exactlyap made itself ({error})") from None
     return proved_result(proved, data)
+
+
+def with_lower_bound(found: Result, lower: Result | None) -> Result:
+    """One certificate from two about the same system. The checker took each, and would only repeat that."""
+    assert found.certificate
+    data, bound = found.certificate.data, 1
+    if lower and lower.certificate and lower.max_pieces:
+        bound = lower.max_pieces + 1
+        data = data | {"proof": data["proof"] | {"lower_bound": lower.certificate.data["proof"]}}
+    data = data | {"claim": data["claim"] | {"lower_bound": bound}}
+    return replace(found, certificate=Certificate(data), lower_bound=bound)
 
 
 def _remarks(system: System, found: Found) -> dict[str, Any]:

@@ -6,8 +6,8 @@ import itertools
 from typing import TYPE_CHECKING
 
 from exactlyap import limits
-from exactlyap.engines.cegis.tree.probes import search_tree
-from exactlyap.engines.task import Search, Task
+from exactlyap.engines.cegis.tree.probes import complete_search
+from exactlyap.engines.task import Search
 from exactlyap.proofs.findings import Finding
 
 if TYPE_CHECKING:
@@ -15,14 +15,6 @@ if TYPE_CHECKING:
 
 
 _TURNS_TO_WIDEN = 200  # before a larger count joins, and again at each doubling; sooner slows the smaller counts
-
-
-def complete_search(task: Task, pieces: int) -> Search[Finding]:
-    if task.workers is None:
-        return search_tree(task, pieces)
-    from exactlyap.engines.parallel.sharing import shared_tree
-
-    return shared_tree(task, pieces, task.workers)
 
 
 def search(portfolio: Portfolio) -> Search[None]:
@@ -35,7 +27,7 @@ def search(portfolio: Portfolio) -> Search[None]:
         counts = [m for m in counts if m * portfolio.task.system.dimension <= limits.UNKNOWNS]
         if not counts:
             return
-        running = {m: running.get(m) or complete_search(portfolio.inner, m) for m in counts}
+        running = {m: running.get(m) or complete_search(portfolio.inner, m, portfolio.pool) for m in counts}
         pieces = counts[turn % len(counts)]
         try:
             next(running[pieces])

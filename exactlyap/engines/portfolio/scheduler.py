@@ -12,11 +12,11 @@ from exactlyap.engines.cegis.witnesses import ray_points
 from exactlyap.engines.portfolio.frame import Frame, balanced_frame
 from exactlyap.engines.portfolio.schedule import Method, schedule
 from exactlyap.engines.portfolio.state import Portfolio
-from exactlyap.engines.task import Search, Task
+from exactlyap.engines.task import Search, Task, present
 from exactlyap.errors import ExactlyapError, OutOfTime
 from exactlyap.model.result import INTERRUPTED, Result, Status
-from exactlyap.proofs.certificates import certify
-from exactlyap.proofs.shorten import shorten
+from exactlyap.proofs.certificates import certify, with_lower_bound
+from exactlyap.proofs.findings import Refutation
 
 _LARGEST_DENSE_DIMENSION = 40  # beyond it, dense floating point costs more than it finds
 # Every method gets a fair first chance, as each has systems that it settles at once.
@@ -125,14 +125,18 @@ def _conclusion(task: Task, portfolio: Portfolio, stopped: str | None) -> Result
                 f"a function with {len(portfolio.draft):,} pieces looks valid in floating point: try that -m, or none"
             )
             result = replace(result, notes=(note,))
-        if portfolio.minimizing and portfolio.lower:  # the certificate is for the bound; nothing certifies `unknown`
-            proof = certify(task.system, portfolio.lower).certificate
-            result = replace(result, lower_bound=portfolio.needed, certificate=proof)
+        if portfolio.minimizing and (lower := _lower_bound(portfolio)):
+            # The certificate is for the bound; nothing certifies `unknown`.
+            result = replace(result, lower_bound=portfolio.needed, certificate=lower.certificate)
         return result
-    task.progress("shortening the coefficients")
-    best = shorten(task.system, portfolio.best, task.deadline)
-    task.progress("checking the certificate")
-    result = certify(
-        task.system, best, portfolio.lower if portfolio.minimizing else None, with_bound=portfolio.minimizing
-    )
-    return replace(result, method=best.method, reason=stopped if portfolio.minimizing and not result.minimal else None)
+    result = present(task, portfolio.best)
+    if portfolio.minimizing:
+        result = with_lower_bound(result, _lower_bound(portfolio))
+        return result if result.minimal else replace(result, reason=stopped)
+    return result
+
+
+def _lower_bound(portfolio: Portfolio) -> Result | None:
+    if portfolio.lower or portfolio.needed == 1:
+        return portfolio.lower
+    return certify(portfolio.task.system, Refutation("too_few", max_pieces=portfolio.needed - 1))

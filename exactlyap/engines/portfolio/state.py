@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from exactlyap.deadline import Deadline
 from exactlyap.engines.cegis.witnesses import Pool
 from exactlyap.engines.portfolio.float_system import FloatSystem
 from exactlyap.engines.portfolio.frame import Frame
@@ -35,12 +34,9 @@ class Portfolio:
         self.task, self.frame, self.minimizing = task, frame, minimizing
         self.inner = replace(task, system=frame.system, progress=lambda text: None)
         self.best: Found | None = None
-        self.lower: Refutation | None = None
+        self.lower: Result | None = None  # a certified "none" for more pieces than positivity alone rules out
         self.refuted: Result | None = None
         self.draft: Array | None = None  # the fewest pieces that are valid in floating point
-        self._checking_seconds = 0.0
-        if (fewest := task.system.fewest_pieces) > 1:
-            self.lower = Refutation("too_few", max_pieces=fewest - 1)
 
     @cached_property
     def floats(self) -> FloatSystem:
@@ -57,7 +53,9 @@ class Portfolio:
     @property
     def needed(self) -> int:
         """Every function has at least this many pieces."""
-        return 1 + (self.lower and self.lower.max_pieces or 0)
+        if self.lower and self.lower.max_pieces:
+            return self.lower.max_pieces + 1
+        return self.task.system.fewest_pieces
 
     @property
     def wanted(self) -> int | None:
@@ -103,14 +101,12 @@ class Portfolio:
             if self.draft is None or len(finding.pieces) < len(self.draft):
                 self.draft = float_matrix(finding.pieces)
             return
-        refutation, clock = self.frame.refutation(finding), Deadline()
+        refutation = self.frame.refutation(finding)
         result = replace(certify(self.task.system, refutation), method=refutation.rule)
         if refutation.max_pieces is None or refutation.max_pieces == self.task.settings.pieces:
             self.refuted = result
         elif refutation.max_pieces >= self.needed:
-            # The final certificate repeats this check, so the search must leave time for it.
-            self.task.deadline.bring_forward(clock.elapsed - self._checking_seconds)
-            self.lower, self._checking_seconds = refutation, clock.elapsed
+            self.lower = result
         if self.best and (self.refuted or len(self.best.pieces) < self.needed):
             raise Fault("a verified function contradicts a checked refutation")
 

@@ -1,8 +1,7 @@
 """Growth: a facet that fails under A gets the piece c + τAᵀc beside it, which mends it for good.
 
-The new piece is the old one after an Euler step, so this builds an invariant polytope of the Euler system, as in
-Blanchini and Miani's Set-Theoretic Methods in Control. Here each piece has its own step τ. Long steps give few pieces,
-but may diverge.
+The new piece is the old one after an Euler step, so this builds an invariant polytope of the Euler system. Each piece
+has its own step τ. Long steps give few pieces, but may diverge.
 """
 
 from __future__ import annotations

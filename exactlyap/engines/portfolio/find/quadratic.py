@@ -1,7 +1,7 @@
 """The best common quadratic function, which gives the other methods coordinates in which a good polytope is round.
 
-It is a semidefinite program, with the S-procedure for the domains, as in Johansson and Rantzer's piecewise quadratic
-functions (1998). The decay rate multiplies the unknown, so it is fixed, and corrected over a few rounds.
+It is a semidefinite program, with the S-procedure for the domains. The decay rate multiplies the unknown, so it is
+fixed, and corrected over a few rounds.
 """
 
 from __future__ import annotations

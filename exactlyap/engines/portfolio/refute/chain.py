@@ -49,7 +49,6 @@ def search(portfolio: Portfolio) -> Search[None]:
             chain = _Chain(plane, count)
             most = yield from chain.most_refutable(portfolio.wanted or 0)
             for pieces in range(most, max(most - _COUNTS_TRIED, (asked or portfolio.needed) - 1), -1):
-                # The checker runs now, and for `minimize` again at the end.
                 groups = yield from chain.groups(pieces)
                 if chain.checking_seconds(pieces, len(groups)) > portfolio.task.deadline.remaining * _CHECKING_FRACTION:
                     return

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -47,8 +47,10 @@ def most_steps(system: System) -> int:
 def orbit_proof(frame: Frame, steps: Sequence[Step], ray: Array, eigenvalue: float) -> Refutation | None:
     """`ray` and `eigenvalue` are estimates for the product of the steps x → x − Σ h·Ax, the first applied first."""
     total, divisor = _whole_product(frame.system, steps)
-    try:  # on mpz entries, which multiply many times faster than int at this size
-        polynomial, adjugate = characteristic([[value.numerator for value in row] for row in total], "orbit")
+    # The checker's recursion also runs on mpz, which multiplies many times faster than int at this size.
+    whole = cast(list[list[int]], [[value.numerator for value in row] for row in total])
+    try:
+        polynomial, adjugate = characteristic(whole, "orbit")
     except Unreadable:  # too large for the checker
         return None
     # Errors in the eigenvector grow along the backward steps, and again on the way to the user's coordinates.
