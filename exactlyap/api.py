@@ -40,6 +40,7 @@ def solve(
     system: SystemLike,
     pieces: int | None = None,
     *,
+    rate: Any = None,
     engine: str = "auto",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
@@ -52,10 +53,10 @@ def solve(
     animate: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Find a Lyapunov function with at most `pieces` pieces, or prove that there is none."""
+    """Find a Lyapunov function with at most `pieces` pieces and a decay rate above `rate`, or prove there is none."""
     system = as_system(system)
     pieces = system.pieces if pieces is None else pieces
-    settings = Settings(pieces, engine, time_limit, seed, branching, center, epsilon, arithmetic, jobs, scheduler)
+    settings = Settings(pieces, engine, time_limit, seed, branching, center, epsilon, arithmetic, jobs, scheduler, rate)
     if animate is None:
         return _answer(_task(system, settings, progress), run_engine)
     from exactlyap.plot.pictures import Film
@@ -211,12 +212,13 @@ def _needed_pieces(system: System, pieces: int | None) -> int:
 
 
 def _task(system: System, settings: Settings, progress: Progress | None = None) -> Task:
-    return Task(system, settings, Deadline(settings.time_limit), progress=progress or (lambda text: None))
+    task = Task(system, settings, Deadline(settings.time_limit), progress=progress or (lambda text: None))
+    return task.faster_by(settings.rate or 0)
 
 
 def _answer(task: Task, work: Callable[[Task], Result]) -> Result:
-    notes = _domain_notes(task.system)
-    return _noted(task.system, attempt(task, work), notes)
+    notes = _domain_notes(task.given)
+    return _noted(task.given, attempt(task, work), notes)
 
 
 def _domain_notes(system: System) -> list[str]:
@@ -238,14 +240,14 @@ def _domain_notes(system: System) -> list[str]:
 
 def _noted(system: System, result: Result, domain_notes: list[str]) -> Result:
     notes = [*system.notes, *domain_notes]
-    if coverage(system).gap is not None and result.rule == "too_few":
-        notes.append('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do')
     failure, way_out = result.counterexample, coverage(system).way_out
     named = [*(result.modes_at_fault or ()), failure and failure.mode, way_out and way_out[1]]
     notes += _origin_notes(system, [q for q in dict.fromkeys(named) if isinstance(q, int)][:8])
     settings = {origin.values for q in result.modes_at_fault or () if (origin := system.modes[q].origin)}
     if len(settings - {""}) > 1:
         notes.append("an interval may vary in time, so the system need not be unstable at a fixed value")
+    if coverage(system).gap is not None and result.rule == "too_few":
+        notes.append('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do')
     return replace(result, time=result.time or checker.TIME, notes=(*notes, *result.notes))
 
 

@@ -20,11 +20,12 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from fractions import Fraction
+from functools import cached_property
 from math import isqrt, lcm
 from operator import mul
 from typing import Any, NamedTuple, TypeAlias
 
-FORMAT = 1
+FORMATS = (1, 2)
 TIME = "continuous"
 
 MAX_BYTES = 512 * 2**20
@@ -109,7 +110,8 @@ def number(value: Json, place: str) -> Number:
 
 def nonnegative(value: Json, place: str) -> Number:
     result = number(value, place)
-    require(result >= 0, place, "a multiplier is negative")
+    if result < 0:
+        raise Rejected(f"{place}: a multiplier is negative")
     return result
 
 
@@ -157,10 +159,19 @@ def vector(value: Json, size: int, place: str) -> Vector:
     return [number(entry, place) for entry in items(value, place, size)]
 
 
+def sparse(value: Json, size: int, place: str) -> Sparse:
+    """The nonzero entries of a vector."""
+    entries = ((k, number(entry, place)) for k, entry in enumerate(items(value, place, size)) if entry != "0")
+    return {k: entry for k, entry in entries if entry}
+
+
 def multipliers(value: Json, size: int, place: str) -> list[tuple[int, Number]]:
     """A sparse nonnegative vector, as pairs of an index and a value."""
-    pairs = [items(pair, place, 2) for pair in items(value, place)]
-    return [(index(at, size, place), nonnegative(weight, place)) for at, weight in pairs]
+    pairs = []
+    for pair in items(value, place):
+        at, weight = items(pair, place, 2)
+        pairs.append((index(at, size, place), nonnegative(weight, place)))
+    return pairs
 
 
 def parse(raw: bytes | bytearray) -> Json:
@@ -234,6 +245,13 @@ class Mode:
     scale: int
     domain: Domain
 
+    @cached_property
+    def rows(self) -> dict[int, list[tuple[int, int]]]:
+        rows: dict[int, list[tuple[int, int]]] = {}
+        for row, column, value in self.entries:
+            rows.setdefault(row, []).append((column, value))
+        return rows
+
     def backwards(self, x: Sparse) -> Sparse:
         """-Ax, times `scale`."""
         result: Sparse = {}
@@ -299,12 +317,17 @@ class Variables:
 
 
 def read_mode(mode: dict[str, Json], variables: Variables, place: str) -> Mode:
-    flow = [(i, j, a) for i, line in variables.numbered(mode["flow"], place) for j, a in variables.row(line, place)]
-    scale = lcm(*(a.denominator for _, _, a in flow))
-    entries = tuple(sorted(Entry(i, j, int(a * scale)) for i, j, a in flow))
+    lines = variables.numbered(mode["flow"], place)
+    flow = {(i, j): a for i, line in lines for j, a in variables.row(line, place)}
     support = frozenset(variables.column(name, place) for name in items(mode.get("support", []), place))
     rows = tuple(variables.row(line, place) for line in items(mode.get("domain", []), place))
-    return Mode(entries, scale, Domain(rows, support if "support" in mode else None))
+    return mode_of(flow, Domain(rows, support if "support" in mode else None))
+
+
+def mode_of(flow: dict[tuple[int, int], Number], domain: Domain) -> Mode:
+    scale = lcm(*{a.denominator for a in flow.values()})
+    entries = (Entry(i, j, a.numerator * (scale // a.denominator)) for (i, j), a in flow.items() if a)
+    return Mode(tuple(sorted(entries)), scale, domain)
 
 
 def require_same_system(system: System, given: System) -> None:
@@ -343,7 +366,7 @@ class Proved:
     statement: str
     stability: str = "undecided"
     # Of a function:
-    pieces: list[Vector] | None = None
+    pieces: list[Sparse] | None = None
     variables: tuple[str, ...] = ()
     decay_rate: Number | None = None
     overshoot: Number | None = None
@@ -352,40 +375,52 @@ class Proved:
     # Of a refutation:
     max_pieces: int | None = None
     epsilon: Number | None = None
+    rate: Number | None = None
     instability: Instability | None = None
 
 
 # The rule `function` -------------------------------------------------------------------------------------------------
 
 
-def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered: bool) -> Proved:
+class Piece(NamedTuple):
+    """The row is `entries` divided by `scale`, so that the entries are integers. Zeros are left out."""
+
+    entries: dict[int, int]
+    scale: int
+
+
+def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered: bool, may_miss: bool) -> Proved:
     """Positivity and decrease together give ‖x(t)‖∞ ≤ K·exp(-rate·t)·‖x(0)‖∞."""
     proof = fields(data, "proof", "rule mu positivity decrease", "lower_bound")
     require(word(proof, "rule") == "function", "proof.rule", "a function is proved by the rule 'function'")
     within(len(items(claim["pieces"], "claim.pieces")), MAX_PIECES, "claim.pieces", "pieces")
-    pieces = [vector(piece, system.dimension, f"claim.pieces[{i}]") for i, piece in enumerate(claim["pieces"])]
+    rows = [sparse(piece, system.dimension, f"claim.pieces[{i}]") for i, piece in enumerate(claim["pieces"])]
     rate, mu = number(claim["decay_rate"], "claim.decay_rate"), number(proof["mu"], "proof.mu")
-    require(pieces, "claim.pieces", "there is no piece")
+    require(rows, "claim.pieces", "there is no piece")
     require(rate > 0, "claim.decay_rate", "must be positive")
     require(mu > 0, "proof.mu", "must be positive")
 
-    require_positivity(system, pieces, mu, proof["positivity"])
-    require_decrease(system, pieces, rate, proof["decrease"])
+    pieces = [as_piece(row) for row in rows]
+    require_positivity(system, pieces, mu, proof["positivity"], may_miss)
+    require_decrease(system, pieces, mu, rate, proof["decrease"], may_miss)
     bound = proved_lower_bound(system, claim, proof)
 
-    overshoot = max(1, divide(max(norm(piece) for piece in pieces), mu))
+    overshoot = max(1, divide(max(norm(row.values()) for row in rows), mu))
     statement = f"the {len(pieces)} pieces form a {system.goal} with decay rate {str(claim['decay_rate']).strip()}"
     if bound and bound > 1:
         statement += f", and every such function has at least {bound} pieces"
     statement += f"; in {TIME} time, every trajectory obeys |x(t)| <= K exp(-rate t) |x(0)| in the maximum norm"
     statement += f"{'' if is_covered else ' while it stays in the domains'}, with K = {rounded_up(overshoot)}"
-    return Proved(
-        "found", "function", statement, "stable", pieces, system.variables, rate, overshoot, bound, is_covered
-    )
+    return Proved("found", "function", statement, "stable", rows, system.variables, rate, overshoot, bound, is_covered)
 
 
-def require_positivity(system: System, pieces: list[Vector], mu: Number, data: Json) -> None:
-    """V(x) ≥ μ‖x‖∞, from a·s·x_k ≤ Σ w_j c_j·x for each axis k and sign s."""
+def as_piece(row: Sparse) -> Piece:
+    scale = lcm(*{value.denominator for value in row.values()})
+    return Piece({k: value.numerator * (scale // value.denominator) for k, value in row.items()}, scale)
+
+
+def require_positivity(system: System, pieces: list[Piece], mu: Number, data: Json, may_miss: bool) -> None:
+    """V(x) ≥ μ‖x‖∞, from a·s·x_k ≤ Σ w_j c_j·x + miss·‖x‖∞ for each axis k and sign s."""
     lines, at = items(data, "proof.positivity"), 0
     for domain in [Domain((), None)] if system.everywhere else system.domains:
         for axis in sorted(domain.axes(system.dimension)):
@@ -394,49 +429,66 @@ def require_positivity(system: System, pieces: list[Vector], mu: Number, data: J
                 place = f"proof.positivity[{at}]"
                 given_a, given_weights, walls = items(lines[at], place, 3)
                 a, weights = number(given_a, place), multipliers(given_weights, len(pieces), place)
-                require(a > 0 and mu * sum(w for _, w in weights) <= a, place, "the bound is weaker than mu")
-                total = combination(pieces, weights, domain)
+                total = combination(pieces, weights, domain, system.dimension)
                 total[axis] -= a * sign
-                require_balance(total, walls, 1, domain, place)
+                a -= remainder(total, walls, 1, domain, may_miss, place)
+                require(a > 0 and mu * sum(w for _, w in weights) <= a, place, "the bound is weaker than mu")
                 at += 1
     require(at == len(lines), "proof.positivity", "there are more lines than axes")
 
 
-def require_decrease(system: System, pieces: list[Vector], rate: Number, data: Json) -> None:
-    """Where c_i is maximal, a·c_i·Ax + b·c_i·x ≤ 0 with b ≥ rate·a. If a = 0, c_i is maximal nowhere but at 0."""
+def require_decrease(system: System, pieces: list[Piece], mu: Number, rate: Number, data: Json, may_miss: bool) -> None:
+    """Where c_i is maximal, a·c_i·Ax + b·V(x) ≤ miss·‖x‖∞ ≤ miss·V(x)/μ, with b - miss/μ ≥ rate·a.
+
+    If a = 0, c_i is maximal nowhere in the domain but at 0.
+    """
     lines = items(data, "proof.decrease (a line for each mode and piece)", len(system.modes) * len(pieces))
     for at, line in enumerate(lines):
         mode, i, place = system.modes[at // len(pieces)], at % len(pieces), f"proof.decrease[{at}]"
         given_a, given_b, given_weights, walls = items(line, place, 4)
         a, b = nonnegative(given_a, place), number(given_b, place)
-        require(b > 0 and b * rate.denominator >= a * rate.numerator, place, "the decay is slower than claimed")
         # total = -a·Aᵀc_i - b·c_i - Σ y_j (c_i - c_j), times the mode's scale.
         weights = [(j, y * mode.scale) for j, y in multipliers(given_weights, len(pieces), place)]
         own_weight = -b * mode.scale - sum(y for _, y in weights)
-        total, piece = combination(pieces, [(i, own_weight), *weights], mode.domain), pieces[i]
-        for row, column, value in mode.entries:
-            total[column] -= a * (value * piece[row])
-        require_balance(total, walls, mode.scale, mode.domain, place)
+        total = combination(pieces, [(i, own_weight), *weights], mode.domain, system.dimension)
+        subtract_image(total, a, pieces[i], mode)
+        miss = remainder(total, walls, mode.scale, mode.domain, may_miss, place)
+        if miss:
+            b -= Fraction(miss * mu.denominator, mode.scale * mu.numerator)
+        require(b > 0 and b * rate.denominator >= a * rate.numerator, place, "the decay is slower than claimed")
 
 
-def combination(pieces: list[Vector], weights: list[tuple[int, Number]], domain: Domain) -> Vector:
+def combination(pieces: list[Piece], weights: list[tuple[int, Number]], domain: Domain, dimension: int) -> Vector:
     """Σ w_j c_j, on the axes of the domain."""
-    total: Vector = [0] * len(pieces[0])
-    axes = domain.axes(len(total))
+    total: Vector = [0] * dimension
     for j, weight in weights:
-        piece = pieces[j]
-        for k in axes:
-            total[k] += weight * piece[k]
+        entries, scale = pieces[j]
+        factor = weight if scale == 1 else divide(weight, scale)
+        for k, value in entries.items() if domain.support is None else ((k, entries.get(k, 0)) for k in domain.support):
+            total[k] += factor * value
     return total
 
 
-def require_balance(total: Vector, weights: Json, scale: int, domain: Domain, place: str) -> None:
-    """total = scale·Hᵀz on the support for the given z ≥ 0, so that total·x ≥ 0 on the domain."""
+def subtract_image(total: Vector, weight: Number, piece: Piece, mode: Mode) -> None:
+    """Take weight·Aᵀc, times the mode's scale, from the total."""
+    entries, rows = piece.entries, mode.rows
+    weight = weight if piece.scale == 1 else divide(weight, piece.scale)
+    for row in entries if len(entries) <= len(rows) else rows:
+        factor = weight * entries.get(row, 0)
+        for column, value in rows.get(row, ()):
+            total[column] -= factor * value
+
+
+def remainder(total: Vector, weights: Json, scale: int, domain: Domain, may_miss: bool, place: str) -> Number:
+    """‖total - scale·Hᵀz‖₁ on the support, for the given z ≥ 0. On the domain, total·x ≥ -that·‖x‖∞."""
     for at, z in multipliers(weights, len(domain.rows), place):
         for k, h in domain.rows[at]:
             total[k] -= scale * z * h
-    left = total if domain.support is None else (total[k] for k in domain.support)
-    require(not any(left), place, "the multipliers do not add up")
+    left = total if domain.support is None else [total[k] for k in domain.support]
+    if not any(left):
+        return 0
+    require(may_miss, place, "the multipliers do not add up")
+    return norm(left)
 
 
 def proved_lower_bound(system: System, claim: dict[str, Json], proof: dict[str, Json]) -> int | None:
@@ -538,7 +590,7 @@ class Witnesses:
         walls = sum(4 + sum(map(len, domain.rows)) for domain in system.domains)
         affordable(len(items(data, place)) * walls, place)
         for p, given in enumerate(data):
-            x = {k: value for k, value in enumerate(vector(given, system.dimension, f"{place}[{p}]")) if value}
+            x = sparse(given, system.dimension, f"{place}[{p}]")
             applies = system.everywhere or any(domain.holds(x) for domain in system.domains)
             require(x, f"{place}[{p}]", "the origin is no witness")
             require(applies, f"{place}[{p}]", "the point lies in no domain")
@@ -1088,9 +1140,9 @@ RULES_FOR_ANY_PIECES: dict[str, Callable[[System, Json, str], Instability | None
 }
 CLAIM_KEYS = {  # for each status, those that are required and those that may be there
     "found": ("status pieces decay_rate", "lower_bound"),
-    "none": ("status max_pieces", ""),
-    "none-robust": ("status max_pieces epsilon", ""),
-    "none-convex": ("status", ""),
+    "none": ("status max_pieces", "rate"),
+    "none-robust": ("status max_pieces epsilon", "rate"),
+    "none-convex": ("status", "rate"),
 }
 
 
@@ -1100,8 +1152,9 @@ def check(data: Json, about: Json = None) -> Proved:
         top = fields(data, "certificate", "format system claim proof", "remarks")
     except Rejected as error:
         raise Unreadable(str(error)) from None
-    if type(top["format"]) is not int or top["format"] != FORMAT:
-        raise Unreadable(f"format: expected the integer {FORMAT}, as this checker reads format {FORMAT} only")
+    version = top["format"]
+    if type(version) is not int or version not in FORMATS:
+        raise Unreadable(f"format: expected 1 or 2, as this checker reads formats up to {FORMATS[-1]} only")
     system = read_system(top["system"])
     given = system if about is None else read_system(about)
     if about is not None:
@@ -1109,9 +1162,10 @@ def check(data: Json, about: Json = None) -> Proved:
         system = replace(system, variables=given.variables)
     status = word(top["claim"], "status")
     require(status in CLAIM_KEYS, "claim.status", f"expected one of {', '.join(CLAIM_KEYS)}")
-    claim = fields(top["claim"], "claim", *CLAIM_KEYS[status])
+    required, optional = CLAIM_KEYS[status]
+    claim = fields(top["claim"], "claim", required, optional if status == "found" or version > 1 else "")
     if status == "found":
-        return rule_function(system, claim, top["proof"], covers_space(system, top.get("remarks")))
+        return rule_function(system, claim, top["proof"], covers_space(system, top.get("remarks")), version > 1)
     return check_refutation(system, status, claim, top["proof"], given.modes == system.modes)
 
 
@@ -1119,17 +1173,45 @@ def check_refutation(system: System, status: str, claim: dict[str, Json], proof:
     m = count(claim["max_pieces"], "claim.max_pieces") if "max_pieces" in claim else None
     epsilon = number(claim["epsilon"], "claim.epsilon") if "epsilon" in claim else None
     require(epsilon is None or 0 < epsilon < 1, "claim.epsilon", "must lie strictly between 0 and 1")
-    instability = refute(system, None if m is None else Size(m, epsilon), proof, "proof")
+    rate = number(claim["rate"], "claim.rate") if "rate" in claim else None
+    require(rate is None or rate > 0, "claim.rate", "must be positive")
+    instability = refute(
+        faster(system, rate) if rate else system, None if m is None else Size(m, epsilon), proof, "proof"
+    )
+    if rate:  # what is unstable then is another system
+        instability = None
     if instability and not same_numbering:
         instability = replace(instability, cause=f"{instability.cause} (as the certificate numbers its modes)")
     robust = f"{str(claim['epsilon']).strip()}-robust " if epsilon else ""
     size = f"at most {m}" if m else "any number of"
-    statement = f"the {TIME}-time system has no {robust}{system.goal} with {size} pieces; "
+    speed = f" of a decay rate above {str(claim['rate']).strip()}" if rate else ""
+    statement = f"the {TIME}-time system has no {robust}{system.goal}{speed} with {size} pieces; "
     statement += f"it is unstable: {instability.cause}" if instability else "that does not decide its stability"
     stability = "unstable" if instability else "undecided"
     return Proved(
-        status, word(proof, "rule"), statement, stability, max_pieces=m, epsilon=epsilon, instability=instability
+        status,
+        word(proof, "rule"),
+        statement,
+        stability,
+        max_pieces=m,
+        epsilon=epsilon,
+        rate=rate,
+        instability=instability,
     )
+
+
+def faster(system: System, rate: Number) -> System:
+    """With A + rate·I for each flow A. A function of that system is one of this, with a decay rate above `rate`."""
+    words = 1 + (rate.numerator * rate.denominator).bit_length() // 30
+    sizes = (len(mode.entries) + len(list(mode.domain.axes(system.dimension))) for mode in system.modes)
+    affordable(20 * words * sum(sizes), "claim.rate")
+    modes = []
+    for mode in system.modes:
+        flow = {(row, column): divide(value, mode.scale) for row, column, value in mode.entries}
+        for k in mode.domain.axes(system.dimension):
+            flow[k, k] = flow.get((k, k), 0) + rate
+        modes.append(mode_of(flow, mode.domain))
+    return replace(system, modes=tuple(modes))
 
 
 def refute(system: System, size: Size | None, proof: Json, place: str) -> Instability | None:

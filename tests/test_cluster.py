@@ -75,7 +75,9 @@ def test_a_frozen_scheduler_holds_nothing_up(start_dask, monkeypatch):
         scheduler.send_signal(signal.SIGSTOP)
 
     # A search ends at its time limit.
-    result = el.solve(published("zelentsovsky_6"), 12, scheduler=address, time_limit=1.5, progress=freeze)
+    result = el.solve(
+        published("zelentsovsky_6"), 12, engine="tree", scheduler=address, time_limit=1.5, progress=freeze
+    )
     assert result.status == "unknown" and "time limit" in result.reason
     # A campaign has none, and ends with a message.
     scheduler.send_signal(signal.SIGCONT)

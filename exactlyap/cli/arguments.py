@@ -57,6 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _system(sub)
     _pieces(sub, "(default: the file's `pieces`, else any number)")
+    sub.add_argument("--rate", metavar="R", help="demand a decay rate above R")
     sub.add_argument("--engine", choices=_ENGINES, default="auto")
     _certificate(sub)
     _search(sub)

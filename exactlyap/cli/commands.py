@@ -24,7 +24,7 @@ from exactlyap.plot.canvas import require_picture
 def solve(options: Namespace) -> int:
     system = load(options.system, parameters=options.parameters)
     _guard_output(options.output, options.system)
-    keys = "pieces engine time_limit seed branching center epsilon arithmetic jobs scheduler animate"
+    keys = "pieces rate engine time_limit seed branching center epsilon arithmetic jobs scheduler animate"
     with live_progress() as progress:
         result = api.solve(system, progress=progress, **_picked(options, keys))
     return report(result, options)

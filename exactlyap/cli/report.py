@@ -85,6 +85,8 @@ def _advice(result: Result) -> list[str]:
     status = result.claim or result.status
     if result.stability == "unstable":
         return []
+    if result.rate is not None:
+        return ["This is about that rate alone: the system may still be stable. Try a lower --rate, or none."]
     if status is Status.NONE:
         return ["The system may still be stable. Try a larger -m, or `exactlyap minimize`."]
     if status is Status.NONE_ROBUST:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Vector
+from exactlyap.exact.rational import Rational, Vector
 from exactlyap.model.result import INTERRUPTED, Counterexample, Result, Stats
 from exactlyap.model.settings import Settings
 from exactlyap.model.system import System
@@ -36,6 +36,25 @@ class Task:
     progress: Progress = lambda text: None
     observer: Callable[[Matrix, list[Vector]], None] | None = None  # sees each candidate of the tree, and its witnesses
     workers: Workers | None = None
+    # Engines never see a demand on the rate: `system` is then `unshifted` with that rate added to each flow.
+    rate: Rational = 0
+    unshifted: System | None = None
+
+    @property
+    def given(self) -> System:
+        return self.unshifted or self.system
+
+    def faster_by(self, rate: Rational) -> Task:
+        if not rate:
+            return self
+        return replace(self, system=self.system.shifted(rate), rate=self.rate + rate, unshifted=self.given)
+
+    def certify(self, finding: Finding) -> Result:
+        """The checker's answer about the system as it was given."""
+        if isinstance(finding, Found):
+            result = finding.checked or certify(self.given, finding.faster_by(self.rate))
+            return replace(result, method=finding.method)
+        return replace(certify(self.given, replace(finding, rate=self.rate or None)), method=finding.rule)
 
     def with_settings(self, **changes: object) -> Task:
         return replace(self, settings=replace(self.settings, **changes))  # type: ignore[arg-type]
@@ -43,20 +62,22 @@ class Task:
     def why_stopped(self) -> str:
         return INTERRUPTED if self.deadline.cancelled else f"the time limit of {self.settings.time_limit:g} s ran out"
 
-    def judge(self, pieces: Matrix, method: str) -> Found | Counterexample:
-        """The only way to a `Found`."""
+    def judge(self, pieces: Matrix, method: str, may_round: bool = False) -> Found | Counterexample:
+        """With `may_round`, the lines may have remainders, and the function is not known to be one until certified."""
         guided = self.settings.arithmetic == "guided"
-        verdict = verify_pieces(self.system, pieces, self.deadline, guided=guided, stats=self.stats)
+        verdict = verify_pieces(
+            self.system, pieces, self.deadline, guided=guided, may_round=may_round, stats=self.stats
+        )
         return verdict if isinstance(verdict, Counterexample) else Found(pieces, verdict, method)
 
 
-def present(task: Task, finding: Finding) -> Result:
+def present(task: Task, finding: Finding, most_overshoot: Rational | None = None) -> Result:
     """A finding with short coefficients, as the checker confirms it."""
     if isinstance(finding, Found):
         task.progress("shortening the coefficients")
-        finding = shorten(task.system, finding, task.deadline, task.settings.arithmetic == "guided")
+        finding = shorten(task.system, finding, task.deadline, task.settings.arithmetic == "guided", most_overshoot)
     task.progress("checking the certificate")
-    return replace(certify(task.system, finding), method=finding.method if isinstance(finding, Found) else finding.rule)
+    return task.certify(finding)
 
 
 def finish(search: Search[T], deadline: Deadline) -> T:

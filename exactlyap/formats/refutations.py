@@ -21,7 +21,9 @@ def refutation_lines(system: System, result: Result) -> list[str]:
     if not proof:
         return []
     rule = checker.word(proof, "rule")
-    first, *rest = _DESCRIPTIONS[rule](system, _lowered(proof))
+    first, *rest = _DESCRIPTIONS[rule](system.shifted(result.rate) if result.rate else system, _lowered(proof))
+    if result.rate:
+        rest.append(f"Here each flow has {numeral(result.rate)} times the identity added to it.")
     return [f"{'The lower bound is by' if result.function else 'By'} the rule {rule}: {first}", *rest]
 
 

@@ -190,7 +190,7 @@ class RowReader:
                 f"{place}: expected {len(self.variables)} entries, one for each variable, found {len(line)}"
             )
         else:
-            cells = [(k, f"{place}[{k}]", value) for k, value in enumerate(line) if value != "0"]
+            cells = [(k, f"{place}[{k}]", value) for k, value in enumerate(line) if value not in ("0", "0.0")]
         row = {}
         for k, cell, value in cells:
             try:

@@ -78,7 +78,7 @@ class Function:
 
     def to_rows(self) -> list[list[str]]:
         """The pieces as exact strings."""
-        return [[numeral(value) for value in piece] for piece in self.pieces]
+        return [[numeral(value) if value else "0" for value in piece] for piece in self.pieces]
 
     def __str__(self) -> str:
         return notation.plain_formula(self.pieces, self.variables)

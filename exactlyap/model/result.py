@@ -104,6 +104,7 @@ class Result:
     covers: str | None = None
     modes_at_fault: tuple[int, ...] | None = None
     cause: str | None = None
+    rate: Rational | None = None
 
     @property
     def minimal(self) -> bool | None:
@@ -118,7 +119,7 @@ class Result:
         data |= {key: getattr(self, key) for key in ("stability", "time", "covers", "cause")}
         data["modes_at_fault"] = self.modes_at_fault and list(self.modes_at_fault)
         data["pieces"] = self.function and self.function.to_rows()
-        for key in ("decay_rate", "overshoot", "epsilon"):
+        for key in ("decay_rate", "overshoot", "epsilon", "rate"):
             data[key] = None if getattr(self, key) is None else numeral(getattr(self, key))
         data["counterexample"] = self.counterexample and self.counterexample.to_dict()
         plain = "claim max_pieces lower_bound minimal rule reason solver_answer engine method"
@@ -149,9 +150,12 @@ class Result:
             return f"{system} is exponentially stable{self.proviso}, by a polyhedral Lyapunov function with {count}"
         if self.stability == "unstable":
             system += " is unstable (not asymptotically stable), and"
+        function = "polyhedral Lyapunov function"
+        if self.rate is not None:
+            function += f" of a decay rate above {numeral(self.rate)}"
         if status is Status.NONE_CONVEX:
-            return f"{system} has no polyhedral Lyapunov function, with any number of pieces"
-        size = f"polyhedral Lyapunov function with at most {_pieces(self.max_pieces or 0)}"
+            return f"{system} has no {function}, with any number of pieces"
+        size = f"{function} with at most {_pieces(self.max_pieces or 0)}"
         if status is Status.NONE:
             return f"{system} has no {size}"
         if self.epsilon is None:

@@ -29,6 +29,7 @@ class Settings:
     arithmetic: str = "guided"
     jobs: int = 1
     scheduler: str | None = None
+    rate: Rational | None = None
 
     def __post_init__(self) -> None:
         clean: dict[str, Any] = {
@@ -50,6 +51,11 @@ class Settings:
                 raise InputError(f"epsilon: must lie strictly between 0 and 1, found {quoted(self.epsilon)}")
             if clean.setdefault("branching", "clause") != "clause":
                 raise InputError("epsilon: needs clause branching, as maximum branching proves nothing about balls")
+        if self.rate is not None:
+            with located("rate"):
+                clean["rate"] = rational(self.rate)
+            if clean["rate"] < 0:
+                raise InputError(f"rate: a decay rate is not negative, found {quoted(self.rate)}")
         self.__dict__.update(clean)
         if self.tunes_tree and self.engine in ("smt", "milp"):
             raise InputError(f"branching, center, epsilon and arithmetic are options of the tree, not of {self.engine}")

@@ -170,6 +170,15 @@ class System:
         """Cones whose union is where condition (1) applies."""
         return [Cone(self.dimension)] if self.positivity is Positivity.EVERYWHERE else list(self.cones)
 
+    def shifted(self, rate: Rational) -> System:
+        """With A + rate·I for each flow A. Its functions are those of this system that decay faster than `rate`."""
+        modes = []
+        for mode in self.modes:
+            entries = {(i, j): value for i, j, value in mode.entries}
+            entries.update({(k, k): entries.get((k, k), ZERO) + rate for k in mode.cone.axes})
+            modes.append(Mode.from_entries(((i, j, value) for (i, j), value in entries.items()), mode.cone))
+        return System(modes, self.positivity, variables=self.variables)
+
     def modes_at(self, point: Sequence[Rational]) -> list[int]:
         return [q for cone, modes in self.cones.items() if cone.holds(point) for q in modes]
 

@@ -28,7 +28,7 @@ _FILM_COLORS = 128
 _TITLE_SIZE = 10
 _TITLE_SHARE = 0.94  # of the figure's width
 _LETTERS_PER_INCH = 12  # of a caption
-_EPSILON_INCHES = 1.2
+_NUMBER_INCHES = 1.2
 _Frame = tuple[str, Matrix | None, Sequence[Vector]]
 
 
@@ -74,15 +74,16 @@ def _caption(result: Result) -> str:
     if result.function:
         return f"Lyapunov function with {_counted(len(result.function.pieces), 'piece')}"
     status = result.claim or result.status
+    speed = f" of a decay rate above {canvas.label(numeral(result.rate), _NUMBER_INCHES)}" if result.rate else ""
     if status is Status.NONE_CONVEX:
-        return "no polyhedral Lyapunov function, with any number of pieces"
+        return f"no polyhedral Lyapunov function{speed}, with any number of pieces"
     if status not in (Status.NONE, Status.NONE_ROBUST):
         return "no answer"
     kind = "polyhedral"
     if status is Status.NONE_ROBUST:
-        margin = "" if result.epsilon is None else f"{canvas.label(numeral(result.epsilon), _EPSILON_INCHES)}-"
+        margin = "" if result.epsilon is None else f"{canvas.label(numeral(result.epsilon), _NUMBER_INCHES)}-"
         kind = f"{margin}robust polyhedral"
-    return f"no {kind} Lyapunov function with at most {_counted(result.max_pieces or 0, 'piece')}"
+    return f"no {kind} Lyapunov function{speed} with at most {_counted(result.max_pieces or 0, 'piece')}"
 
 
 def _counted(count: int, noun: str) -> str:

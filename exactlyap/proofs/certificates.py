@@ -7,6 +7,7 @@ from typing import Any, overload
 
 from exactlyap import checker
 from exactlyap.errors import Refused
+from exactlyap.exact.linear import dense
 from exactlyap.exact.rational import Rational, mpq, numeral, primitive
 from exactlyap.model.function import Function
 from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Certificate, Result, Status
@@ -26,7 +27,11 @@ def certify(system: System, finding: Finding) -> Result:
             claim["max_pieces"] = finding.max_pieces
         if finding.epsilon is not None:
             claim["epsilon"] = numeral(finding.epsilon)
-    data = {"format": checker.FORMAT, "system": system.to_dict(), "claim": claim, "proof": proof}
+        if finding.rate is not None:
+            claim["rate"] = numeral(finding.rate)
+    # Format 1 wherever it serves, as checkers that read only that are in people's hands.
+    is_newer = finding.validity.has_remainders if isinstance(finding, Found) else finding.rate is not None
+    data = {"format": 2 if is_newer else 1, "system": system.to_dict(), "claim": claim, "proof": proof}
     if isinstance(finding, Found) and (remarks := _remarks(system, finding)):
         data["remarks"] = remarks
     try:
@@ -57,7 +62,8 @@ def _remarks(system: System, found: Found) -> dict[str, Any]:
 
 
 def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
-    rows = tuple(tuple(_exact(value) for value in piece) for piece in proved.pieces or ())
+    d = len(proved.variables)
+    rows = tuple(dense(((k, _exact(value)) for k, value in piece.items()), d) for piece in proved.pieces or ())
     covers = None
     if proved.is_covered is not None:
         covers = ALL_TRAJECTORIES if proved.is_covered else WITHIN_DOMAINS
@@ -71,6 +77,7 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         decay_rate=_exact(proved.decay_rate),
         overshoot=_exact(proved.overshoot),
         epsilon=_exact(proved.epsilon),
+        rate=_exact(proved.rate),
         max_pieces=proved.max_pieces,
         lower_bound=proved.lower_bound,
         rule=proved.rule,
@@ -96,7 +103,7 @@ def _exact(number: checker.Number | None) -> Rational | None:
 
 def _function_claim(found: Found) -> tuple[dict[str, Any], dict[str, Any]]:
     validity = found.validity
-    pieces = [[numeral(value) for value in piece] for piece in found.pieces]
+    pieces = Function.from_exact(found.pieces, ()).to_rows()
     claim = {"status": "found", "pieces": pieces, "decay_rate": numeral(validity.decay_rate)}
     positivity = [[a, weights, walls] for a, _, weights, walls in map(_integer_line, validity.positivity)]
     decrease = list(map(_integer_line, validity.decrease))

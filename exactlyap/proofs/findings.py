@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Rational
-from exactlyap.model.result import Status
+from exactlyap.exact.rational import Rational, mpq
+from exactlyap.model.result import Result, Status
 from exactlyap.verifier.evidence import Validity
 
 
 @dataclass(frozen=True)
 class Found:
-    """Pieces that the exact verifier accepted."""
+    """Pieces, with the lines that prove them."""
 
     pieces: Matrix
     validity: Validity
     method: str
     witnesses: Matrix = ()  # the points that led to them, for pictures
+    checked: Result | None = None  # the checker's answer, if it had to be asked already
+
+    @cached_property
+    def overshoot(self) -> Rational:
+        longest = max(sum(abs(value) for value in piece if value) for piece in self.pieces)
+        return max(mpq(1), mpq(longest) / self.validity.mu)
+
+    def faster_by(self, rate: Rational) -> Found:
+        return replace(self, validity=self.validity.faster_by(rate)) if rate else self
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,7 @@ class Refutation:
     points: Matrix | None = None
     max_pieces: int | None = None
     epsilon: Rational | None = None
+    rate: Rational | None = None  # it is only about functions that decay faster than this
 
     @property
     def status(self) -> Status:

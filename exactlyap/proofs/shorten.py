@@ -18,6 +18,7 @@ from exactlyap.verifier.evidence import Validity
 # How many LPs, or sectors in the plane, all the trial roundings together may cost.
 _BUDGET = 3_000
 _PLANAR_BUDGET = 30_000
+_PLAIN_DIMENSION = 6  # an LP in a multiple of it counts as the cube of that many
 _SAMPLE_SIZE = 7  # if rounding by column changes nothing at this size, it is not tried
 _FIRST_BITS = 16  # the bisection starts about here, as most functions need no more, and then doubles
 _MOST_LUCKY_TRIALS = 100  # sizes below the threshold; more find shorter functions, ever more seldom
@@ -37,18 +38,26 @@ def rounded(pieces: Matrix, size: Integer, by_column: bool = False) -> Matrix:
     return tuple(dict.fromkeys(tuple(map(mpq, flat[k : k + width])) for k in range(0, len(flat), width)))
 
 
-def shorten(system: System, found: Found, deadline: Deadline, guided: bool = True) -> Found:
+def shorten(
+    system: System, found: Found, deadline: Deadline, guided: bool = True, most_overshoot: Rational | None = None
+) -> Found:
     """The shortest valid rounding that a bounded search meets, without the pieces that are maximal nowhere."""
     cost = len(found.validity.decrease) + len(found.validity.positivity)
+    cost *= max(1, system.dimension // _PLAIN_DIMENSION) ** 3
     trials = (_PLANAR_BUDGET if system.dimension == 2 else _BUDGET) // cost
     best = found
 
     def attempt(pieces: Matrix) -> bool:
         nonlocal best
         validity = verify_pieces(system, pieces, deadline, guided=guided)
-        if isinstance(validity, Validity) and _cost(pieces) <= _cost(best.pieces):
-            best = replace(found, pieces=pieces, validity=validity)
-        return isinstance(validity, Validity)
+        if not isinstance(validity, Validity):
+            return False
+        shorter = replace(found, pieces=pieces, validity=validity, checked=None)
+        if most_overshoot is not None and shorter.overshoot > most_overshoot:
+            return False
+        if _cost(pieces) <= _cost(best.pieces):
+            best = shorter
+        return True
 
     with suppress(OutOfTime, KeyboardInterrupt):  # the function is valid as it stands
         if trials < 1:

@@ -7,14 +7,23 @@ from exactlyap.exact.linear import Matrix
 from exactlyap.model.result import Counterexample, Stats
 from exactlyap.model.system import System
 from exactlyap.verifier.evidence import Validity
-from exactlyap.verifier.programs import verify_by_simplex
+from exactlyap.verifier.lps import verify_by_simplex
 from exactlyap.verifier.sweep import verify_by_sweep
 
 
 def verify_pieces(
-    system: System, pieces: Matrix, deadline: Deadline = NEVER, *, guided: bool = True, stats: Stats | None = None
+    system: System,
+    pieces: Matrix,
+    deadline: Deadline = NEVER,
+    *,
+    guided: bool = True,
+    may_round: bool = False,
+    stats: Stats | None = None,
 ) -> Validity | Counterexample:
-    """Decide C1 and C2 exactly. With `guided`, floating point may propose the bases of the LPs."""
+    """Decide C1 and C2 exactly. With `guided`, floating point may propose the bases of the LPs.
+
+    With `may_round`, a large function gets lines with remainders, which leave the last word to the checker.
+    """
     if system.dimension == 2 and (verdict := verify_by_sweep(system, pieces, deadline)) is not None:
         return verdict
-    return verify_by_simplex(system, pieces, deadline, guided=guided, stats=stats)
+    return verify_by_simplex(system, pieces, deadline, guided=guided, may_round=may_round, stats=stats)

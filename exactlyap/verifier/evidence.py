@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from exactlyap.exact.linear import Matrix, dot
@@ -32,16 +32,21 @@ class Validity:
 
     positivity: list[Line]
     decrease: list[Line]
+    decay_rate: Rational  # V' ≤ −decay_rate·V
+    mu: Rational  # V(x) ≥ μ‖x‖∞
+    has_remainders: bool = False  # the identities then hold only nearly, and it takes the checker to say that is enough
 
-    @property
-    def decay_rate(self) -> Rational:
-        """The largest λ with V' ≤ −λV. If no trajectory exists every rate holds, and this is 1."""
-        return min((mpq(line.b) / line.a for line in self.decrease if line.a), default=ONE)
+    @staticmethod
+    def of(positivity: list[Line], decrease: list[Line]) -> Validity:
+        """With the best rate that exact lines give. If no trajectory exists every rate holds, and it is 1."""
+        rate = min((mpq(line.b) / line.a for line in decrease if line.a), default=ONE)
+        mu = min((mpq(line.a) / line.b for line in positivity if line.b), default=ONE)
+        return Validity(positivity, decrease, rate, mu)
 
-    @property
-    def mu(self) -> Rational:
-        """V(x) ≥ μ‖x‖∞."""
-        return min((mpq(line.a) / line.b for line in self.positivity if line.b), default=ONE)
+    def faster_by(self, rate: Rational) -> Validity:
+        """For the flows A − rate·I in place of A."""
+        lines = [Line(a, b + a * rate, pieces, walls) for a, b, pieces, walls in self.decrease]
+        return replace(self, decrease=lines, decay_rate=self.decay_rate + rate)
 
 
 def violation_at(system: System, pieces: Matrix, point: Vector) -> Counterexample | None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix, dense, dot, negated, solve_integer
-from exactlyap.exact.rational import IntegerVector, Rational, Vector, common_denominator, integers, mpz
+from exactlyap.exact.rational import IntegerVector, Rational, Vector, common_denominator, integers, mpq, mpz, to_float
 from exactlyap.floating import batched_lp
 from exactlyap.floating.arrays import Array, Indices, float_matrix, padded, scaled_floats, unit_rows
 from exactlyap.floating.batched_lp import Optima
@@ -44,7 +44,8 @@ class Guide:
         self.d, self.count = system.dimension, len(pieces)
         self.scales = [common_denominator(piece) for piece in pieces]
         self.whole = [tuple((v * scale).numerator for v in piece) for piece, scale in zip(pieces, self.scales)]
-        floats = float_matrix(pieces)
+        self.size = mpq(max(abs(value) for piece in pieces for value in piece) or 1)
+        self.floats = floats = float_matrix(pieces)
         # Coordinates in which the polytope is round, so that tolerances mean the same in every direction.
         axes = np.maximum(np.abs(floats).max(axis=0), _TINY)
         _, spread, turn = np.linalg.svd(floats / axes, full_matrices=len(pieces) < self.d)
@@ -65,7 +66,8 @@ class Guide:
                 lines[key] = line._replace(b=-line.b)
         return lines
 
-    def rates(self) -> dict[tuple[int, int], Line]:
+    def rates(self, estimates: bool = False) -> dict[tuple[int, int], Line]:
+        """With `estimates`, the line of a facet has the floating-point multipliers themselves, and a = 1."""
         modes, d = self.system.modes, self.d
         plain = [q for q, mode in enumerate(modes) if _is_plain(mode.cone)]
         usable = np.flatnonzero(np.abs(self.pieces).max(axis=1) > _SMALLEST_PIECE).tolist()
@@ -78,7 +80,7 @@ class Guide:
         for q in plain:
             flat, scale = integers([value for column in zip(*modes[q].flow) for value in column])
             flows[q] = [flat[k * d : (k + 1) * d] for k in range(d)], scale
-        lines = {}
+        lines: dict[tuple[int, int], Line] = {}
         for start in range(0, len(keys), _LARGEST_BATCH):
             batch = keys[start : start + _LARGEST_BATCH]
             targets = [tuple(sum(map(mul, column, self.whole[i])) for column in flows[q][0]) for q, i in batch]
@@ -86,11 +88,37 @@ class Guide:
             if optima.value.max() > _CLEARLY_INVALID:  # the exact simplex need only confirm the worst place
                 self.suspect = batch[optima.value.argmax()]
                 return {}
+            if estimates:
+                lines |= self._estimated_lines(batch, optima)
             for (q, i), target, basis, blocking in zip(batch, targets, optima.basis.tolist(), optima.blocking.tolist()):
+                if (q, i) in lines:
+                    continue
                 line = self._line(basis, target, exact_walls[q], i, blocking)
                 if line and line.b > 0:
                     self._bases[q, i] = basis
                     lines[q, i] = Line(line.a * flows[q][1] * self.scales[i], line.b, line.pieces, line.walls)
+        return lines
+
+    def _estimated_lines(self, keys: list[tuple[int, int]], optima: Optima) -> dict[tuple[int, int], Line]:
+        """The LPs had unit objectives and unit walls, so their duals are scaled back."""
+        first_wall, lines = self.count + 2 * self.d, {}
+        flows, walls = {}, {}
+        for q in {q for q, _ in keys}:
+            mode = self.system.modes[q]
+            flows[q] = np.array([[to_float(value) for value in row] for row in mode.flow]) @ self.whitening
+            rows = np.reshape([[to_float(value / self.size) for value in row] for row in mode.domain], (-1, self.d))
+            walls[q] = np.linalg.norm(rows @ self.whitening, axis=1).tolist()
+        lengths = np.linalg.norm([self.floats[i] @ flows[q] for q, i in keys], axis=1)
+        duals, is_usable = optima.duals * lengths[:, None], np.isfinite(optima.value) & (optima.value < 0)
+        is_usable &= np.isfinite(duals).all(axis=1)
+        for at in np.flatnonzero(is_usable).tolist():
+            q, (own, *others) = keys[at][0], zip(optima.basis[at].tolist(), duals[at].tolist())
+            pieces = [(k, mpq(y)) for k, y in others if k < self.count and y > 0]
+            on_walls = [
+                (k - first_wall, mpq(z / walls[q][k - first_wall])) for k, z in others if k >= first_wall and z > 0
+            ]
+            if (rate := -mpq(own[1]) - sum(y for _, y in pieces)) > 0:
+                lines[keys[at]] = Line(1, rate, pieces, on_walls)
         return lines
 
     def is_attained(self, q: int, i: int) -> bool:

@@ -51,7 +51,7 @@ def convex_hull(points: Sequence[Vector]) -> list[int]:
     return hull or order
 
 
-class _Polygon:
+class Polygon:
     """The convex hull of the pieces, with the origin strictly inside."""
 
     def __init__(self, pieces: Matrix, hull: list[int]) -> None:
@@ -84,7 +84,7 @@ def verify_by_sweep(system: System, pieces: Matrix, deadline: Deadline = NEVER) 
         return not_positive_at(system, pieces, point) if system.positivity is Positivity.EVERYWHERE else None
     if any(cone.support is not None for cone in system.cones):
         return None
-    polygon = _Polygon(pieces, hull)
+    polygon = Polygon(pieces, hull)
     extents = [polygon.extent(direction) for direction in ((ONE, ZERO), (-ONE, ZERO), (ZERO, ONE), (ZERO, -ONE))]
     walls = {cone: [dense(row, 2) for row in cone.rows] for cone in system.cones}
     lines: list[list[Line]] = [[] for _ in system.modes]
@@ -100,7 +100,7 @@ def verify_by_sweep(system: System, pieces: Matrix, deadline: Deadline = NEVER) 
                 if isinstance(outcome, Counterexample):
                     return outcome
                 lines[q].append(outcome)
-    return Validity(extents * len(system.regions), [line for group in lines for line in group])
+    return Validity.of(extents * len(system.regions), [line for group in lines for line in group])
 
 
 def _nonpositive_point(corners: list[Vector]) -> Vector | None:

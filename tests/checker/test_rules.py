@@ -63,9 +63,8 @@ def test_a_changed_claim(name):
     if claim["status"] == "none-convex":
         changes = changes[2:]
     if "decay_rate" in claim:
-        changes += [
-            claim | {"decay_rate": rate} for rate in (str(mpq(claim["decay_rate"]) + mpq(1, 10**40)), "0", "-1")
-        ]
+        excess = mpq(claim["decay_rate"]) / 50 if name == "function_remainders" else mpq(1, 10**40)
+        changes += [claim | {"decay_rate": rate} for rate in (str(mpq(claim["decay_rate"]) + excess), "0", "-1")]
         changes += [claim | {"pieces": claim["pieces"][1:]}, claim | {"lower_bound": len(claim["pieces"]) + 1}]
         changes += [claim | {"pieces": [list(map(doubled, claim["pieces"][0])), *claim["pieces"][1:]]}]
     if "max_pieces" in claim:
@@ -98,7 +97,7 @@ def test_a_missing_mode(name):
     assert rejected(data)
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "function_remainders"])
 def test_every_multiplier_and_line_of_a_function_counts(name):
     data = sample(name)
     for lines in (data["proof"]["positivity"], data["proof"]["decrease"]):
@@ -116,6 +115,36 @@ def test_every_multiplier_and_line_of_a_function_counts(name):
     assert not rejected(data)
     data["proof"]["mu"] = doubled(data["proof"]["mu"])
     assert rejected(data)
+
+
+def with_remainders(flow, rate, mu, positivity, decrease):
+    """V = |x| for one scalar flow."""
+    proof = {"rule": "function", "mu": mu, "positivity": positivity, "decrease": decrease}
+    claim = {"status": "found", "pieces": [[1], [-1]], "decay_rate": rate}
+    return {"format": 2, "system": {"modes": [{"flow": [[flow]]}]}, "claim": claim, "proof": proof}
+
+
+def test_a_remainder_is_charged_in_full():
+    exact = [[1, [[0, 1]], []], [1, [[1, 1]], []]]
+    # The line says 5 where the truth is 4. Its remainder of 1 comes off as 1/mu.
+    for mu, most in (("1", 4), ("1/2", 3)):
+        assert not rejected(with_remainders(-4, most, mu, exact, [[1, 5, [], []]] * 2))
+        assert rejected(with_remainders(-4, f"{most}.0001", mu, exact, [[1, 5, [], []]] * 2))
+    assert rejected(with_remainders(-4, 1, 1, exact, [[1, 5, [], []]] * 2) | {"format": 1})
+    for line in ([1, 5, [], []], [0, 5, [], []], [1, "1e9", [], []]):  # no remainder makes a growing flow decay
+        assert rejected(with_remainders("1/3", "1e-9", 1, exact, [line] * 2))
+    boastful = [[3, [[0, 1]], []], [3, [[1, 1]], []]]
+    assert not rejected(with_remainders(-4, 4, 1, boastful, [[1, 4, [], []]] * 2))
+    assert rejected(with_remainders(-4, 4, "1.0001", boastful, [[1, 4, [], []]] * 2))
+    assert rejected(with_remainders(-4, 4, "1e-9", [[3, [], []]] * 2, [[1, 4, [], []]] * 2))
+
+
+def test_a_claim_about_a_rate_holds_for_that_rate_alone():
+    data = el.solve(spiral(1), rate="3/2").certificate.data
+    assert (data["format"], el.check(data).stability, el.check(data, spiral(1)).rate) == (2, "undecided", mpq(3, 2))
+    for claim in ({"status": "none-convex"}, *({"status": "none-convex", "rate": r} for r in ("0.99", "0", "-3"))):
+        assert rejected(data | {"claim": claim})
+    assert rejected(data | {"format": 1})
 
 
 def test_a_proof_on_the_domains_does_not_hold_everywhere():
@@ -322,8 +351,8 @@ def test_the_system_option_ignores_only_what_has_no_meaning(tmp_path):
 
 
 def test_a_later_format_is_named_and_not_guessed_at():
-    with pytest.raises(el.InputError, match="format 1 only"):
-        el.check(sample("tree") | {"format": 2})
+    with pytest.raises(el.InputError, match="formats up to 2 only"):
+        el.check(sample("tree") | {"format": 3})
 
 
 def test_no_answer_is_given_if_the_checker_refuses(monkeypatch):

@@ -9,7 +9,7 @@ from exactlyap.exact.rational import mpq
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Found
 from exactlyap.verifier.evidence import Validity
-from exactlyap.verifier.programs import verify_by_simplex
+from exactlyap.verifier.lps import verify_by_simplex
 from exactlyap.verifier.sweep import verify_by_sweep
 from tests.support import (
     assert_refutes,

@@ -40,7 +40,7 @@ class Plane:
     edges: list[Vector]
     side: int = 1
     widening: float = 0.0
-    rate: float = 0.0
+    rate: float | Array = 0.0  # or one for each mode, as an array of that many by 1 by 1
 
     @staticmethod
     def of(portfolio: Portfolio) -> Plane:

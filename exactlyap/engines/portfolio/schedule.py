@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from exactlyap.engines.portfolio import complete
-from exactlyap.engines.portfolio.find import descent, fan, growth
+from exactlyap.engines.portfolio import tree
+from exactlyap.engines.portfolio.find import blocks, descent, fan, growth, time_scales, weights
 from exactlyap.engines.portfolio.refute import chain, escape, no_convex, orbit, points, unstable_flow
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
@@ -32,10 +32,14 @@ class Method:
     is_numerical: bool = True  # then overflow, NaN or a singular matrix only ends this method
 
 
-def schedule(portfolio: Portfolio, is_dense: bool) -> list[Method]:
-    """The rows that apply, in the order that breaks ties. `is_dense` is whether floating point suits the system."""
+# These use structure, at any dimension. They run first, each to its end, as each soon knows whether it applies.
+FIRST_METHODS = {"weights": weights.search, "blocks": blocks.search, "time_scales": time_scales.search}
+
+
+def schedule(portfolio: Portfolio) -> list[Method]:
+    """The rows that apply, in the order that breaks ties."""
     d = portfolio.task.system.dimension
-    dense = is_dense and bool(portfolio.floats.modes)
+    dense = portfolio.is_dense and bool(portfolio.floats.modes)
     planar, spatial = dense and d == 2, dense and d != 2
     parallel = dense and bool(portfolio.task.workers)
     tree_share, later_tree_share = _tree_share(portfolio), _later_tree_share(portfolio, is_alone=not dense)
@@ -52,10 +56,11 @@ def schedule(portfolio: Portfolio, is_dense: bool) -> list[Method]:
         Method("descent",       descent.search,       applies=spatial,  share=1,         later_share=1,   start=0.1),
         Method("descent",       descent.thin,         applies=dense,    share=1,         later_share=1,
                is_ready=descent.can_thin),
+        Method("blocks",        _patient_blocks,      applies=dense,    share=1,         later_share=0,   start=1),
         Method("escape",        escape.search,        applies=dense,    share=0.3,       later_share=0,   start=0.01),
         Method("orbit",         orbit.search,         applies=dense,    share=0.3,       later_share=0,   start=0.1),
         Method("descent",       _descent_on_workers,  applies=parallel, share=1,         later_share=1,   start=0.1),
-        Method("tree",          complete.search,      applies=True,     share=tree_share,
+        Method("tree",          tree.search,          applies=True,     share=tree_share,
                later_share=later_tree_share, start=delay, is_numerical=False),
         Method("points",        points.search,        applies=True,     share=0.1,       later_share=0,
                start=delay + 0.05),
@@ -74,9 +79,13 @@ def _tree_share(portfolio: Portfolio) -> float:
 def _later_tree_share(portfolio: Portfolio, is_alone: bool) -> float:
     if portfolio.minimizing and portfolio.task.system.dimension > 2:  # only the tree can raise the lower bound there
         return max(_tree_share(portfolio), _PROMISING_TREE_SHARE)
-    if portfolio.minimizing or portfolio.wanted or is_alone:
+    if portfolio.minimizing or portfolio.task.settings.pieces or is_alone:
         return _tree_share(portfolio)
     return 0
+
+
+def _patient_blocks(portfolio: Portfolio) -> Search[None]:
+    return blocks.search(portfolio, is_patient=True)
 
 
 def _descent_on_workers(portfolio: Portfolio) -> Search[None]:

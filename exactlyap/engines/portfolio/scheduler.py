@@ -4,27 +4,32 @@ from __future__ import annotations
 
 import time
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exactlyap.engines.cegis.witnesses import ray_points
-from exactlyap.engines.portfolio.frame import Frame, balanced_frame
-from exactlyap.engines.portfolio.schedule import Method, schedule
+from exactlyap.deadline import Deadline
+from exactlyap.engines.portfolio.find import fan
+from exactlyap.engines.portfolio.schedule import FIRST_METHODS, Method, schedule
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search, Task, present
 from exactlyap.errors import ExactlyapError, OutOfTime
+from exactlyap.exact.rational import mpq, rational, rounded_text
 from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.proofs.certificates import certify, with_lower_bound
 from exactlyap.proofs.findings import Refutation
 
-_LARGEST_DENSE_DIMENSION = 40  # beyond it, dense floating point costs more than it finds
 # Every method gets a fair first chance, as each has systems that it settles at once.
 _FIRST_CHANCE_SECONDS = 0.2
 _FIRST_CHANCE_SHARE = 1.5
-# Thinning the first function trades a later answer for fewer pieces.
-_THINNING_FRACTION = 0.5  # of the time that it took to find
-_LEAST_THINNING_SECONDS, _MOST_THINNING_SECONDS = 0.25, 3.0
+# With no m, a later answer buys a better function. Each stage takes a fraction of the time so far, within bounds.
+_USEFUL_SHARE = mpq(51, 100)  # of the best rate in evidence, which is itself a little low; more takes more pieces
+_RAISING_FRACTION, _RAISING_SECONDS = 2.0, (1.5, 10.0)
+_THINNING_FRACTION, _THINNING_SECONDS = 0.5, (0.15, 3.0)
+_SHORTENING_FRACTION, _SHORTENING_SECONDS = 0.5, (0.6, 5.0)
+_LARGEST_IMPROVED_DIMENSION, _MOST_PIECES_THINNED = 10, 3_000  # beyond these, one step takes longer than that
 # `minimize` gives up this much of its search, to shorten and check the best answer so far.
 _RESERVE_FRACTION = 0.05
 _MOST_RESERVE_SECONDS = 2.0
@@ -63,42 +68,94 @@ class _Running:
 def run_auto(task: Task, minimizing: bool = False) -> Result:
     reserve = min(task.deadline.remaining * _RESERVE_FRACTION, _MOST_RESERVE_SECONDS) if minimizing else 0.0
     searching = replace(task, deadline=task.deadline.within(task.deadline.remaining - reserve))
-    is_dense = 1 < task.system.dimension <= _LARGEST_DENSE_DIMENSION and not ray_points(task.system, task.deadline)[1]
-    frame = balanced_frame(task.system, task.deadline) if is_dense else Frame(task.system)
-    portfolio, stopped = Portfolio(searching, frame, minimizing), None
+    portfolio, useful, stopped = Portfolio(searching, minimizing=minimizing), None, None
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            _share_time(portfolio, schedule(portfolio, is_dense))
+            _search(portfolio)
+            if portfolio.best and portfolio.minds_overshoot:
+                useful = _at_useful_rate(portfolio)
+                if useful:
+                    _improve(useful)
     except OutOfTime:
         stopped = task.why_stopped()
     except KeyboardInterrupt:
         stopped = INTERRUPTED
-    return _conclusion(task, portfolio, stopped)
+    return _conclusion(useful if useful and useful.best else portfolio, task.deadline, stopped)
 
 
-def _share_time(portfolio: Portfolio, methods: list[Method]) -> None:
+def _search(portfolio: Portfolio) -> None:
+    """Until the question is settled, or, if any function will do, until there is one."""
+
+    def is_done() -> bool:
+        return portfolio.is_settled or (portfolio.best is not None and not portfolio.minimizing)
+
+    for name, search in FIRST_METHODS.items():
+        _share_time(
+            portfolio, [Method(name, search, True, 1, 1)], lambda: portfolio.is_settled and not portfolio.raises_rate
+        )
+    if not is_done():
+        if portfolio.is_dense:
+            portfolio.start_from_best()
+        _share_time(portfolio, schedule(portfolio), is_done)
+
+
+def _at_useful_rate(first: Portfolio) -> Portfolio | None:
+    """The search for functions with over half the best rate that there is evidence for, or with the rate demanded.
+
+    None if it would cost more than it could gain.
+    """
+    assert first.best
+    d, aim = first.task.system.dimension, mpq(0)
+    if d > _LARGEST_IMPROVED_DIMENSION or not first.is_dense or not first.floats.modes:
+        return None
+    if first.raises_rate:
+        with suppress(np.linalg.LinAlgError):
+            first.note_rate(fan.best_rate(first) if d == 2 else first.quadratic.rate)
+        aim = mpq(rational(rounded_text(first.known_rate * _USEFUL_SHARE)))
+    has_rate = first.best.validity.decay_rate > aim
+    if has_rate and len(first.best.pieces) > _MOST_PIECES_THINNED:
+        return None
+    useful = Portfolio(first.task.faster_by(aim), replace(first.frame, system=first.frame.system.shifted(aim)))
+    if has_rate:
+        useful.offer(first.best.faster_by(-aim))
+    return useful
+
+
+def _improve(portfolio: Portfolio) -> None:
+    """Reach the rate if no function has it yet, and then thin that function, each for a limited time."""
+    clock = portfolio.task.deadline
+    thinning_ends = clock.elapsed + _clipped(clock.elapsed * _THINNING_FRACTION, _THINNING_SECONDS)
+    raising_ends = clock.elapsed + _clipped(clock.elapsed * _RAISING_FRACTION, _RAISING_SECONDS)
+    portfolio.start_from_best()
+    finders = [method for method in schedule(portfolio) if method.later_share]
+
+    def is_done() -> bool:
+        return portfolio.is_settled or clock.elapsed >= (thinning_ends if portfolio.best else raising_ends)
+
+    _share_time(portfolio, finders, is_done)
+
+
+def _clipped(seconds: float, bounds: tuple[float, float]) -> float:
+    return min(max(seconds, bounds[0]), bounds[1])
+
+
+def _share_time(portfolio: Portfolio, methods: list[Method], is_done: Callable[[], bool]) -> None:
     running = [_Running(method, method.search(portfolio), method.share, method.start) for method in methods]
-    task, thinning_ends = portfolio.task, None
-    now = min(method.start for method in methods)
+    now = min((method.start for method in methods), default=0.0)
     try:
-        while running and not portfolio.is_settled:
-            task.deadline.check()
+        while running and not is_done():
+            portfolio.task.deadline.check()
             if portfolio.draft is not None or portfolio.best:
                 running = [run for run in running if run.method.later_share]
                 for run in running:
                     run.share = run.method.later_share
-            if portfolio.best and not portfolio.minimizing:
-                elapsed = task.deadline.elapsed
-                thinning_ends = thinning_ends or elapsed + _thinning_seconds(elapsed)
-                if elapsed >= thinning_ends:
-                    return
             ready = [run for run in running if run.method.is_ready(portfolio)]
             if not ready:
                 return
             run = min(ready, key=lambda run: run.clock)
             now = run.clock = max(run.clock, now)  # one that had to wait does not catch up
-            task.progress(_progress_text(portfolio, run.method.name))
+            portfolio.task.progress(_progress_text(portfolio, run.method.name))
             if not run.take_turn():
                 running.remove(run)
     finally:
@@ -106,20 +163,18 @@ def _share_time(portfolio: Portfolio, methods: list[Method]) -> None:
             run.search.close()
 
 
-def _thinning_seconds(elapsed: float) -> float:
-    return min(max(_LEAST_THINNING_SECONDS, elapsed * _THINNING_FRACTION), _MOST_THINNING_SECONDS)
-
-
 def _progress_text(portfolio: Portfolio, method: str) -> str:
     best = f"best so far {len(portfolio.best.pieces):,} pieces" if portfolio.best else "no function yet"
     return f"{best}, at least {portfolio.needed} needed; trying {method}"
 
 
-def _conclusion(task: Task, portfolio: Portfolio, stopped: str | None) -> Result:
+def _conclusion(portfolio: Portfolio, deadline: Deadline, stopped: str | None) -> Result:
     if portfolio.refuted:
         return portfolio.refuted
     if portfolio.best is None:
-        result = Result(Status.UNKNOWN, reason=stopped or "the problem is too large for the complete search")
+        result = Result(
+            Status.UNKNOWN, reason=portfolio.obstacle or stopped or "the problem is too large for the complete search"
+        )
         if portfolio.draft is not None:
             note = (
                 f"a function with {len(portfolio.draft):,} pieces looks valid in floating point: try that -m, or none"
@@ -129,7 +184,8 @@ def _conclusion(task: Task, portfolio: Portfolio, stopped: str | None) -> Result
             # The certificate is for the bound; nothing certifies `unknown`.
             result = replace(result, lower_bound=portfolio.needed, certificate=lower.certificate)
         return result
-    result = present(task, portfolio.best)
+    shortening = deadline.within(_clipped(deadline.elapsed * _SHORTENING_FRACTION, _SHORTENING_SECONDS))
+    result = present(replace(portfolio.task, deadline=shortening), portfolio.best, portfolio.most_overshoot)
     if portfolio.minimizing:
         result = with_lower_bound(result, _lower_bound(portfolio))
         return result if result.minimal else replace(result, reason=stopped)

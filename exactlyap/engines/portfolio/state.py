@@ -9,17 +9,21 @@ from functools import cached_property
 
 import numpy as np
 
-from exactlyap.engines.cegis.witnesses import Pool
+from exactlyap.engines.cegis.witnesses import Pool, ray_points
+from exactlyap.engines.portfolio.find.quadratic import Quadratic, best_quadratic
 from exactlyap.engines.portfolio.float_system import FloatSystem
-from exactlyap.engines.portfolio.frame import Frame
+from exactlyap.engines.portfolio.frame import Frame, balanced_frame
 from exactlyap.engines.task import Task
 from exactlyap.errors import Fault, Refused
-from exactlyap.exact.linear import Matrix
+from exactlyap.exact.linear import Matrix, product
+from exactlyap.exact.rational import Rational, mpq
 from exactlyap.floating.arrays import Array, exact_rows, float_matrix
 from exactlyap.model.result import Result
-from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Finding, Found, Refutation
 
+_LARGEST_DENSE_DIMENSION = 40  # beyond it, dense floating point costs more than it finds
+_FULL_AMBITION, LEAST_AMBITION = 0.6, 0.02  # a higher share of the rate takes more pieces
+_OVERSHOOT_ALLOWANCE = mpq(3, 2)  # the factor by which fewer or shorter pieces may raise the overshoot
 # Rounding a proposal: fewer bits verify faster, and fail more often.
 _FLOAT_BITS = 52
 _EXTRA_BITS = (0, 8, _FLOAT_BITS)  # beyond what the margin suggests, in turn
@@ -30,13 +34,36 @@ _THINNEST, _LEAST_MARGIN = 1e-9, 1e-15  # floors that keep the estimate finite
 class Portfolio:
     """Methods work in the frame, on `inner`. `best`, `lower` and `refuted` are in the user's coordinates."""
 
-    def __init__(self, task: Task, frame: Frame, minimizing: bool = False) -> None:
-        self.task, self.frame, self.minimizing = task, frame, minimizing
-        self.inner = replace(task, system=frame.system, progress=lambda text: None)
+    def __init__(self, task: Task, frame: Frame | None = None, minimizing: bool = False) -> None:
+        self.task, self.minimizing, self._frame = task, minimizing, frame
         self.best: Found | None = None
         self.lower: Result | None = None  # a certified "none" for more pieces than positivity alone rules out
         self.refuted: Result | None = None
+        self.obstacle: str | None = None  # why searching on is of no use
         self.draft: Array | None = None  # the fewest pieces that are valid in floating point
+        self.known_rate: Rational = 0  # the best decay rate that there is evidence for
+        self.most_overshoot: Rational | None = None  # of a function that is to replace the best
+
+    @cached_property
+    def is_dense(self) -> bool:
+        """Whether the methods that work on dense arrays in the frame suit the system."""
+        system = self.task.system
+        return 1 < system.dimension <= _LARGEST_DENSE_DIMENSION and not ray_points(system, self.task.deadline)[1]
+
+    @cached_property
+    def frame(self) -> Frame:
+        if self._frame is None and self.is_dense:
+            return balanced_frame(self.task.system, self.task.deadline)
+        return self._frame or Frame(self.task.system)
+
+    @cached_property
+    def inner(self) -> Task:
+        task = self.task
+        return Task(self.frame.system, task.settings, task.deadline, task.stats, workers=task.workers)
+
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        return best_quadratic(self.floats)
 
     @cached_property
     def floats(self) -> FloatSystem:
@@ -64,26 +91,78 @@ class Portfolio:
 
     @property
     def is_settled(self) -> bool:
-        if self.best and self.task.settings.pieces is not None:
+        if self.obstacle or (self.best and self.task.settings.pieces is not None):
             return True
         return self.refuted is not None or (self.wanted is not None and self.wanted < self.needed)
 
     def is_news(self, pieces: int) -> bool:
         return self.wanted is None or pieces <= self.wanted
 
-    def propose(self, pieces: Array, margin: float, method: str) -> bool:
-        """Offer pieces that decrease by `margin` in floating point. False if no rounding of them is valid."""
-        if self.is_news(len(pieces)) and not any(self._admit(exact, method) for exact in _roundings(pieces, margin)):
+    @property
+    def minds_overshoot(self) -> bool:
+        """Whether no count of pieces was asked for, so that fewer are not worth a much higher overshoot."""
+        return self.task.settings.pieces is None and not self.minimizing
+
+    @property
+    def raises_rate(self) -> bool:
+        """Whether no rate was asked for either, so that the answer should have one worth quoting."""
+        return self.minds_overshoot and not self.task.rate
+
+    @property
+    def ambition(self) -> float:
+        """The share of its best rate at which a method that can choose should aim."""
+        return _FULL_AMBITION if self.raises_rate else LEAST_AMBITION
+
+    def note_rate(self, rate: Rational) -> None:
+        self.known_rate = max(self.known_rate, rate)
+
+    def offer(self, found: Found | None) -> bool:
+        """Take a function in the user's coordinates, if it is an improvement. False if it is not acceptable."""
+        if found is None or (self.best and self.most_overshoot and found.overshoot > self.most_overshoot):
             return False
+        is_faster = self.raises_rate and self.best and found.validity.decay_rate > self.best.validity.decay_rate
+        if not is_faster and not self.is_news(len(found.pieces)):
+            return True
+        if found.validity.has_remainders and not found.checked:
+            try:
+                found = replace(found, checked=self.task.certify(found))
+            except Refused:
+                return False
+        self.best = found
+        self.note_rate(found.validity.decay_rate)
+        if self.minds_overshoot:
+            allowed = _OVERSHOOT_ALLOWANCE * found.overshoot
+            self.most_overshoot = allowed if self.raises_rate else min(allowed, self.most_overshoot or allowed)
+        return True
+
+    def propose(self, pieces: Array, margin: float, method: str) -> bool:
+        """Offer pieces that decrease by `margin` in floating point. False if no rounding of them is acceptable."""
+        if self.is_news(len(pieces)):
+            verdicts = (self._judged(exact, method) for exact in _roundings(pieces, margin))
+            if not self._admit(next(filter(None, verdicts), None)):
+                return False
         if self.draft is None or len(pieces) < len(self.draft):
             self.draft = pieces
         return True
 
-    def _admit(self, pieces: Matrix, method: str) -> bool:
-        verdict = self.task.judge(self.frame.pieces(pieces), method)
-        if isinstance(verdict, Found) and self.is_news(len(pieces)):
-            self.best = verdict
-        return isinstance(verdict, Found)
+    def _judged(self, pieces: Matrix, method: str, may_round: bool = True) -> Found | None:
+        verdict = self.task.judge(self.frame.pieces(pieces), method, may_round)
+        return verdict if isinstance(verdict, Found) else None
+
+    def _admit(self, found: Found | None) -> bool:
+        """If the remainders were too large, exact lines may still do."""
+        if self.offer(found):
+            return True
+        if found is None or not found.validity.has_remainders:
+            return False
+        verdict = self.task.judge(found.pieces, found.method)
+        return isinstance(verdict, Found) and self.offer(verdict)
+
+    def start_from_best(self) -> None:
+        """Make a function that was offered in the user's coordinates the draft."""
+        if self.best and self.draft is None:
+            back = self.frame.back
+            self.draft = float_matrix(self.best.pieces if back is None else product(self.best.pieces, back))
 
     def suggest(self, refutation: Refutation) -> bool:
         """Offer a proof that rests on floating point. False if the checker does not take it."""
@@ -96,13 +175,14 @@ class Portfolio:
     def post(self, finding: Finding) -> None:
         """Record what was established exactly in the frame."""
         if isinstance(finding, Found):
-            if not self._admit(finding.pieces, finding.method):
+            found = self._judged(finding.pieces, finding.method, may_round=False)
+            if found is None:
                 raise Fault("a function lost its validity in a change of coordinates")
-            if self.draft is None or len(finding.pieces) < len(self.draft):
+            if self.offer(found) and (self.draft is None or len(finding.pieces) < len(self.draft)):
                 self.draft = float_matrix(finding.pieces)
             return
         refutation = self.frame.refutation(finding)
-        result = replace(certify(self.task.system, refutation), method=refutation.rule)
+        result = self.task.certify(refutation)
         if refutation.max_pieces is None or refutation.max_pieces == self.task.settings.pieces:
             self.refuted = result
         elif refutation.max_pieces >= self.needed:

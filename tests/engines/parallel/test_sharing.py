@@ -12,7 +12,7 @@ def test_a_lost_worker_costs_no_verdict(cluster, monkeypatch):
     client, worker = cluster
     monkeypatch.setattr(sharing, "ALONE_SECONDS", 0)
     address = client.scheduler.address
-    found = el.solve(published("paper_rotation"), 8, engine="tree", scheduler=address, time_limit=100)
+    found = el.solve(published("paper_oscillator"), 4, engine="tree", scheduler=address, time_limit=100)
     assert (found.status, found.certified) == ("found", True)
     monkeypatch.setattr("exactlyap.engines.portfolio.find.descent.can_thin", lambda board: False)
     monkeypatch.setattr("exactlyap.engines.portfolio.find.descent.search", lambda board: (yield))

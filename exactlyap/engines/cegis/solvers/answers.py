@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from contextlib import suppress
 from dataclasses import replace
 
@@ -18,13 +19,9 @@ from exactlyap.proofs.findings import Found
 
 def _solver(engine: str) -> Solver:
     """Imported only when asked for, so that one runs even if the other is broken."""
-    if engine == "smt":
-        from exactlyap.engines.cegis.solvers import smt
-
-        return smt
-    from exactlyap.engines.cegis.solvers import milp
-
-    return milp
+    # Unlike `from ... import`, this lets each thread see why the import fails.
+    solver: Solver = importlib.import_module(f"{__package__}.{engine}")
+    return solver
 
 
 def solve_by_solver(task: Task, pieces: int) -> Result:
@@ -41,7 +38,9 @@ def _proved(task: Task, pieces: int, refusal: Refusal) -> Result:
         if refusal.status is Status.NONE:
             raise Fault("z3 says unsat, yet the exact engine satisfies the same witnesses")
         note = "in exact arithmetic the witnesses can be satisfied, so this answer is due to CBC's tolerance"
-    return Result(refusal.status, max_pieces=pieces, solver_answer=refusal.answer, notes=(note,))
+    return Result(
+        refusal.status, max_pieces=pieces, solver_answer=refusal.answer, notes=(note,), rate=task.rate or None
+    )
 
 
 def solver_counterexample(task: Task, engine: str, pieces: Matrix) -> Counterexample | None:

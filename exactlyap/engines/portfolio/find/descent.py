@@ -9,7 +9,6 @@ import itertools
 
 import numpy as np
 
-from exactlyap.engines.portfolio.find.quadratic import quadratic_coordinates
 from exactlyap.engines.portfolio.find.repair import repair
 from exactlyap.engines.portfolio.float_system import FloatSystem
 from exactlyap.engines.portfolio.state import Portfolio
@@ -18,6 +17,7 @@ from exactlyap.floating.arrays import Array
 from exactlyap.floating.sphere import sphere_points
 
 _MOST_UNKNOWNS = 1_500  # pieces times dimension; a step costs about the cube of it
+_MOST_UNKNOWNS_UNASKED = 600  # where a function is known and none with fewer pieces was asked for
 # With no count to aim at, sweeps go up from 2d pieces. More pieces succeed more often, and more slowly.
 _COUNT_GROWTH = 1.4
 _SWEEP_LENGTH = 4  # at first; it grows by one after every so many attempts
@@ -35,16 +35,20 @@ def search(portfolio: Portfolio) -> Search[None]:
     generator, d = portfolio.generator("descent"), portfolio.floats.dimension
     if (portfolio.task.settings.pieces or 0) * d > _MOST_UNKNOWNS:
         return
-    floats = quadratic_coordinates(portfolio.floats)
+    floats = portfolio.quadratic.floats
     for attempt in itertools.count():
         count = portfolio.wanted or _swept_count(d, attempt)
         if portfolio.best and attempt % 2:  # a leap, in case far fewer pieces do
             count = round(portfolio.needed * (count / portfolio.needed) ** generator.uniform(*_LEAP))
-        if count * d <= _MOST_UNKNOWNS:
+        if count * d <= _most_unknowns(portfolio):
             turn = np.linalg.qr(generator.normal(size=(d, d)))[0]
             skew = np.eye(d) + generator.normal(size=(d, d)) * generator.choice(_SKEWS)
             yield from _settle(portfolio, floats, sphere_points(count, d, generator) @ turn @ skew, generator)
         yield
+
+
+def _most_unknowns(portfolio: Portfolio) -> int:
+    return _MOST_UNKNOWNS_UNASKED if portfolio.best and not portfolio.minimizing else _MOST_UNKNOWNS
 
 
 def _swept_count(d: int, attempt: int) -> int:
@@ -71,7 +75,7 @@ def thin(portfolio: Portfolio) -> Search[None]:
 def can_thin(portfolio: Portfolio) -> bool:
     return (
         portfolio.draft is not None
-        and portfolio.draft.size <= _MOST_UNKNOWNS
+        and portfolio.draft.size <= _most_unknowns(portfolio)
         and len(portfolio.draft) > portfolio.needed
     )
 

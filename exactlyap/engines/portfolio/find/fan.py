@@ -15,13 +15,15 @@ from exactlyap import limits
 from exactlyap.engines.portfolio.plane import QUARTER, TURN, Plane, following, growth, running_maximum
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
-from exactlyap.floating.arrays import Array
+from exactlyap.exact.rational import Rational
+from exactlyap.floating.arrays import Array, exact_float
 
 # Fans whose rays are only spaced, which is cheap.
 _FIRST_COUNT = 4
 _COUNT_GROWTH = 1.5  # faster growth leaves more to bisect
 _COUNT_PRECISION = 50  # bisection stops within one part in so many
 _ROOM = (1.02, 1.2, 2)  # factors on the count: a little room makes the coefficients much shorter
+_ROUND_COUNT = 48  # a polygon on so many rays shows what overshoot fewer should come near
 # Domains are widened by these fractions of the mean gap. Wider survives coarser rounding, and asks more of V.
 _SPACED_WIDENING = 0.02
 _PLACED_WIDENING, _OFFSET_WIDENING, _THROUGH_WALLS_WIDENING = 0.01, 1e-5, 1e-4
@@ -42,7 +44,8 @@ _DISORDER_PENALTY = 1e9
 
 # The decay rate: more of it gives shorter coefficients, and leaves the normals less room.
 _LEAST_LOG_RATE = -45.0
-_RATE_BISECTIONS = 9
+_RATE_BISECTIONS, _FINE_BISECTIONS = 9, 12
+_RAYS_FOR_RATE = 2_000  # more show a better rate, half of which then takes up to half as many pieces
 _RATE_FRACTION = 0.9
 _TILT_BISECTIONS = 54  # every bit of a float, as the polygon must close
 _TINY = 1e-9  # keeps a normal strictly inside its range
@@ -82,6 +85,8 @@ def _propose_spaced(portfolio: Portfolio, plane: Plane) -> Search[int | None]:
         else:
             low = middle
         yield
+    if portfolio.minds_overshoot and count < _ROUND_COUNT and (fan := _closed_fan(plane, _ROUND_COUNT)):
+        _propose(portfolio, fan.plane, fan.angles)
     for room in _ROOM:
         fan = _closed_fan(plane, int(count * room)) or closed
         if _propose(portfolio, fan.plane, fan.angles):
@@ -171,11 +176,20 @@ def _normal_range(plane: Plane, angles: Array) -> tuple[Array, Array] | None:
     return (least, greatest) if closes else None
 
 
-def _best_rate(plane: Plane, angles: Array) -> float:
+def best_rate(portfolio: Portfolio) -> Rational:
+    """The decay rate that a fine fan reaches, in the system's own unit of time. 0 if it does not close."""
+    fan, speeds = _closed_fan(Plane.of(portfolio), _RAYS_FOR_RATE), portfolio.floats.speeds
+    if fan is None:
+        return 0
+    shares = np.reshape([float(min(speeds) / speed) for speed in speeds], (-1, 1, 1))
+    return exact_float(_best_rate(fan.plane, fan.angles, shares, _FINE_BISECTIONS)) * min(speeds)
+
+
+def _best_rate(plane: Plane, angles: Array, shares: Array | float = 1.0, steps: int = _RATE_BISECTIONS) -> float:
     low, high = _LEAST_LOG_RATE, 0.0
-    for _ in range(_RATE_BISECTIONS):
+    for _ in range(steps):
         middle = (low + high) / 2
-        low, high = (middle, high) if _normal_range(replace(plane, rate=2**middle), angles) else (low, middle)
+        low, high = (middle, high) if _normal_range(replace(plane, rate=2**middle * shares), angles) else (low, middle)
     return 2**low
 
 

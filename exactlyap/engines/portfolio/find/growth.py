@@ -14,7 +14,6 @@ import numpy as np
 from exactlyap import limits
 from exactlyap.engines.portfolio.find import eigenbasis
 from exactlyap.engines.portfolio.find.eigenbasis import eigen_pieces
-from exactlyap.engines.portfolio.find.quadratic import quadratic_coordinates
 from exactlyap.engines.portfolio.float_system import FloatSystem
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
@@ -57,7 +56,7 @@ _RESTART_EFFORT = 50  # times the square of the draft's pieces, likewise
 
 def search(portfolio: Portfolio) -> Search[None]:
     yield from eigenbasis.search(portfolio)
-    floats = quadratic_coordinates(portfolio.floats)
+    floats = portfolio.quadratic.floats
     step = yield from _first_polytope(portfolio, floats)
     yield from _restarts(portfolio, floats, step)
 

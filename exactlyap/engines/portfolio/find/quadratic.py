@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from exactlyap.engines.portfolio.float_system import FloatSystem
+from exactlyap.exact.rational import Rational
 from exactlyap.floating import conic
-from exactlyap.floating.arrays import Array
+from exactlyap.floating.arrays import Array, exact_float
 
 # Beyond these sizes the program costs more time than good coordinates save.
 _LARGEST_DIMENSION = 12
@@ -24,24 +26,33 @@ _MOST_SQUEEZE = 10  # P ⪰ I over this: more allows a longer step in a round, a
 _LEAST_DIVISOR = 0.5  # keeps a small eigenvalue of P from making the rate overshoot
 
 
-def quadratic_coordinates(floats: FloatSystem) -> FloatSystem:
-    """Coordinates in which ‖x‖ decays as fast as any quadratic function does, or grows as slowly."""
-    if not 2 < floats.dimension <= _LARGEST_DIMENSION or len(floats.flows) > _MOST_MODES:
-        return floats
-    rate = 0.0
+class Quadratic(NamedTuple):
+    """Coordinates in which ‖x‖ decays as fast as any quadratic function does, or grows as slowly; and that rate."""
+
+    floats: FloatSystem
+    rate: Rational
+
+
+def best_quadratic(floats: FloatSystem) -> Quadratic:
+    if not 2 < floats.dimension <= _LARGEST_DIMENSION or not 0 < len(floats.flows) <= _MOST_MODES:
+        return Quadratic(floats, 0)
+    rate, reached = 0.0, math.inf
     for _ in range(_ROUNDS):
-        shape, excess = _best_quadratic(floats, rate)
+        shape, excess = _best_shape(floats, rate)
         if not np.isfinite(shape).all():
             break
         eigenvalues = np.linalg.eigvalsh(shape)
         if eigenvalues[0] <= 0:
             break
         floats = floats.changed(np.linalg.cholesky(shape).T)
+        reached = rate + excess / 2 / eigenvalues[-1 if excess < 0 else 0]
         rate += excess / 2 / eigenvalues[-1 if excess < 0 else 0].clip(_LEAST_DIVISOR)
-    return floats
+    # Modes faster than the slowest may do better than the common bound says.
+    own = np.linalg.eigvalsh(floats.flows + floats.flows.transpose(0, 2, 1))[:, -1] / 2
+    return Quadratic(floats, min(-exact_float(min(r, reached)) * s for r, s in zip(own.tolist(), floats.speeds)))
 
 
-def _best_quadratic(floats: FloatSystem, rate: float) -> tuple[Array, float]:
+def _best_shape(floats: FloatSystem, rate: float) -> tuple[Array, float]:
     """P and the least t with AᵀP + PA − 2·rate·P + HᵀUH ⪯ tI for U ≥ 0, P ⪰ I/_MOST_SQUEEZE and trace P = d."""
     from scipy import sparse
 

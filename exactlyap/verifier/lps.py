@@ -13,12 +13,14 @@ from exactlyap.model.cone import Cone
 from exactlyap.model.result import Counterexample, Stats
 from exactlyap.model.system import System
 from exactlyap.verifier.evidence import Line, Validity, not_positive_at
+from exactlyap.verifier.remainders import with_remainders
 
 if TYPE_CHECKING:
     from exactlyap.verifier.guide import Guide
 
 _FEWEST_PIECES_TO_GUIDE = 6  # with fewer, the exact simplex is done before NumPy has started
 _LARGEST_GUIDED_DIMENSION = 24  # beyond, dense exact solves cost more than the sparse pivots that they save
+_MOST_EXACT_WORK = 500_000  # lines times d²: about a second of exact solves, for a certificate of format 1
 
 
 class _Sublevel:
@@ -68,7 +70,13 @@ class _Sublevel:
 
 
 def verify_by_simplex(
-    system: System, pieces: Matrix, deadline: Deadline = NEVER, *, guided: bool = True, stats: Stats | None = None
+    system: System,
+    pieces: Matrix,
+    deadline: Deadline = NEVER,
+    *,
+    guided: bool = True,
+    may_round: bool = False,
+    stats: Stats | None = None,
 ) -> Validity | Counterexample:
     stats = stats or Stats()
     guide = _guide(system, pieces, deadline) if guided else None
@@ -85,8 +93,9 @@ def verify_by_simplex(
                 return not_positive_at(system, pieces, cone.embed(extent.ray))
             positivity.append(extent)
 
-    lines = guide.rates() if guide else {}
-    bounds = {key: mpq(line.b) / line.a for key, line in lines.items() if line.a}
+    rounds = may_round and bool(guide) and len(system.modes) * len(pieces) * system.dimension**2 > _MOST_EXACT_WORK
+    lines = guide.rates(estimates=rounds) if guide else {}
+    bounds = {key: mpq(line.b) / line.a for key, line in lines.items() if line.a and not rounds}
     stats.lps += len(lines)
     slowest = None
     pending = [(q, i) for modes in system.cones.values() for i in range(len(pieces)) for q in modes]
@@ -106,7 +115,8 @@ def verify_by_simplex(
         lines[q, i] = outcome
         if outcome.a and (slowest is None or outcome.b < slowest):
             slowest = outcome.b
-    return Validity(positivity, [lines[q, i] for q in range(len(system.modes)) for i in range(len(pieces))])
+    validity = Validity.of(positivity, [lines[q, i] for q in range(len(system.modes)) for i in range(len(pieces))])
+    return with_remainders(system, pieces, validity) if rounds else validity
 
 
 def _guide(system: System, pieces: Matrix, deadline: Deadline) -> Guide | None:
