@@ -82,8 +82,8 @@ def awkward_system(generator: random.Random, d: int | None = None) -> System:
     return System(modes, generator.choice(("everywhere", "everywhere", "domains")))
 
 
-def stable_system(d: int, modes: int, margin: Any, seed: int, domains: bool = False) -> System:
-    """In hidden coordinates each flow is K − S − margin·I: K is skew with norm 1, S ⪰ 0 has rank d − 1 and norm 1.
+def stable_system(d: int, modes: int, margin: Any, seed: int, domains: bool = False, damping: int = 1) -> System:
+    """In hidden coordinates a flow is K − S − margin·I: K is skew with norm 1, S ⪰ 0 has rank d − 1, norm `damping`.
 
     So ‖x‖ decays at `margin`, and no faster in some direction. With `domains`, the modes share out the space among
     the cones where one of some random forms is largest, and each flow also gets a term that pushes ‖x‖ down within
@@ -96,7 +96,7 @@ def stable_system(d: int, modes: int, margin: Any, seed: int, domains: bool = Fa
         upper, factor = np.triu(generator.normal(size=(d, d)), 1), generator.normal(size=(d, d - 1))
         skew = _hundredths((upper - upper.T) / np.linalg.norm(upper - upper.T, 2))
         root = _hundredths(factor / np.linalg.norm(factor, 2))
-        flow = skew - root @ root.T - rational(margin) * np.eye(d, dtype=int)
+        flow = skew - damping * root @ root.T - rational(margin) * np.eye(d, dtype=int)
         walls = [forms[q] - forms[other] for other in range(modes) if other != q] if domains else []
         if len(walls) > 1:
             flow = flow - np.outer(walls[0], walls[1]) * mpq(1, 1 + int(walls[0] @ walls[0] + walls[1] @ walls[1]))
@@ -136,3 +136,20 @@ def _grows(flows: Any, forms: Any, generator: np.random.Generator) -> bool:
         if tick == 2_000:
             points /= np.linalg.norm(points, axis=1, keepdims=True)
     return bool(np.linalg.norm(points, axis=1).max() > 10)
+
+
+def positive_system(d: int, density: float, seed: int = 0, modes: int = 3) -> System:
+    """Metzler flows with that share of nonzero couplings, under which one random vector shrinks at about 0.05."""
+    generator = np.random.default_rng([d, seed, 2])
+    weights, flows = 1 + generator.random(d), []
+    for _ in range(modes):
+        flow = np.round(generator.random((d, d)), 2) * (generator.random((d, d)) < density)
+        np.fill_diagonal(flow, 0)
+        flows.append(flow - np.diag(np.round(flow @ weights / weights + 0.05, 2)))
+    return System(flows, name=f"positive_{d}")
+
+
+def actuated_spring(stiffness: Sequence[Any], lag: Any) -> System:
+    """A damped mass, pulled back through an actuator with that time constant, at any of these stiffnesses."""
+    speed = 1 / mpq(rational(lag))
+    return System([[[0, 1, 0], [0, -1, 1], [-rational(k) * speed, 0, -speed]] for k in stiffness])

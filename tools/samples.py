@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 import exactlyap as el
 from exactlyap import Mode, System
 
@@ -22,11 +24,14 @@ PUMPING = System(
         for a, b, side in ((1, 2, 1), (2, 1, -1))
     ]
 )
+# Too many variables for an exact change of coordinates.
+OSCILLATORS = System([np.kron(np.eye(7, dtype=int), [[-2, 1], [-3, -2]])])
 
 CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "function": lambda: el.solve(OSCILLATOR, 4, engine="tree"),
     "function_3d": lambda: el.solve(HALVES, 6, engine="tree"),
     "function_with_bound": lambda: el.minimize(ROTATION),
+    "function_remainders": lambda: el.solve(OSCILLATORS),
     "too_few": lambda: el.solve(OSCILLATOR, 2),
     "tree": lambda: el.solve(OSCILLATOR, 3, branching="maximum"),
     "tree_clause": lambda: el.solve(OSCILLATOR, 3, branching="clause"),

@@ -14,15 +14,17 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command line does; it must be
 
 def main() -> None:
     from exactlyap.files import write_text
-    from tools.benchmark import agreement, cores, engines, hardness, published, random_systems, verification
+    from tools.benchmark import agreement, cores, engines, hardness, published, random_systems, structure, verification
     from tools.benchmark.common import DOCS
 
     sections = {
         "engines": engines.side_by_side,
         "tree": engines.tree_options,
         "published": published.every_system,
+        "structure": structure.beside_an_lmi,
         "minimize": published.minima,
         "stable": random_systems.stable,
+        "hard": random_systems.hard,
         "unstable": random_systems.unstable,
         "verification": verification.rivals,
         "scaling": verification.scaling,

@@ -18,6 +18,11 @@ from tools.samples import PUBLISHED
 DOCS = Path(__file__).parents[2] / "docs"
 ANSWERS = json.loads((PUBLISHED / "answers.json").read_text())
 
+INSTANCES = PUBLISHED.parent
+# getrusage would report the benchmark's own peak, which a child inherits.
+_WITH_PEAK = """import re, sys; from exactlyap.cli.main import main; main(sys.argv[1:])
+print(re.findall(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[0])"""
+
 T = TypeVar("T")
 
 
@@ -30,11 +35,16 @@ def timed(work: Callable[..., T], *arguments: Any, **options: Any) -> tuple[T, f
     return work(*arguments, **options), time.perf_counter() - start
 
 
-def command(*arguments: object) -> tuple[dict[str, Any], float]:
-    """The answer of the command line, and its time with start-up."""
-    line = [sys.executable, "-m", "exactlyap", *map(str, arguments), "--json"]
+def measured_command(*arguments: object) -> tuple[dict[str, Any], float, int]:
+    """The answer of the command line, its time with start-up, and its peak memory in megabytes."""
+    line = [sys.executable, "-c", _WITH_PEAK, *map(str, arguments), "--json"]
     done, seconds = timed(subprocess.run, line, capture_output=True, text=True)
-    return json.loads(done.stdout), seconds
+    answer, peak = done.stdout.splitlines()
+    return json.loads(answer), seconds, int(peak) // 1024
+
+
+def command(*arguments: object) -> tuple[dict[str, Any], float]:
+    return measured_command(*arguments)[:2]
 
 
 def warm_up() -> None:
@@ -50,7 +60,7 @@ def two_at_a_time(work: Callable[..., T], jobs: Iterable[Sequence[Any]]) -> list
 
 
 def figure(value: float) -> str:
-    return f"{value:.0f}" if value >= 9.95 else f"{value:.2g}"
+    return f"{value:.0f}" if 9.95 <= value < 1e4 else f"{value:.2g}"
 
 
 def cell(result: el.Result) -> str:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import itertools
 import statistics
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -13,15 +11,12 @@ from pysat.solvers import Solver
 
 import exactlyap as el
 from exactlyap.plot import canvas
-from tools.benchmark.common import DOCS, figure, table, timed, two_at_a_time
+from tools.benchmark.common import DOCS, figure, measured_command, table, timed, two_at_a_time
 
 LIMIT = 20
 SIZES = (10, 20, 30, 50, 75, 100)
 ENGINES = ("tree", "smt", "milp", "CaDiCaL")
 SEEDS = (0, 1, 2)
-# getrusage would report the benchmark's own peak, which a child inherits.
-_PEAK = """import re, sys; from exactlyap.cli.main import main; main(sys.argv[1:])
-print(re.findall(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[0])"""
 
 
 def _seconds(n: int, answer: str, engine: str, seed: int) -> float:
@@ -73,7 +68,6 @@ def _generation() -> str:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "system.json")
         for n in (100, 1000):
-            line = [sys.executable, "-c", _PEAK, "generate", "--variables", str(n), "-o", str(path)]
-            output, seconds = timed(subprocess.check_output, line)
-            rows.append([n, figure(seconds), int(output.split()[-1]) // 1024, path.stat().st_size // 1000])
+            _, seconds, megabytes = measured_command("generate", "--variables", n, "-o", path)
+            rows.append([n, figure(seconds), megabytes, path.stat().st_size // 1000])
     return table(["`generate`, n", "s", "peak MB", "file, kB"], rows)

@@ -12,12 +12,17 @@ from tools.families import stable_system, unstable_system
 
 LIMIT = 30
 DIMENSIONS = (3, 4, 5, 6)
+HARD_DIMENSIONS = (8, 12)
 MARGINS = ("0.3", "0.1", "0.02")
 
 
-def _outcome(d: int, margin: str | None, domains: bool, modes: int, seed: int) -> tuple[str | None, float]:
+def _outcome(
+    d: int, margin: str | None, domains: bool, modes: int, seed: int, damping: int = 1
+) -> tuple[str | None, float]:
     """The rule that certified the right answer in time, if any did."""
-    system = stable_system(d, modes, margin, seed, domains) if margin else unstable_system(d, modes, seed, domains)
+    system = (
+        stable_system(d, modes, margin, seed, domains, damping) if margin else unstable_system(d, modes, seed, domains)
+    )
     result = el.solve(system, time_limit=LIMIT)
     assert result.status in ("unknown", "found" if margin else "none-convex"), (d, margin, domains, modes, seed)
     return result.rule if result.seconds <= LIMIT else None, result.seconds
@@ -37,6 +42,18 @@ def stable() -> str:
         for d, domains in itertools.product(DIMENSIONS, (False, True))
     ]
     return table(["d", "domains", *(f"margin {margin}" for margin in MARGINS)], rows)
+
+
+def hard() -> str:
+    kinds = [(d, 1) for d in HARD_DIMENSIONS] + [(d, 0) for d in DIMENSIONS]
+    jobs = [(d, margin, False, modes, 100, damping) for d, damping in kinds for margin in MARGINS for modes in (2, 3)]
+    results = dict(zip(jobs, two_at_a_time(_outcome, jobs)))
+    rows = [
+        [d, "damped" if damping else "pure rotations"]
+        + [_share([results[d, margin, False, modes, 100, damping] for modes in (2, 3)]) for margin in MARGINS]
+        for d, damping in kinds
+    ]
+    return table(["d", "family", *(f"margin {margin}" for margin in MARGINS)], rows)
 
 
 def unstable() -> str:
