@@ -24,8 +24,8 @@ PUMPING = System(
         for a, b, side in ((1, 2, 1), (2, 1, -1))
     ]
 )
-# Too many variables for an exact change of coordinates.
-OSCILLATORS = System([np.kron(np.eye(7, dtype=int), [[-2, 1], [-3, -2]])])
+# Too many variables for an exact change of coordinates, or for exact lines afterwards.
+OSCILLATORS = System([np.kron(np.eye(9, dtype=int), [[-2, 1], [-3, -2]])])
 
 CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "function": lambda: el.solve(OSCILLATOR, 4, engine="tree"),
