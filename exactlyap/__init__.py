@@ -31,11 +31,11 @@ if TYPE_CHECKING:
     from exactlyap.hardness.formula import Formula as Formula
     from exactlyap.hardness.sampling import random_formula as random_formula
     from exactlyap.model.function import Function as Function
+    from exactlyap.model.mode import Mode as Mode
     from exactlyap.model.result import Certificate as Certificate
     from exactlyap.model.result import Counterexample as Counterexample
     from exactlyap.model.result import Result as Result
     from exactlyap.model.result import Status as Status
-    from exactlyap.model.system import Mode as Mode
     from exactlyap.model.system import System as System
 
 _HOMES = {
@@ -47,8 +47,9 @@ _HOMES = {
     "hardness.formula": "Formula",
     "hardness.sampling": "random_formula",
     "model.function": "Function",
+    "model.mode": "Mode",
     "model.result": "Certificate Counterexample Result Status",
-    "model.system": "Mode System",
+    "model.system": "System",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME_OF)

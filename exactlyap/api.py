@@ -15,16 +15,17 @@ from exactlyap.engines.task import Progress, Task
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.linear import Matrix
 from exactlyap.files import PathLike
-from exactlyap.formats.pieces import load_pieces, pieces_in
+from exactlyap.formats.pieces import function_in, load_function
 from exactlyap.formats.systems import load, system_from
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.formula import Formula
 from exactlyap.model.function import Function
+from exactlyap.model.mode import Origin
 from exactlyap.model.notation import point_text
 from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.model.settings import DEFAULT_TIME_LIMIT, Settings, choice, whole_number
-from exactlyap.model.system import Origin, System
+from exactlyap.model.system import System
 from exactlyap.proofs.certificates import certify, proved_result
 from exactlyap.proofs.findings import Found
 from exactlyap.verifier.coverage import coverage
@@ -102,7 +103,7 @@ def verify(
         verdict = task.judge(rows, engine)
         if isinstance(verdict, Found):
             return replace(certify(task.system, verdict), status=Status.VALID)
-        return verdict.result(rows, task.system.variables)
+        return verdict.result(task.system, rows)
 
     return replace(_answer(_task(system, Settings(time_limit=time_limit, seed=seed)), judge), engine=engine)
 
@@ -212,6 +213,10 @@ def _needed_pieces(system: System, pieces: int | None) -> int:
 
 
 def _task(system: System, settings: Settings, progress: Progress | None = None) -> Task:
+    if settings.epsilon is not None and not system.is_plain:
+        raise InputError("epsilon: robustness is defined only for flows at one location, and not for maps or edges")
+    if system.time == "discrete" and settings.rate is not None and not 0 < settings.rate <= 1:
+        raise InputError("rate: for maps it is a growth factor for each step, so it must be above 0 and at most 1")
     task = Task(system, settings, Deadline(settings.time_limit), progress=progress or (lambda text: None))
     return task.faster_by(settings.rate or 0)
 
@@ -224,14 +229,17 @@ def _answer(task: Task, work: Callable[[Task], Result]) -> Result:
 def _domain_notes(system: System) -> list[str]:
     """They are warnings too, so that a slip in a guard shows before a long search."""
     known, notes = coverage(system), []
+    location = system.locations[known.location]
+    where = location and f" in the location {quoted(location)}"
     if known.gap is not None:
         notes.append(
-            f"the domains leave a gap: no mode is active at {point_text(known.gap)}, so nothing is proved about it"
+            f"the domains leave a gap: no mode is active at {point_text(known.gap)}{where}, "
+            "so nothing is proved about it"
         )
     if known.way_out is not None:
         point, q = known.way_out
         notes.append(
-            f"the flow of modes[{q}] leaves the domains at {point_text(point)}, and nothing is proved after that"
+            f"the flow of modes[{q}] leaves the domains at {point_text(point)}{where}, and nothing is proved after that"
         )
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=4)
@@ -248,7 +256,7 @@ def _noted(system: System, result: Result, domain_notes: list[str]) -> Result:
         notes.append("an interval may vary in time, so the system need not be unstable at a fixed value")
     if coverage(system).gap is not None and result.rule == "too_few":
         notes.append('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do')
-    return replace(result, time=result.time or checker.TIME, notes=(*notes, *result.notes))
+    return replace(result, time=result.time or system.time, notes=(*notes, *result.notes))
 
 
 def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:
@@ -264,12 +272,13 @@ def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:
 
 def _as_pieces(pieces: Any, system: System) -> Matrix:
     if isinstance(pieces, str | os.PathLike):
-        return load_pieces(pieces, system.variables)
-    if isinstance(pieces, Certificate):
-        return pieces_in(pieces.data, system.variables)
-    if isinstance(pieces, Function):
-        return pieces.in_variables(system.variables).pieces
+        with located(pieces):
+            return load_function(pieces, system.variables).stacked_for(system)
     labels = tuple(map(str, getattr(pieces, "columns", ())))  # a pandas table
-    if sorted(labels) == sorted(system.variables):
-        return Function(pieces.to_numpy(), labels).in_variables(system.variables).pieces
-    return Function(pieces, system.variables).pieces
+    if isinstance(pieces, Certificate):
+        pieces = function_in(pieces.data, system.variables)
+    elif sorted(labels) == sorted(system.variables):
+        pieces = Function(pieces.to_numpy(), labels)
+    elif not isinstance(pieces, Function):
+        pieces = Function(pieces, system.variables)
+    return pieces.stacked_for(system)

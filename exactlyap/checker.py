@@ -21,17 +21,18 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from fractions import Fraction
 from functools import cached_property
+from itertools import groupby
 from math import isqrt, lcm
 from operator import mul
 from typing import Any, NamedTuple, TypeAlias
 
 FORMATS = (1, 2)
-TIME = "continuous"
 
 MAX_BYTES = 512 * 2**20
 MAX_DIMENSION = 10_000
 MAX_DENSE_DIMENSION = 40  # for the rules that multiply matrices
 MAX_MODES = 100_000
+MAX_EDGES = 100_000
 MAX_PIECES = 1_000_000
 MAX_DIGITS = 200_000
 MAX_EXPONENT = 1_000
@@ -239,11 +240,12 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Mode:
-    """The flow A is `entries` divided by `scale`, so that the entries are integers."""
+    """The matrix A of the flow or the map is `entries` divided by `scale`, so that the entries are integers."""
 
     entries: tuple[Entry, ...]
     scale: int
     domain: Domain
+    is_map: bool = False
 
     @cached_property
     def rows(self) -> dict[int, list[tuple[int, int]]]:
@@ -265,38 +267,115 @@ class Mode:
         return [divide(-weight * back.get(k, 0), self.scale) for k in range(len(x))]
 
 
+class Edge(NamedTuple):
+    source: int
+    target: int
+    mode: int
+
+
 @dataclass(frozen=True)
 class System:
     dimension: int
     everywhere: bool  # whether V must be positive everywhere, or only on the domains
     modes: tuple[Mode, ...]
-    domains: tuple[Domain, ...]  # without repeats, in order of first appearance
     variables: tuple[str, ...]
+    locations: tuple[str, ...]  # in the order in which edges first leave them
+    edges: tuple[Edge, ...]
 
     @property
     def goal(self) -> str:
         return "polyhedral Lyapunov function" + ("" if self.everywhere else " (positive on the domains)")
 
+    @cached_property
+    def time(self) -> str:
+        kinds = {mode.is_map for mode in self.modes}
+        return "hybrid" if len(kinds) == 2 else "discrete" if True in kinds else "continuous"
+
+    @cached_property
+    def outgoing(self) -> list[list[Edge]]:
+        """The edges that leave each location."""
+        edges: list[list[Edge]] = [[] for _ in self.locations]
+        for edge in self.edges:
+            edges[edge.source].append(edge)
+        return edges
+
+    @cached_property
+    def domains(self) -> list[list[Domain]]:
+        """Of each location, without repeats, in order of first appearance."""
+        return [list(dict.fromkeys(self.modes[edge.mode].domain for edge in edges)) for edges in self.outgoing]
+
+    @cached_property
+    def edge_set(self) -> frozenset[Edge]:
+        return frozenset(self.edges)
+
+    def regions(self, location: int) -> list[Domain]:
+        """Where V must be positive."""
+        return [Domain((), None)] if self.everywhere else self.domains[location]
+
 
 def read_system(data: Json) -> System:
-    top = fields(data, "system", "modes", "name source positivity pieces variables")
+    top = fields(data, "system", "modes", "name source positivity pieces variables edges")
     positivity = word(top, "positivity") if "positivity" in top else "everywhere"
     require(positivity in ("everywhere", "domains"), "system.positivity", "expected everywhere or domains")
     within(len(items(top["modes"], "system.modes")), MAX_MODES, "system.modes", "modes")
-    given = [fields(mode, f"system.modes[{q}]", "flow", "domain support name") for q, mode in enumerate(top["modes"])]
+    given = [mode_fields(mode, f"system.modes[{q}]") for q, mode in enumerate(top["modes"])]
     require(given, "system.modes", "there is no mode")
-    variables = Variables(top, given[0]["flow"])
+    variables = Variables(top, given[0].get("flow", given[0].get("map")))
     modes = tuple(read_mode(mode, variables, f"system.modes[{q}]") for q, mode in enumerate(given))
-    domains = tuple(dict.fromkeys(mode.domain for mode in modes))
-    return System(len(variables.columns), positivity == "everywhere", modes, domains, tuple(variables.columns))
+    names = [mode.get("name") for mode in given]
+    locations, edges = read_graph(top["edges"], modes, names) if "edges" in top else one_location(modes)
+    return System(len(variables.columns), positivity == "everywhere", modes, tuple(variables.columns), locations, edges)
+
+
+def mode_fields(data: Json, place: str) -> dict[str, Json]:
+    mode = fields(data, place, "", "flow map domain support name")
+    require(("flow" in mode) != ("map" in mode), place, "expected either the key 'flow' or the key 'map'")
+    return mode
+
+
+def one_location(modes: tuple[Mode, ...]) -> tuple[tuple[str, ...], tuple[Edge, ...]]:
+    return ("",), tuple(Edge(0, 0, q) for q in range(len(modes)))
+
+
+def read_graph(data: Json, modes: tuple[Mode, ...], names: list[Json]) -> tuple[tuple[str, ...], tuple[Edge, ...]]:
+    place = "system.edges"
+    within(len(items(data, place)), MAX_EDGES, place, "edges")
+    places: dict[str, int | None] = {}
+    for q, name in enumerate(names):
+        if type(name) is str:
+            places[name] = None if name in places else q
+    named = []
+    for k, triple in enumerate(data):
+        source, target, mode = items(triple, f"{place}[{k}]", 3)
+        require({type(source), type(target)} <= {str, int}, f"{place}[{k}]", "a location is a name or an integer")
+        q = index(places.get(mode) if type(mode) is str else mode, len(modes), f"{place}[{k}][2]")
+        require(modes[q].is_map or str(source) == str(target), f"{place}[{k}]", "the edge of a flow must be a loop")
+        named.append((str(source), str(target), q))
+    numbers = {name: k for k, name in enumerate(dict.fromkeys(source for source, _, _ in named))}
+    require(all(target in numbers for _, target, _ in named), place, "an edge leads to a location that none leaves")
+    require(len({q for _, _, q in named}) == len(modes), place, "a mode is on no edge")
+    if len(numbers) == 1:
+        return one_location(modes)
+    return tuple(numbers), tuple(Edge(numbers[source], numbers[target], q) for source, target, q in named)
+
+
+def flows_at(system: System, location: int) -> System:
+    """The flows of one location alone. The other modes keep their numbers, and are active nowhere.
+
+    A function of the whole system is one of this, and a trajectory of this is one of the whole.
+    """
+    kept = {edge.mode for edge in system.outgoing[location] if not system.modes[edge.mode].is_map}
+    idle = Mode((), 1, Domain((), frozenset()))
+    modes = tuple(mode if q in kept else idle for q, mode in enumerate(system.modes))
+    return System(system.dimension, system.everywhere, modes, system.variables, *one_location(modes))
 
 
 class Variables:
     """Rows and matrices are lists with an item for each variable, or tables by name."""
 
-    def __init__(self, system: dict[str, Json], first_flow: Json) -> None:
+    def __init__(self, system: dict[str, Json], first_matrix: Json) -> None:
         names = items(system["variables"], "system.variables") if "variables" in system else None
-        size = len(items(first_flow, "system.modes[0].flow") if names is None else names)
+        size = len(items(first_matrix, "system.modes[0]") if names is None else names)
         within(size, MAX_DIMENSION, "system", "variables")
         names = names or [f"x{k + 1}" for k in range(size)]
         self.columns = {name: k for k, name in enumerate(names) if type(name) is str}
@@ -317,17 +396,17 @@ class Variables:
 
 
 def read_mode(mode: dict[str, Json], variables: Variables, place: str) -> Mode:
-    lines = variables.numbered(mode["flow"], place)
-    flow = {(i, j): a for i, line in lines for j, a in variables.row(line, place)}
+    lines = variables.numbered(mode["map"] if "map" in mode else mode["flow"], place)
+    matrix = {(i, j): a for i, line in lines for j, a in variables.row(line, place)}
     support = frozenset(variables.column(name, place) for name in items(mode.get("support", []), place))
     rows = tuple(variables.row(line, place) for line in items(mode.get("domain", []), place))
-    return mode_of(flow, Domain(rows, support if "support" in mode else None))
+    return mode_of(matrix, Domain(rows, support if "support" in mode else None), "map" in mode)
 
 
-def mode_of(flow: dict[tuple[int, int], Number], domain: Domain) -> Mode:
-    scale = lcm(*{a.denominator for a in flow.values()})
-    entries = (Entry(i, j, a.numerator * (scale // a.denominator)) for (i, j), a in flow.items() if a)
-    return Mode(tuple(sorted(entries)), scale, domain)
+def mode_of(matrix: dict[tuple[int, int], Number], domain: Domain, is_map: bool) -> Mode:
+    scale = lcm(*{a.denominator for a in matrix.values()})
+    entries = (Entry(i, j, a.numerator * (scale // a.denominator)) for (i, j), a in matrix.items() if a)
+    return Mode(tuple(sorted(entries)), scale, domain, is_map)
 
 
 def require_same_system(system: System, given: System) -> None:
@@ -337,12 +416,18 @@ def require_same_system(system: System, given: System) -> None:
 
 
 def meaning(system: System) -> object:
-    """What is left of a system when the order of modes and rows, and the scale of domain rows, are ignored."""
+    """What is left of a system when the order of modes, edges and rows, and the scale of domain rows, are ignored."""
 
     def walls(domain: Domain) -> frozenset[Terms]:
         return frozenset(tuple((k, divide(h, norm([row[0][1]]))) for k, h in row) for row in domain.rows if row)
 
-    modes = {(mode.entries, mode.scale, mode.domain.support, walls(mode.domain)) for mode in system.modes}
+    ends: list[set[tuple[str, str]]] = [set() for _ in system.modes]
+    for source, target, q in system.edges:
+        ends[q].add((system.locations[source], system.locations[target]))
+    modes: dict[object, set[tuple[str, str]]] = {}
+    for mode, own in zip(system.modes, ends):
+        key = mode.entries, mode.scale, mode.is_map, mode.domain.support, walls(mode.domain)
+        modes.setdefault(key, set()).update(own)
     return system.dimension, system.everywhere, modes
 
 
@@ -364,11 +449,14 @@ class Proved:
     status: str
     rule: str
     statement: str
+    time: str
     stability: str = "undecided"
     # Of a function:
-    pieces: list[Sparse] | None = None
+    pieces: list[list[Sparse]] | None = None  # of each location
+    locations: tuple[str, ...] = ()
     variables: tuple[str, ...] = ()
     decay_rate: Number | None = None
+    growth_factor: Number | None = None
     overshoot: Number | None = None
     lower_bound: int | None = None
     is_covered: bool | None = None  # whether no trajectory can leave the domains
@@ -390,28 +478,74 @@ class Piece(NamedTuple):
 
 
 def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered: bool, may_miss: bool) -> Proved:
-    """Positivity and decrease together give ‖x(t)‖∞ ≤ K·exp(-rate·t)·‖x(0)‖∞."""
-    proof = fields(data, "proof", "rule mu positivity decrease", "lower_bound")
+    """Positivity, decrease and contraction give ‖x(t)‖∞ ≤ K·exp(-rate·t)·factor^k·‖x(0)‖∞ after k jumps."""
+    has_flows, has_maps = system.time != "discrete", system.time != "continuous"
+    fields(claim, "claim", "status pieces" + " decay_rate" * has_flows + " growth_factor" * has_maps, "lower_bound")
+    proof = fields(data, "proof", "rule mu positivity" + " decrease" * has_flows + " jumps" * has_maps, "lower_bound")
     require(word(proof, "rule") == "function", "proof.rule", "a function is proved by the rule 'function'")
-    within(len(items(claim["pieces"], "claim.pieces")), MAX_PIECES, "claim.pieces", "pieces")
-    rows = [sparse(piece, system.dimension, f"claim.pieces[{i}]") for i, piece in enumerate(claim["pieces"])]
-    rate, mu = number(claim["decay_rate"], "claim.decay_rate"), number(proof["mu"], "proof.mu")
-    require(rows, "claim.pieces", "there is no piece")
-    require(rate > 0, "claim.decay_rate", "must be positive")
+    rows, mu = read_pieces(system, claim["pieces"]), number(proof["mu"], "proof.mu")
+    rate, factor = read_speeds(claim)
     require(mu > 0, "proof.mu", "must be positive")
 
-    pieces = [as_piece(row) for row in rows]
+    pieces = [[as_piece(row) for row in group] for group in rows]
     require_positivity(system, pieces, mu, proof["positivity"], may_miss)
-    require_decrease(system, pieces, mu, rate, proof["decrease"], may_miss)
+    if rate is not None:
+        require_decrease(system, pieces, mu, rate, proof["decrease"], may_miss)
+    if factor is not None:
+        require_contraction(system, pieces, mu, factor, proof["jumps"])
     bound = proved_lower_bound(system, claim, proof)
 
-    overshoot = max(1, divide(max(norm(row.values()) for row in rows), mu))
-    statement = f"the {len(pieces)} pieces form a {system.goal} with decay rate {str(claim['decay_rate']).strip()}"
+    overshoot = max(1, divide(max(norm(row.values()) for group in rows for row in group), mu))
+    statement = f"the {sum(map(len, rows))} pieces form a {system.goal} with {speeds_text(claim)}"
     if bound and bound > 1:
-        statement += f", and every such function has at least {bound} pieces"
-    statement += f"; in {TIME} time, every trajectory obeys |x(t)| <= K exp(-rate t) |x(0)| in the maximum norm"
-    statement += f"{'' if is_covered else ' while it stays in the domains'}, with K = {rounded_up(overshoot)}"
-    return Proved("found", "function", statement, "stable", rows, system.variables, rate, overshoot, bound, is_covered)
+        statement += f", and every such function has at least {bound} pieces{' at some location' * (len(rows) > 1)}"
+    statement += f"; {bound_text(system, overshoot, is_covered)}"
+    found = Proved("found", "function", statement, system.time, "stable", rows, system.locations, system.variables)
+    return replace(
+        found, decay_rate=rate, growth_factor=factor, overshoot=overshoot, lower_bound=bound, is_covered=is_covered
+    )
+
+
+def by_location(system: System, data: Json, place: str) -> list[tuple[Json, str]]:
+    """An item for each location, with its place: the item itself, or with several locations an object of them."""
+    if len(system.locations) == 1:
+        return [(data, place)]
+    require(type(data) is dict and set(data) == set(system.locations), place, "expected an item for each location")
+    return [(data[name], f"{place}[{name[:50]!r}]") for name in system.locations]
+
+
+def read_pieces(system: System, data: Json) -> list[list[Sparse]]:
+    groups = by_location(system, data, "claim.pieces")
+    within(sum(len(items(group, place)) for group, place in groups), MAX_PIECES, "claim.pieces", "pieces")
+    require(all(group for group, _ in groups), "claim.pieces", "there is no piece")
+    return [[sparse(row, system.dimension, f"{place}[{i}]") for i, row in enumerate(group)] for group, place in groups]
+
+
+def read_speeds(claim: dict[str, Json]) -> tuple[Number | None, Number | None]:
+    """The decay rate of the flows, and the growth factor of the maps."""
+    rate = number(claim["decay_rate"], "claim.decay_rate") if "decay_rate" in claim else None
+    factor = number(claim["growth_factor"], "claim.growth_factor") if "growth_factor" in claim else None
+    require(rate is None or rate > 0, "claim.decay_rate", "must be positive")
+    require(factor is None or 0 <= factor < 1, "claim.growth_factor", "must be at least 0, and below 1")
+    return rate, factor
+
+
+def speeds_text(claim: dict[str, Json]) -> str:
+    keys = [key for key in ("decay_rate", "growth_factor") if key in claim]
+    return " and ".join(f"{key.replace('_', ' ')} {str(claim[key]).strip()}" for key in keys)
+
+
+def bound_text(system: System, overshoot: Number, is_covered: bool) -> str:
+    bound = {
+        "continuous": "|x(t)| <= K exp(-rate t) |x(0)|",
+        "discrete": "|x[k]| <= K factor^k |x[0]|",
+        "hybrid": "|x(t)| <= K exp(-rate t) factor^k |x(0)| after k jumps,",
+    }[system.time]
+    proviso = "" if is_covered else " while it stays in the domains"
+    return (
+        f"in {system.time} time, every trajectory obeys {bound} in the maximum norm{proviso}, "
+        f"with K = {rounded_up(overshoot)}"
+    )
 
 
 def as_piece(row: Sparse) -> Piece:
@@ -419,10 +553,10 @@ def as_piece(row: Sparse) -> Piece:
     return Piece({k: value.numerator * (scale // value.denominator) for k, value in row.items()}, scale)
 
 
-def require_positivity(system: System, pieces: list[Piece], mu: Number, data: Json, may_miss: bool) -> None:
+def require_positivity(system: System, groups: list[list[Piece]], mu: Number, data: Json, may_miss: bool) -> None:
     """V(x) ≥ μ‖x‖∞, from a·s·x_k ≤ Σ w_j c_j·x + miss·‖x‖∞ for each axis k and sign s."""
     lines, at = items(data, "proof.positivity"), 0
-    for domain in [Domain((), None)] if system.everywhere else system.domains:
+    for pieces, domain in ((group, region) for k, group in enumerate(groups) for region in system.regions(k)):
         for axis in sorted(domain.axes(system.dimension)):
             for sign in (1, -1):
                 require(at < len(lines), "proof.positivity", "an axis or a domain is missing")
@@ -437,15 +571,25 @@ def require_positivity(system: System, pieces: list[Piece], mu: Number, data: Js
     require(at == len(lines), "proof.positivity", "there are more lines than axes")
 
 
-def require_decrease(system: System, pieces: list[Piece], mu: Number, rate: Number, data: Json, may_miss: bool) -> None:
+def line_keys(
+    system: System, groups: list[list[Piece]], of_maps: bool, lines: Json, place: str
+) -> Iterator[tuple[Edge, int]]:
+    """What each line is about: location by location, each edge of that kind, and each piece of the edge's target."""
+    edges = [edge for own in system.outgoing for edge in own if system.modes[edge.mode].is_map == of_maps]
+    items(lines, f"{place} (a line for each mode and piece)", sum(len(groups[edge.target]) for edge in edges))
+    return ((edge, i) for edge in edges for i in range(len(groups[edge.target])))
+
+
+def require_decrease(
+    system: System, groups: list[list[Piece]], mu: Number, rate: Number, lines: Json, may_miss: bool
+) -> None:
     """Where c_i is maximal, a·c_i·Ax + b·V(x) ≤ miss·‖x‖∞ ≤ miss·V(x)/μ, with b - miss/μ ≥ rate·a.
 
     If a = 0, c_i is maximal nowhere in the domain but at 0.
     """
-    lines = items(data, "proof.decrease (a line for each mode and piece)", len(system.modes) * len(pieces))
-    for at, line in enumerate(lines):
-        mode, i, place = system.modes[at // len(pieces)], at % len(pieces), f"proof.decrease[{at}]"
-        given_a, given_b, given_weights, walls = items(line, place, 4)
+    for at, (edge, i) in enumerate(line_keys(system, groups, False, lines, "proof.decrease")):
+        mode, pieces, place = system.modes[edge.mode], groups[edge.source], f"proof.decrease[{at}]"
+        given_a, given_b, given_weights, walls = items(lines[at], place, 4)
         a, b = nonnegative(given_a, place), number(given_b, place)
         # total = -a·Aᵀc_i - b·c_i - Σ y_j (c_i - c_j), times the mode's scale.
         weights = [(j, y * mode.scale) for j, y in multipliers(given_weights, len(pieces), place)]
@@ -456,6 +600,37 @@ def require_decrease(system: System, pieces: list[Piece], mu: Number, rate: Numb
         if miss:
             b -= Fraction(miss * mu.denominator, mode.scale * mu.numerator)
         require(b > 0 and b * rate.denominator >= a * rate.numerator, place, "the decay is slower than claimed")
+
+
+def require_contraction(system: System, groups: list[list[Piece]], mu: Number, factor: Number, lines: Json) -> None:
+    """On the domain, a·c_j·Rx ≤ Σ w_i c_i·x + miss·‖x‖∞ ≤ (Σ w_i + miss/μ)·V(x) ≤ a·factor·V(x).
+
+    Here c_j is a piece of the target, and V is the source's. If V is even, the line of -c_j at -x serves c_j at x.
+    """
+    mirrors = [mirror_images(group) for group in groups]
+    is_even = [None not in images for images in mirrors]
+    for at, (edge, j) in enumerate(line_keys(system, groups, True, lines, "proof.jumps")):
+        mode, pieces, place = system.modes[edge.mode], groups[edge.source], f"proof.jumps[{at}]"
+        if lines[at] is None:
+            mirror = mirrors[edge.target][j]
+            require(mirror is not None and lines[at - j + mirror] is not None, place, "its mirror image has no line")
+            require(is_even[edge.source] and mode.domain.is_whole_space(system.dimension), place, "it needs a line")
+            continue
+        given_a, given_weights, walls = items(lines[at], place, 3)
+        a = number(given_a, place)
+        weights = [(i, w * mode.scale) for i, w in multipliers(given_weights, len(pieces), place)]
+        total = combination(pieces, weights, mode.domain, system.dimension)
+        subtract_image(total, a, groups[edge.target][j], mode)
+        miss = remainder(total, walls, mode.scale, mode.domain, True, place)
+        bound = sum(w for _, w in weights) * mu.numerator + miss * mu.denominator
+        allowed = a * mode.scale * mu.numerator * factor.numerator
+        require(a > 0 and bound * factor.denominator <= allowed, place, "the growth is larger than claimed")
+
+
+def mirror_images(pieces: list[Piece]) -> list[int | None]:
+    """For each piece c, a place of -c among them."""
+    places = {(tuple(piece.entries.items()), piece.scale): i for i, piece in enumerate(pieces)}
+    return [places.get((tuple((k, -value) for k, value in piece.entries.items()), piece.scale)) for piece in pieces]
 
 
 def combination(pieces: list[Piece], weights: list[tuple[int, Number]], domain: Domain, dimension: int) -> Vector:
@@ -509,30 +684,36 @@ def rounded_up(value: Number) -> str:
 
 def covers_space(system: System, remarks: Json) -> bool:
     """Whether the domains are known to leave no gap. A bad remark only leaves that unknown."""
-    if any(domain.is_whole_space(system.dimension) for domain in system.domains):
+    is_free = [any(domain.is_whole_space(system.dimension) for domain in own) for own in system.domains]
+    if all(is_free):
         return True
     if not system.everywhere or type(remarks) is not dict or "cover" not in remarks:
         return False
     try:
-        require_cover(system, remarks["cover"], "remarks.cover")
+        work = 0
+        for location, (steps, place) in enumerate(by_location(system, remarks["cover"], "remarks.cover")):
+            if not is_free[location]:
+                work = require_cover(system, location, steps, work, place)
     except (Rejected, Unreadable):
         return False
     return True
 
 
-def require_cover(system: System, steps: Json, place: str) -> None:
-    """No open cone avoids all the domains. They are closed, so they then cover the space.
+def require_cover(system: System, location: int, steps: Json, work: int, place: str) -> int:
+    """No open cone avoids all the location's domains. They are closed, so they then cover the space.
 
     A cell is a list of rows that are all > 0. A step either names a mode, and leaves what lies beyond each wall of
     its domain to later steps; or gives multipliers under which the cell's rows cancel, so that it is empty.
+    Returns the work so far.
     """
     cells: list[list[Terms]] = [[]]
-    work = 0
+    modes = {edge.mode for edge in system.outgoing[location]}
     for step in items(steps, place):
         require(cells, place, "there are more steps than cells")
         cell = cells.pop()
         if type(step) is int:
-            domain = system.modes[index(step, len(system.modes), place)].domain
+            require(step in modes, place, "the location has no such mode")
+            domain = system.modes[step].domain
             require(domain.has_all_axes(system.dimension), place, "a domain is flat")
             walls = [row for row in domain.rows if row]
             work += 10 * len(walls) * (len(cell) + len(walls) + system.dimension)
@@ -549,6 +730,7 @@ def require_cover(system: System, steps: Json, place: str) -> None:
                     total[j] = total.get(j, 0) + y * h
             require(any(y for _, y in weights) and not any(total.values()), place, "a cell is not shown to be empty")
     require(not cells, place, "a cell is left over")
+    return work
 
 
 # The rule `too_few` --------------------------------------------------------------------------------------------------
@@ -571,27 +753,32 @@ def rule_too_few(system: System, size: Size, data: Json, place: str) -> None:
 
 
 class Row(NamedTuple):
-    """`weight` times normal·c_piece, or times normal·(c_piece - c_below) if it says that one is above the other."""
+    """A linear form in the pieces, times `weight`. It is a sum of terms normal·c, each for a location and a piece.
+
+    It says that `piece` is good at the point, or that it is above the piece `below` there.
+    """
 
     weight: Number
     point: int
     piece: int
     below: int | None
-    normal: Sparse
+    terms: list[tuple[int, int, Sparse]]
 
 
 class Witnesses:
-    """Points at which every Lyapunov function must have a good maximal piece."""
+    """Points, each at a location, at which every Lyapunov function must have a good maximal piece."""
 
-    def __init__(self, system: System, data: Json, place: str) -> None:
+    def __init__(self, system: System, data: Json, place: str, locations: Json = None) -> None:
         self.system = system
         self.points: list[Sparse] = []
-        self.flows: dict[tuple[int, int], Sparse] = {}  # for each point and mode that a row has used
-        walls = sum(4 + sum(map(len, domain.rows)) for domain in system.domains)
+        self.images: dict[tuple[int, int], Sparse] = {}  # -Ax, for each point and mode that a row has used
+        walls = max(sum(4 + sum(map(len, domain.rows)) for domain in own) for own in system.domains)
         affordable(len(items(data, place)) * walls, place)
+        numbers = [0] * len(data) if locations is None else items(locations, f"{place} (their locations)", len(data))
+        self.locations = [index(location, len(system.locations), place) for location in numbers]
         for p, given in enumerate(data):
             x = sparse(given, system.dimension, f"{place}[{p}]")
-            applies = system.everywhere or any(domain.holds(x) for domain in system.domains)
+            applies = any(domain.holds(x) for domain in system.regions(self.locations[p]))
             require(x, f"{place}[{p}]", "the origin is no witness")
             require(applies, f"{place}[{p}]", "the point lies in no domain")
             self.points.append(x)
@@ -600,33 +787,40 @@ class Witnesses:
         return [self.row(line, m, place) for line in items(data, place)]
 
     def row(self, line: Json, m: int, place: str) -> Row:
-        require(items(line, place)[1:2] in (["positive"], ["decrease"], ["above"]), place, "unknown kind of row")
+        lengths = {"positive": 4, "decrease": 5, "above": 5, "jump": 7}
+        require(items(line, place)[1:2] in [[kind] for kind in lengths], place, "unknown kind of row")
         kind = line[1]
-        items(line, place, 4 if kind == "positive" else 5)
+        items(line, place, lengths[kind])
         weight, p, piece = number(line[0], place), index(line[2], len(self.points), place), index(line[3], m, place)
         require(weight > 0, place, "a multiplier is not positive")
+        x, here = self.points[p], self.locations[p]
         if kind == "positive":
-            return Row(weight, p, piece, None, self.points[p])
+            return Row(weight, p, piece, None, [(here, piece, x)])
         if kind == "above":
             below = index(line[4], m, place)
             require(below != piece, place, "a piece is not above itself")
-            return Row(weight, p, piece, below, self.points[p])
+            return Row(weight, p, piece, below, [(here, piece, x), (here, below, {k: -v for k, v in x.items()})])
         q = index(line[4], len(self.system.modes), place)
         mode = self.system.modes[q]
-        if (p, q) not in self.flows:
-            require(mode.domain.holds(self.points[p]), place, f"point {p} is not in the domain of mode {q}")
-            self.flows[p, q] = {k: value for k, value in mode.backwards(self.points[p]).items() if value}
-        return Row(divide(weight, mode.scale), p, piece, None, self.flows[p, q])
+        target = index(line[5], len(self.system.locations), place) if kind == "jump" else here
+        is_edge = Edge(here, target, q) in self.system.edge_set and mode.is_map == (kind == "jump")
+        require(is_edge, place, f"the location of point {p} has no such edge")
+        if (p, q) not in self.images:
+            require(mode.domain.holds(x), place, f"point {p} is not in the domain of mode {q}")
+            self.images[p, q] = {k: value for k, value in mode.backwards(x).items() if value}
+        terms = [(target, index(line[6], m, place) if kind == "jump" else piece, self.images[p, q])]
+        if kind == "jump":
+            terms.append((here, piece, {k: mode.scale * value for k, value in x.items()}))
+        return Row(divide(weight, mode.scale), p, piece, None, terms)
 
 
 def residual(rows: Iterable[Row]) -> Number:
     """The 1-norm of the sum of the rows, as a linear form in the stacked pieces."""
-    total: dict[tuple[int, int], Number] = {}
-    for weight, _, piece, below, normal in rows:
-        for k, value in normal.items():
-            total[piece, k] = total.get((piece, k), 0) + weight * value
-            if below is not None:
-                total[below, k] = total.get((below, k), 0) - weight * value
+    total: dict[tuple[int, int, int], Number] = {}
+    for row in rows:
+        for location, piece, normal in row.terms:
+            for k, value in normal.items():
+                total[location, piece, k] = total.get((location, piece, k), 0) + row.weight * value
     return norm(total.values())
 
 
@@ -646,21 +840,22 @@ Conflict: TypeAlias = tuple[Choice, ...]  # no function makes all of these choic
 
 def rule_tree(system: System, size: Size, data: Json, place: str) -> None:
     """Each node shows a conflict. The last one has no choice in it, so there is no function at all."""
-    proof = fields(data, place, "rule branching points nodes", "delta")
+    proof = fields(data, place, "rule branching points nodes", "delta locations")
     require(word(proof, "branching") in ("clause", "maximum"), f"{place}.branching", "expected clause or maximum")
     by_clause = word(proof, "branching") == "clause"
     delta = nonnegative(proof.get("delta", 0), f"{place}.delta")
     if delta:
+        require(system.time == "continuous" and len(system.locations) == 1, place, "delta needs flows at one location")
         require(size.epsilon is not None and by_clause, place, "delta needs a robust claim and clause branching")
         require(delta**2 * (6 * size.m - 5) <= (size.epsilon or 0) ** 2, f"{place}.delta", "too large for epsilon")
-    witnesses = Witnesses(system, proof["points"], f"{place}.points")
+    witnesses = Witnesses(system, proof["points"], f"{place}.points", proof.get("locations"))
     conflicts: list[Conflict] = []
     for at, node in enumerate(items(proof["nodes"], f"{place}.nodes")):
         here = f"{place}.nodes[{at}]"
         if type(node) is list:
             conflicts.append(leaf_conflict(witnesses.rows(node, size.m, here), by_clause, delta, here))
         else:
-            conflicts.append(split_conflict(node, conflicts, len(witnesses.points), size.m, by_clause, here))
+            conflicts.append(split_conflict(node, conflicts, witnesses.locations, size.m, by_clause, here))
     require(conflicts and not conflicts[-1], f"{place}.nodes", "the last node does not close the tree")
 
 
@@ -680,14 +875,16 @@ def leaf_conflict(rows: list[Row], by_clause: bool, delta: Number, place: str) -
 
 def length_below(row: Row) -> Fraction:
     """A lower bound on the Euclidean length of the row's form, without its weight."""
-    square = (1 if row.below is None else 2) * sum(value * value for value in row.normal.values())
+    square = sum(value * value for _, _, normal in row.terms for value in normal.values())
     return Fraction(isqrt(square.numerator * square.denominator << 128), square.denominator << 64)
 
 
-def split_conflict(data: Json, earlier: list[Conflict], points: int, m: int, by_clause: bool, place: str) -> Conflict:
+def split_conflict(
+    data: Json, earlier: list[Conflict], locations: list[int], m: int, by_clause: bool, place: str
+) -> Conflict:
     """Every function makes one of m choices at the point, and each leads to the conflict of an earlier node."""
     node = fields(data, place, "point piece children" if by_clause else "point children")
-    point = index(node["point"], points, place)
+    point = index(node["point"], len(locations), place)
     named = {index(node["piece"], m, place)} if by_clause else set()
     conflict: set[Choice] = set()
     winners = set()
@@ -698,8 +895,9 @@ def split_conflict(data: Json, earlier: list[Conflict], points: int, m: int, by_
         conflict |= set(earlier[index(child, len(earlier), place)]) - {made_here}
         within(len(conflict), MAX_CONFLICT, place, "choices in one conflict")
     for choice in conflict:
-        named.update((choice.piece, choice.winner))
-    # Pieces that no choice names can be swapped, so one of them stands for all.
+        if locations[choice.point] == locations[point]:
+            named.update((choice.piece, choice.winner))
+    # Pieces of this location that no choice names can be swapped, so one of them stands for all.
     require(len(winners) == m or winners > named, place, "a branch is missing")
     return tuple(conflict)
 
@@ -846,7 +1044,7 @@ def rule_no_convex(system: System, data: Json, place: str) -> Instability | None
     require(all(row.piece == row.point for row in rows), f"{place}.rows", "a row is not about its point's own piece")
     require(any(row.below is None for row in rows), f"{place}.rows", "no row is strict")
     require(not residual(rows), f"{place}.rows", "the multipliers do not add up")
-    modes = [q for _, q in witnesses.flows]
+    modes = [q for _, q in witnesses.images]
     if all(row.below is None for row in rows):  # then each point's rows cancel alone: Σ y_q A_q x = y·x
         return along_a_ray(modes)
     return by_converse_theorem(system, modes)
@@ -992,9 +1190,7 @@ def rule_escape(system: System, data: Json, place: str) -> Instability:
     keeps_a_sign = any(box.least([(k, sign)]) > 0 for k in range(d) for sign in (1, -1))
     require(keeps_a_sign, place, "the box may hold the origin")
     for weight in box.weights:
-        domain = weight.mode.domain
-        zeros = [[(k, sign)] for k in set(range(d)) - set(domain.axes(d)) for sign in (1, -1)]
-        require(all(box.least(row) >= 0 for row in (*domain.rows, *zeros)), place, "the box leaves a domain")
+        require(all(box.least(row) >= 0 for row in all_walls(weight.mode.domain, d)), place, "the box leaves a domain")
     require_solution_in(box, place)
     return along_a_ray(weight.number for weight in box.weights)
 
@@ -1040,7 +1236,7 @@ def require_solution_in(box: Box, place: str) -> None:
 
 
 class Step(NamedTuple):
-    """x → x - Σ h_q A_q x is `matrix` divided by `scale`. It raises V if it starts within the `walls`."""
+    """A linear step is `matrix` divided by `scale`. It may be taken within the `walls`."""
 
     matrix: Matrix
     scale: int
@@ -1054,28 +1250,43 @@ class Range(NamedTuple):
 
 
 def rule_orbit(system: System, data: Json, place: str) -> Instability | None:
-    """Steps that each raise V take some point v to μv with 0 ≤ μ ≤ 1."""
-    proof, d = fields(data, place, "rule steps points interval"), system.dimension
+    """Steps x → x - Σ h_q A_q x, which each raise V, take some point v to μv with 0 ≤ μ ≤ 1."""
+    proof = fields(data, place, "rule steps points interval")
     steps, bits = read_steps(system, proof["steps"], f"{place}.steps")
+    low, high = vector(proof["interval"], 2, f"{place}.interval")
+    require(0 <= low <= high <= 1, f"{place}.interval", "must lie within [0, 1]")
+    require_eigenray(steps, bits, low, high, proof["points"], place)
+    return by_converse_theorem(system, (q for step in steps for q in step.modes))
+
+
+def multiplied(steps: list[Step], bits: int, place: str) -> tuple[Matrix, int]:
+    """The product of the steps, the first applied first, as a matrix and its scale."""
+    d = len(steps[0].matrix)
     affordable(sum(d + len(step.walls) for step in steps) * d**2 * (2 + bits // 1000), place)
     product, scale = identity(d), 1
     for step in steps:
         product, scale = times(step.matrix, product), scale * step.scale
+    return product, scale
 
-    low, high = vector(proof["interval"], 2, f"{place}.interval")
-    require(0 <= low <= high <= 1, f"{place}.interval", "must lie within [0, 1]")
-    below = lcm(low.denominator, high.denominator)
-    affordable(d**4 * (below.bit_length() // 100) * (bits + below.bit_length()) // 1000, place)
+
+def require_eigenray(steps: list[Step], bits: int, low: Number, high: Number, points: Json, place: str) -> None:
+    """Some v ≠ 0 can take all the steps, and comes back as μv with 0 ≤ low ≤ μ ≤ high."""
+    product, scale = multiplied(steps, bits, place)
+    d, below = len(product), lcm(low.denominator, high.denominator)
+    length = below.bit_length() + int(high).bit_length()
+    affordable(d**4 * (length // 100) * (bits + length) // 1000, place)
     eigenvalue = Range(int(low * below) * scale, int(high * below) * scale)  # of `product`, times `below`
-    polynomial, adjugate = characteristic(product, place)
-    require_root(polynomial, eigenvalue, below, f"{place}.interval")
-
-    seed = vector(items(proof["points"], f"{place}.points", 1)[0], d, f"{place}.points")
-    require(all(type(value) is int for value in seed), f"{place}.points", "the seed must be integers")
-    box = eigenvector_box(adjugate, list(map(int, seed)), eigenvalue, below)
+    given = vector(items(points, f"{place}.points", 1)[0], d, f"{place}.points")
+    require(all(type(value) is int for value in given), f"{place}.points", "the seed must be integers")
+    seed = list(map(int, given))
+    if low == high and all(below * sum(map(mul, row, seed)) == eigenvalue.low * v for row, v in zip(product, seed)):
+        box = [Range(value, value) for value in seed]
+    else:
+        polynomial, adjugate = characteristic(product, place)
+        require_root(polynomial, eigenvalue, below, f"{place}.interval")
+        box = eigenvector_box(adjugate, seed, eigenvalue, below)
     require(any(side.low > 0 or side.high < 0 for side in box), place, "the eigenvector may be zero")
     require_within_domains(box, steps, place)
-    return by_converse_theorem(system, (q for step in steps for q in step.modes))
 
 
 def read_steps(system: System, data: Json, place: str) -> tuple[list[Step], int]:
@@ -1129,6 +1340,80 @@ def require_within_domains(box: list[Range], steps: list[Step], place: str) -> N
         so_far = times(step.matrix, so_far)
 
 
+# The rule `cycle` ----------------------------------------------------------------------------------------------------
+
+
+def rule_cycle(system: System, data: Json, place: str) -> Instability:
+    """A closed path of maps can be taken for ever by some x, which does not tend to 0."""
+    proof = fields(data, place, "rule edges", "points interval")
+    edges = read_cycle(system, proof["edges"], f"{place}.edges")
+    steps, bits = map_steps(system, edges, f"{place}.edges")
+    if "points" in proof or "interval" in proof:
+        low, high = vector(proof.get("interval"), 2, f"{place}.interval")
+        require(1 <= low <= high, f"{place}.interval", "must lie at or above 1")
+        require_eigenray(steps, bits, low, high, proof.get("points"), place)
+        how = "takes some point to a multiple of itself that is no shorter"
+    else:
+        require(not any(step.walls for step in steps), place, "a mode is not allowed everywhere")
+        product, scale = multiplied(steps, bits, place)
+        require(not is_schur(characteristic(product, place).polynomial, scale), place, "the cycle shrinks")
+        how = "has a spectral radius of at least 1"
+    modes = [edge.mode for edge in edges]
+    cycle = f"the map {named(modes)}" if len(modes) == 1 else f"a cycle of {len(modes):,} steps, {runs_text(modes)},"
+    return Instability(tuple(sorted(set(modes))), f"{cycle} can repeat for ever, and {how}")
+
+
+def read_cycle(system: System, data: Json, place: str) -> list[Edge]:
+    edges = [system.edges[index(at, len(system.edges), place)] for at in items(data, place)]
+    require(edges, place, "there is no edge")
+    require(all(a.target == b.source for a, b in zip(edges, edges[1:] + edges[:1])), place, "it is no closed path")
+    return edges
+
+
+def map_steps(system: System, edges: list[Edge], place: str) -> tuple[list[Step], int]:
+    """The maps of the edges, and a bound on the bits in their product."""
+    d = system.dimension
+    within(d, MAX_DENSE_DIMENSION, place, "variables for this rule")
+    steps, lengths = {}, {}
+    for q in {edge.mode for edge in edges}:
+        mode = system.modes[q]
+        require(mode.is_map, place, f"modes[{q}] is no map")
+        steps[q] = Step(dense(mode, d), mode.scale, all_walls(mode.domain, d), [q])
+        lengths[q] = (d * max([mode.scale, *(abs(entry.value) for entry in mode.entries)])).bit_length()
+    bits = sum(lengths[edge.mode] for edge in edges)
+    within(bits, MAX_ORBIT_BITS, place, "bits in the product of the steps")
+    return [steps[edge.mode] for edge in edges], bits
+
+
+def dense(mode: Mode, d: int) -> Matrix:
+    """The mode's matrix, times its scale."""
+    matrix = [[0] * d for _ in range(d)]
+    for row, column, value in mode.entries:
+        matrix[row][column] = value
+    return matrix
+
+
+def all_walls(domain: Domain, d: int) -> list[Terms]:
+    """The rows that are not zero, and the support as pairs of rows."""
+    zeros = [((k, sign),) for k in sorted(set(range(d)) - set(domain.axes(d))) for sign in (1, -1)]
+    return [*filter(None, domain.rows), *zeros]
+
+
+def is_schur(polynomial: list[int], scale: int) -> bool:
+    """Whether every root has |z| < scale. z = scale·(1 + s)/(1 - s) takes that disc to the left half-plane."""
+    turned, power = polynomial[:1], [1]  # by Horner's rule, times (1 - s)^degree; highest power first
+    for coefficient in polynomial[1:]:
+        power = [a - b for a, b in zip([0, *power], [*power, 0])]
+        turned = [scale * (a + b) + coefficient * p for a, b, p in zip([0, *turned], [*turned, 0], power)]
+    return turned[0] > 0 and is_hurwitz(turned)
+
+
+def runs_text(modes: list[int]) -> str:
+    runs = [(q, len(list(run))) for q, run in groupby(modes)]
+    words = [f"modes[{q}]" + f" {length} times" * (length > 1) for q, length in runs[:8]]
+    return " then ".join(words) + " and so on" * (len(runs) > 8)
+
+
 # Claims --------------------------------------------------------------------------------------------------------------
 
 RULES_FOR_M_PIECES = {"too_few": rule_too_few, "tree": rule_tree, "chain": rule_chain}
@@ -1137,9 +1422,11 @@ RULES_FOR_ANY_PIECES: dict[str, Callable[[System, Json, str], Instability | None
     "unstable_flow": rule_unstable_flow,
     "escape": rule_escape,
     "orbit": rule_orbit,
+    "cycle": rule_cycle,
 }
+RULES_FOR_FLOWS = ("chain", "no_convex", "unstable_flow", "escape", "orbit")  # they see one location, and no map
 CLAIM_KEYS = {  # for each status, those that are required and those that may be there
-    "found": ("status pieces decay_rate", "lower_bound"),
+    "found": ("status pieces", "decay_rate growth_factor lower_bound"),
     "none": ("status max_pieces", "rate"),
     "none-robust": ("status max_pieces epsilon", "rate"),
     "none-convex": ("status", "rate"),
@@ -1156,6 +1443,8 @@ def check(data: Json, about: Json = None) -> Proved:
     if type(version) is not int or version not in FORMATS:
         raise Unreadable(f"format: expected 1 or 2, as this checker reads formats up to {FORMATS[-1]} only")
     system = read_system(top["system"])
+    is_plain = system.time == "continuous" and len(system.locations) == 1
+    require(is_plain or version > 1, "format", "maps and locations need format 2")
     given = system if about is None else read_system(about)
     if about is not None:
         require_same_system(system, given)
@@ -1184,14 +1473,17 @@ def check_refutation(system: System, status: str, claim: dict[str, Json], proof:
         instability = replace(instability, cause=f"{instability.cause} (as the certificate numbers its modes)")
     robust = f"{str(claim['epsilon']).strip()}-robust " if epsilon else ""
     size = f"at most {m}" if m else "any number of"
-    speed = f" of a decay rate above {str(claim['rate']).strip()}" if rate else ""
-    statement = f"the {TIME}-time system has no {robust}{system.goal}{speed} with {size} pieces; "
+    beaten = "growth factor below" if system.time == "discrete" else "decay rate above"
+    speed = f" of a {beaten} {str(claim['rate']).strip()}" if rate else ""
+    statement = f"the {system.time}-time system has no {robust}{system.goal}{speed} with {size} pieces"
+    statement += " at each location; " if m and len(system.locations) > 1 else "; "
     statement += f"it is unstable: {instability.cause}" if instability else "that does not decide its stability"
     stability = "unstable" if instability else "undecided"
     return Proved(
         status,
         word(proof, "rule"),
         statement,
+        system.time,
         stability,
         max_pieces=m,
         epsilon=epsilon,
@@ -1201,22 +1493,29 @@ def check_refutation(system: System, status: str, claim: dict[str, Json], proof:
 
 
 def faster(system: System, rate: Number) -> System:
-    """With A + rate·I for each flow A. A function of that system is one of this, with a decay rate above `rate`."""
+    """With R/rate for each map R if there are only maps, and else with A + rate·I for each flow A.
+
+    The functions of that system are those of this one that beat `rate`.
+    """
     words = 1 + (rate.numerator * rate.denominator).bit_length() // 30
     sizes = (len(mode.entries) + len(list(mode.domain.axes(system.dimension))) for mode in system.modes)
     affordable(20 * words * sum(sizes), "claim.rate")
     modes = []
     for mode in system.modes:
-        flow = {(row, column): divide(value, mode.scale) for row, column, value in mode.entries}
-        for k in mode.domain.axes(system.dimension):
-            flow[k, k] = flow.get((k, k), 0) + rate
-        modes.append(mode_of(flow, mode.domain))
+        divisor = mode.scale * rate if system.time == "discrete" else mode.scale
+        matrix = {(row, column): divide(value, divisor) for row, column, value in mode.entries}
+        for k in () if mode.is_map else mode.domain.axes(system.dimension):
+            matrix[k, k] = matrix.get((k, k), 0) + rate
+        modes.append(mode_of(matrix, mode.domain, mode.is_map))
     return replace(system, modes=tuple(modes))
 
 
 def refute(system: System, size: Size | None, proof: Json, place: str) -> Instability | None:
     """No function of that size exists; with no size, none at all."""
     rule = word(proof, "rule")
+    if rule in RULES_FOR_FLOWS:
+        system = flows_at(system, index(proof.get("location", 0), len(system.locations), f"{place}.location"))
+        proof = {key: value for key, value in proof.items() if key != "location"}
     if rule in RULES_FOR_ANY_PIECES:
         return RULES_FOR_ANY_PIECES[rule](system, proof, place)
     if rule not in RULES_FOR_M_PIECES or size is None:

@@ -49,7 +49,7 @@ class Comparison:
         for name, verdicts in self.verdicts.items():
             said += [f"{name}'s function is rejected by the {v} verifier" for v in verdicts if verdicts[v] == "invalid"]
             said += [f"{name} found a function, but {other} says there is none" for other in self._with(Status.NONE)]
-            if len(getattr(self.engines[name].function, "pieces", ())) > self.pieces:
+            if getattr(self.engines[name].function, "size", 0) > self.pieces:
                 said.append(f"{name}'s function has more than {self.pieces} pieces")
         return said
 
@@ -116,7 +116,11 @@ def compare(task: Task, pieces: int) -> Comparison:
             return Result(Status.UNKNOWN, engine=name, reason=f"{_FAULT}{fault}")
 
     engines = _together({name: partial(search, name) for name in RIVALS}, task.deadline)
-    functions = {name: r.function.pieces for name, r in engines.items() if r.status is Status.FOUND and r.function}
+    functions = {
+        name: r.function.stacked_for(task.system)
+        for name, r in engines.items()
+        if r.status is Status.FOUND and r.function
+    }
     jobs = {(rows, v): partial(_judge, task, v, rows) for rows in functions.values() for v in VERIFIERS}
     judged = _together(jobs, task.deadline)
     verdicts = {name: {v: judged[rows, v] for v in VERIFIERS} for name, rows in functions.items()}

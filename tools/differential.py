@@ -74,12 +74,12 @@ def simpler_systems(system: el.System) -> Iterator[el.System]:
         if len(system.modes) > 1:
             yield with_mode(q)
         for r in range(len(mode.domain)):
-            yield with_mode(q, el.Mode(mode.flow, mode.domain[:r] + mode.domain[r + 1 :]))
+            yield with_mode(q, el.Mode(mode.matrix, mode.domain[:r] + mode.domain[r + 1 :]))
         for i, j, entry in mode.entries:
             value = mpq(entry)
             for smaller in dict.fromkeys((mpq(0), mpq(int(value)), value / abs(value))):
                 if abs(smaller) < abs(value):
-                    flow = [list(row) for row in mode.flow]
+                    flow = [list(row) for row in mode.matrix]
                     flow[i][j] = smaller
                     yield with_mode(q, el.Mode(flow, mode.domain))
 

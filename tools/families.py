@@ -26,7 +26,7 @@ def in_coordinates(system: System, change: Sequence[Sequence[Any]], speed: Any =
     assert back is not None
     modes = [
         Mode(
-            [[speed * v for v in row] for row in product(back, product(mode.flow, change))],
+            [[speed * v for v in row] for row in product(back, product(mode.matrix, change))],
             product(mode.domain, change),
         )
         for mode in system.modes

@@ -24,7 +24,7 @@ from scipy.io import savemat
 
 import exactlyap as el
 from exactlyap import api
-from exactlyap.formats.pieces import load_pieces
+from exactlyap.formats.pieces import load_function
 from exactlyap.formats.refutations import refutation_lines
 from tools.samples import CERTIFIED
 
@@ -152,7 +152,7 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
     small = [data for data in certificates if len(json.dumps(data)) < 30_000]
 
     def pieces(path: Path) -> object:
-        return load_pieces(path, ("x1", "x2"))
+        return load_function(path, ("x1", "x2"))
 
     def checked_and_shown(path: Path) -> object:
         system, result = api.checked(path)

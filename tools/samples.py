@@ -25,7 +25,7 @@ PUMPING = System(
     ]
 )
 # Too many variables for an exact change of coordinates, or for exact lines afterwards.
-OSCILLATORS = System([np.kron(np.eye(9, dtype=int), [[-2, 1], [-3, -2]])])
+OSCILLATORS = System([np.kron(np.eye(10, dtype=int), [[-2, 1], [-3, -2]])])
 
 CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "function": lambda: el.solve(OSCILLATOR, 4, engine="tree"),

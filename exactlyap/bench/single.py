@@ -108,7 +108,7 @@ def _child_main() -> None:
         system = exactlyap.loads(run.system)
         result = exactlyap.solve(system, engine=run.engine, time_limit=run.time_limit, seed=run.seed)
         answer = {key: value for key, value in result.to_dict().items() if key in _KEPT.split()}
-        answer |= {"piece_count": len(result.function.pieces)} if result.function else {}
+        answer |= {"piece_count": result.function.size} if result.function else {}
     except ExactlyapError as error:
         answer = _unknown(str(error)) | ({"fault": True} if isinstance(error, Fault) else {})
     print(json.dumps(answer), flush=True)

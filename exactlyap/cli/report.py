@@ -12,7 +12,6 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from exactlyap.errors import UNAVAILABLE, is_unavailable
-from exactlyap.model.notation import plain_formula
 from exactlyap.model.result import INTERRUPTED, Result, Status
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED, content: S
         lines.append(f"The cause: {result.cause}.")
     lines += content
     if result.function and result.status is not Status.INVALID:
-        lines.append(plain_formula(result.function.pieces, result.function.variables, most))
+        lines.append(result.function.to_text(most))
     if bound := result.bound():
         lines.append(f"Every trajectory obeys {bound}.")
     if result.solver_answer:

@@ -36,7 +36,7 @@ class Task:
     progress: Progress = lambda text: None
     observer: Callable[[Matrix, list[Vector]], None] | None = None  # sees each candidate of the tree, and its witnesses
     workers: Workers | None = None
-    # Engines never see a demand on the rate: `system` is then `unshifted` with that rate added to each flow.
+    # Engines never see a demand on the rate: `system` is then `unshifted`, `shifted` by that rate.
     rate: Rational = 0
     unshifted: System | None = None
 

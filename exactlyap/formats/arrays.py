@@ -14,7 +14,8 @@ from typing import IO, Any
 from exactlyap import limits
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.files import PathLike
-from exactlyap.model.system import Mode, System
+from exactlyap.model.mode import Mode
+from exactlyap.model.system import System
 from exactlyap.processes import python_command
 
 _ZIP, _NPY, _MAT = b"PK", b"\x93NUMPY", b"MATLAB"

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from exactlyap import limits
 from exactlyap.deadline import NEVER
-from exactlyap.engines.cegis.witnesses import Pool, Witness
+from exactlyap.engines.cegis.choices import UNKNOWNS_TEXT, unknowns
+from exactlyap.engines.cegis.pool import Pool
+from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.errors import InputError
 from exactlyap.files import PathLike, write_text
 from exactlyap.model.system import System
@@ -34,7 +36,7 @@ def write_problem(system: System, pieces: int, path: PathLike, witnesses: int, s
     suffix = Path(path).suffix.lower()
     if suffix not in _COMMENT_MARKS:
         raise InputError(f"{path}: the name must end in .smt2, .lp or .mps")
-    limits.at_most(pieces * system.dimension, 20 * limits.UNKNOWNS, "coefficients (pieces times dimension)")
+    limits.at_most(unknowns(system, pieces), 20 * limits.UNKNOWNS, UNKNOWNS_TEXT)
     pool = Pool(system, seed, NEVER)
     chosen = [pool[w] for w in (*range(pool.rays), *pool.spread_out(witnesses))]
     exported = Exported(len(chosen), pool.is_whole_problem)
@@ -46,28 +48,31 @@ def write_problem(system: System, pieces: int, path: PathLike, witnesses: int, s
     ]
     if suffix != ".smt2":
         comments.append("Numbers are rounded and the margin has a floor: infeasible only rules out robust functions.")
-    comments += [
-        f"Witness {w}: {' '.join(f'x{k + 1}={v}' for k, v in x.demands[0].normal)}" for w, x in enumerate(chosen)
-    ]
+    if system.edges:
+        comments.append(f"In c_i_k, piece j of location l has i = {pieces}*l + j; top_w_j is for the location of w.")
+        comments += [f"Location {k}: {json.dumps(name)}" for k, name in enumerate(system.locations)]
+    for w, witness in enumerate(chosen):
+        place = f" at location {witness.location}" if len(system.locations) > 1 else ""
+        comments.append(f"Witness {w}{place}: {' '.join(f'x{k + 1}={v}' for k, v in witness.demands[0].normal)}")
     header = "".join(f"{_COMMENT_MARKS[suffix]} {line[:_LONGEST_COMMENT]}\n" for line in comments)
     if suffix == ".smt2":
-        write_text(path, header + _smtlib(chosen, pieces, system.dimension))
+        write_text(path, header + _smtlib(system, chosen, pieces))
     else:
-        write_text(path, header + _linear_program(chosen, pieces, system.dimension, suffix))
+        write_text(path, header + _linear_program(system, chosen, pieces, suffix))
     return exported
 
 
-def _smtlib(witnesses: list[Witness], pieces: int, dimension: int) -> str:
+def _smtlib(system: System, witnesses: list[Witness], pieces: int) -> str:
     from exactlyap.engines.cegis.solvers import smt, z3_session
 
     conditions = [smt.condition_at(w, witness, pieces) for w, witness in enumerate(witnesses)]
-    return "\n".join([z3_session.LOGIC, smt.declare_pieces(pieces, dimension), *conditions, "(check-sat)\n"])
+    return "\n".join([z3_session.LOGIC, smt.declare_pieces(system, pieces), *conditions, "(check-sat)\n"])
 
 
-def _linear_program(witnesses: list[Witness], pieces: int, dimension: int, suffix: str) -> str:
+def _linear_program(system: System, witnesses: list[Witness], pieces: int, suffix: str) -> str:
     from exactlyap.engines.cegis.solvers.milp import synthesis_model
 
-    model = synthesis_model(witnesses, pieces, dimension)
+    model = synthesis_model(system, witnesses, pieces)
     with tempfile.TemporaryDirectory(prefix="exactlyap-") as folder:
         scratch = Path(folder, "model")
         (model.writeLP if suffix == ".lp" else model.writeMPS)(str(scratch))

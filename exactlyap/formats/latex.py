@@ -46,7 +46,7 @@ def _system(system: System) -> list[str]:
     lines = [f"With $x = ({', '.join(map(latex_name, system.variables))})$, the modes are"]
     for q, mode in enumerate(system.modes):
         domain = rf" \quad \text{{if }} {_matrix(mode.domain)} x \ge 0" if mode.domain else ""
-        lines.append(rf"\[ \text{{modes[{q}]:}} \quad \dot x = {_matrix(mode.flow)} x{domain} \]")
+        lines.append(rf"\[ \text{{modes[{q}]:}} \quad \dot x = {_matrix(mode.matrix)} x{domain} \]")
     return lines
 
 

@@ -21,35 +21,51 @@ _OPENING = re.compile(r"\A\s*(?:\w+\s*=\s*)?(?:(?:\w+\.)?(?:array|matrix)\s*(?=\
 _HEADER_LINES = 1_000
 _TOO_DEEP = re.compile(rf"(?:[\[(]\s*+){{{limits.NESTING}}}")
 _FORMULA = re.compile(r"(?:\A\s*+|^V(?:\([^()\n]*+\))?\s*+=\s*+)max\(", re.MULTILINE)
+_LOCATED_FORMULA = re.compile(r"^V\[([^\n]{1,200}?)\](?:\([^()\n]*+\))?\s*+=\s*+max\(", re.MULTILINE)
 # Signs that a table says more than its numbers: a transpose, a factor, LaTeX, a console's headings, Julia's columns.
 _EXPRESSION = re.compile(
     r"[\])]\s*+(?:\.?['′’ᵀ^/]|\.[Tt])|[*×\\]|Column|transpose|dtype|64\[|\[\s*+\[[^\],]*+,[^\]]*+\][ \t]*+\["
 )
 
 
-def load_pieces(path: PathLike, variables: tuple[str, ...]) -> Matrix:
-    with located(path):
-        text = read_text(path, limits.CERTIFICATE_BYTES)
-        if text.lstrip().startswith("{") or re.match(r"\s*\[\s*\{", text):
-            return pieces_in(parse_tables(text, as_json=True), variables)
-        limits.at_most(len(text), limits.FILE_BYTES, "bytes in the file")
-        text = text.translate(DASHES)
-        if formula := _FORMULA.search(text):
-            return _formula_rows(text[formula.end() :], variables)
-        bare = without_comments(text, is_table=True)
-        rows = _expression_rows(bare, variables) if _EXPRESSION.search(bare) else _table_rows(bare, variables)
-        if not rows:
-            raise InputError("it holds no pieces")
-        return Function(rows, _header(text, variables)).in_variables(variables).pieces
-
-
-def pieces_in(data: Any, variables: tuple[str, ...]) -> Matrix:
-    """Of a parsed list, answer or certificate."""
-    names = _entry(_entry(data, "system"), "variables")
-    rows = _rows_in(data, variables)
+def load_function(path: PathLike, variables: tuple[str, ...]) -> Function:
+    text = read_text(path, limits.CERTIFICATE_BYTES)
+    if text.lstrip().startswith("{") or re.match(r"\s*\[\s*\{", text):
+        return function_in(parse_tables(text, as_json=True), variables)
+    limits.at_most(len(text), limits.FILE_BYTES, "bytes in the file")
+    text = text.translate(DASHES)
+    if starts := list(_LOCATED_FORMULA.finditer(text)):
+        return _located_formulas(text, starts, variables)
+    if formula := _FORMULA.search(text):
+        return Function(_formula_rows(text[formula.end() :], variables), variables)
+    bare = without_comments(text, is_table=True)
+    rows = _expression_rows(bare, variables) if _EXPRESSION.search(bare) else _table_rows(bare, variables)
     if not rows:
         raise InputError("it holds no pieces")
-    return Function(rows, names).in_variables(variables).pieces if isinstance(names, list) else rows
+    return Function(rows, _header(text, variables)).in_variables(variables)
+
+
+def function_in(data: Any, variables: tuple[str, ...]) -> Function:
+    """Of a parsed list, answer or certificate, or of an object from location to rows."""
+    names = _entry(_entry(data, "system"), "variables")
+    for key in ("claim", "pieces"):
+        if isinstance(data, dict):
+            data = next((value for name, value in data.items() if name.lower() == key and value != "found"), data)
+    if isinstance(data, dict) and data and all(isinstance(rows, list) for rows in data.values()):
+        pieces: Any = {name: _rows_in(rows, variables, f"pieces[{quoted(name)}]") for name, rows in data.items()}
+    else:
+        pieces = _rows_in(data, variables, "pieces")
+    return Function(pieces, names if isinstance(names, list) else variables).in_variables(variables)
+
+
+def _located_formulas(text: str, starts: list[re.Match[str]], variables: tuple[str, ...]) -> Function:
+    pieces = {}
+    for start, end in zip(starts, [*(start.start() for start in starts[1:]), len(text)]):
+        with located(f"V[{start[1]}]"):
+            if start[1] in pieces:
+                raise InputError("the location appears twice")
+            pieces[start[1]] = _formula_rows(text[start.end() : end], variables)
+    return Function(pieces, variables)
 
 
 def _entry(table: Any, key: str) -> Any:
@@ -117,19 +133,18 @@ def _expression_rows(text: str, variables: tuple[str, ...]) -> Matrix:
     return tuple(tuple(numbers.get((i, j), 0) for j in range(value.width)) for i in range(value.height))
 
 
-def _rows_in(data: Any, variables: tuple[str, ...]) -> Matrix:
-    for key in ("claim", "pieces"):
-        if isinstance(data, dict):
-            data = next((value for name, value in data.items() if name.lower() == key and value != "found"), data)
+def _rows_in(data: Any, variables: tuple[str, ...], place: str) -> Matrix:
     if not isinstance(data, list):
         raise InputError("it holds no function: expected a list of rows under 'pieces'")
+    if not data:
+        raise InputError("it holds no pieces")
     limits.at_most(len(data), limits.PIECES, "pieces")
     for k, row in enumerate(data):
         if isinstance(row, dict):
             if unknown := [name for name in row if name not in variables]:
-                raise InputError(f"pieces[{k}]: {quoted(unknown[0])} is not a variable")
+                raise InputError(f"{place}[{k}]: {quoted(unknown[0])} is not a variable")
             data[k] = [row.get(name, 0) for name in variables]
-    return exact_matrix(data, "pieces", len(variables))
+    return exact_matrix(data, place, len(variables))
 
 
 def _table_rows(text: str, variables: tuple[str, ...]) -> Matrix:

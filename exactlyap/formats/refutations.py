@@ -92,7 +92,7 @@ def _no_convex(system: System, proof: _Proof) -> list[str]:
 
 
 def _unstable_flow(system: System, proof: _Proof) -> list[str]:
-    weights, axes = [(system.modes[q].flow, _exact(w)) for q, w in proof["weights"]], range(system.dimension)
+    weights, axes = [(system.modes[q].matrix, _exact(w)) for q, w in proof["weights"]], range(system.dimension)
     rows = (", ".join(numeral(sum(w * flow[i][j] for flow, w in weights)) for j in axes) for i in axes)
     return [
         f"with A[q] the flow of modes[q], the matrix {_combination(proof['weights'])} fails the Routh-Hurwitz test:",

@@ -18,12 +18,14 @@ from exactlyap.formats.rows import Part, RowReader, Whole, flow_lines, plain_num
 from exactlyap.formats.syntax import Tree
 from exactlyap.formats.text import decoded, known_keys, parse_tables, read_bytes, tidy
 from exactlyap.model.cone import Cone
-from exactlyap.model.system import Mode, Origin, System, default_variables, variable_names
+from exactlyap.model.graph import read_graph
+from exactlyap.model.mode import Mode, Origin
+from exactlyap.model.system import System, default_variables, variable_names
 
 if TYPE_CHECKING:
     from exactlyap.formats.algebra import Algebra
 
-_OPTIONAL_KEYS = ("name", "source", "positivity", "pieces", "variables", "parameters")
+_OPTIONAL_KEYS = ("name", "source", "positivity", "pieces", "variables", "parameters", "edges")
 
 
 def load(path: PathLike, *, parameters: Mapping[str, Any] | None = None) -> System:
@@ -53,12 +55,15 @@ def system_from(data: Any, replacements: Mapping[str, Any] | None = None) -> Sys
     top = known_keys(data, ["modes"], _OPTIONAL_KEYS)
     tables = _mode_tables(top["modes"])
     definitions = read_parameters(top.get("parameters", {}), replacements or {})
-    reader = _ModeReader(_variables(top, tables[0]["flow"], definitions), definitions)
+    reader = _ModeReader(_variables(top, tables[0][_kind(tables[0])], definitions), definitions)
     modes: list[Mode] = []
-    for q, table in enumerate(tables):
-        name = _text(table.get("name"), f"modes[{q}]")
-        for part in reader.parts(table, f"modes[{q}]"):
-            modes.append(Mode.from_entries(part.entries, part.cone, name, Origin(q, part.values)))
+    names = [_text(table.get("name"), f"modes[{q}]") for q, table in enumerate(tables)]
+    graph = read_graph(top.get("edges"), names, ["map" in table for table in tables])
+    places = []  # of each table's parts
+    for q, (table, name) in enumerate(zip(tables, names)):
+        parts = reader.parts(table, f"modes[{q}]")
+        places.append(range(len(modes), len(modes) + len(parts)))
+        modes += [Mode.from_entries(p.entries, p.cone, name, Origin(q, p.values), is_map="map" in table) for p in parts]
         limits.at_most(len(modes), limits.MODES, "modes")
     if not modes:
         raise InputError("modes: every domain is empty")
@@ -66,7 +71,11 @@ def system_from(data: Any, replacements: Mapping[str, Any] | None = None) -> Sys
         warn_of_unused(definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *(replacements or ())])
     texts: dict[str, Any] = {key: _text(top.get(key), key) for key in ("name", "source")}
     positivity = top.get("positivity", "everywhere")
-    return System(modes, positivity, pieces=top.get("pieces"), variables=reader.rows.variables, **texts)
+    edges = None
+    if len(graph.locations) > 1:
+        limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges")
+        edges = [(source, target, part) for source, target, q in graph.named_edges() for part in places[q]]
+    return System(modes, positivity, edges=edges, pieces=top.get("pieces"), variables=reader.rows.variables, **texts)
 
 
 def _mode_tables(given: Any) -> list[dict[str, Any]]:
@@ -78,8 +87,14 @@ def _mode_tables(given: Any) -> list[dict[str, Any]]:
     tables = []
     for q, table in enumerate(given):
         with located(f"modes[{q}]"):
-            tables.append(known_keys(table, ["flow"], ["domain", "support", "name"]))
+            tables.append(known_keys(table, [], ["flow", "map", "domain", "support", "name"]))
+            if ("flow" in tables[-1]) == ("map" in tables[-1]):
+                raise InputError("expected either the key 'flow' or the key 'map'")
     return tables
+
+
+def _kind(table: dict[str, Any]) -> str:
+    return "map" if "map" in table else "flow"
 
 
 def _text(value: Any, place: str) -> str | None:
@@ -137,7 +152,7 @@ class _ModeReader:
         return Algebra(self.rows.variables, self.definitions)
 
     def parts(self, table: dict[str, Any], place: str) -> list[Part]:
-        flow = self.rows.flow(table["flow"], f"{place}.flow")
+        flow = self.rows.flow(table[_kind(table)], f"{place}.{_kind(table)}")
         domain = self.rows.domain(table.get("domain", []), f"{place}.domain")
         support = self.rows.support(table.get("support"), f"{place}.support")
         if not isinstance(flow, Whole):

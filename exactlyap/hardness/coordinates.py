@@ -7,7 +7,7 @@ import random
 from exactlyap.exact.linear import Matrix, dense, identity, sparse, sparse_dot, transposed
 from exactlyap.exact.rational import ONE
 from exactlyap.model.cone import Cone
-from exactlyap.model.system import Mode
+from exactlyap.model.mode import Mode
 
 
 def unimodular(d: int, generator: random.Random) -> tuple[Matrix, Matrix]:

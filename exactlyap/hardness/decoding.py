@@ -20,7 +20,7 @@ def assignment_of(formula: Formula, system: System, function: Function | None) -
     if function is None:
         raise InputError("it proves that there is no function, so there is no assignment to decode")
     n = formula.variables
-    if (system.dimension, len(system.modes)) != (n + 2, 2 * (n + len(formula.clauses))):
+    if not system.is_plain or (system.dimension, len(system.modes)) != (n + 2, 2 * (n + len(formula.clauses))):
         raise InputError(_OTHER_FORMULA)
     pieces = list(dict.fromkeys(function.pieces))
     rays = [system.modes[2 * k].cone.rays() for k in range(n)]

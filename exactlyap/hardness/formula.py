@@ -15,8 +15,9 @@ from exactlyap.files import PathLike, write_text
 from exactlyap.hardness.coordinates import moved, unimodular
 from exactlyap.model.cone import Cone
 from exactlyap.model.function import Function
+from exactlyap.model.mode import Mode
 from exactlyap.model.settings import whole_number
-from exactlyap.model.system import Mode, Positivity, System
+from exactlyap.model.system import Positivity, System
 
 
 @dataclass(frozen=True, init=False)

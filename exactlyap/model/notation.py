@@ -29,11 +29,11 @@ def point_text(point: Vector) -> str:
     return f"({', '.join(map(numeral, point[:12]))}{', ...' * (len(point) > 12)})"
 
 
-def plain_formula(pieces: Matrix, variables: Sequence[str], most: int | None = None) -> str:
+def plain_formula(pieces: Matrix, variables: Sequence[str], most: int | None = None, location: str = "") -> str:
     forms = [_linear_form(piece, variables, numeral, "*") for piece in pieces[:most]]
     if len(forms) < len(pieces):
         forms.append(f"... {len(pieces) - len(forms):,} more")
-    head = f"V({', '.join(variables) if len(variables) <= 8 else 'x'}) = max("
+    head = f"V{location and f'[{location}]'}({', '.join(variables) if len(variables) <= 8 else 'x'}) = max("
     if sum(map(len, forms)) <= _LINE_WIDTH:
         return f"{head}{', '.join(forms)})"
     return head + "\n    " + ",\n    ".join(forms) + "\n)"
@@ -54,12 +54,16 @@ def latex_lines(pieces: Matrix, variables: Sequence[str]) -> list[str]:
     return [r",\; ".join(line) + "," * (line is not lines[-1]) for line in lines]
 
 
-def latex_formula(pieces: Matrix, variables: Sequence[str], most: int | None = None) -> str:
+def latex_function_name(location: str) -> str:
+    return rf"V_{{\text{{{latex_text(location[:100])}}}}}" if location else "V"
+
+
+def latex_formula(pieces: Matrix, variables: Sequence[str], most: int | None = None, location: str = "") -> str:
     lines = latex_lines(pieces[:most], variables)
     if most is not None and len(pieces) > most:
         lines[-1] += rf",\; \ldots \text{{ ({len(pieces)} pieces)}}"
     body = r" \\ ".join(f"& {line}" for line in lines)
-    return rf"V(x) = \max \left\{{ \begin{{aligned}} {body} \end{{aligned}} \right\}}"
+    return rf"{latex_function_name(location)}(x) = \max \left\{{ \begin{{aligned}} {body} \end{{aligned}} \right\}}"
 
 
 def latex_number(number: Rational) -> str:

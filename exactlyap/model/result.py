@@ -6,14 +6,22 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from exactlyap.errors import quoted
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Rational, Vector, numeral, rounded_text
+from exactlyap.exact.rational import Rational, Vector, decimal_exponent, numeral, rounded_text
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.function import Function
+from exactlyap.model.graph import ONLY_LOCATION
 from exactlyap.model.notation import point_text
+from exactlyap.model.system import System
 
 INTERRUPTED = "interrupted"
 ALL_TRAJECTORIES, WITHIN_DOMAINS = "all trajectories", "trajectories that stay in the domains"
+_BOUND_WORDS = {
+    "continuous": ("x(t)", "x(0)", ""),
+    "discrete": ("x[k]", "x[0]", ""),
+    "hybrid": ("x(t)", "x(0)", ", after k jumps"),
+}
 
 
 class Status(StrEnum):
@@ -32,20 +40,28 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Counterexample:
-    """At `point`, the maximal `piece` is not positive, or does not decrease under `mode`. Indices count from 0."""
+    """At `point`, the maximal `piece` is not positive, or does not decrease under `mode`. Indices count from 0.
+
+    With several locations it is at `location`, and the mode leads to `target`.
+    """
 
     point: Vector
     piece: int
     condition: str
     mode: int | None = None
+    location: str = ONLY_LOCATION
+    target: str = ONLY_LOCATION
 
     def to_dict(self) -> dict[str, Any]:
-        return {**asdict(self), "point": [numeral(value) for value in self.point]}
+        data = {key: value for key, value in asdict(self).items() if value != ONLY_LOCATION}
+        return data | {"point": [numeral(value) for value in self.point]}
 
-    def result(self, pieces: Matrix, variables: tuple[str, ...], **more: Any) -> Result:
-        where = f"at x = {point_text(self.point)}, the maximal piece pieces[{self.piece}]"
+    def result(self, system: System, pieces: Matrix, **more: Any) -> Result:
+        location = self.location and f" in the location {quoted(self.location)}"
+        where = f"at x = {point_text(self.point)}{location}, the maximal piece pieces[{self.piece}]"
         what = "is not positive" if self.condition == "positivity" else f"does not decrease under modes[{self.mode}]"
-        function = Function.from_exact(pieces, variables)
+        what += self.target and f", on the way to {quoted(self.target)}"
+        function = Function.of(system, pieces)
         return Result(Status.INVALID, function=function, counterexample=self, reason=f"{where} {what}", **more)
 
 
@@ -105,13 +121,14 @@ class Result:
     modes_at_fault: tuple[int, ...] | None = None
     cause: str | None = None
     rate: Rational | None = None
+    growth_factor: Rational | None = None
 
     @property
     def minimal(self) -> bool | None:
         """Whether the function is proved to have the fewest pieces; None if there is no lower bound."""
         if self.lower_bound is None:
             return None
-        return self.function is not None and len(self.function.pieces) == self.lower_bound
+        return self.function is not None and self.function.size == self.lower_bound
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -119,7 +136,7 @@ class Result:
         data |= {key: getattr(self, key) for key in ("stability", "time", "covers", "cause")}
         data["modes_at_fault"] = self.modes_at_fault and list(self.modes_at_fault)
         data["pieces"] = self.function and self.function.to_rows()
-        for key in ("decay_rate", "overshoot", "epsilon", "rate"):
+        for key in ("decay_rate", "growth_factor", "overshoot", "epsilon", "rate"):
             data[key] = None if getattr(self, key) is None else numeral(getattr(self, key))
         data["counterexample"] = self.counterexample and self.counterexample.to_dict()
         plain = "claim max_pieces lower_bound minimal rule reason solver_answer engine method"
@@ -142,7 +159,9 @@ class Result:
     def _statement(self, status: Status) -> str:
         system = f"the {self.time}-time system" if self.time else "the system"
         if self.function is not None:
-            count = _pieces(len(self.function.pieces))
+            count = _pieces(self.function.size)
+            if len(self.function.locations) > 1:
+                count = f"at most {count} in each of {len(self.function.locations):,} locations"
             if self.minimal:
                 count += ", the fewest possible"
             elif self.lower_bound is not None:
@@ -152,7 +171,8 @@ class Result:
             system += " is unstable (not asymptotically stable), and"
         function = "polyhedral Lyapunov function"
         if self.rate is not None:
-            function += f" of a decay rate above {numeral(self.rate)}"
+            beaten = "growth factor below" if self.time == "discrete" else "decay rate above"
+            function += f" of a {beaten} {numeral(self.rate)}"
         if status is Status.NONE_CONVEX:
             return f"{system} has no {function}, with any number of pieces"
         size = f"{function} with at most {_pieces(self.max_pieces or 0)}"
@@ -169,10 +189,15 @@ class Result:
 
     def bound(self) -> str | None:
         """The exponential bound on a trajectory, rounded to the safe side."""
-        if self.decay_rate is None or self.overshoot is None:
+        if self.overshoot is None:
             return None
-        factor, rate = rounded_text(self.overshoot, up=True), rounded_text(self.decay_rate)
-        return f"|x(t)| <= {factor} * exp(-{rate} t) * |x(0)| in the maximum norm{self.proviso}"
+        factors = [rounded_text(self.overshoot, up=True)]
+        if self.decay_rate is not None:
+            factors.append(f"exp(-{rounded_text(self.decay_rate)} t)")
+        if self.growth_factor is not None:
+            factors.append(f"{factor_text(self.growth_factor)}^k")
+        now, start, after = _BOUND_WORDS[self.time or "continuous"]
+        return f"|{now}| <= {' * '.join(factors)} * |{start}| in the maximum norm{after}{self.proviso}"
 
     def __repr__(self) -> str:
         return f"<Result {self.verdict()}>"
@@ -185,3 +210,10 @@ class Result:
 
 def _pieces(count: int) -> str:
     return f"{count:,} piece{'s' * (count != 1)}"
+
+
+def factor_text(factor: Rational, up: bool = True) -> str:
+    """A growth factor, with enough digits to tell it from 1."""
+    if factor in (0, 1):
+        return str(factor)
+    return rounded_text(factor, up=up, digits=max(4, 2 - decimal_exponent(abs(1 - factor))))

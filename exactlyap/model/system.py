@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.linear import Matrix, SparseRow, dense, sparse
-from exactlyap.exact.rational import ZERO, Rational, Vector, numeral
+from exactlyap.exact.linear import Matrix, SparseRow, dense
+from exactlyap.exact.rational import ZERO, Rational, mpq, numeral
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.cone import Cone
-from exactlyap.model.matrices import Entries, exact_matrix, is_sampled, is_state_space, nesting, square_entries
+from exactlyap.model.graph import Edge, Graph, read_graph
+from exactlyap.model.matrices import nesting
+from exactlyap.model.mode import Mode
 from exactlyap.model.settings import choice, whole_number
 
 _LARGEST_DENSE_DIMENSION = 16
@@ -27,87 +29,12 @@ class Positivity(StrEnum):
     DOMAINS = "domains"
 
 
-class Origin(NamedTuple):
-    """The mode of a file that was split to give this one, and the values that its intervals have here."""
-
-    mode: int
-    values: str = ""
-
-
-@dataclass(frozen=True, init=False, repr=False)
-class Mode:
-    """The flow x' = Ax, allowed on the domain {x : Hx ≥ 0}. No domain means the whole space."""
-
-    entries: Entries
-    cone: Cone
-    name: str | None = field(compare=False)
-    origin: Origin | None = field(compare=False)
-
-    def __init__(self, flow: Any, domain: Any = None, name: str | None = None) -> None:
-        if is_state_space(flow):
-            if is_sampled(flow, "flow"):
-                raise InputError("flow: the model is in discrete time, and only flows x' = Ax are read")
-            flow = flow.A
-        size, entries = square_entries(flow, "flow")
-        rows = () if domain is None else exact_matrix([domain] if nesting(domain) == 1 else domain, "domain", size)
-        self.__dict__.update(Mode.from_entries(entries, Cone(size, tuple(map(sparse, rows))), name).__dict__)
-
-    @staticmethod
-    def from_rows(rows: Iterable[SparseRow], cone: Cone, name: str | None = None) -> Mode:
-        return Mode.from_entries(((i, j, value) for i, row in enumerate(rows) for j, value in row), cone, name)
-
-    @staticmethod
-    def from_entries(
-        entries: Iterable[tuple[int, int, Rational]], cone: Cone, name: str | None = None, origin: Origin | None = None
-    ) -> Mode:
-        mode = object.__new__(Mode)
-        nonzero = tuple(sorted(entry for entry in entries if entry[2]))
-        mode.__dict__.update(entries=nonzero, cone=cone, name=name, origin=origin)
-        return mode
-
-    @property
-    def dimension(self) -> int:
-        return self.cone.dimension
-
-    @cached_property
-    def flow(self) -> Matrix:
-        rows = self.sparse_flow()
-        return tuple(dense(rows.get(i, ()), self.dimension) for i in range(self.dimension))
-
-    @property
-    def domain(self) -> Matrix:
-        return self.cone.matrix
-
-    def sparse_flow(self) -> dict[int, SparseRow]:
-        rows: dict[int, list[tuple[int, Rational]]] = {}
-        for i, j, value in self.entries:
-            rows.setdefault(i, []).append((j, value))
-        return {i: tuple(row) for i, row in rows.items()}
-
-    def velocity(self, point: Sequence[Rational]) -> Vector:
-        """Ax."""
-        result = [ZERO] * self.dimension
-        for i, j, value in self.entries:
-            result[i] += value * point[j]
-        return tuple(result)
-
-    def derivative(self, piece: Sequence[Rational]) -> Vector:
-        """Aᵀc: the derivative of c·x along the flow, as a linear function of x."""
-        result = [ZERO] * self.dimension
-        for i, j, value in self.entries:
-            result[j] += value * piece[i]
-        return tuple(result)
-
-    def __repr__(self) -> str:
-        flow, domain = ([[numeral(value) for value in row] for row in rows] for rows in (self.flow, self.domain))
-        return f"Mode(flow={flow}, domain={domain})" if domain else f"Mode(flow={flow})"
-
-
 @dataclass(frozen=True, init=False, repr=False)
 class System:
-    """Modes of one dimension. Their domains may overlap, be flat or leave gaps."""
+    """Modes of one dimension, on the edges of a graph. Their domains may overlap, be flat or leave gaps."""
 
     modes: tuple[Mode, ...]
+    graph: Graph
     positivity: Positivity
     pieces: int | None = field(compare=False)
     variables: tuple[str, ...] = field(compare=False)
@@ -120,6 +47,7 @@ class System:
         modes: Iterable[Any],
         positivity: Positivity | str = Positivity.EVERYWHERE,
         *,
+        edges: Iterable[Any] | None = None,
         pieces: int | None = None,
         variables: Iterable[str] | None = None,
         name: str | None = None,
@@ -137,9 +65,8 @@ class System:
             raise InputError(f"variables: expected {size} names, found {len(names)}")
         shared: dict[Cone, Cone] = {}  # equal domains share one object, and so what is worked out about it
         self.__dict__.update(
-            modes=tuple(
-                Mode.from_entries(m.entries, shared.setdefault(m.cone, m.cone), m.name, m.origin) for m in modes
-            ),
+            modes=tuple(mode.changed(cone=shared.setdefault(mode.cone, mode.cone)) for mode in modes),
+            graph=read_graph(edges, [mode.name for mode in modes], [mode.is_map for mode in modes]),
             notes=tuple(notes),
             positivity=Positivity(choice(positivity, list(Positivity), "positivity")),
             pieces=None if pieces is None else whole_number(pieces, "pieces", 1, limits.PIECES),
@@ -151,6 +78,33 @@ class System:
     @property
     def dimension(self) -> int:
         return self.modes[0].dimension
+
+    @property
+    def locations(self) -> tuple[str, ...]:
+        return self.graph.locations
+
+    @property
+    def edges(self) -> list[tuple[str, str, int]] | None:
+        """As the constructor takes them. None if there is one location."""
+        return self.graph.named_edges() if len(self.locations) > 1 else None
+
+    @cached_property
+    def time(self) -> str:
+        kinds = {mode.is_map for mode in self.modes}
+        return "hybrid" if len(kinds) == 2 else "discrete" if True in kinds else "continuous"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is of the paper's kind: flows, at one location."""
+        return self.time == "continuous" and len(self.locations) == 1
+
+    @cached_property
+    def outgoing(self) -> list[list[Edge]]:
+        """The edges that leave each location."""
+        edges: list[list[Edge]] = [[] for _ in self.locations]
+        for edge in self.graph.edges:
+            edges[edge.source].append(edge)
+        return edges
 
     @property
     def fewest_pieces(self) -> int:
@@ -165,22 +119,66 @@ class System:
             groups.setdefault(mode.cone, []).append(q)
         return groups
 
+    @cached_property
+    def cones_at(self) -> list[dict[Cone, list[Edge]]]:
+        """For each location, each distinct domain with the edges that have it."""
+        groups: list[dict[Cone, list[Edge]]] = [{} for _ in self.locations]
+        for edge in self.graph.edges:
+            groups[edge.source].setdefault(self.modes[edge.mode].cone, []).append(edge)
+        return groups
+
     @property
     def regions(self) -> list[Cone]:
+        return self.regions_at(0)
+
+    def regions_at(self, location: int) -> list[Cone]:
         """Cones whose union is where condition (1) applies."""
-        return [Cone(self.dimension)] if self.positivity is Positivity.EVERYWHERE else list(self.cones)
+        return [Cone(self.dimension)] if self.positivity is Positivity.EVERYWHERE else list(self.cones_at[location])
+
+    def edges_at(self, point: Sequence[Rational], location: int = 0) -> list[Edge]:
+        return [edge for cone, edges in self.cones_at[location].items() if cone.holds(point) for edge in edges]
+
+    def modes_at(self, point: Sequence[Rational], location: int = 0) -> list[int]:
+        return [edge.mode for edge in self.edges_at(point, location)]
+
+    def with_modes(self, modes: Iterable[Mode]) -> System:
+        """The same graph, with other modes in the places of these."""
+        return System(modes, self.positivity, edges=self.edges, variables=self.variables)
 
     def shifted(self, rate: Rational) -> System:
-        """With A + rate·I for each flow A. Its functions are those of this system that decay faster than `rate`."""
+        """Its functions are those of this system that beat `rate`: a decay rate, or for maps alone a factor."""
         modes = []
         for mode in self.modes:
             entries = {(i, j): value for i, j, value in mode.entries}
-            entries.update({(k, k): entries.get((k, k), ZERO) + rate for k in mode.cone.axes})
-            modes.append(Mode.from_entries(((i, j, value) for (i, j), value in entries.items()), mode.cone))
+            if self.time == "discrete":
+                entries = {at: mpq(value) / rate for at, value in entries.items()}
+            elif not mode.is_map:
+                entries.update({(k, k): entries.get((k, k), ZERO) + rate for k in mode.cone.axes})
+            modes.append(mode.changed((i, j, value) for (i, j), value in entries.items()))
+        return self.with_modes(modes)
+
+    def flows_at(self, location: int) -> System:
+        """The plain system of one location's flows. The other modes keep their places, and are active nowhere."""
+        kept = {edge.mode for edge in self.outgoing[location] if not self.modes[edge.mode].is_map}
+        idle = Mode.from_entries((), Cone(self.dimension, (), ()))
+        modes = [mode if q in kept else idle for q, mode in enumerate(self.modes)]
         return System(modes, self.positivity, variables=self.variables)
 
-    def modes_at(self, point: Sequence[Rational]) -> list[int]:
-        return [q for cone, modes in self.cones.items() if cone.holds(point) for q in modes]
+    def split(self, pieces: Matrix) -> list[Matrix]:
+        """The pieces of each location, from `stacked` ones."""
+        if len(self.locations) == 1:
+            return [pieces]
+        m, groups = self.count(pieces), []
+        for start in range(0, len(pieces), m):
+            end = start + m
+            while end > start + 1 and pieces[end - 1] == pieces[end - 2]:
+                end -= 1
+            groups.append(pieces[start:end])
+        return groups
+
+    def count(self, pieces: Sized) -> int:
+        """The m of `stacked` pieces: the most that one location has."""
+        return len(pieces) // len(self.locations)
 
     def to_dict(self) -> dict[str, Any]:
         """The system in the schema of its files, with exact numbers as strings."""
@@ -192,6 +190,7 @@ class System:
             "positivity": str(self.positivity),
             "pieces": self.pieces,
             "variables": list(self.variables) if named or is_sparse else None,
+            "edges": [list(edge) for edge in self.edges or ()] or None,
             "modes": [self._mode_dict(mode, is_sparse) for mode in self.modes],
         }
         return {key: value for key, value in data.items() if value is not None}
@@ -205,9 +204,9 @@ class System:
         flow = mode.sparse_flow()
         data: dict[str, Any] = {"name": str(mode.name)} if mode.name else {}
         if is_sparse:
-            data["flow"] = {self.variables[i]: row(entries) for i, entries in flow.items()}
+            data[mode.kind] = {self.variables[i]: row(entries) for i, entries in flow.items()}
         else:
-            data["flow"] = [row(flow.get(i, ())) for i in range(self.dimension)]
+            data[mode.kind] = [row(flow.get(i, ())) for i in range(self.dimension)]
         if mode.cone.support is not None:
             data["support"] = [self.variables[k] for k in mode.cone.support]
         if mode.cone.rows:
@@ -220,7 +219,14 @@ class System:
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
-        return f"<System{name}: dimension {self.dimension}, {len(self.modes)} modes, positivity {self.positivity}>"
+        sizes = f"{len(self.modes)} modes" + (f", {len(self.locations)} locations" if self.edges else "")
+        return f"<System{name}: dimension {self.dimension}, {sizes}, positivity {self.positivity}>"
+
+
+def stacked(groups: Sequence[Matrix]) -> Matrix:
+    """The form in which engines hold a function: m rows for each location in turn, its last repeated to fill them."""
+    m = max(map(len, groups))
+    return tuple(piece for group in groups for piece in (*group, *group[-1:] * (m - len(group))))
 
 
 def _as_modes(given: Any) -> tuple[Mode, ...]:

@@ -63,7 +63,7 @@ class Scene:
 
     @cached_property
     def flows(self) -> Array:
-        return np.array([[list(map(to_float, row)) for row in mode.flow] for mode in self.system.modes])
+        return np.array([[list(map(to_float, row)) for row in mode.matrix] for mode in self.system.modes])
 
     @cached_property
     def walls(self) -> Array:

@@ -20,7 +20,7 @@ from exactlyap.verifier.evidence import Line
 def certify(system: System, finding: Finding) -> Result:
     """The only source of certified results: each is made from what the checker says that it proved."""
     if isinstance(finding, Found):
-        claim, proof = _function_claim(finding)
+        claim, proof = _function_claim(system, finding)
     else:
         claim, proof = {"status": str(finding.status)}, _refutation_proof(finding)
         if finding.max_pieces is not None:
@@ -31,7 +31,12 @@ def certify(system: System, finding: Finding) -> Result:
             claim["rate"] = numeral(finding.rate)
     # Format 1 wherever it serves, as checkers that read only that are in people's hands.
     is_newer = finding.validity.has_remainders if isinstance(finding, Found) else finding.rate is not None
-    data = {"format": 2 if is_newer else 1, "system": system.to_dict(), "claim": claim, "proof": proof}
+    data = {
+        "format": 2 if is_newer or not system.is_plain else 1,
+        "system": system.to_dict(),
+        "claim": claim,
+        "proof": proof,
+    }
     if isinstance(finding, Found) and (remarks := _remarks(system, finding)):
         data["remarks"] = remarks
     try:
@@ -54,7 +59,7 @@ def with_lower_bound(found: Result, lower: Result | None) -> Result:
 
 def _remarks(system: System, found: Found) -> dict[str, Any]:
     remarks: dict[str, Any] = {}
-    if found.witnesses and system.dimension == 2:
+    if found.witnesses and system.dimension == 2 and len(system.locations) == 1:
         remarks["witnesses"] = [list(map(str, point)) for point in found.witnesses]
     if cover := coverage(system).cover:
         remarks["cover"] = cover
@@ -63,7 +68,10 @@ def _remarks(system: System, found: Found) -> dict[str, Any]:
 
 def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
     d = len(proved.variables)
-    rows = tuple(dense(((k, _exact(value)) for k, value in piece.items()), d) for piece in proved.pieces or ())
+    groups = [
+        tuple(dense(((k, _exact(value)) for k, value in piece.items()), d) for piece in group)
+        for group in proved.pieces or ()
+    ]
     covers = None
     if proved.is_covered is not None:
         covers = ALL_TRAJECTORIES if proved.is_covered else WITHIN_DOMAINS
@@ -73,7 +81,8 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         certificate=Certificate(
             {key: _lowered(part) if key in ("claim", "proof") else part for key, part in _lowered(data).items()}
         ),
-        function=Function.from_exact(rows, proved.variables) if rows else None,
+        function=Function.from_groups(groups, proved.variables, proved.locations) if groups else None,
+        growth_factor=_exact(proved.growth_factor),
         decay_rate=_exact(proved.decay_rate),
         overshoot=_exact(proved.overshoot),
         epsilon=_exact(proved.epsilon),
@@ -82,7 +91,7 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         lower_bound=proved.lower_bound,
         rule=proved.rule,
         stability=proved.stability,
-        time=checker.TIME,
+        time=proved.time,
         covers=covers,
         modes_at_fault=proved.instability.modes if proved.instability else None,
         cause=proved.instability.cause if proved.instability else None,
@@ -101,13 +110,24 @@ def _exact(number: checker.Number | None) -> Rational | None:
     return None if number is None else mpq(number.numerator, number.denominator)
 
 
-def _function_claim(found: Found) -> tuple[dict[str, Any], dict[str, Any]]:
+def _function_claim(system: System, found: Found) -> tuple[dict[str, Any], dict[str, Any]]:
     validity = found.validity
-    pieces = Function.from_exact(found.pieces, ()).to_rows()
-    claim = {"status": "found", "pieces": pieces, "decay_rate": numeral(validity.decay_rate)}
-    positivity = [[a, weights, walls] for a, _, weights, walls in map(_integer_line, validity.positivity)]
-    decrease = list(map(_integer_line, validity.decrease))
-    return claim, {"rule": "function", "mu": numeral(validity.mu), "positivity": positivity, "decrease": decrease}
+    claim = {"status": "found", "pieces": Function.of(system, found.pieces).to_rows()}
+    proof: dict[str, Any] = {"rule": "function", "mu": numeral(validity.mu)}
+    proof["positivity"] = list(map(_bound_line, validity.positivity))
+    if system.time != "discrete":
+        claim["decay_rate"] = numeral(validity.decay_rate)
+        proof["decrease"] = list(map(_integer_line, validity.decrease))
+    if system.time != "continuous":
+        claim["growth_factor"] = numeral(validity.growth_factor)
+        proof["jumps"] = [line and _bound_line(line) for line in validity.jumps]
+    return claim, proof
+
+
+def _bound_line(line: Line) -> list[Any]:
+    """The checker adds up b by itself."""
+    a, _, weights, walls = _integer_line(line._replace(b=0))
+    return [a, weights, walls]
 
 
 def _integer_line(line: Line) -> list[Any]:

@@ -10,7 +10,7 @@ from exactlyap.deadline import Deadline
 from exactlyap.errors import OutOfTime
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Integer, Rational, decimal_exponent, mpq, mpz, nearest_integer, primitive
-from exactlyap.model.system import System
+from exactlyap.model.system import System, stacked
 from exactlyap.proofs.findings import Found
 from exactlyap.verifier import verify_pieces
 from exactlyap.verifier.evidence import Validity
@@ -35,20 +35,25 @@ def rounded(pieces: Matrix, size: Integer, by_column: bool = False) -> Matrix:
     units = [mpz(10) ** (max(shifts) - shift) for shift in shifts]
     flat = primitive([nearest_integer(v * f) * u for piece in pieces for v, f, u in zip(piece, factors, units)])
     width = len(tops)
-    return tuple(dict.fromkeys(tuple(map(mpq, flat[k : k + width])) for k in range(0, len(flat), width)))
+    return tuple(tuple(map(mpq, flat[k : k + width])) for k in range(0, len(flat), width))
+
+
+def without_repeats(system: System, pieces: Matrix) -> Matrix:
+    return stacked([tuple(dict.fromkeys(group)) for group in system.split(pieces)])
 
 
 def shorten(
     system: System, found: Found, deadline: Deadline, guided: bool = True, most_overshoot: Rational | None = None
 ) -> Found:
     """The shortest valid rounding that a bounded search meets, without the pieces that are maximal nowhere."""
-    cost = len(found.validity.decrease) + len(found.validity.positivity)
+    cost = len(found.validity.decrease) + len(found.validity.positivity) + len(found.validity.jumps)
     cost *= max(1, system.dimension // _PLAIN_DIMENSION) ** 3
     trials = (_PLANAR_BUDGET if system.dimension == 2 else _BUDGET) // cost
     best = found
 
     def attempt(pieces: Matrix) -> bool:
         nonlocal best
+        pieces = without_repeats(system, pieces)
         validity = verify_pieces(system, pieces, deadline, guided=guided)
         if not isinstance(validity, Validity):
             return False
@@ -100,6 +105,8 @@ def _cost(pieces: Sequence[Sequence[Rational]]) -> tuple[int, int]:
 
 
 def _active_pieces(system: System, found: Found) -> Matrix:
+    if not system.is_plain:
+        return found.pieces
     count, lines = len(found.pieces), found.validity.decrease
     needed = {at % count for at, line in enumerate(lines) if line.a}
     if system.regions != list(system.cones):  # a piece may serve in a gap between the domains

@@ -20,10 +20,10 @@ def verify_pieces(
     may_round: bool = False,
     stats: Stats | None = None,
 ) -> Validity | Counterexample:
-    """Decide C1 and C2 exactly. With `guided`, floating point may propose the bases of the LPs.
+    """Decide C1 and C2 exactly, for `stacked` pieces. With `guided`, floating point may propose the bases of the LPs.
 
     With `may_round`, a large function gets lines with remainders, which leave the last word to the checker.
     """
-    if system.dimension == 2 and (verdict := verify_by_sweep(system, pieces, deadline)) is not None:
+    if system.dimension == 2 and system.is_plain and (verdict := verify_by_sweep(system, pieces, deadline)) is not None:
         return verdict
     return verify_by_simplex(system, pieces, deadline, guided=guided, may_round=may_round, stats=stats)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -13,7 +13,8 @@ from exactlyap.exact.linear import dense, opposite, sparse, sparse_dot
 from exactlyap.exact.rational import Rational, Vector, mpq, nearest_integer, primitive
 from exactlyap.exact.simplex import Infeasible, Row, Simplex
 from exactlyap.model.cone import Cone
-from exactlyap.model.system import Mode, Positivity, System
+from exactlyap.model.mode import Mode
+from exactlyap.model.system import Positivity, System
 
 _SECONDS = 0.3  # for each of the two searches; without an answer, a claim is only worded more narrowly
 _LARGEST_DIMENSION = 200  # beyond, the searches would only use up their time
@@ -22,11 +23,12 @@ _NUDGE = 3  # how far a point is moved off a flat domain; further succeeds soone
 
 @dataclass(frozen=True)
 class Coverage:
-    """`cover` is the remark of docs/certificates.md. `way_out` is a point, and the mode that leaves there."""
+    """`cover` is the remark of docs/certificates.md. `way_out` is a point, and the flow that leaves there."""
 
-    cover: list[object] | None = None
+    cover: object = None
     gap: Vector | None = None
     way_out: tuple[Vector, int] | None = None
+    location: int = 0  # of those
 
 
 def coverage(system: System) -> Coverage:
@@ -36,28 +38,35 @@ def coverage(system: System) -> Coverage:
 
 
 def _survey(system: System) -> Coverage:
-    if any(cone.is_whole_space for cone in system.cones):
+    covers: dict[str, object] = {name: [] for name in system.locations}
+    covering, leaving = Deadline(_SECONDS), None
+    for location, cones in enumerate(system.cones_at):
+        if any(cone.is_whole_space for cone in cones):
+            continue
+        known = Coverage()
+        if system.positivity is Positivity.EVERYWHERE:  # under `domains`, gaps are meant
+            with suppress(OutOfTime):
+                known = cover_or_gap(system, covering, location)
+        if known.cover is None:
+            with suppress(OutOfTime):
+                leaving = find_way_out(system, Deadline(_SECONDS), location)
+            return Coverage(None, known.gap, leaving, location)
+        covers[system.locations[location]] = known.cover
+    if not any(covers.values()):
         return Coverage()
-    known = Coverage()
-    if system.positivity is Positivity.EVERYWHERE:  # under `domains`, gaps are meant
-        with suppress(OutOfTime):
-            known = cover_or_gap(system, Deadline(_SECONDS))
-    if known.cover is None:
-        with suppress(OutOfTime):
-            known = Coverage(None, known.gap, find_way_out(system, Deadline(_SECONDS)))
-    return known
+    return Coverage(covers if len(covers) > 1 else covers[system.locations[0]])
 
 
-def cover_or_gap(system: System, deadline: Deadline) -> Coverage:
+def cover_or_gap(system: System, deadline: Deadline, location: int = 0) -> Coverage:
     """Gaps are open, so flat domains cannot close one.
 
     Each step takes a point of an open cone and, if a domain holds it, splits the rest by that domain's walls.
     In a cone, row·x ≤ −1 is as good as row·x < 0.
     """
-    d = system.dimension
-    solid = [c for c in system.cones if len(c.axes) == d and not any(wall.opposite for wall in c.walls)]
+    d, cones = system.dimension, system.cones_at[location]
+    solid = [c for c in cones if len(c.axes) == d and not any(wall.opposite for wall in c.walls)]
     if not solid:
-        return Coverage(gap=_clear_of_flats(system, (1,) * d, deadline))
+        return Coverage(gap=_clear_of_flats(cones, (1,) * d, deadline))
     if d > _LARGEST_DIMENSION:
         return Coverage()
     cells, steps = [Simplex(d, deadline=deadline)], list[object]()
@@ -70,29 +79,31 @@ def cover_or_gap(system: System, deadline: Deadline) -> Coverage:
             continue
         cone = next((cone for cone in solid if cone.holds(outcome.point)), None)
         if cone is None:
-            return Coverage(gap=_clear_of_flats(system, outcome.point, deadline))
-        steps.append(system.cones[cone][0])
+            return Coverage(gap=_clear_of_flats(cones, outcome.point, deadline))
+        steps.append(cones[cone][0].mode)
         for wall in filter(None, cone.rows):
             cells.append(_with(cell, Row(wall, -1)))
             cell.add(Row(opposite(wall), -1))
     return Coverage(cover=steps)
 
 
-def find_way_out(system: System, deadline: Deadline) -> tuple[Vector, int] | None:
-    """A point x in the domain of a mode, such that x + hAx is in no domain for any small h > 0."""
-    for q, mode in enumerate(system.modes):  # a flat domain is mostly left everywhere, at any dimension
+def find_way_out(system: System, deadline: Deadline, location: int = 0) -> tuple[Vector, int] | None:
+    """A point x in the domain of a flow, such that x + hAx is in no domain for any small h > 0."""
+    cones = system.cones_at[location]
+    flows = [(q, system.modes[q]) for _, _, q in system.outgoing[location] if not system.modes[q].is_map]
+    for q, mode in flows:  # a flat domain is mostly left everywhere, at any dimension
         deadline.check()
         point = mode.cone.shape(deadline).inside
-        if any(point) and _entered(system, mode, point) is None:
+        if any(point) and _entered(cones, mode, point) is None:
             return point, q
-    for q, mode in enumerate(system.modes if system.dimension <= _LARGEST_DIMENSION else ()):
+    for q, mode in flows if system.dimension <= _LARGEST_DIMENSION else ():
         cells = [Simplex(system.dimension, [Row(opposite(wall), 0) for wall in mode.cone.all_rows], deadline)]
         while cells:
             deadline.check()
             cell = cells.pop()
             if isinstance(outcome := cell.maximize(), Infeasible):
                 continue
-            if (cone := _entered(system, mode, outcome.point)) is None:
+            if (cone := _entered(cones, mode, outcome.point)) is None:
                 return primitive(outcome.point), q
             for wall in cone.all_rows:  # x is beyond the wall, or is on it and moves outwards
                 slope = sparse(mode.derivative(dense(wall, system.dimension)))
@@ -102,10 +113,10 @@ def find_way_out(system: System, deadline: Deadline) -> tuple[Vector, int] | Non
     return None
 
 
-def _entered(system: System, mode: Mode, point: Sequence[Rational]) -> Cone | None:
+def _entered(cones: Iterable[Cone], mode: Mode, point: Sequence[Rational]) -> Cone | None:
     """A domain that the flow is in for a moment, to first order."""
     velocity = mode.velocity(point)
-    for cone in filter(lambda cone: cone.holds(point), (mode.cone, *system.cones)):
+    for cone in filter(lambda cone: cone.holds(point), (mode.cone, *cones)):
         if all(sparse_dot(wall, point) > 0 or sparse_dot(wall, velocity) >= 0 for wall in cone.all_rows):
             return cone
     return None
@@ -117,13 +128,13 @@ def _with(cell: Simplex, *rows: Row) -> Simplex:
     return part
 
 
-def _clear_of_flats(system: System, start: Vector, deadline: Deadline) -> Vector:
+def _clear_of_flats(cones: Iterable[Cone], start: Vector, deadline: Deadline) -> Vector:
     """A short point near `start` that no flat domain holds either."""
     largest, size, generator = max(map(abs, start)) or 1, 1, random.Random(0)
     while True:
         deadline.check()
         near = [nearest_integer(mpq(value) * size / largest) for value in start]
         for point in (near, [value + generator.randint(-_NUDGE, _NUDGE) for value in near]):
-            if any(point) and not system.modes_at(point):
+            if any(point) and not any(cone.holds(point) for cone in cones):
                 return primitive(point)
         size *= 2

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from exactlyap.exact.linear import Matrix, dot
-from exactlyap.exact.rational import ONE, Rational, Vector, mpq, primitive
+from exactlyap.exact.rational import ONE, ZERO, Rational, Vector, mpq, primitive, to_float
+from exactlyap.model.graph import Edge
 from exactlyap.model.result import Counterexample
 from exactlyap.model.system import Positivity, System
 
 Multipliers = Sequence[tuple[int, Rational]]
+
+_LEAST_FACTOR = 0.01  # a faster contraction is not worth more pieces
 
 
 class Line(NamedTuple):
     """Multipliers y on pieces and z on domain rows, for one identity of docs/certificates.md.
 
     Positivity: Σ y_j c_j ∓ a·e_k = Hᵀz, and b = Σ y_j. Decrease: −a·Aᵀc_i − b·c_i = Σ y_j (c_i − c_j) + Hᵀz.
+    A jump to the piece c: Σ y_j c_j − a·Rᵀc = Hᵀz, and b = Σ y_j.
     """
 
     a: Rational
@@ -28,46 +33,72 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Validity:
-    """`decrease` has a line for each piece under the first mode, then under the second, and so on."""
+    """The lines go location by location, edge by edge, and piece by piece of the edge's target."""
 
     positivity: list[Line]
-    decrease: list[Line]
+    decrease: list[Line]  # for the flows
     decay_rate: Rational  # V' ≤ −decay_rate·V
     mu: Rational  # V(x) ≥ μ‖x‖∞
     has_remainders: bool = False  # the identities then hold only nearly, and it takes the checker to say that is enough
+    jumps: Sequence[Line | None] = ()  # for the maps; None where the line of the opposite piece serves
+    growth_factor: Rational = 0  # V(Rx) ≤ growth_factor·V(x)
 
     @staticmethod
-    def of(positivity: list[Line], decrease: list[Line]) -> Validity:
+    def of(positivity: list[Line], decrease: list[Line], jumps: Sequence[Line | None] = ()) -> Validity:
         """With the best rate that exact lines give. If no trajectory exists every rate holds, and it is 1."""
         rate = min((mpq(line.b) / line.a for line in decrease if line.a), default=ONE)
         mu = min((mpq(line.a) / line.b for line in positivity if line.b), default=ONE)
-        return Validity(positivity, decrease, rate, mu)
+        factor = max((mpq(line.b) / line.a for line in jumps if line), default=ZERO)
+        return Validity(positivity, decrease, rate, mu, jumps=jumps, growth_factor=factor)
+
+    @property
+    def pace(self) -> Rational:
+        """The decay rate, or for maps alone about that of one step."""
+        return self.decay_rate if self.decrease else pace_of(to_float(self.growth_factor))
 
     def faster_by(self, rate: Rational) -> Validity:
-        """For the flows A − rate·I in place of A."""
+        """For the system of which this one is `shifted` by `rate`."""
+        if not self.decrease:
+            jumps = [line and line._replace(a=mpq(line.a) / rate) for line in self.jumps]
+            return replace(self, jumps=jumps, growth_factor=self.growth_factor * rate)
         lines = [Line(a, b + a * rate, pieces, walls) for a, b, pieces, walls in self.decrease]
         return replace(self, decrease=lines, decay_rate=self.decay_rate + rate)
 
 
-def violation_at(system: System, pieces: Matrix, point: Vector) -> Counterexample | None:
+def pace_of(growth_factor: float) -> mpq:
+    return mpq(-math.log(max(growth_factor, _LEAST_FACTOR)))
+
+
+def violation_at(system: System, pieces: Matrix, point: Vector, location: int = 0) -> Counterexample | None:
     """How condition (1) fails at a point, straight from its definition."""
-    modes = system.modes_at(point)
-    if not any(point) or not (modes or system.positivity is Positivity.EVERYWHERE):
+    edges, groups = system.edges_at(point, location), system.split(pieces)
+    if not any(point) or not (edges or system.positivity is Positivity.EVERYWHERE):
         return None
-    values = [dot(piece, point) for piece in pieces]
+    values = [dot(piece, point) for piece in groups[location]]
     top = max(values)
     maximal = [i for i, value in enumerate(values) if value == top]
     if top <= 0:
-        return not_positive_at(system, pieces, point)
-    for q in modes:
-        velocity = system.modes[q].velocity(point)
-        for i in maximal:
-            if dot(pieces[i], velocity) >= 0:
-                return Counterexample(primitive(point), i, "decrease", q)
+        return not_positive_at(system, groups[location], point, location)
+    for edge in edges:
+        mode = system.modes[edge.mode]
+        image = mode.velocity(point)
+        if mode.is_map:
+            failing = maximal if any(dot(piece, image) >= top for piece in groups[edge.target]) else []
+        else:
+            failing = [i for i in maximal if dot(groups[location][i], image) >= 0]
+        if failing:
+            return rising_at(system, edge, point, failing[0])
     return None
 
 
-def not_positive_at(system: System, pieces: Matrix, point: Vector) -> Counterexample:
+def rising_at(system: System, edge: Edge, point: Vector, piece: int) -> Counterexample:
+    source, target = system.locations[edge.source], system.locations[edge.target]
+    return Counterexample(primitive(point), piece, "decrease", edge.mode, source, target)
+
+
+def not_positive_at(system: System, pieces: Matrix, point: Vector, location: int = 0) -> Counterexample:
+    """`pieces` are those of the location."""
     values = [dot(piece, point) for piece in pieces]
-    modes = system.modes_at(point) if system.positivity is Positivity.DOMAINS else []
-    return Counterexample(primitive(point), values.index(max(values)), "positivity", modes[0] if modes else None)
+    modes = system.modes_at(point, location) if system.positivity is Positivity.DOMAINS else []
+    mode = modes[0] if modes else None
+    return Counterexample(primitive(point), values.index(max(values)), "positivity", mode, system.locations[location])

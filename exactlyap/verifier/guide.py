@@ -6,7 +6,7 @@ the exact simplex takes over.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from operator import mul
 from typing import NamedTuple
 
@@ -19,8 +19,9 @@ from exactlyap.floating import batched_lp
 from exactlyap.floating.arrays import Array, Indices, float_matrix, padded, scaled_floats, unit_rows
 from exactlyap.floating.batched_lp import Optima
 from exactlyap.model.cone import Cone
+from exactlyap.model.mode import Mode
 from exactlyap.model.system import System
-from exactlyap.verifier.evidence import Line
+from exactlyap.verifier.evidence import Line, Multipliers
 
 _LARGEST_BATCH = 4_000  # LPs at once; more save calls, and take more memory
 _CLEARLY_INVALID = 1e-6  # a rate above this is not put down to rounding; smaller gives up on more valid functions
@@ -66,10 +67,10 @@ class Guide:
                 lines[key] = line._replace(b=-line.b)
         return lines
 
-    def rates(self, estimates: bool = False) -> dict[tuple[int, int], Line]:
-        """With `estimates`, the line of a facet has the floating-point multipliers themselves, and a = 1."""
+    def rates(self, numbers: Sequence[int], estimates: bool = False) -> dict[tuple[int, int], Line]:
+        """For these flows. With `estimates`, a line has the floating-point multipliers themselves, and a = 1."""
         modes, d = self.system.modes, self.d
-        plain = [q for q, mode in enumerate(modes) if _is_plain(mode.cone)]
+        plain = [q for q in numbers if _is_plain(modes[q].cone)]
         usable = np.flatnonzero(np.abs(self.pieces).max(axis=1) > _SMALLEST_PIECE).tolist()
         keys = [(q, i) for q in plain for i in usable]
         if not keys:
@@ -78,7 +79,7 @@ class Guide:
         exact_walls = {q: self._exact_walls(modes[q].cone) for q in plain}
         flows = {}
         for q in plain:
-            flat, scale = integers([value for column in zip(*modes[q].flow) for value in column])
+            flat, scale = integers([value for column in zip(*modes[q].matrix) for value in column])
             flows[q] = [flat[k * d : (k + 1) * d] for k in range(d)], scale
         lines: dict[tuple[int, int], Line] = {}
         for start in range(0, len(keys), _LARGEST_BATCH):
@@ -99,27 +100,64 @@ class Guide:
                     lines[q, i] = Line(line.a * flows[q][1] * self.scales[i], line.b, line.pieces, line.walls)
         return lines
 
+    def images(self, mode: Mode, targets: Matrix, needed: list[int], estimates: bool) -> dict[int, Line]:
+        """For the needed pieces of a map's target. `estimates` is as for `rates`."""
+        lines: dict[int, Line] = {}
+        if not _is_plain(mode.cone):
+            return lines
+        walls, exact_walls = self._walls([mode.cone]), self._exact_walls(mode.cone)
+        matrix, wall_lengths = self._whitened(mode)
+        for start in range(0, len(needed), _LARGEST_BATCH):
+            batch = needed[start : start + _LARGEST_BATCH]
+            if not estimates:
+                forms = [integers(mode.derivative(targets[j])) for j in batch]
+                optima = self._propose([form for form, _ in forms], walls[[0] * len(batch)], None)
+                for j, (form, scale), basis in zip(batch, forms, optima.basis.tolist()):
+                    if line := self._line(basis, form, exact_walls, None):
+                        lines[j] = Line(line.a * scale, -line.b, line.pieces, line.walls)
+                continue
+            with np.errstate(all="ignore"):
+                slopes = np.array([[to_float(value / self.size) for value in targets[j]] for j in batch]) @ matrix
+                optima = batched_lp.maximize(
+                    self.pieces, unit_rows(slopes), walls[[0] * len(batch)], None, deadline=self.deadline
+                )
+                duals = optima.duals * np.linalg.norm(slopes, axis=1)[:, None]
+            for at in np.flatnonzero(np.isfinite(duals).all(axis=1) & (optima.value < batched_lp.BOX / 4)).tolist():
+                pieces, on_walls = self._estimated(zip(optima.basis[at].tolist(), duals[at].tolist()), wall_lengths)
+                lines[batch[at]] = Line(1, sum(y for _, y in pieces), pieces, on_walls)
+        return lines
+
     def _estimated_lines(self, keys: list[tuple[int, int]], optima: Optima) -> dict[tuple[int, int], Line]:
-        """The LPs had unit objectives and unit walls, so their duals are scaled back."""
-        first_wall, lines = self.count + 2 * self.d, {}
-        flows, walls = {}, {}
-        for q in {q for q, _ in keys}:
-            mode = self.system.modes[q]
-            flows[q] = np.array([[to_float(value) for value in row] for row in mode.flow]) @ self.whitening
-            rows = np.reshape([[to_float(value / self.size) for value in row] for row in mode.domain], (-1, self.d))
-            walls[q] = np.linalg.norm(rows @ self.whitening, axis=1).tolist()
-        lengths = np.linalg.norm([self.floats[i] @ flows[q] for q, i in keys], axis=1)
+        """The LPs had unit objectives, so their duals are scaled back."""
+        whitened, lines = {q: self._whitened(self.system.modes[q]) for q in {q for q, _ in keys}}, {}
+        lengths = np.linalg.norm([self.floats[i] @ whitened[q][0] for q, i in keys], axis=1)
         duals, is_usable = optima.duals * lengths[:, None], np.isfinite(optima.value) & (optima.value < 0)
         is_usable &= np.isfinite(duals).all(axis=1)
         for at in np.flatnonzero(is_usable).tolist():
-            q, (own, *others) = keys[at][0], zip(optima.basis[at].tolist(), duals[at].tolist())
-            pieces = [(k, mpq(y)) for k, y in others if k < self.count and y > 0]
-            on_walls = [
-                (k - first_wall, mpq(z / walls[q][k - first_wall])) for k, z in others if k >= first_wall and z > 0
-            ]
+            own, *others = zip(optima.basis[at].tolist(), duals[at].tolist())
+            pieces, on_walls = self._estimated(others, whitened[keys[at][0]][1])
             if (rate := -mpq(own[1]) - sum(y for _, y in pieces)) > 0:
                 lines[keys[at]] = Line(1, rate, pieces, on_walls)
         return lines
+
+    def _whitened(self, mode: Mode) -> tuple[Array, list[float]]:
+        """The matrix as it acts on the LPs' points, and the lengths that the walls had before they became units."""
+        rows = np.reshape([[to_float(value / self.size) for value in row] for row in mode.domain], (-1, self.d))
+        with np.errstate(all="ignore"):
+            matrix = np.array([[to_float(value) for value in row] for row in mode.matrix]) @ self.whitening
+            return matrix, np.linalg.norm(rows @ self.whitening, axis=1).tolist()
+
+    def _estimated(
+        self, duals: Iterable[tuple[int, float]], wall_lengths: list[float]
+    ) -> tuple[Multipliers, Multipliers]:
+        """Of the pieces, and of the walls."""
+        first_wall, pieces, walls = self.count + 2 * self.d, [], []
+        for k, y in duals:
+            if y > 0 and k < self.count:
+                pieces.append((k, mpq(y)))
+            elif y > 0 and k >= first_wall and wall_lengths[k - first_wall]:
+                walls.append((k - first_wall, mpq(y) / mpq(wall_lengths[k - first_wall])))
+        return pieces, walls
 
     def is_attained(self, q: int, i: int) -> bool:
         """Whether the proposed basis is exactly a vertex, so that its bound on the rate is the rate itself."""

@@ -1,4 +1,4 @@
-"""The verifier for any dimension: an exact LP for each axis (C1), and for each piece and mode (C2)."""
+"""The verifier for any dimension: an exact LP for each axis (C1), and for each edge and piece (C2)."""
 
 from __future__ import annotations
 
@@ -6,13 +6,15 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from exactlyap.deadline import NEVER, Deadline
-from exactlyap.exact.linear import Matrix, sparse
-from exactlyap.exact.rational import ONE, Rational, mpq
+from exactlyap.exact.linear import Matrix, SparseRow, dot, negated, sparse
+from exactlyap.exact.rational import ONE, Rational, Vector, mpq
 from exactlyap.exact.simplex import Optimal, Row, Simplex, Unbounded
 from exactlyap.model.cone import Cone
+from exactlyap.model.graph import Edge
+from exactlyap.model.mode import Mode
 from exactlyap.model.result import Counterexample, Stats
 from exactlyap.model.system import System
-from exactlyap.verifier.evidence import Line, Validity, not_positive_at
+from exactlyap.verifier.evidence import Line, Validity, not_positive_at, rising_at
 from exactlyap.verifier.remainders import with_remainders
 
 if TYPE_CHECKING:
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 _FEWEST_PIECES_TO_GUIDE = 6  # with fewer, the exact simplex is done before NumPy has started
 _LARGEST_GUIDED_DIMENSION = 24  # beyond, dense exact solves cost more than the sparse pivots that they save
 _MOST_EXACT_WORK = 500_000  # lines times d²: about a second of exact solves, for a certificate of format 1
+_MOST_EXACT_WORK_IN_FORMAT_2 = 10_000  # where exact lines gain nothing but a little of the rate
 
 
 class _Sublevel:
@@ -35,25 +38,27 @@ class _Sublevel:
         rows = [Row(enumerate(self.cone.restrict(piece)), 1) for piece in self.pieces]
         return Simplex(len(self.cone.axes), [*rows, *self.cone.constraints], self.deadline)
 
-    def extent(self, axis: int, sign: int) -> Line | Unbounded:
-        outcome = self.lp.maximize(((axis, sign),))
+    def extent(self, form: SparseRow) -> tuple[Line, Vector] | Unbounded:
+        """The line that bounds a form on the cone's own axes, and a point that attains the bound."""
+        outcome = self.lp.maximize(form)
         if isinstance(outcome, Unbounded):
             return outcome
         assert isinstance(outcome, Optimal)  # the origin is feasible
-        return self._line(ONE, outcome.value, outcome.multipliers, None)
+        return self._line(ONE, outcome.value, outcome.multipliers, None), self.cone.embed(outcome.point)
 
-    def worst_rate(self, system: System, i: int, q: int) -> Line | Counterexample:
+    def worst_rate(self, mode: Mode, i: int) -> Line | Vector:
+        """The line, or a point where the piece does not decrease."""
         if self._facet is None or self._facet[0] != i:
             self._facet = i, self.lp.copy()
             self._facet[1].add(Row(enumerate(self.cone.restrict(self.pieces[i])), 1, equality=True))
         lp = self._facet[1]
-        outcome = lp.maximize(sparse(self.cone.restrict(system.modes[q].derivative(self.pieces[i]))))
+        outcome = lp.maximize(sparse(self.cone.restrict(mode.derivative(self.pieces[i]))))
         assert not isinstance(outcome, Unbounded)  # V is positive, so the polytope is bounded
         if not isinstance(outcome, Optimal):
             value = sum(y for row, y in outcome.multipliers.items() if not 0 <= row - len(self.pieces) < self._walls)
             return self._line(0, -value, outcome.multipliers, i)
         if outcome.value >= 0:
-            return Counterexample(self.cone.embed(outcome.point), i, "decrease", q)
+            return self.cone.embed(outcome.point)
         return self._line(ONE, -outcome.value, outcome.multipliers, i)
 
     @property
@@ -69,6 +74,93 @@ class _Sublevel:
         return Line(a, b, weights, walls)
 
 
+class _Fails(Exception):
+    def __init__(self, counterexample: Counterexample) -> None:
+        self.counterexample = counterexample
+
+
+class _Location:
+    """The lines of one location's function. Each method raises `_Fails` if there are none."""
+
+    def __init__(
+        self, system: System, number: int, pieces: Matrix, guided: bool, stats: Stats, deadline: Deadline
+    ) -> None:
+        self.system, self.number, self.pieces, self.stats, self.deadline = system, number, pieces, stats, deadline
+        self.guide = _guide(system, pieces, deadline) if guided else None
+        cones = (*system.regions_at(number), *system.cones_at[number])
+        self.sublevels = {cone: _Sublevel(cone, pieces, deadline) for cone in cones}
+
+    def positivity(self) -> list[Line]:
+        lines = []
+        for cone in self.system.regions_at(self.number):
+            proposed = self.guide.extents(cone) if self.guide else {}
+            for axis, sign in ((axis, sign) for axis in range(len(cone.axes)) for sign in (1, -1)):
+                self.deadline.check()
+                self.stats.lps += 1
+                if (line := proposed.get((axis, sign))) is None:
+                    extent = self.sublevels[cone].extent(((axis, sign),))
+                    if isinstance(extent, Unbounded):
+                        raise _Fails(not_positive_at(self.system, self.pieces, cone.embed(extent.ray), self.number))
+                    line = extent[0]
+                lines.append(line)
+        return lines
+
+    def decrease(self, rounds: bool) -> list[Line]:
+        modes, guide, count = self.system.modes, self.guide, len(self.pieces)
+        flows = [edge.mode for edge in self.system.outgoing[self.number] if not modes[edge.mode].is_map]
+        lines = guide.rates(flows, estimates=rounds) if guide else {}
+        bounds = {key: mpq(line.b) / line.a for key, line in lines.items() if line.a and not rounds}
+        self.stats.lps += len(lines)
+        slowest = None
+        groups = self.system.cones_at[self.number].values()
+        pending = [(q, i) for edges in groups for i in range(count) for _, _, q in edges if not modes[q].is_map]
+        if guide and guide.suspect:
+            pending.insert(0, guide.suspect)
+        # A proposed basis only bounds its rate from below, so the smallest of those must be attained or solved again.
+        for q, i in [key for key in pending if key not in lines] + sorted(bounds, key=bounds.__getitem__):
+            if (q, i) in bounds and slowest is not None and bounds[q, i] >= slowest:
+                break
+            if guide and (q, i) in bounds and guide.is_attained(q, i):
+                break
+            self.deadline.check()
+            self.stats.lps += 1
+            outcome = self.sublevels[modes[q].cone].worst_rate(modes[q], i)
+            if not isinstance(outcome, Line):
+                raise _Fails(rising_at(self.system, Edge(self.number, self.number, q), outcome, i))
+            lines[q, i] = outcome
+            if outcome.a and (slowest is None or outcome.b < slowest):
+                slowest = outcome.b
+        return [lines[q, i] for q in flows for i in range(count)]
+
+    def jumps(self, edge: Edge, target: _Location, rounds: bool, attained: Rational) -> list[Line | None]:
+        """Proposed lines that are worse than a factor already `attained` are solved again, unless the lines round."""
+        mode = self.system.modes[edge.mode]
+        is_even = mode.cone.is_whole_space and None not in self.mirrors
+        needed = [j for j, mirror in enumerate(target.mirrors) if not (is_even and mirror is not None and mirror < j)]
+        lines = self.guide.images(mode, target.pieces, needed, estimates=rounds) if self.guide else {}
+        self.stats.lps += len(lines)
+        bounds = {j: mpq(lines[j].b) / lines[j].a if j in lines else ONE for j in needed}
+        for j in sorted(needed, key=bounds.__getitem__, reverse=True):
+            if bounds[j] < 1 and (rounds or bounds[j] <= attained):
+                break
+            self.deadline.check()
+            self.stats.lps += 1
+            extent = self.sublevels[mode.cone].extent(sparse(mode.cone.restrict(mode.derivative(target.pieces[j]))))
+            assert not isinstance(extent, Unbounded)  # V is positive, so the polytope is bounded
+            lines[j], point = extent
+            if lines[j].b >= 1:
+                values = [dot(piece, point) for piece in self.pieces]
+                raise _Fails(rising_at(self.system, edge, point, values.index(max(values))))
+            attained = max(attained, lines[j].b)
+        return [lines.get(j) for j in range(len(target.pieces))]
+
+    @cached_property
+    def mirrors(self) -> list[int | None]:
+        """For each piece c, the last place of −c, as the checker finds it."""
+        places = {piece: i for i, piece in enumerate(self.pieces)}
+        return [places.get(negated(piece)) for piece in self.pieces]
+
+
 def verify_by_simplex(
     system: System,
     pieces: Matrix,
@@ -78,44 +170,23 @@ def verify_by_simplex(
     may_round: bool = False,
     stats: Stats | None = None,
 ) -> Validity | Counterexample:
-    stats = stats or Stats()
-    guide = _guide(system, pieces, deadline) if guided else None
-    sublevels = {cone: _Sublevel(cone, pieces, deadline) for cone in (*system.regions, *system.cones)}
-
-    positivity = []
-    for cone in system.regions:
-        proposed = guide.extents(cone) if guide else {}
-        for axis, sign in ((axis, sign) for axis in range(len(cone.axes)) for sign in (1, -1)):
-            deadline.check()
-            stats.lps += 1
-            extent = proposed.get((axis, sign)) or sublevels[cone].extent(axis, sign)
-            if isinstance(extent, Unbounded):
-                return not_positive_at(system, pieces, cone.embed(extent.ray))
-            positivity.append(extent)
-
-    rounds = may_round and bool(guide) and len(system.modes) * len(pieces) * system.dimension**2 > _MOST_EXACT_WORK
-    lines = guide.rates(estimates=rounds) if guide else {}
-    bounds = {key: mpq(line.b) / line.a for key, line in lines.items() if line.a and not rounds}
-    stats.lps += len(lines)
-    slowest = None
-    pending = [(q, i) for modes in system.cones.values() for i in range(len(pieces)) for q in modes]
-    if guide and guide.suspect:
-        pending.insert(0, guide.suspect)
-    # A proposed basis only bounds its rate from below, so the smallest of those must be attained or solved again.
-    for q, i in [key for key in pending if key not in lines] + sorted(bounds, key=bounds.__getitem__):
-        if (q, i) in bounds and slowest is not None and bounds[q, i] >= slowest:
-            break
-        if guide and (q, i) in bounds and guide.is_attained(q, i):
-            break
-        deadline.check()
-        stats.lps += 1
-        outcome = sublevels[system.modes[q].cone].worst_rate(system, i, q)
-        if isinstance(outcome, Counterexample):
-            return outcome
-        lines[q, i] = outcome
-        if outcome.a and (slowest is None or outcome.b < slowest):
-            slowest = outcome.b
-    validity = Validity.of(positivity, [lines[q, i] for q in range(len(system.modes)) for i in range(len(pieces))])
+    stats, groups = stats or Stats(), system.split(pieces)
+    locations = [_Location(system, k, group, guided, stats, deadline) for k, group in enumerate(groups)]
+    work = sum(len(groups[edge.target]) for edge in system.graph.edges) * system.dimension**2
+    most_work = _MOST_EXACT_WORK if system.is_plain else _MOST_EXACT_WORK_IN_FORMAT_2
+    rounds = may_round and any(location.guide for location in locations) and work > most_work
+    jumps: list[Line | None] = []
+    attained: Rational = 0
+    try:
+        positivity = [line for location in locations for line in location.positivity()]
+        decrease = [line for location in locations for line in location.decrease(rounds)]
+        for edge in (edge for edges in system.outgoing for edge in edges if system.modes[edge.mode].is_map):
+            lines = locations[edge.source].jumps(edge, locations[edge.target], rounds, attained)
+            attained = max(attained, *(mpq(line.b) / line.a for line in lines if line))
+            jumps += lines
+    except _Fails as failure:
+        return failure.counterexample
+    validity = Validity.of(positivity, decrease, jumps)
     return with_remainders(system, pieces, validity) if rounds else validity
 
 

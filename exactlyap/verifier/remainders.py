@@ -11,9 +11,8 @@ from exactlyap.model.system import System
 from exactlyap.verifier.evidence import Line, Multipliers, Validity
 
 _KEPT = mpq(99, 100)  # of the rate and of μ; keeping more needs longer multipliers
-_SAFETY = (
-    400  # the part given up, 1 − _KEPT, over the rounding error; the rest is for the error of the lines themselves
-)
+# The part given up, 1 − _KEPT, over the rounding error. The rest is for the error of the lines themselves.
+_SAFETY = 400
 
 
 def with_remainders(system: System, pieces: Matrix, nearly: Validity) -> Validity:
@@ -23,12 +22,16 @@ def with_remainders(system: System, pieces: Matrix, nearly: Validity) -> Validit
     # Each term is rounded by at most a half, and adds at most that many times the longest row to the remainder.
     positivity_scale = _power_of_two_above(_SAFETY * terms * max(longest, nearly.mu))
     decrease_scale = _power_of_two_above(_SAFETY * terms * mpq(longest) / nearly.mu / nearly.decay_rate)
+    spare = 1 - nearly.growth_factor
+    jump_scale = _power_of_two_above(_SAFETY * terms * mpq(longest) / nearly.mu / spare)
     return Validity(
         [_rounded(line, positivity_scale) for line in nearly.positivity],
         [_rounded(line, decrease_scale) for line in nearly.decrease],
         _shortened(nearly.decay_rate),
         _shortened(nearly.mu),
         has_remainders=True,
+        jumps=[line and _rounded(line, jump_scale) for line in nearly.jumps],
+        growth_factor=1 - _shortened(spare),
     )
 
 

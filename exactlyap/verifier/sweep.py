@@ -154,7 +154,7 @@ def _sector(sides: list[_Side], piece: Vector) -> tuple[_Side, _Side] | Line:
 
 def _worst_end(system: System, q: int, i: int, piece: Vector, low: _Side, high: _Side) -> Line | Counterexample:
     x, y = piece
-    (a11, a12), (a21, a22) = system.modes[q].flow
+    (a11, a12), (a21, a22) = system.modes[q].matrix
     along, across, _, _ = _side(piece, -(a11 * x + a21 * y), -(a12 * x + a22 * y))
     end = low if across > 0 else high
     a, weight, square = abs(end.across), abs(across), x * x + y * y

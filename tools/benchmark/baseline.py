@@ -31,7 +31,7 @@ class FloatVerifier:
 
     def __init__(self, system: el.System) -> None:
         self.d = system.dimension
-        self.modes = [(_floats(mode.flow, self.d), _floats(mode.domain, self.d)) for mode in system.modes]
+        self.modes = [(_floats(mode.matrix, self.d), _floats(mode.domain, self.d)) for mode in system.modes]
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("presolve", "off")

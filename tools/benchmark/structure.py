@@ -22,7 +22,7 @@ _LARGEST_LMI = 50  # variables; beyond them one iteration of Clarabel takes long
 
 def has_common_quadratic(system: el.System, seconds: float) -> bool:
     """In floating point: P ⪰ I and AᵀP + PA ⪯ −I, confirmed by the eigenvalues of the solver's P."""
-    d, flows = system.dimension, [np.array(mode.flow, float) for mode in system.modes]
+    d, flows = system.dimension, [np.array(mode.matrix, float) for mode in system.modes]
     columns, rows = np.tril_indices(d)
     each, weights = np.arange(len(rows)), np.where(rows == columns, 1, math.sqrt(2))
     pack = sparse.csr_matrix((weights, (each, rows * d + columns)), (len(rows), d * d))
@@ -60,7 +60,7 @@ def beside_an_lmi() -> str:
             answer, seconds, megabytes = measured_command(
                 "solve", path, "-o", proof, "--time-limit", LIMIT * (1 + (d > 200))
             )
-            slowest = min(-np.linalg.eigvals(np.array(mode.flow, float)).real.max() for mode in system.modes)
+            slowest = min(-np.linalg.eigvals(np.array(mode.matrix, float)).real.max() for mode in system.modes)
             found = ["–"] * 6
             if answer["certified"]:
                 result, checking = timed(el.check, proof)

@@ -8,14 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactlyap.engines.cegis.witnesses import Label, Pool
+from exactlyap import limits
+from exactlyap.engines.cegis.pool import Pool
+from exactlyap.engines.cegis.witnesses import Label
 from exactlyap.exact.linear import IntegerRow
 from exactlyap.exact.rational import Integer, Rational, isqrt, mpq
 from exactlyap.exact.simplex import Row
 from exactlyap.floating.arrays import Array, Indices, unit_vector
+from exactlyap.model.system import System
 
 # Lengths of rows are rounded down to this many binary places. More prune a little sooner, with longer numbers.
 _LENGTH_BITS = 6
+
+
+UNKNOWNS_TEXT = "coefficients (pieces times dimension, at all locations)"
+
+
+def unknowns(system: System, pieces: int) -> int:
+    return len(system.locations) * pieces * system.dimension
 
 
 class Choice(NamedTuple):
@@ -66,7 +76,8 @@ class Choices:
 
     def __init__(self, pool: Pool, pieces: int, branching: str) -> None:
         self.pool, self.pieces, self.branching = pool, pieces, branching
-        self.unknowns = pieces * pool.system.dimension
+        self.unknowns = unknowns(pool.system, pieces)
+        limits.at_most(self.unknowns, limits.UNKNOWNS, UNKNOWNS_TEXT)
         self.all: list[Choice] = []
         self._numbers: dict[Choice, int] = {}
         self._rows: dict[int, list[StrictRow]] = {}
@@ -85,20 +96,14 @@ class Choices:
 
     def _derive(self, number: int) -> list[StrictRow]:
         w, piece, j = self.all[number]
-        demands, d = self.pool[w].demands, self.pool.system.dimension
-
-        def on(i: int, normal: IntegerRow, sign: int = 1) -> IntegerRow:
-            return tuple((i * d + k, sign * value) for k, value in normal)
-
-        def above(i: int) -> StrictRow:
-            x = demands[0]
-            return StrictRow(number, ("above", w, j, i), on(j, x.normal) + on(i, x.normal, -1), x.scale, self.unknowns)
-
+        witness, m = self.pool[w], self.pieces
         if piece != j:
-            return [above(piece)]
-        rows = []
-        if self.branching == "maximum":
-            rows = [above(i) for i in range(self.pieces) if i != j]
-        for demand in demands:
-            rows.append(StrictRow(number, demand.label(w, j), on(j, demand.normal), demand.scale, self.unknowns))
-        return rows
+            rows = [witness.above(w, j, piece, m)]
+        else:
+            rows = [witness.above(w, j, i, m) for i in range(m) if i != j and self.branching == "maximum"]
+            rows += witness.good(w, j, m)
+        return [StrictRow(number, *row, self.unknowns) for row in rows]
+
+    def first_piece(self, witness: int) -> int:
+        """Among the stacked pieces, the place of the first that the witness's location has."""
+        return self.pool[witness].location * self.pieces

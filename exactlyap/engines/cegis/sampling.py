@@ -19,19 +19,23 @@ from exactlyap.model.system import Positivity, System
 _POOL_SIZE = 400  # more points catch more candidates without the verifier, and slow the screening of each
 _DOMAIN_SAMPLES = _POOL_SIZE // 4  # shared among the domains, as a grid misses the thin ones
 _FEWEST_PER_DOMAIN = 2  # however many domains there are
+_FEWEST_PER_LOCATION = 30
 _CORNERS_PER_DIMENSION = 4  # each costs an LP, and more of them mostly repeat
 _OBJECTIVE_RANGE = 9  # of the random objectives that find corners; a smaller one has more ties
 _GRID_RADIUS = {1: 8, 2: 8, 3: 3, 4: 1, 5: 1}  # by dimension, for about a pool's worth; beyond, points are drawn
 
 
-def sample_points(system: System, generator: random.Random, deadline: Deadline) -> Iterator[Vector]:
+def sample_points(system: System, location: int, generator: random.Random, deadline: Deadline) -> Iterator[Vector]:
     """Edges of the domains, short points of the whole space, and points within the domains that those miss."""
-    wide = [cone for cone in system.cones if cone.rays(deadline) is None]
+    wide = [cone for cone in system.cones_at[location] if cone.rays(deadline) is None]
     share = max(_FEWEST_PER_DOMAIN, _DOMAIN_SAMPLES // max(1, len(wide)))
     for cone in wide:
         yield from _cone_samples(cone, share, generator, deadline)
-    for point in _short_points(system.dimension, _POOL_SIZE, generator):
-        if system.positivity is Positivity.EVERYWHERE or system.modes_at(point):
+    points = _short_points(system.dimension, _POOL_SIZE, generator)
+    if len(system.locations) > 1:
+        points = itertools.islice(points, max(_FEWEST_PER_LOCATION, 2 * _POOL_SIZE // len(system.locations)))
+    for point in points:
+        if system.positivity is Positivity.EVERYWHERE or system.modes_at(point, location):
             yield point
 
 

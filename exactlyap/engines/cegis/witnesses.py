@@ -1,202 +1,129 @@
-"""Points at which condition (1) is imposed, and the choice of the next one.
-
-The verifier's own counterexample is a vertex of the candidate, and a run of those creeps towards a limit for ever.
-So the points come from a fixed pool of short integer vectors where possible, far from those already in use.
-"""
+"""Points at which condition (1) is imposed, and what it demands there."""
 
 from __future__ import annotations
 
-import random
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
-
-import numpy as np
+from typing import NamedTuple, TypeAlias
 
 from exactlyap.deadline import Deadline
-from exactlyap.engines.cegis.sampling import sample_points
-from exactlyap.exact.linear import IntegerRow, Matrix, negated, sparse, sparse_dot
-from exactlyap.exact.rational import Rational, Vector, integers, mpq, mpz, nearest_integer, primitive
-from exactlyap.exact.simplex import Optimal, Row, Simplex, unit_box
-from exactlyap.floating.arrays import Array, Indices, unit_rows, unit_vector
-from exactlyap.model.cone import Cone
-from exactlyap.model.result import Counterexample
+from exactlyap.exact.linear import IntegerRow, Matrix, sparse, sparse_dot
+from exactlyap.exact.rational import Integer, Rational, Vector, integers
+from exactlyap.model.graph import Edge
 from exactlyap.model.system import System
-from exactlyap.verifier.evidence import violation_at
 
-# A row as a certificate spells it: its kind, a point, a piece, and then a mode or another piece if the kind has one.
-Label: TypeAlias = tuple[str, int, int] | tuple[str, int, int, int]
-
-_SUSPECT_MARGIN = 1e-12  # a smaller margin may be a violation hidden by rounding; larger means more exact tests
-_COST_PER_BIT = 0.03  # of a witness's coordinates; larger prefers short witnesses to well spread ones
-_ROUNDING_STEPS = 4  # each trial rounding is finer by one part in this; more finds shorter points, with more trials
+# A row as a certificate spells it: its kind, a point, a piece, and then whatever else the kind has.
+Label: TypeAlias = tuple[str, int, int, *tuple[int, ...]]
 
 
-@dataclass(frozen=True)
-class Demand:
-    """A good piece c has c·normal > 0. The normal is `scale` times x, or times −Ax for the flow of `mode`."""
+class Demand(NamedTuple):
+    """A good piece c has c·normal > 0. The normal is `scale` times x, or times −Ax for the flow of `edge`.
+
+    For a map the normal is `scale` times x and `image` that times Rx, and c·normal > c'·image for each target c'.
+    """
 
     normal: IntegerRow
     scale: Rational
-    mode: int | None
+    edge: Edge | None = None
+    image: IntegerRow | None = None
 
     def label(self, point: int, piece: int) -> Label:
-        """How a certificate names this demand on a piece."""
-        return ("positive", point, piece) if self.mode is None else ("decrease", point, piece, self.mode)
+        """How a certificate names this demand on a piece, if it is no map's."""
+        return ("positive", point, piece) if self.edge is None else ("decrease", point, piece, self.edge.mode)
+
+
+class Inequality(NamedTuple):
+    """g·c > 0 in the stacked pieces. It is `scale` times the row that the checker derives from `label`."""
+
+    label: Label
+    normal: IntegerRow
+    scale: Rational
 
 
 @dataclass(frozen=True)
 class Witness:
-    system: System
+    system: System = field(compare=False)
     point: Vector
+    location: int = 0
 
     @cached_property
     def demands(self) -> tuple[Demand, ...]:
-        """Positivity first, then each distinct flow."""
-        found: dict[IntegerRow, Demand] = {}
-        for q in (None, *self.system.modes_at(self.point)):
-            row = sparse(self.point if q is None else self.system.modes[q].velocity(self.point))
-            values, scale = integers([value if q is None else -value for _, value in row])
-            normal = tuple((k, value) for (k, _), value in zip(row, values))
-            found.setdefault(normal, Demand(normal, scale, q))
+        """Positivity first, then each distinct flow and map."""
+        found: dict[object, Demand] = {}
+        for edge in (None, *self.system.edges_at(self.point, self.location)):
+            mode = None if edge is None else self.system.modes[edge.mode]
+            if edge and mode and mode.is_map:
+                both, scale = integers([*self.point, *mode.velocity(self.point)])
+                demand = Demand(_sparse(both[: mode.dimension]), scale, edge, _sparse(both[mode.dimension :]))
+            else:
+                row = sparse(self.point if mode is None else mode.velocity(self.point))
+                values, scale = integers([value if mode is None else -value for _, value in row])
+                demand = Demand(tuple((k, value) for (k, _), value in zip(row, values)), scale, edge)
+            found.setdefault((demand.normal, demand.image, edge.target if edge else self.location), demand)
         return tuple(found.values())
+
+    def on(self, piece: int, m: int, normal: IntegerRow, sign: int = 1, location: int | None = None) -> IntegerRow:
+        """±normal·c for one of the m pieces of a location, by default this one, as a form in the stacked pieces."""
+        first = ((self.location if location is None else location) * m + piece) * self.system.dimension
+        return tuple((first + k, sign * value) for k, value in normal)
+
+    def value(self, piece: int, m: int) -> IntegerRow:
+        return self.on(piece, m, self.demands[0].normal)
+
+    def above(self, number: int, piece: int, other: int, m: int) -> Inequality:
+        """`number` is how the labels name this witness."""
+        x = self.demands[0]
+        row = self.on(piece, m, x.normal) + self.on(other, m, x.normal, -1)
+        return Inequality(("above", number, piece, other), row, x.scale)
+
+    def good(self, number: int, piece: int, m: int) -> Iterator[Inequality]:
+        """All that makes a piece good here, for the tree, z3 and CBC alike. Positivity comes first."""
+        for demand in self.demands:
+            own = self.on(piece, m, demand.normal)
+            if demand.edge is None or demand.image is None:
+                yield Inequality(demand.label(number, piece), own, demand.scale)
+                continue
+            for other in range(m):
+                terms = dict(own)
+                for k, value in self.on(other, m, demand.image, -1, demand.edge.target):
+                    terms[k] = terms.get(k, 0) + value
+                label = ("jump", number, piece, demand.edge.mode, demand.edge.target, other)
+                yield Inequality(label, tuple((k, value) for k, value in terms.items() if value), demand.scale)
 
     @cached_property
     def name(self) -> str:
-        """The point as short text, by which another process can know it."""
-        return " ".join(f"{k}:{value}" for k, value in sparse(self.point))
+        """The witness as short text, by which another process can know it."""
+        return " ".join([str(self.location), *(f"{k}:{value}" for k, value in sparse(self.point))])
 
     def failing_piece(self, pieces: Matrix) -> int | None:
         """A maximal piece that is not good here, in exact arithmetic."""
-        x = self.demands[0].normal
-        values = [sparse_dot(x, piece) for piece in pieces]
+        m = self.system.count(pieces)
+
+        def of(location: int) -> Matrix:
+            return pieces[location * m : (location + 1) * m]
+
+        floors = [
+            max(sparse_dot(image, piece) for piece in of(edge.target)) if edge and image else 0
+            for _, _, edge, image in self.demands
+        ]
+        values = [sparse_dot(self.demands[0].normal, piece) for piece in of(self.location)]
         top = max(values)
-        for i, piece in enumerate(pieces):
-            if values[i] == top and any(sparse_dot(demand.normal, piece) <= 0 for demand in self.demands):
+        for i, piece in enumerate(of(self.location)):
+            if values[i] == top and any(sparse_dot(d.normal, piece) <= low for d, low in zip(self.demands, floors)):
                 return i
         return None
 
 
-def ray_points(system: System, deadline: Deadline) -> tuple[list[Vector], bool]:
+def _sparse(values: Sequence[Integer]) -> IntegerRow:
+    return tuple((k, value) for k, value in enumerate(values) if value)
+
+
+def ray_points(system: System, deadline: Deadline) -> tuple[list[Witness], bool]:
     """The directions of the domains that are rays or lines, and whether condition (1) applies nowhere else."""
-    rays = [cone.rays(deadline) for cone in (*system.cones, *system.regions)]
-    return list(dict.fromkeys(ray for group in rays for ray in group or ())), None not in rays
-
-
-def suspected(margins: Array) -> Indices:
-    """The witnesses at which a candidate with these `Pool.margins` seems to fail."""
-    return np.flatnonzero(margins < _SUSPECT_MARGIN)
-
-
-class Pool:
-    """All witnesses met so far, numbered, with floating-point copies to screen a candidate at all of them at once."""
-
-    def __init__(self, system: System, seed: int, deadline: Deadline, only: list[Vector] | None = None) -> None:
-        """With `only`, the problem is just condition (1) at those points."""
-        self.is_closed = only is not None
-        self.system, self.deadline = system, deadline
-        self.witnesses: list[Witness] = []
-        self._numbers: dict[Vector, int] = {}
-        self._names: dict[str, int] = {}
-        d = system.dimension
-        self.directions, self._normals = np.empty((0, d)), np.empty((0, d))
-        self._owners, self._starts, self._simplicity = np.empty(0, int), np.empty(0, int), np.empty(0)
-        rays, self.is_whole_problem = ray_points(system, deadline)
-        self.rays = len(rays)
-        self._extend(rays)
-        if only is not None:
-            self._extend(only)
-        elif not self.is_whole_problem:
-            self._extend(list(sample_points(system, random.Random(seed), deadline)))
-        self.sampled = len(self.witnesses)
-
-    def __getitem__(self, number: int) -> Witness:
-        return self.witnesses[number]
-
-    def number(self, point: Vector) -> int:
-        if point not in self._numbers:
-            self._extend([point])
-        return self._numbers[point]
-
-    def named(self, name: str) -> int:
-        if name not in self._names:
-            entries = {int(k): mpz(value) for k, value in (part.split(":") for part in name.split())}
-            self._names[name] = self.number(tuple(entries.get(k, mpz(0)) for k in range(self.system.dimension)))
-        return self._names[name]
-
-    def _extend(self, points: list[Vector]) -> None:
-        fresh = [Witness(self.system, point) for point in dict.fromkeys(points) if point not in self._numbers]
-        normals, owners, starts = [], list[int](), []
-        for witness in fresh:
-            self.deadline.check()
-            self._numbers[witness.point] = len(self.witnesses)
-            starts.append(len(self._owners) + len(owners))
-            for demand in witness.demands:
-                normal = np.zeros(self.system.dimension)
-                normal[[k for k, _ in demand.normal]] = unit_vector([value for _, value in demand.normal])
-                normals.append(normal)
-                owners.append(len(self.witnesses))
-            self.witnesses.append(witness)
-        if fresh:
-            self._normals = np.vstack([self._normals, *normals])
-            self._owners, self._starts = np.append(self._owners, owners), np.append(self._starts, starts)
-            self.directions = self._normals[self._starts]
-            sizes = [sum(map(abs, witness.point)).numerator.bit_length() for witness in fresh]
-            self._simplicity = np.append(self._simplicity, 1 / (1 + _COST_PER_BIT * np.array(sizes)))
-
-    def margins(self, pieces: Array) -> Array:
-        """At each witness, the least slack of the maximal piece, for unit pieces. Zero or less is a violation."""
-        if not self.witnesses:
-            return np.empty(0)
-        top = (self.directions @ pieces.T).argmax(axis=1)
-        slacks = np.einsum("kd,kd->k", self._normals, unit_rows(pieces)[top[self._owners]])
-        return np.minimum.reduceat(slacks, self._starts)
-
-    def spread(self, candidates: Indices, used: Sequence[int]) -> Array:
-        """A score for each candidate: how far it is from the witnesses in use, with a bonus for short coordinates."""
-        if not len(used):
-            return self._simplicity[candidates]
-        closest = (self.directions[candidates] @ self.directions[list(used)].T).max(axis=1)
-        return np.sqrt(np.maximum(1 - closest, 0)) * self._simplicity[candidates]
-
-    def spread_out(self, count: int, among: Sequence[int] | None = None, used: Sequence[int] = ()) -> list[int]:
-        """Up to `count` witnesses, each the farthest from those before it. By default, any but the rays."""
-        left = list(range(self.rays, self.sampled) if among is None else among)
-        chosen: list[int] = []
-        while left and len(chosen) < count:
-            scores = self.spread(np.array(left), [*used, *chosen])
-            chosen.append(left.pop(int(scores.argmax())))
-        return chosen
-
-    def near(self, pieces: Matrix, counterexample: Counterexample) -> int:
-        """A witness with short coordinates, from well inside the region where the candidate fails."""
-        point = _inner_point(self.system, pieces, counterexample, self.deadline) or counterexample.point
-        cone = Cone(len(point)) if counterexample.mode is None else self.system.modes[counterexample.mode].cone
-        largest, size = max(map(abs, point)), 1
-        while size < largest:
-            trial = primitive([nearest_integer(mpq(value * size, largest)) for value in point])
-            if cone.holds(trial) and violation_at(self.system, pieces, trial):
-                return self.number(trial)
-            size += 1 + size // _ROUNDING_STEPS
-        return self.number(point)
-
-
-def _inner_point(system: System, pieces: Matrix, failure: Counterexample, deadline: Deadline) -> Vector | None:
-    """A point as deep as can be in the cone on which the candidate fails in the same way."""
-    own = pieces[failure.piece]
-    cone = Cone(system.dimension) if failure.mode is None else system.modes[failure.mode].cone
-    if failure.condition == "positivity":
-        sides = [negated(piece) for piece in pieces]
-    else:
-        sides = [tuple(a - b for a, b in zip(own, other)) for other in pieces]
-        sides.append(system.modes[failure.mode or 0].derivative(own))
-    depth = len(cone.axes)
-    rows = [*cone.constraints, Row([(depth, 1)], 1), Row([(depth, -1)], 0)]
-    for side in map(cone.restrict, sides):
-        rows.append(Row([*enumerate(negated(side)), (depth, sum(map(abs, side)))]))
-    rows += unit_box(depth)
-    outcome = Simplex(depth + 1, rows, deadline).maximize(((depth, 1),))
-    if not isinstance(outcome, Optimal) or not outcome.value or not any(outcome.point[:depth]):
-        return None
-    return cone.embed(outcome.point[:depth])
+    witnesses, is_all = {}, True
+    for location, cones in enumerate(system.cones_at):
+        rays = [cone.rays(deadline) for cone in (*cones, *system.regions_at(location))]
+        witnesses.update(dict.fromkeys(Witness(system, ray, location) for group in rays for ray in group or ()))
+        is_all &= None not in rays
+    return list(witnesses), is_all

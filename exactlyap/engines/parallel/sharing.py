@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 from exactlyap.cluster import Workers
 from exactlyap.deadline import Deadline
+from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.cegis.tree.algorithm import main_tree
 from exactlyap.engines.cegis.tree.lemmas import Lemma
 from exactlyap.engines.cegis.tree.nodes import Node, Order, Split, Tree
 from exactlyap.engines.cegis.tree.probes import search_tree
-from exactlyap.engines.cegis.witnesses import Pool
 from exactlyap.engines.parallel import tasks
 from exactlyap.engines.parallel.wire import Entry, Path, Report, read_record, sent_choice
 from exactlyap.engines.portfolio.state import Portfolio

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from exactlyap.deadline import Deadline
+from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.cegis.tree.algorithm import TreeSearch, main_tree
 from exactlyap.engines.cegis.tree.nodes import Node, Order
 from exactlyap.engines.cegis.tree.probes import Probes
-from exactlyap.engines.cegis.witnesses import Pool
 from exactlyap.engines.parallel.wire import Entry, Log, Path, Report, SentSplit, read_choice
 from exactlyap.engines.portfolio.find import descent
 from exactlyap.engines.portfolio.frame import Frame

@@ -39,7 +39,7 @@ class FloatSystem:
             return unit_rows(np.reshape([scaled_floats(row) for row in cone.matrix], (-1, d)))
 
         distinct = {mode: q for q, mode in enumerate(system.modes) if mode.cone.rays(deadline) != ()}
-        flows = np.reshape([float_matrix(mode.flow) for mode in distinct], (-1, d, d))
+        flows = np.reshape([float_matrix(mode.matrix) for mode in distinct], (-1, d, d))
         norms = np.array([np.linalg.norm(flow, 2) or 1 for flow in flows])
         speeds = [exact_float(n) * max((abs(v) for _, _, v in m.entries), default=1) for n, m in zip(norms, distinct)]
         domains = padded([walls(mode.cone) for mode in distinct] or [np.empty((0, d))], d)

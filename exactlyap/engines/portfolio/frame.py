@@ -15,7 +15,8 @@ from exactlyap.exact.rational import mpq, primitive
 from exactlyap.exact.simplex import Row, Simplex
 from exactlyap.floating.arrays import Array, exact_rows, float_matrix, scaled_floats, unit_rows
 from exactlyap.model.cone import Cone
-from exactlyap.model.system import Mode, System
+from exactlyap.model.mode import Mode
+from exactlyap.model.system import System
 from exactlyap.proofs.findings import Refutation
 
 _MOST_ROUNDS = 12  # each undoes more bad scaling, and lengthens the coefficients
@@ -50,7 +51,7 @@ class Frame:
 def balanced_frame(system: System, deadline: Deadline) -> Frame:
     frame, d = Frame(system), system.dimension
     for _ in range(_MOST_ROUNDS):  # each round starts from exact flows, so rounding errors do not pile up
-        flows = [float_matrix(flow) for flow in dict.fromkeys(mode.flow for mode in frame.system.modes)]
+        flows = [float_matrix(flow) for flow in dict.fromkeys(mode.matrix for mode in frame.system.modes)]
         step = _balancing(
             np.array([flow for flow in flows if flow.any()] or [np.eye(d)]), _normals(frame.system), deadline
         )
@@ -78,7 +79,7 @@ def _moved(system: System, change: Matrix, back: Matrix) -> System:
         cone: Cone(system.dimension, tuple(sparse(map(mpq, primitive(row))) for row in product(cone.matrix, back)))
         for cone in system.cones
     }
-    modes = [Mode.from_rows(map(sparse, product(change, product(m.flow, back))), cones[m.cone]) for m in system.modes]
+    modes = [Mode.from_rows(map(sparse, product(change, product(m.matrix, back))), cones[m.cone]) for m in system.modes]
     return System(modes, system.positivity)
 
 

@@ -38,7 +38,7 @@ FIRST_METHODS = {"weights": weights.search, "blocks": blocks.search, "time_scale
 
 def schedule(portfolio: Portfolio) -> list[Method]:
     """The rows that apply, in the order that breaks ties."""
-    d = portfolio.task.system.dimension
+    d, plain = portfolio.task.system.dimension, portfolio.task.system.is_plain
     dense = portfolio.is_dense and bool(portfolio.floats.modes)
     planar, spatial = dense and d == 2, dense and d != 2
     parallel = dense and bool(portfolio.task.workers)
@@ -62,7 +62,7 @@ def schedule(portfolio: Portfolio) -> list[Method]:
         Method("descent",       _descent_on_workers,  applies=parallel, share=1,         later_share=1,   start=0.1),
         Method("tree",          tree.search,          applies=True,     share=tree_share,
                later_share=later_tree_share, start=delay, is_numerical=False),
-        Method("points",        points.search,        applies=True,     share=0.1,       later_share=0,
+        Method("points",        points.search,        applies=plain,    share=0.1,       later_share=0,
                start=delay + 0.05),
     ]
     # fmt: on

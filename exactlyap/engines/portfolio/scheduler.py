@@ -90,7 +90,7 @@ def _search(portfolio: Portfolio) -> None:
     def is_done() -> bool:
         return portfolio.is_settled or (portfolio.best is not None and not portfolio.minimizing)
 
-    for name, search in FIRST_METHODS.items():
+    for name, search in FIRST_METHODS.items() if portfolio.task.system.is_plain else ():
         _share_time(
             portfolio, [Method(name, search, True, 1, 1)], lambda: portfolio.is_settled and not portfolio.raises_rate
         )
@@ -164,7 +164,7 @@ def _share_time(portfolio: Portfolio, methods: list[Method], is_done: Callable[[
 
 
 def _progress_text(portfolio: Portfolio, method: str) -> str:
-    best = f"best so far {len(portfolio.best.pieces):,} pieces" if portfolio.best else "no function yet"
+    best = f"best so far {portfolio.count(portfolio.best):,} pieces" if portfolio.best else "no function yet"
     return f"{best}, at least {portfolio.needed} needed; trying {method}"
 
 

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from exactlyap.engines.cegis.witnesses import Pool, ray_points
+from exactlyap.engines.cegis.pool import Pool
+from exactlyap.engines.cegis.witnesses import ray_points
 from exactlyap.engines.portfolio.find.quadratic import Quadratic, best_quadratic
 from exactlyap.engines.portfolio.float_system import FloatSystem
 from exactlyap.engines.portfolio.frame import Frame, balanced_frame
@@ -41,14 +42,20 @@ class Portfolio:
         self.refuted: Result | None = None
         self.obstacle: str | None = None  # why searching on is of no use
         self.draft: Array | None = None  # the fewest pieces that are valid in floating point
-        self.known_rate: Rational = 0  # the best decay rate that there is evidence for
+        self.known_rate: Rational = 0  # the best `Validity.pace` that there is evidence for
         self.most_overshoot: Rational | None = None  # of a function that is to replace the best
 
     @cached_property
     def is_dense(self) -> bool:
-        """Whether the methods that work on dense arrays in the frame suit the system."""
+        """Whether the methods for flows that work on dense arrays in the frame suit the system."""
         system = self.task.system
-        return 1 < system.dimension <= _LARGEST_DENSE_DIMENSION and not ray_points(system, self.task.deadline)[1]
+        return (
+            system.is_plain and system.dimension > 1 and self.is_small and not ray_points(system, self.task.deadline)[1]
+        )
+
+    @property
+    def is_small(self) -> bool:
+        return self.task.system.dimension <= _LARGEST_DENSE_DIMENSION
 
     @cached_property
     def frame(self) -> Frame:
@@ -87,13 +94,16 @@ class Portfolio:
     @property
     def wanted(self) -> int | None:
         """A function with at most this many pieces would be news. None means any."""
-        return len(self.best.pieces) - 1 if self.best else self.task.settings.pieces
+        return self.count(self.best) - 1 if self.best else self.task.settings.pieces
 
     @property
     def is_settled(self) -> bool:
         if self.obstacle or (self.best and self.task.settings.pieces is not None):
             return True
         return self.refuted is not None or (self.wanted is not None and self.wanted < self.needed)
+
+    def count(self, found: Found) -> int:
+        return self.task.system.count(found.pieces)
 
     def is_news(self, pieces: int) -> bool:
         return self.wanted is None or pieces <= self.wanted
@@ -120,8 +130,8 @@ class Portfolio:
         """Take a function in the user's coordinates, if it is an improvement. False if it is not acceptable."""
         if found is None or (self.best and self.most_overshoot and found.overshoot > self.most_overshoot):
             return False
-        is_faster = self.raises_rate and self.best and found.validity.decay_rate > self.best.validity.decay_rate
-        if not is_faster and not self.is_news(len(found.pieces)):
+        is_faster = self.raises_rate and self.best and found.validity.pace > self.best.validity.pace
+        if not is_faster and not self.is_news(self.count(found)):
             return True
         if found.validity.has_remainders and not found.checked:
             try:
@@ -129,7 +139,7 @@ class Portfolio:
             except Refused:
                 return False
         self.best = found
-        self.note_rate(found.validity.decay_rate)
+        self.note_rate(found.validity.pace)
         if self.minds_overshoot:
             allowed = _OVERSHOOT_ALLOWANCE * found.overshoot
             self.most_overshoot = allowed if self.raises_rate else min(allowed, self.most_overshoot or allowed)
@@ -187,7 +197,7 @@ class Portfolio:
             self.refuted = result
         elif refutation.max_pieces >= self.needed:
             self.lower = result
-        if self.best and (self.refuted or len(self.best.pieces) < self.needed):
+        if self.best and (self.refuted or self.count(self.best) < self.needed):
             raise Fault("a verified function contradicts a checked refutation")
 
 

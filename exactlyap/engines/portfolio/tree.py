@@ -6,6 +6,7 @@ import itertools
 from typing import TYPE_CHECKING
 
 from exactlyap import limits
+from exactlyap.engines.cegis.choices import unknowns
 from exactlyap.engines.cegis.tree.probes import complete_search
 from exactlyap.engines.task import Search
 from exactlyap.proofs.findings import Finding
@@ -24,7 +25,7 @@ def search(portfolio: Portfolio) -> Search[None]:
         counts = [portfolio.task.settings.pieces or portfolio.needed]
         if portfolio.wanted is None:
             counts += [portfolio.needed + 2**k for k in range((turn // _TURNS_TO_WIDEN).bit_length())]
-        counts = [m for m in counts if m * portfolio.task.system.dimension <= limits.UNKNOWNS]
+        counts = [m for m in counts if unknowns(portfolio.task.system, m) <= limits.UNKNOWNS]
         if not counts:
             return
         running = {m: running.get(m) or complete_search(portfolio.inner, m, portfolio.pool) for m in counts}

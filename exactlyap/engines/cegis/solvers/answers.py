@@ -33,24 +33,30 @@ def solve_by_solver(task: Task, pieces: int) -> Result:
 def _proved(task: Task, pieces: int, refusal: Refusal) -> Result:
     note = "the replay of the solver's witnesses into a proof did not finish"
     with suppress(OutOfTime, KeyboardInterrupt):
-        if refutation := finish(replay(task, pieces, refusal.points), task.deadline):
+        if refutation := finish(replay(task, pieces, refusal.witnesses), task.deadline):
             return replace(present(task, refutation), method="replay", solver_answer=refusal.answer)
         if refusal.status is Status.NONE:
             raise Fault("z3 says unsat, yet the exact engine satisfies the same witnesses")
         note = "in exact arithmetic the witnesses can be satisfied, so this answer is due to CBC's tolerance"
     return Result(
-        refusal.status, max_pieces=pieces, solver_answer=refusal.answer, notes=(note,), rate=task.rate or None
+        refusal.status,
+        time=task.system.time,
+        max_pieces=pieces,
+        solver_answer=refusal.answer,
+        notes=(note,),
+        rate=task.rate or None,
     )
 
 
 def solver_counterexample(task: Task, engine: str, pieces: Matrix) -> Counterexample | None:
     """The solver's own verdict on a function. Any counterexample has been confirmed exactly."""
-    return _solver(engine).counterexample(task, pieces)
+    failures = (_solver(engine).counterexample(task, pieces, k) for k in range(len(task.system.locations)))
+    return next(filter(None, failures), None)
 
 
 def verify_by_solver(task: Task, engine: str, pieces: Matrix) -> Result:
     if failure := solver_counterexample(task, engine, pieces):
-        return failure.result(pieces, task.system.variables, solver_answer="sat" if engine == "smt" else "feasible")
+        return failure.result(task.system, pieces, solver_answer="sat" if engine == "smt" else "feasible")
     answer = "unsat" if engine == "smt" else "infeasible"
     verdict = task.judge(pieces, "simplex")
     if isinstance(verdict, Found):
@@ -58,4 +64,4 @@ def verify_by_solver(task: Task, engine: str, pieces: Matrix) -> Result:
     if engine == "smt":
         raise Fault("z3 accepts a function that the simplex verifier rejects")
     note = "CBC missed this exact counterexample, within its tolerance"
-    return verdict.result(pieces, task.system.variables, solver_answer=answer, notes=(note,))
+    return verdict.result(task.system, pieces, solver_answer=answer, notes=(note,))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -11,8 +11,14 @@ from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.task import Task
 from exactlyap.exact.linear import Matrix
 from exactlyap.model.result import Counterexample, Status
+from exactlyap.model.system import System
 
 Owner = tuple[int, int]  # a witness, by the order in which it was added, and a piece that is maximal there
+
+
+def coefficient_names(system: System) -> Callable[[int], str]:
+    """The unknown c_i_k is coefficient k of the stacked piece i."""
+    return lambda at: "c_{}_{}".format(*divmod(at, system.dimension))
 
 
 class Clause(NamedTuple):
@@ -45,4 +51,4 @@ class Solver(Protocol):
 
     def backend(self, task: Task, pieces: int) -> AbstractContextManager[Backend]: ...
 
-    def counterexample(self, task: Task, pieces: Matrix) -> Counterexample | None: ...
+    def counterexample(self, task: Task, pieces: Matrix, location: int) -> Counterexample | None: ...

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from exactlyap.engines.cegis.solvers.backend import Clause
+from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.exact.rational import Vector
 from exactlyap.floating.arrays import Array
 from exactlyap.verifier.sweep import angle_key
@@ -14,14 +15,24 @@ from exactlyap.verifier.sweep import angle_key
 _ORDERED_PER_PIECE = 4  # witnesses under the symmetry clauses; more cut more symmetry, with longer clauses
 
 
-def symmetry_clauses(points: Sequence[Vector], pieces: int) -> list[Clause]:
+def symmetry_clauses(witnesses: Sequence[Witness], pieces: int) -> list[Clause]:
+    """Each location numbers its own pieces."""
+    groups: dict[int, list[int]] = {}
+    for w, witness in enumerate(witnesses):
+        groups.setdefault(witness.location, []).append(w)
+    return [
+        Clause(*([(group[w], i) for w, i in owners] for owners in clause))
+        for group in groups.values()
+        for clause in _in_order([witnesses[w].point for w in group], pieces)
+    ]
+
+
+def _in_order(points: Sequence[Vector], pieces: int) -> list[Clause]:
     """Number the pieces in the order in which they first become maximal. This loses no function.
 
     Ties at the witnesses can be perturbed away. In the plane a piece is then maximal on one arc, so going round, the
     owner stays, or is the next piece, or is the first again.
     """
-    if not points:
-        return []
     if len(points[0]) != 2:
         return [
             Clause([(w, i)], [(earlier, i - 1) for earlier in range(w)])

@@ -10,16 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exactlyap import limits
 from exactlyap.engines.cegis.centers import analytic_center
 from exactlyap.engines.cegis.choices import Choices
 from exactlyap.engines.cegis.learner import Ball, make_learner
+from exactlyap.engines.cegis.pool import Pool, suspected
 from exactlyap.engines.cegis.solvers.backend import Assignment, Backend, Clause
 from exactlyap.engines.cegis.solvers.hints import nearby_clauses, symmetry_clauses
-from exactlyap.engines.cegis.witnesses import Pool, suspected
+from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.task import Task
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Vector
 from exactlyap.floating.arrays import float_matrix
 from exactlyap.floating.sphere import sphere_points
 from exactlyap.model.result import Status
@@ -38,17 +37,16 @@ class Refusal:
 
     status: Status
     answer: str
-    points: list[Vector]
+    witnesses: list[Witness]
 
 
 class Loop:
     def __init__(self, task: Task, pieces: int, backend: Backend) -> None:
         d = task.system.dimension
-        limits.at_most(pieces * d, limits.UNKNOWNS, "coefficients (pieces times dimension)")
         self.task, self.pieces, self.backend = task, pieces, backend
         self.pool = Pool(task.system, task.settings.seed, task.deadline)
         self.choices = Choices(self.pool, pieces, "maximum")
-        self.learner = make_learner("guided", pieces * d, task.stats, task.deadline)
+        self.learner = make_learner("guided", self.choices.unknowns, task.stats, task.deadline)
         self.used: list[int] = []
         self.owners: list[int] = []
         self.streak = 0
@@ -58,13 +56,13 @@ class Loop:
         self.anchors = sphere_points(pieces, d, generator) if self.widths else np.empty((0, d))
 
     def run(self) -> Found | Refusal:
-        spread = self.pool.spread_out(_FIRST_WITNESSES_PER_DIMENSION * self.task.system.dimension)
+        spread = self.pool.spread_out(_FIRST_WITNESSES_PER_DIMENSION * self.choices.unknowns // self.pieces)
         self._add([*range(self.pool.rays), *spread])
         while True:
             self.task.progress(f"{self.task.settings.engine}, {self.pieces} pieces: {len(self.used)} witnesses")
             assignment = self._choose()
             if assignment is None:
-                return Refusal(self.backend.refusal_status, self.backend.refusal, self._points())
+                return Refusal(self.backend.refusal_status, self.backend.refusal, self._witnesses())
             candidate = self._centred(assignment)
             if candidate is None:
                 continue
@@ -72,12 +70,12 @@ class Loop:
             if not fresh:
                 verdict = self.task.judge(candidate, self.task.settings.engine)
                 if isinstance(verdict, Found):
-                    return replace(verdict, witnesses=tuple(self._points()))
+                    return replace(verdict, witnesses=tuple(witness.point for witness in self._witnesses()))
                 fresh = [self.pool.near(candidate, verdict)]
             self._add(fresh)
 
-    def _points(self) -> list[Vector]:
-        return [self.pool[w].point for w in self.used]
+    def _witnesses(self) -> list[Witness]:
+        return [self.pool[w] for w in self.used]
 
     def _add(self, witnesses: list[int]) -> None:
         for w in witnesses:
@@ -98,7 +96,7 @@ class Loop:
         if self.streak and self.owners:
             kept = [Clause([], [owner]) for owner in enumerate(self.owners)]
             assignment = self.backend.choose(self.cuts + kept, _GUESS_SECONDS)
-        assignment = assignment or self.backend.choose(self.cuts + symmetry_clauses(self._points(), self.pieces))
+        assignment = assignment or self.backend.choose(self.cuts + symmetry_clauses(self._witnesses(), self.pieces))
         self.owners = assignment.owners if assignment else []
         return assignment
 
@@ -118,4 +116,4 @@ class Loop:
     def _violated(self, candidate: Matrix) -> list[int]:
         suspects = suspected(self.pool.margins(float_matrix(candidate))).tolist()
         violated = [w for w in suspects if self.pool[w].failing_piece(candidate) is not None]
-        return self.pool.spread_out(max(1, self.pieces // _PIECES_PER_NEW_WITNESS), violated, self.used)
+        return self.pool.spread_out(max(1, len(candidate) // _PIECES_PER_NEW_WITNESS), violated, self.used)

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from exactlyap.deadline import NEVER, Deadline
+from exactlyap.engines.cegis.choices import unknowns
 from exactlyap.engines.cegis.solvers import cbc
-from exactlyap.engines.cegis.solvers.backend import Assignment, Clause
+from exactlyap.engines.cegis.solvers.backend import Assignment, Clause, coefficient_names
 from exactlyap.engines.cegis.solvers.cbc import Model, Variable, pulp
 from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.task import Task
@@ -17,6 +18,7 @@ from exactlyap.exact.rational import Vector, mpq
 from exactlyap.exact.simplex import Optimal, Row, Simplex
 from exactlyap.model.cone import Cone
 from exactlyap.model.result import Counterexample, Status
+from exactlyap.model.system import System
 from exactlyap.verifier.evidence import violation_at
 
 LEAST_MARGIN = 1e-5  # smaller admits thinner functions, until it drowns in CBC's tolerance
@@ -29,13 +31,13 @@ class _Way(NamedTuple):
     """A way to fail: where, and for each piece the linear form that must be ≥ 0."""
 
     cone: Cone
-    forms: list[Vector]
+    forms: Sequence[Vector]
 
 
 def synthesis_model(
+    system: System,
     witnesses: Sequence[Witness],
     pieces: int,
-    dimension: int,
     clauses: Sequence[Clause] = (),
     deadline: Deadline = NEVER,
 ) -> Model:
@@ -43,20 +45,21 @@ def synthesis_model(
     model = pulp.LpProblem("lyapunov", pulp.LpMinimize)
     margin = model.add_variable("margin", LEAST_MARGIN, _LARGEST_MARGIN)
     model += -margin
-    c = [[model.add_variable(f"c_{i}_{k}", -1, 1) for k in range(dimension)] for i in range(pieces)]
+    c = [model.add_variable(name, -1, 1) for name in map(coefficient_names(system), range(unknowns(system, pieces)))]
     top = [[model.add_variable(f"top_{w}_{i}", cat="Binary") for i in range(pieces)] for w in range(len(witnesses))]
     model += margin <= _LARGEST_MARGIN  # solvers refuse a model with no row
     for w, witness in enumerate(witnesses):
         level = model.add_variable(f"v_{w}", 0, 1)
         model += pulp.lpSum(top[w]) == 1
         model += level >= margin
-        for piece, chosen in zip(c, top[w]):
+        for i, chosen in enumerate(top[w]):
             deadline.check()
-            value = cbc.unit_form(witness.demands[0].normal, piece)
+            value = cbc.unit_form(witness.value(i, pieces), c)
             model += value + margin <= level + _LARGEST_MARGIN * chosen
             model += value >= level - 2 * (1 - chosen)
-            for demand in witness.demands[1:]:
-                model += cbc.unit_form(demand.normal, piece) >= margin - (1 + _LARGEST_MARGIN) * (1 - chosen)
+            _, *rows = witness.good(w, i, pieces)  # the level is positive already
+            for row in rows:
+                model += cbc.unit_form(row.normal, c) >= margin - (1 + _LARGEST_MARGIN) * (1 - chosen)
     for premises, options in clauses:
         deadline.check()
         model += (
@@ -76,7 +79,7 @@ class MilpBackend:
         self.witnesses.append(witness)
 
     def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
-        model = synthesis_model(self.witnesses, self.pieces, self.task.system.dimension, clauses, self.task.deadline)
+        model = synthesis_model(self.task.system, self.witnesses, self.pieces, clauses, self.task.deadline)
         if (values := cbc.solve(model, self.task, seconds)) is None:
             return None
         return Assignment([_chosen(values, f"top_{w}", self.pieces) for w in range(len(self.witnesses))])
@@ -91,11 +94,15 @@ def _chosen(values: dict[str, float], stem: str, count: int) -> int:
     return max(range(count), key=lambda k: values.get(f"{stem}_{k}", 0.0))
 
 
-def counterexample(task: Task, pieces: Matrix) -> Counterexample | None:
+def counterexample(task: Task, stacked: Matrix, location: int) -> Counterexample | None:
     """Ask CBC for a face of the cube, a maximal piece and a way to fail. A choice that is not exactly so is cut off."""
     system, d = task.system, task.system.dimension
-    ways = [_Way(cone, [negated(piece) for piece in pieces]) for cone in system.regions]
-    ways += [_Way(mode.cone, [mode.derivative(piece) for piece in pieces]) for mode in system.modes]
+    located = system.split(stacked)
+    pieces = located[location]
+    ways = [_Way(cone, [negated(piece) for piece in pieces]) for cone in system.regions_at(location)]
+    for _, target, q in system.outgoing[location]:
+        rises = (system.modes[q].rises(piece, located[target]) for piece in pieces)
+        ways += [_Way(system.modes[q].cone, forms) for forms in zip(*rises)]
     model, groups = _negation_model(pieces, ways, task.deadline)
     while (values := cbc.solve(model, task)) is not None:
         face, i, way = picks = [_chosen(values, stem, len(group)) for stem, group in groups.items()]
@@ -104,7 +111,7 @@ def counterexample(task: Task, pieces: Matrix) -> Counterexample | None:
         rows = [Row(enumerate(negated(side))) for side in sides] + [Row([(face % d, 1 if face < d else -1)], 1, True)]
         task.stats.lps += 1
         if isinstance(outcome := Simplex(d, rows, task.deadline).maximize(), Optimal):
-            return violation_at(system, pieces, outcome.point)
+            return violation_at(system, stacked, outcome.point, location)
         model += pulp.lpSum(group[pick] for group, pick in zip(groups.values(), picks)) <= 2
     return None
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from exactlyap.engines.cegis.solvers.backend import Assignment, Clause
+from exactlyap.engines.cegis.choices import unknowns
+from exactlyap.engines.cegis.solvers.backend import Assignment, Clause, coefficient_names
 from exactlyap.engines.cegis.solvers.z3_session import Z3, z3_session
 from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.task import Task
@@ -14,6 +15,7 @@ from exactlyap.exact.linear import Matrix, SparseRow, dot, sparse
 from exactlyap.exact.rational import Rational
 from exactlyap.model.cone import Cone
 from exactlyap.model.result import Counterexample, Status
+from exactlyap.model.system import System
 from exactlyap.verifier.evidence import violation_at
 
 _MOST_PIECES_COMPARED = 4  # pair by pair, which z3 decides faster but which grows as the square
@@ -40,33 +42,33 @@ def _all(terms: Iterable[str]) -> str:
     return _joined("and", terms, "true")
 
 
-def _form(row: SparseRow, stem: str) -> str:
-    return _joined("+", (f"{stem}_{k}" if v == 1 else f"(* {_number(v)} {stem}_{k})" for k, v in row), "0.0")
+def _form(row: SparseRow, name: Callable[[int], str] = "x_{}".format) -> str:
+    return _joined("+", (name(k) if v == 1 else f"(* {_number(v)} {name(k)})" for k, v in row), "0.0")
 
 
 def _declared(names: Iterable[str]) -> str:
     return "\n".join(f"(declare-fun {name} () Real)" for name in names)
 
 
-def declare_pieces(pieces: int, dimension: int) -> str:
-    return _declared(f"c_{i}_{k}" for i in range(pieces) for k in range(dimension))
+def declare_pieces(system: System, pieces: int) -> str:
+    return _declared(map(coefficient_names(system), range(unknowns(system, pieces))))
 
 
 def condition_at(w: int, witness: Witness, pieces: int) -> str:
     """Each piece is below another at the witness, or is good there."""
-    x = witness.demands[0].normal
-    values = [_form(x, f"c_{i}") for i in range(pieces)]
+    x, name = witness.demands[0].normal, coefficient_names(witness.system)
+    values = [_form(witness.value(i, pieces), name) for i in range(pieces)]
     if pieces <= _MOST_PIECES_COMPARED:
         # Written from the side on which x starts positive, so that x and −x share their atoms.
         side, sign = (">=", 1) if x[0][1] > 0 else ("<=", -1)
-        upright = [_form(tuple((k, sign * value) for k, value in x), f"c_{i}") for i in range(pieces)]
+        upright = [_form(witness.on(i, pieces, x, sign), name) for i in range(pieces)]
         tops = [_all(f"({side} {own} {other})" for other in upright if other != own) for own in upright]
         lines = []
     else:  # through a variable for V(x), in place of a comparison for each pair
         tops = [f"(>= {value} v_{w})" for value in values]
         lines = [_declared([f"v_{w}"]), *(f"(assert (<= {value} v_{w}))" for value in values), f"(assert {_any(tops)})"]
     for i, top in enumerate(tops):
-        good = _all(f"(> {_form(demand.normal, f'c_{i}')} 0.0)" for demand in witness.demands)
+        good = _all(f"(> {_form(row.normal, name)} 0.0)" for row in witness.good(w, i, pieces))
         lines += [f"(define-fun top_{w}_{i} () Bool {top})", f"(assert (or (not top_{w}_{i}) {good}))"]
     return "\n".join(lines)
 
@@ -74,10 +76,10 @@ def condition_at(w: int, witness: Witness, pieces: int) -> str:
 class SmtBackend:
     refusal, refusal_status = "unsat", Status.NONE
 
-    def __init__(self, solver: Z3, pieces: int, dimension: int) -> None:
-        self.solver, self.pieces, self.dimension = solver, pieces, dimension
+    def __init__(self, solver: Z3, system: System, pieces: int) -> None:
+        self.solver, self.system, self.pieces = solver, system, pieces
         self.witnesses: list[Witness] = []
-        solver.state(declare_pieces(pieces, dimension))
+        solver.state(declare_pieces(system, pieces))
 
     def add(self, witness: Witness) -> None:
         self.solver.state(condition_at(len(self.witnesses), witness, self.pieces))
@@ -88,44 +90,48 @@ class SmtBackend:
             _any([*(f"(not top_{w}_{i})" for w, i in premises), *(f"top_{w}_{i}" for w, i in options)])
             for premises, options in clauses
         ]
-        d = self.dimension
-        flat = self.solver.model(terms, [f"c_{i}_{k}" for i in range(self.pieces) for k in range(d)], seconds)
-        if flat is None:
+        d, m = self.system.dimension, self.pieces
+        names = list(map(coefficient_names(self.system), range(unknowns(self.system, m))))
+        if (flat := self.solver.model(terms, names, seconds)) is None:
             return None
         pieces = tuple(flat[k : k + d] for k in range(0, len(flat), d))
-        owners = [max(range(self.pieces), key=lambda i: dot(pieces[i], w.point)) for w in self.witnesses]
+        owners = [max(range(m), key=lambda i: dot(pieces[w.location * m + i], w.point)) for w in self.witnesses]
         return Assignment(owners, pieces)
 
 
 @contextmanager
 def backend(task: Task, pieces: int) -> Iterator[SmtBackend]:
     with z3_session(task.deadline, task.settings.seed, task.stats) as solver:
-        yield SmtBackend(solver, pieces, task.system.dimension)
+        yield SmtBackend(solver, task.system, pieces)
 
 
-def counterexample(task: Task, pieces: Matrix) -> Counterexample | None:
+def counterexample(task: Task, pieces: Matrix, location: int) -> Counterexample | None:
     """Ask z3 for a point where condition (1) fails. By homogeneity, V(x) ≤ 0 or V(x) = 1 there."""
-    system = task.system
+    system, groups = task.system, task.system.split(pieces)
     names = [f"x_{k}" for k in range(system.dimension)]
-    values = [_form(sparse(piece), "x") for piece in pieces]
+    values = [_form(sparse(piece)) for piece in groups[location]]
 
     def inside(cone: Cone) -> str:
         zeros = sorted(set(range(cone.dimension)) - set(cone.axes))
-        return _all([*(f"(>= {_form(row, 'x')} 0.0)" for row in cone.rows), *(f"(= x_{k} 0.0)" for k in zeros)])
+        return _all([*(f"(>= {_form(row)} 0.0)" for row in cone.rows), *(f"(= x_{k} 0.0)" for k in zeros)])
 
     def failures() -> Iterator[list[str]]:
         nonzero = _any(f"({side} {name} 0.0)" for name in names for side in "<>")
-        yield [nonzero, _any(map(inside, system.regions)), *(f"(<= {value} 0.0)" for value in values)]
-        domains = {cone: inside(cone) for cone in system.cones}
-        for piece, value in zip(pieces, values):
-            slopes = ((domains[mode.cone], _form(sparse(mode.derivative(piece)), "x")) for mode in system.modes)
-            yield [f"(>= {value} 1.0)", _any(f"(and {domain} (>= {slope} 0.0))" for domain, slope in slopes)]
+        yield [nonzero, _any(map(inside, system.regions_at(location))), *(f"(<= {value} 0.0)" for value in values)]
+        domains = {cone: inside(cone) for cone in system.cones_at[location]}
+        modes = [(system.modes[edge.mode], groups[edge.target]) for edge in system.outgoing[location]]
+        for piece, value in zip(groups[location], values):
+            rises = ((domains[mode.cone], form) for mode, targets in modes for form in mode.rises(piece, targets))
+            yield [
+                f"(>= {value} 1.0)",
+                _any(f"(and {domain} (>= {_form(sparse(form))} 0.0))" for domain, form in rises),
+            ]
 
     with z3_session(task.deadline, task.settings.seed, task.stats) as solver:
         solver.state("\n".join([_declared(names), *(f"(assert (<= {value} 1.0))" for value in values)]))
         for terms in failures():
             if (point := solver.model(terms, names)) is not None:
-                if failure := violation_at(system, pieces, point):
+                if failure := violation_at(system, pieces, point, location):
                     return failure
                 raise Fault("z3 gave a counterexample that is none")
     return None

@@ -4,11 +4,11 @@
     ------------------------------------------  ------------------  ----------------------------------------
     the root, with Y(root) = ∅                  __init__            Tree, nodes.py
     while there is an unexplored leaf u         step                Tree.take, nodes.py
-    S(u)                                        _learn              Tree.rows; Choices.rows, ../choices.py
+    S(u)                                        _learn              Tree.rows; ../choices.py; ../witnesses.py
     if S(u) is empty, mark u infeasible         explore             Tree.close; leaf_lemma, lemmas.py
     choose (c_i) in S(u)                        _learn              chebyshev_ball, ../learner.py
     verify (c_i); if it is Lyapunov, return it  _verify             Task.judge, and so verifier/
-    let (x, i) be the counterexample            _verify             Pool.near, ../witnesses.py; heuristics.py
+    let (x, i) be the counterexample            _verify             Pool.near, ../pool.py; heuristics.py
     add the children, with Y(u) ∪ {(x, i, j)}   explore             Tree.expand, nodes.py
     return "No Lyapunov Found"                  refutation          written, lemmas.py
     Algorithm 2: no ball of radius ε            _learn              pruning_radius, below
@@ -23,15 +23,14 @@ import itertools
 from dataclasses import replace
 from typing import NamedTuple
 
-from exactlyap import limits
 from exactlyap.engines.cegis.centers import ellipsoid_center
 from exactlyap.engines.cegis.choices import Choices
 from exactlyap.engines.cegis.learner import Ball, NoBall, make_learner
+from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.cegis.tree.heuristics import Heuristics, forced_witness, violation
 from exactlyap.engines.cegis.tree.lemmas import Lemma, leaf_lemma, written
 from exactlyap.engines.cegis.tree.nodes import Node, Order, Split, Tree
 from exactlyap.engines.cegis.tree.presolve import short_conflicts
-from exactlyap.engines.cegis.witnesses import Pool
 from exactlyap.engines.task import Task
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import ZERO, Rational, isqrt, mpq, numeral
@@ -66,7 +65,6 @@ def main_tree(task: Task, pieces: int, pool: Pool | None = None) -> TreeSearch:
 class TreeSearch:
     def __init__(self, task: Task, pool: Pool, pieces: int, branching: str, probe: int = 0) -> None:
         """`probe` counts the restarts from 1. It is 0 for a tree that is kept to the end."""
-        limits.at_most(pieces * task.system.dimension, limits.UNKNOWNS, "coefficients (pieces times dimension)")
         self.task, self.pool = task, pool
         self.choices = Choices(pool, pieces, branching)
         self.heuristics = Heuristics(task.settings, self.choices.unknowns, probe)
@@ -110,14 +108,16 @@ class TreeSearch:
         return None
 
     def refutation(self, root: Lemma) -> Refutation:
-        points, nodes = written(root, self.choices)
+        witnesses, nodes = written(root, self.choices)
         body: dict[str, object] = {"branching": self.choices.branching}
         epsilon = None
         if root.robust:
             body["delta"] = numeral(self.delta)
             epsilon = self.task.settings.epsilon
+        if len(self.task.system.locations) > 1:
+            body["locations"] = [witness.location for witness in witnesses]
         body["nodes"] = nodes
-        return Refutation("tree", body, points, self.choices.pieces, epsilon)
+        return Refutation("tree", body, tuple(witness.point for witness in witnesses), self.choices.pieces, epsilon)
 
     def _learn(self, leaf: Node) -> Ball | NoBall:
         """A candidate at the centre of S(u), or the proof that there is none."""
@@ -150,7 +150,8 @@ class TreeSearch:
             self._met.add(witness)
             self.task.stats.witnesses += 1
         piece = self.pool[witness].failing_piece(pieces) if self.choices.branching == "clause" else None
-        return Failure(Split(witness, piece), (floats @ self.pool.directions[witness]).tolist())
+        own = floats[self.choices.first_piece(witness) :][: self.choices.pieces]
+        return Failure(Split(witness, piece), (own @ self.pool.directions[witness]).tolist())
 
     def _first_violated(self, pieces: Matrix, suspects: list[int]) -> int | None:
         for witness in suspects:

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from exactlyap.engines.cegis.tree.nodes import Node, Order, Tree, Violation
-from exactlyap.engines.cegis.witnesses import suspected
+from exactlyap.engines.cegis.pool import suspected
+from exactlyap.engines.cegis.tree.nodes import Node, Order, Split, Tree, Violation
 from exactlyap.exact.rational import Rational
 from exactlyap.floating.arrays import Array
 from exactlyap.model.settings import Settings
@@ -64,10 +64,14 @@ def forced_witness(tree: Tree, leaf: Node) -> int | None:
     """A witness off the path at which known lemmas leave one child or none."""
     if tree.choices.branching != "maximum" or not leaf.excluded:
         return None
-    winners, on_path = tree.winners(leaf, None), set(tree.witnesses(leaf))
-    excluded = [tree.choices.all[number] for number in leaf.excluded]
-    ruled_out = Counter(each.witness for each in excluded if each.witness not in on_path and each.winner in winners)
-    if not ruled_out:
-        return None
-    [(witness, count)] = ruled_out.most_common(1)
-    return witness if count >= len(winners) - 1 else None
+    choices, on_path = tree.choices, set(tree.witnesses(leaf))
+    winners: dict[int, list[int]] = {}  # by the first piece of a location
+    ruled_out: Counter[int] = Counter()
+    for witness, _, winner in map(choices.all.__getitem__, leaf.excluded):
+        if (first := choices.first_piece(witness)) not in winners:
+            winners[first] = tree.winners(leaf, Split(witness, None))
+        if witness not in on_path and winner in winners[first]:
+            ruled_out[witness] += 1
+    left = {witness: len(winners[choices.first_piece(witness)]) - count for witness, count in ruled_out.items()}
+    witness = min(left, key=left.__getitem__, default=-1)
+    return witness if left and left[witness] <= 1 else None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from exactlyap.engines.cegis.choices import Choices
 from exactlyap.engines.cegis.learner import NoBall
-from exactlyap.exact.linear import Matrix
+from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.exact.rational import primitive
 
 
@@ -74,8 +74,8 @@ def in_order(roots: list[Lemma], numbers: dict[Lemma, int]) -> list[Lemma]:
     return fresh
 
 
-def written(root: Lemma, choices: Choices) -> tuple[Matrix, list[object]]:
-    """The `points` and `nodes` of the tree rule."""
+def written(root: Lemma, choices: Choices) -> tuple[list[Witness], list[object]]:
+    """The witnesses and the `nodes` of the tree rule."""
     used: dict[int, int] = {}
     nodes: list[object] = []
     numbers: dict[Lemma, int] = {}
@@ -90,4 +90,4 @@ def written(root: Lemma, choices: Choices) -> tuple[Matrix, list[object]]:
             piece = {} if lemma.piece is None else {"piece": lemma.piece}
             children = [[j, numbers[child]] for j, child in lemma.children]
             nodes.append({"point": point(lemma.witness), **piece, "children": children})
-    return tuple(choices.pool[w].point for w in used), nodes
+    return [choices.pool[w] for w in used], nodes

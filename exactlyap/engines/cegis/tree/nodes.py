@@ -52,7 +52,7 @@ class Node:
     parent: Node | None = None
     choice: int = -1
     path: int = 0  # the choices from the root down to here, as bits
-    named: int = 0  # the pieces that those mention, as bits
+    named: int = 0  # the stacked pieces that those mention, as bits
     depth: int = 0
     lemma: Lemma | None = None
     taken: bool = False
@@ -121,9 +121,10 @@ class Tree:
     def witnesses(self, node: Node) -> list[int]:
         return [self.choices.all[step.choice].witness for step in node.lineage()]
 
-    def winners(self, node: Node, piece: int | None) -> list[int]:
-        """The pieces named so far, and one that stands for all the others."""
-        named = node.named | (0 if piece is None else 1 << piece)
+    def winners(self, node: Node, split: Split) -> list[int]:
+        """The pieces of the witness's location that are named so far, and one that stands for all the others."""
+        named = node.named >> self.choices.first_piece(split.witness) & (1 << self.choices.pieces) - 1
+        named |= 0 if split.piece is None else 1 << split.piece
         spare = (~named & (named + 1)).bit_length() - 1
         winners = list(members(named))
         if spare < self.choices.pieces:
@@ -131,8 +132,8 @@ class Tree:
         return winners
 
     def child(self, node: Node, choice: int) -> Node:
-        _, piece, winner = self.choices.all[choice]
-        named = node.named | 1 << piece | 1 << winner
+        witness, piece, winner = self.choices.all[choice]
+        named = node.named | (1 << piece | 1 << winner) << self.choices.first_piece(witness)
         path = node.path | 1 << choice
         return Node(node, choice, path, named, node.depth + 1, warm_start=node.warm_start, violation=node.violation)
 
@@ -140,7 +141,7 @@ class Tree:
         """Add the children. Depth first, the one whose winner has the highest `preference` is explored first."""
         node.split = split
         witness, piece = split
-        node.children = [self.child(node, self.choices.number(witness, piece, j)) for j in self.winners(node, piece)]
+        node.children = [self.child(node, self.choices.number(witness, piece, j)) for j in self.winners(node, split)]
         node.warm_start = None
         ranked = node.children[::-1]
         if preference:

@@ -9,8 +9,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
+from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.cegis.tree.algorithm import TreeSearch, main_tree
-from exactlyap.engines.cegis.witnesses import Pool
 from exactlyap.engines.task import Search, Task
 from exactlyap.proofs.findings import Finding
 

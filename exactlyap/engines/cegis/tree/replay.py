@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.cegis.tree.algorithm import TreeSearch
-from exactlyap.engines.cegis.witnesses import Pool
+from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.task import Search, Task
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Vector
 from exactlyap.proofs.findings import Refutation
 
 
@@ -25,9 +25,9 @@ class _Replay(TreeSearch):
         return witness
 
 
-def replay(task: Task, pieces: int, points: list[Vector]) -> Search[Refutation | None]:
+def replay(task: Task, pieces: int, witnesses: list[Witness]) -> Search[Refutation | None]:
     """Prove that no function fits these witnesses. None if one does."""
-    pool = Pool(task.system, task.settings.seed, task.deadline, only=points)
+    pool = Pool(task.system, task.settings.seed, task.deadline, only=witnesses)
     search = _Replay(task, pool, pieces, "maximum")
     while True:
         try:

@@ -21,8 +21,9 @@ from exactlyap.floating.arrays import Array, Indices, exact_float, exact_rows, f
 from exactlyap.floating.metzler import best_rate, shrinking_weights
 from exactlyap.floating.spectra import block_starts
 from exactlyap.model.cone import Cone
+from exactlyap.model.mode import Mode
 from exactlyap.model.result import Result
-from exactlyap.model.system import Mode, System
+from exactlyap.model.system import System
 from exactlyap.proofs.findings import Found
 
 _LEAST_GAP = 100  # between the speeds of the parts; with less, they drive each other too much

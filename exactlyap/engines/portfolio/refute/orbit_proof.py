@@ -83,7 +83,7 @@ def _whole_product(system: System, steps: Sequence[Step]) -> tuple[Matrix, Integ
     divisor = mpz(1)
     for repeats, lengths in steps:
         step = [
-            [(i == j) - sum(h * system.modes[q].flow[i][j] for q, h in lengths) for j in range(d)] for i in range(d)
+            [(i == j) - sum(h * system.modes[q].matrix[i][j] for q, h in lengths) for j in range(d)] for i in range(d)
         ]
         scale = common_denominator(value for row in step for value in row)
         square: Matrix = tuple(tuple((value * scale).numerator for value in row) for row in step)

@@ -20,7 +20,7 @@ from exactlyap.exact.linear import negated, sparse
 from exactlyap.exact.rational import Rational, Vector, mpq, numeral, primitive
 from exactlyap.floating.arrays import Array, exact_float
 from exactlyap.model.cone import Cone
-from exactlyap.model.system import Mode
+from exactlyap.model.mode import Mode
 from exactlyap.proofs.findings import Refutation
 
 _BORDER = -1e-9  # an abscissa above this is worth an exact test
@@ -117,7 +117,7 @@ def _has_invariant_ray(portfolio: Portfolio, k: int) -> bool:
 
 def _eigenvector(mode: Mode, rate: Rational, deadline: Deadline) -> Vector | None:
     """A point of the domain with Ax = rate·x."""
-    rows = [[v - rate * (i == j) for j, v in enumerate(row)] for i, row in enumerate(mode.flow)]
+    rows = [[v - rate * (i == j) for j, v in enumerate(row)] for i, row in enumerate(mode.matrix)]
     cone = Cone(mode.dimension, tuple(map(sparse, [*mode.domain, *rows, *map(negated, rows)])))
     shape = cone.shape(deadline)
     return shape.inside if any(shape.inside) else next(iter(shape.span), None)

@@ -1,0 +1,130 @@
+"""One way for the state to move: a flow or a map, on a domain."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from exactlyap.errors import InputError
+from exactlyap.exact.linear import Matrix, SparseRow, dense, sparse
+from exactlyap.exact.rational import ZERO, Rational, Vector, numeral
+from exactlyap.model.cone import Cone
+from exactlyap.model.matrices import Entries, exact_matrix, is_sampled, is_state_space, nesting, square_entries
+
+
+class Origin(NamedTuple):
+    """The mode of a file that was split to give this one, and the values that its intervals have here."""
+
+    mode: int
+    values: str = ""
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Mode:
+    """The flow x' = Ax or the map x → Rx, allowed on the domain {x : Hx ≥ 0}. No domain means the whole space."""
+
+    entries: Entries
+    cone: Cone
+    is_map: bool
+    name: str | None = field(compare=False)
+    origin: Origin | None = field(compare=False)
+
+    def __init__(self, flow: Any = None, domain: Any = None, name: str | None = None, *, map: Any = None) -> None:
+        is_map = map is not None
+        if is_map and flow is not None:
+            raise InputError("a mode has a flow or a map, not both")
+        matrix, place = (map, "map") if is_map else (flow, "flow")
+        if is_state_space(matrix):
+            if not is_map:
+                is_map = is_sampled(matrix, place)
+            elif matrix.dt == 0 or (matrix.dt is None and not hasattr(matrix, "isctime")):
+                raise InputError("map: the model is in continuous time: sample it first, or give it as a flow")
+            matrix = matrix.A
+        size, entries = square_entries(matrix, place)
+        rows = () if domain is None else exact_matrix([domain] if nesting(domain) == 1 else domain, "domain", size)
+        cone = Cone(size, tuple(sparse(row) for row in rows))
+        self.__dict__.update(Mode.from_entries(entries, cone, name, is_map=is_map).__dict__)
+
+    @staticmethod
+    def from_rows(rows: Iterable[SparseRow], cone: Cone, name: str | None = None, *, is_map: bool = False) -> Mode:
+        entries = ((i, j, value) for i, row in enumerate(rows) for j, value in row)
+        return Mode.from_entries(entries, cone, name, is_map=is_map)
+
+    @staticmethod
+    def from_entries(
+        entries: Iterable[tuple[int, int, Rational]],
+        cone: Cone,
+        name: str | None = None,
+        origin: Origin | None = None,
+        *,
+        is_map: bool = False,
+    ) -> Mode:
+        mode = object.__new__(Mode)
+        nonzero = tuple(sorted(entry for entry in entries if entry[2]))
+        mode.__dict__.update(entries=nonzero, cone=cone, is_map=is_map, name=name, origin=origin)
+        return mode
+
+    def changed(self, entries: Iterable[tuple[int, int, Rational]] | None = None, cone: Cone | None = None) -> Mode:
+        entries = self.entries if entries is None else entries
+        return Mode.from_entries(entries, cone or self.cone, self.name, self.origin, is_map=self.is_map)
+
+    @property
+    def dimension(self) -> int:
+        return self.cone.dimension
+
+    @property
+    def kind(self) -> str:
+        return "map" if self.is_map else "flow"
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        rows = self.sparse_flow()
+        return tuple(dense(rows.get(i, ()), self.dimension) for i in range(self.dimension))
+
+    @property
+    def flow(self) -> Matrix | None:
+        return None if self.is_map else self.matrix
+
+    @property
+    def map(self) -> Matrix | None:
+        return self.matrix if self.is_map else None
+
+    @property
+    def domain(self) -> Matrix:
+        return self.cone.matrix
+
+    def sparse_flow(self) -> dict[int, SparseRow]:
+        """The rows of the matrix that are not zero."""
+        rows: dict[int, list[tuple[int, Rational]]] = {}
+        for i, j, value in self.entries:
+            rows.setdefault(i, []).append((j, value))
+        return {i: tuple(row) for i, row in rows.items()}
+
+    def velocity(self, point: Sequence[Rational]) -> Vector:
+        """Ax, or for a map the next point Rx."""
+        result = [ZERO] * self.dimension
+        for i, j, value in self.entries:
+            result[i] += value * point[j]
+        return tuple(result)
+
+    def derivative(self, piece: Sequence[Rational]) -> Vector:
+        """Aᵀc or Rᵀc: the derivative of c·x along the flow, or its next value, as a linear function of x."""
+        result = [ZERO] * self.dimension
+        for i, j, value in self.entries:
+            result[j] += value * piece[i]
+        return tuple(result)
+
+    def rises(self, piece: Vector, targets: Matrix) -> list[Vector]:
+        """What the mode demands: each of these forms is negative wherever `piece` is maximal in the domain.
+
+        `targets` are the pieces of the location that the mode leads to.
+        """
+        if not self.is_map:
+            return [self.derivative(piece)]
+        return [tuple(a - b for a, b in zip(self.derivative(target), piece)) for target in targets]
+
+    def __repr__(self) -> str:
+        matrix, domain = ([[numeral(value) for value in row] for row in rows] for rows in (self.matrix, self.domain))
+        return f"Mode({self.kind}={matrix}, domain={domain})" if domain else f"Mode({self.kind}={matrix})"
