@@ -1,4 +1,4 @@
-"""Many small LPs over one polytope at once, in floating point. What comes out is only ever a proposal.
+"""Many small LPs over one polytope, or over a few, at once, in floating point. What comes out is only ever a proposal.
 
 Each LP maximises a linear objective over {x : c_j·x ≤ 1 for all j, Hx ≥ 0}, on one facet c_i·x = 1 or on none. One
 dual simplex runs on all of them in step, so that NumPy does the loops. The pieces should be of size 1 or so.
@@ -6,6 +6,7 @@ dual simplex runs on all of them in step, so that NumPy does the loops. The piec
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,22 +45,29 @@ def maximize(
     facets: Indices | None = None,
     enough: float | Array = -np.inf,
     deadline: Deadline = NEVER,
+    owners: Indices | None = None,
 ) -> Optima:
-    """`walls` has unit or zero rows, one matrix for each LP. An LP stops early once its value is below `enough`."""
+    """`walls` has unit or zero rows, one matrix for each LP. An LP stops early once its value is below `enough`.
+
+    With `owners`, `pieces` is a stack of polytopes, filled up with zero rows, and the LPs are in the order of theirs.
+    """
     count, d = objectives.shape
-    rows = np.vstack([pieces, np.eye(d) / BOX, -np.eye(d) / BOX])
-    basis = _first_basis(pieces, objectives, facets)
+    if owners is None:
+        pieces, owners = pieces[None], np.zeros(count, int)
+    box = np.broadcast_to(np.vstack([np.eye(d), -np.eye(d)]) / BOX, (len(pieces), 2 * d, d))
+    rows = np.concatenate([pieces, box], axis=1)
+    size, basis = rows.shape[1], _first_basis(pieces, owners, objectives, facets)
     result = Optima(np.empty(count), np.empty((count, d)), basis.copy(), np.empty((count, d)), np.full(count, -1))
-    live, inverse, floor = np.arange(count), np.linalg.inv(rows[basis]), np.broadcast_to(enough, count)
+    live, inverse, floor = np.arange(count), np.linalg.inv(rows[owners[:, None], basis]), np.broadcast_to(enough, count)
     # Among many rows, the search for a violated one is the whole cost. Missing a slight violation only loosens a bound.
-    columns = np.ascontiguousarray(rows.T, np.float32 if len(rows) > _MANY_ROWS else float)
+    columns = np.ascontiguousarray(rows.transpose(0, 2, 1), np.float32 if size > _MANY_ROWS else float)
     for rounds_left in range(_ROUNDS_PER_DIMENSION * d + _SPARE_ROUNDS, -1, -1):
         deadline.check()
         each = np.arange(len(live))
-        point = np.einsum("bij,bj->bi", inverse, (basis < len(rows)).astype(float))
+        point = np.einsum("bij,bj->bi", inverse, (basis < size).astype(float))
         duals = np.einsum("bi,bij->bj", objectives, inverse)
         value = np.einsum("bi,bi->b", objectives, point)
-        entering, normal, excess = _most_violated(rows, columns, walls, point)
+        entering, normal, excess = _most_violated(rows, columns, owners, walls, point)
         alpha = np.einsum("bi,bij->bj", normal, inverse)
         usable = alpha > _SMALLEST_PIVOT * np.abs(alpha).max(axis=1, keepdims=True)
         usable[:, 0] &= facets is None
@@ -73,9 +81,9 @@ def maximize(
             result.point[at], result.basis[at], result.duals[at] = point[done], basis[done], duals[done]
             if not going.any():
                 break
-            live, basis, inverse, objectives, walls, floor, duals, alpha, usable, entering = (
+            live, owners, basis, inverse, objectives, walls, floor, duals, alpha, usable, entering = (
                 array[going]
-                for array in (live, basis, inverse, objectives, walls, floor, duals, alpha, usable, entering)
+                for array in (live, owners, basis, inverse, objectives, walls, floor, duals, alpha, usable, entering)
             )
             each = each[: len(live)]
         ratios = np.where(usable, (np.maximum(duals, 0) + _TIE_BREAK) / np.where(usable, alpha, 1), np.inf)
@@ -87,30 +95,35 @@ def maximize(
     return result
 
 
-def _first_basis(pieces: Array, objectives: Array, facets: Indices | None) -> Indices:
+def _first_basis(pieces: Array, owners: Indices, objectives: Array, facets: Indices | None) -> Indices:
     count, d = objectives.shape
     if facets is None:
-        return len(pieces) + np.arange(d) + d * (objectives < 0)
-    each, own = np.arange(count), pieces[facets]
+        return pieces.shape[1] + np.arange(d) + d * (objectives < 0)
+    each, own = np.arange(count), pieces[owners, facets]
     axis = np.abs(own).argmax(axis=1)
     reduced = objectives - own * (objectives[each, axis] / own[each, axis])[:, None]
-    basis = len(pieces) + np.arange(d) + d * (reduced < 0)
+    basis = pieces.shape[1] + np.arange(d) + d * (reduced < 0)
     basis[each, axis] = basis[:, 0]
     basis[:, 0] = facets
     return basis
 
 
-def _most_violated(rows: Array, columns: Array, walls: Array, point: Array) -> tuple[Indices, Array, Array]:
-    step, coarse = max(_SMALLEST_BLOCK, _CACHED_ENTRIES // len(rows)), point.astype(columns.dtype)
-    entering = np.concatenate([(coarse[k : k + step] @ columns).argmax(axis=1) for k in range(0, len(point), step)])
-    normal = rows[entering]
+def _most_violated(
+    rows: Array, columns: Array, owners: Indices, walls: Array, point: Array
+) -> tuple[Indices, Array, Array]:
+    size, coarse = rows.shape[1], point.astype(columns.dtype)
+    cuts = [*range(0, len(point), max(_SMALLEST_BLOCK, _CACHED_ENTRIES // size)), len(point)]
+    if len(rows) > 1:
+        cuts = sorted({*cuts, *(np.flatnonzero(np.diff(owners)) + 1).tolist()})
+    entering = np.concatenate([(coarse[a:b] @ columns[owners[a]]).argmax(axis=1) for a, b in itertools.pairwise(cuts)])
+    normal = rows[owners, entering]
     excess = np.einsum("bi,bi->b", normal, point) - 1
     if walls.shape[1]:
         each = np.arange(len(point))
         outside = -np.einsum("bhi,bi->bh", walls, point)
         wall = outside.argmax(axis=1)
         worse = outside[each, wall] > excess
-        entering = np.where(worse, len(rows) + wall, entering)
+        entering = np.where(worse, size + wall, entering)
         normal = np.where(worse[:, None], -walls[each, wall], normal)
         excess = np.where(worse, outside[each, wall], excess)
     return entering, normal, excess

@@ -17,6 +17,7 @@ from exactlyap.verifier.evidence import Validity
 
 # How many LPs, or sectors in the plane, all the trial roundings together may cost.
 _BUDGET = 3_000
+_GRAPH_BUDGET = 600
 _PLANAR_BUDGET = 30_000
 _PLAIN_DIMENSION = 6  # an LP in a multiple of it counts as the cube of that many
 _SAMPLE_SIZE = 7  # if rounding by column changes nothing at this size, it is not tried
@@ -46,9 +47,7 @@ def shorten(
     system: System, found: Found, deadline: Deadline, guided: bool = True, most_overshoot: Rational | None = None
 ) -> Found:
     """The shortest valid rounding that a bounded search meets, without the pieces that are maximal nowhere."""
-    cost = len(found.validity.decrease) + len(found.validity.positivity) + len(found.validity.jumps)
-    cost *= max(1, system.dimension // _PLAIN_DIMENSION) ** 3
-    trials = (_PLANAR_BUDGET if system.dimension == 2 else _BUDGET) // cost
+    trials = _trials(system, found)
     best = found
 
     def attempt(pieces: Matrix) -> bool:
@@ -87,6 +86,18 @@ def shorten(
                 if attempt(rounded(original, size, by_column)):
                     break
     return best
+
+
+def is_worth_shortening(system: System, found: Found) -> bool:
+    return _trials(system, found) >= 1
+
+
+def _trials(system: System, found: Found) -> int:
+    cost = len(found.validity.decrease) + len(found.validity.positivity) + len(found.validity.jumps)
+    cost *= max(1, system.dimension // _PLAIN_DIMENSION) ** 3
+    if not system.is_plain:
+        return _GRAPH_BUDGET // cost
+    return (_PLANAR_BUDGET if system.dimension == 2 else _BUDGET) // cost
 
 
 def _sizes(ceiling: int, count: int) -> Iterator[int]:

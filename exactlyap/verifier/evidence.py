@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from exactlyap.exact.linear import Matrix, dot
+from exactlyap.exact.linear import Matrix, dot, negated
 from exactlyap.exact.rational import ONE, ZERO, Rational, Vector, mpq, primitive, to_float
 from exactlyap.model.graph import Edge
 from exactlyap.model.result import Counterexample
@@ -67,6 +67,12 @@ class Validity:
 
 def pace_of(growth_factor: float) -> mpq:
     return mpq(-math.log(max(growth_factor, _LEAST_FACTOR)))
+
+
+def mirror_images(pieces: Matrix) -> list[int | None]:
+    """For each piece c, the last place of −c, as the checker finds it."""
+    places = {piece: i for i, piece in enumerate(pieces)}
+    return [places.get(negated(piece)) for piece in pieces]
 
 
 def violation_at(system: System, pieces: Matrix, point: Vector, location: int = 0) -> Counterexample | None:

@@ -6,7 +6,8 @@ the exact simplex takes over.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from operator import mul
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from exactlyap.floating.batched_lp import Optima
 from exactlyap.model.cone import Cone
 from exactlyap.model.mode import Mode
 from exactlyap.model.system import System
-from exactlyap.verifier.evidence import Line, Multipliers
+from exactlyap.verifier.evidence import Line, Multipliers, mirror_images
 
 _LARGEST_BATCH = 4_000  # LPs at once; more save calls, and take more memory
 _CLEARLY_INVALID = 1e-6  # a rate above this is not put down to rounding; smaller gives up on more valid functions
@@ -39,7 +40,7 @@ class _Wall(NamedTuple):
 
 class Guide:
     def __init__(self, system: System, pieces: Matrix, deadline: Deadline) -> None:
-        self.system, self.deadline = system, deadline
+        self.system, self.exact, self.deadline = system, pieces, deadline
         self._bases: dict[tuple[int, int], list[int]] = {}
         self.suspect: tuple[int, int] | None = None
         self.d, self.count = system.dimension, len(pieces)
@@ -55,17 +56,45 @@ class Guide:
         self.whitening /= max(np.linalg.norm(floats @ self.whitening, axis=1).max(), _TINY)
         self.pieces = floats @ self.whitening
 
-    def extents(self, cone: Cone) -> dict[tuple[int, int], Line]:
+    @cached_property
+    def mirrors(self) -> list[int | None]:
+        return mirror_images(self.exact)
+
+    def bounds(self, cone: Cone, forms: Matrix, mode: Mode | None = None, estimates: bool = False) -> list[Line | None]:
+        """For each form c, a line that bounds c·x, or under a map c·Rx, by V. `estimates` is as for `rates`."""
+        lines: list[Line | None] = []
         if not _is_plain(cone):
-            return {}
-        keys = [(axis, sign) for axis in range(self.d) for sign in (1, -1)]
-        targets = [tuple(mpz(sign * (k == axis)) for k in range(self.d)) for axis, sign in keys]
-        optima = self._propose(targets, self._walls([cone])[[0] * len(keys)], None)
-        exact_walls, lines = self._exact_walls(cone), {}
-        for key, target, basis in zip(keys, targets, optima.basis.tolist()):
-            if line := self._line(basis, target, exact_walls, None):
-                lines[key] = line._replace(b=-line.b)
+            return [None] * len(forms)
+        for start in range(0, len(forms), _LARGEST_BATCH):
+            batch = forms[start : start + _LARGEST_BATCH]
+            lines += (self._estimated_bounds if estimates else self._exact_bounds)(cone, batch, mode)
         return lines
+
+    def _exact_bounds(self, cone: Cone, forms: Matrix, mode: Mode | None) -> Iterator[Line | None]:
+        whole, walls = [integers(mode.derivative(form) if mode else form) for form in forms], self._exact_walls(cone)
+        optima = self._propose([form for form, _ in whole], self._walls([cone])[[0] * len(forms)], None)
+        for (form, scale), basis in zip(whole, optima.basis.tolist()):
+            line = self._line(basis, form, walls, None)
+            yield line and Line(line.a * scale, -line.b, line.pieces, line.walls)
+
+    def _estimated_bounds(self, cone: Cone, forms: Matrix, mode: Mode | None) -> Iterator[Line | None]:
+        walls, wall_lengths = self._walls([cone])[[0] * len(forms)], self._wall_lengths(cone)
+        with np.errstate(all="ignore"):
+            slopes = np.array([[to_float(value / self.size) for value in form] for form in forms]) @ self._whitened(
+                mode
+            )
+            optima = batched_lp.maximize(self.pieces, unit_rows(slopes), walls, None, deadline=self.deadline)
+            duals = optima.duals * np.linalg.norm(slopes, axis=1)[:, None]
+        is_usable = np.isfinite(duals).all(axis=1) & (optima.value < batched_lp.BOX / 4)
+        # A slightly negative multiplier goes to the opposite piece. Dropped, the overshoot would magnify it.
+        opposites = np.array([-1 if k is None else k for k in self.mirrors] + [-1])[
+            np.minimum(optima.basis, self.count)
+        ]
+        is_flipped = (duals < 0) & (opposites >= 0)
+        bases, duals = np.where(is_flipped, opposites, optima.basis), np.where(is_flipped, -duals, duals)
+        for basis, values, usable in zip(bases.tolist(), duals.tolist(), is_usable.tolist()):
+            pieces, on_walls = self._estimated(zip(basis, values), wall_lengths) if usable else ((), ())
+            yield Line(1, sum(y for _, y in pieces), pieces, on_walls) if usable else None
 
     def rates(self, numbers: Sequence[int], estimates: bool = False) -> dict[tuple[int, int], Line]:
         """For these flows. With `estimates`, a line has the floating-point multipliers themselves, and a = 1."""
@@ -100,52 +129,30 @@ class Guide:
                     lines[q, i] = Line(line.a * flows[q][1] * self.scales[i], line.b, line.pieces, line.walls)
         return lines
 
-    def images(self, mode: Mode, targets: Matrix, needed: list[int], estimates: bool) -> dict[int, Line]:
-        """For the needed pieces of a map's target. `estimates` is as for `rates`."""
-        lines: dict[int, Line] = {}
-        if not _is_plain(mode.cone):
-            return lines
-        walls, exact_walls = self._walls([mode.cone]), self._exact_walls(mode.cone)
-        matrix, wall_lengths = self._whitened(mode)
-        for start in range(0, len(needed), _LARGEST_BATCH):
-            batch = needed[start : start + _LARGEST_BATCH]
-            if not estimates:
-                forms = [integers(mode.derivative(targets[j])) for j in batch]
-                optima = self._propose([form for form, _ in forms], walls[[0] * len(batch)], None)
-                for j, (form, scale), basis in zip(batch, forms, optima.basis.tolist()):
-                    if line := self._line(basis, form, exact_walls, None):
-                        lines[j] = Line(line.a * scale, -line.b, line.pieces, line.walls)
-                continue
-            with np.errstate(all="ignore"):
-                slopes = np.array([[to_float(value / self.size) for value in targets[j]] for j in batch]) @ matrix
-                optima = batched_lp.maximize(
-                    self.pieces, unit_rows(slopes), walls[[0] * len(batch)], None, deadline=self.deadline
-                )
-                duals = optima.duals * np.linalg.norm(slopes, axis=1)[:, None]
-            for at in np.flatnonzero(np.isfinite(duals).all(axis=1) & (optima.value < batched_lp.BOX / 4)).tolist():
-                pieces, on_walls = self._estimated(zip(optima.basis[at].tolist(), duals[at].tolist()), wall_lengths)
-                lines[batch[at]] = Line(1, sum(y for _, y in pieces), pieces, on_walls)
-        return lines
-
     def _estimated_lines(self, keys: list[tuple[int, int]], optima: Optima) -> dict[tuple[int, int], Line]:
         """The LPs had unit objectives, so their duals are scaled back."""
-        whitened, lines = {q: self._whitened(self.system.modes[q]) for q in {q for q, _ in keys}}, {}
-        lengths = np.linalg.norm([self.floats[i] @ whitened[q][0] for q, i in keys], axis=1)
+        modes, lines = {q: self.system.modes[q] for q, _ in keys}, {}
+        flows = {q: self._whitened(mode) for q, mode in modes.items()}
+        wall_lengths = {q: self._wall_lengths(mode.cone) for q, mode in modes.items()}
+        lengths = np.linalg.norm([self.floats[i] @ flows[q] for q, i in keys], axis=1)
         duals, is_usable = optima.duals * lengths[:, None], np.isfinite(optima.value) & (optima.value < 0)
         is_usable &= np.isfinite(duals).all(axis=1)
         for at in np.flatnonzero(is_usable).tolist():
             own, *others = zip(optima.basis[at].tolist(), duals[at].tolist())
-            pieces, on_walls = self._estimated(others, whitened[keys[at][0]][1])
+            pieces, on_walls = self._estimated(others, wall_lengths[keys[at][0]])
             if (rate := -mpq(own[1]) - sum(y for _, y in pieces)) > 0:
                 lines[keys[at]] = Line(1, rate, pieces, on_walls)
         return lines
 
-    def _whitened(self, mode: Mode) -> tuple[Array, list[float]]:
-        """The matrix as it acts on the LPs' points, and the lengths that the walls had before they became units."""
-        rows = np.reshape([[to_float(value / self.size) for value in row] for row in mode.domain], (-1, self.d))
-        with np.errstate(all="ignore"):
-            matrix = np.array([[to_float(value) for value in row] for row in mode.matrix]) @ self.whitening
-            return matrix, np.linalg.norm(rows @ self.whitening, axis=1).tolist()
+    def _whitened(self, mode: Mode | None) -> Array:
+        """The mode's matrix, or the identity, as it acts on the LPs' points."""
+        matrix = np.array([list(map(to_float, row)) for row in mode.matrix]) if mode else np.eye(self.d)
+        return matrix @ self.whitening
+
+    def _wall_lengths(self, cone: Cone) -> list[float]:
+        """Those that the LPs' walls had before they became units."""
+        rows = np.reshape([[to_float(value / self.size) for value in row] for row in cone.matrix], (-1, self.d))
+        return np.linalg.norm(rows @ self.whitening, axis=1).tolist()
 
     def _estimated(
         self, duals: Iterable[tuple[int, float]], wall_lengths: list[float]

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from exactlyap.deadline import NEVER, Deadline
-from exactlyap.exact.linear import Matrix, SparseRow, dot, negated, sparse
+from exactlyap.exact.linear import Matrix, SparseRow, dense, dot, sparse
 from exactlyap.exact.rational import ONE, Rational, Vector, mpq
 from exactlyap.exact.simplex import Optimal, Row, Simplex, Unbounded
 from exactlyap.model.cone import Cone
@@ -14,7 +14,7 @@ from exactlyap.model.graph import Edge
 from exactlyap.model.mode import Mode
 from exactlyap.model.result import Counterexample, Stats
 from exactlyap.model.system import System
-from exactlyap.verifier.evidence import Line, Validity, not_positive_at, rising_at
+from exactlyap.verifier.evidence import Line, Validity, mirror_images, not_positive_at, rising_at
 from exactlyap.verifier.remainders import with_remainders
 
 if TYPE_CHECKING:
@@ -90,14 +90,16 @@ class _Location:
         cones = (*system.regions_at(number), *system.cones_at[number])
         self.sublevels = {cone: _Sublevel(cone, pieces, deadline) for cone in cones}
 
-    def positivity(self) -> list[Line]:
+    def positivity(self, rounds: bool) -> list[Line]:
         lines = []
         for cone in self.system.regions_at(self.number):
-            proposed = self.guide.extents(cone) if self.guide else {}
-            for axis, sign in ((axis, sign) for axis in range(len(cone.axes)) for sign in (1, -1)):
+            keys = [(axis, sign) for axis in range(len(cone.axes)) for sign in (1, -1)]
+            forms = tuple(dense([key], cone.dimension) for key in keys) if self.guide else ()
+            proposed = self.guide.bounds(cone, forms, estimates=rounds) if self.guide else [None] * len(keys)
+            for (axis, sign), line in zip(keys, proposed):
                 self.deadline.check()
                 self.stats.lps += 1
-                if (line := proposed.get((axis, sign))) is None:
+                if line is None:
                     extent = self.sublevels[cone].extent(((axis, sign),))
                     if isinstance(extent, Unbounded):
                         raise _Fails(not_positive_at(self.system, self.pieces, cone.embed(extent.ray), self.number))
@@ -137,7 +139,9 @@ class _Location:
         mode = self.system.modes[edge.mode]
         is_even = mode.cone.is_whole_space and None not in self.mirrors
         needed = [j for j, mirror in enumerate(target.mirrors) if not (is_even and mirror is not None and mirror < j)]
-        lines = self.guide.images(mode, target.pieces, needed, estimates=rounds) if self.guide else {}
+        forms = tuple(target.pieces[j] for j in needed)
+        proposed = self.guide.bounds(mode.cone, forms, mode, estimates=rounds) if self.guide else ()
+        lines = {j: line for j, line in zip(needed, proposed) if line}
         self.stats.lps += len(lines)
         bounds = {j: mpq(lines[j].b) / lines[j].a if j in lines else ONE for j in needed}
         for j in sorted(needed, key=bounds.__getitem__, reverse=True):
@@ -156,9 +160,7 @@ class _Location:
 
     @cached_property
     def mirrors(self) -> list[int | None]:
-        """For each piece c, the last place of −c, as the checker finds it."""
-        places = {piece: i for i, piece in enumerate(self.pieces)}
-        return [places.get(negated(piece)) for piece in self.pieces]
+        return self.guide.mirrors if self.guide else mirror_images(self.pieces)
 
 
 def verify_by_simplex(
@@ -178,7 +180,7 @@ def verify_by_simplex(
     jumps: list[Line | None] = []
     attained: Rational = 0
     try:
-        positivity = [line for location in locations for line in location.positivity()]
+        positivity = [line for location in locations for line in location.positivity(rounds)]
         decrease = [line for location in locations for line in location.decrease(rounds)]
         for edge in (edge for edges in system.outgoing for edge in edges if system.modes[edge.mode].is_map):
             lines = locations[edge.source].jumps(edge, locations[edge.target], rounds, attained)

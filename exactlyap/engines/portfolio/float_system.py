@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from exactlyap.model.system import System
 # Floors on a squared axis of a polytope, against its longest. Lower makes it rounder, in worse conditioned coordinates.
 _THINNEST = 1e-12
 _THINNEST_UNBOUNDED = 1e-2  # with too few pieces to bound it
+_PROJECTION_SWEEPS = 3  # over the walls; more give shorter pieces
 
 
 @dataclass(frozen=True)
@@ -35,15 +37,12 @@ class FloatSystem:
     def of(system: System, deadline: Deadline) -> FloatSystem:
         d = system.dimension
 
-        def walls(cone: Cone) -> Array:
-            return unit_rows(np.reshape([scaled_floats(row) for row in cone.matrix], (-1, d)))
-
         distinct = {mode: q for q, mode in enumerate(system.modes) if mode.cone.rays(deadline) != ()}
         flows = np.reshape([float_matrix(mode.matrix) for mode in distinct], (-1, d, d))
         norms = np.array([np.linalg.norm(flow, 2) or 1 for flow in flows])
         speeds = [exact_float(n) * max((abs(v) for _, _, v in m.entries), default=1) for n, m in zip(norms, distinct)]
-        domains = padded([walls(mode.cone) for mode in distinct] or [np.empty((0, d))], d)
-        regions = padded([walls(cone) for cone in system.regions], d)
+        domains = padded([unit_walls(mode.cone) for mode in distinct] or [np.empty((0, d))], d)
+        regions = padded([unit_walls(cone) for cone in system.regions], d)
         return FloatSystem(
             flows / norms[:, None, None], domains, regions, list(distinct.values()), speeds, np.eye(d), deadline
         )
@@ -92,3 +91,17 @@ class FloatSystem:
         walls = np.repeat(self.regions, 2 * d, axis=0)
         far = batched_lp.BOX / 4
         return bool(batched_lp.maximize(pieces, axes, walls, None, far, self.deadline).value.max() < far)
+
+
+def shortened(pieces: Array, walls: Array) -> Array:
+    """Each piece less what points out of its domain. Adding a multiple of a wall only raises it within the domain."""
+    multipliers = np.zeros(walls.shape[:2])
+    for _, k in itertools.product(range(_PROJECTION_SWEEPS), range(walls.shape[1])):
+        change = np.maximum(-np.einsum("ki,ki->k", pieces, walls[:, k]), -multipliers[:, k])
+        pieces = pieces + change[:, None] * walls[:, k]
+        multipliers[:, k] += change
+    return pieces
+
+
+def unit_walls(cone: Cone) -> Array:
+    return unit_rows(np.reshape([scaled_floats(row) for row in cone.matrix], (-1, cone.dimension)))

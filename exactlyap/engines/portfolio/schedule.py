@@ -5,9 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from exactlyap.checker import RULES_FOR_FLOWS
 from exactlyap.engines.portfolio import tree
-from exactlyap.engines.portfolio.find import blocks, descent, fan, growth, time_scales, weights
-from exactlyap.engines.portfolio.refute import chain, escape, no_convex, orbit, points, unstable_flow
+from exactlyap.engines.portfolio.find import blocks, descent, fan, growth, map_growth, time_scales, weights
+from exactlyap.engines.portfolio.refute import (
+    chain,
+    cycle,
+    escape,
+    flows_alone,
+    no_convex,
+    orbit,
+    points,
+    unstable_flow,
+)
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
 
@@ -38,12 +48,15 @@ FIRST_METHODS = {"weights": weights.search, "blocks": blocks.search, "time_scale
 
 def schedule(portfolio: Portfolio) -> list[Method]:
     """The rows that apply, in the order that breaks ties."""
-    d, plain = portfolio.task.system.dimension, portfolio.task.system.is_plain
+    system = portfolio.task.system
+    d, plain, time = system.dimension, system.is_plain, system.time
     dense = portfolio.is_dense and bool(portfolio.floats.modes)
     planar, spatial = dense and d == 2, dense and d != 2
+    graph = not plain and portfolio.is_small
+    maps, mixed = graph and time != "continuous", graph and time != "discrete"
     parallel = dense and bool(portfolio.task.workers)
-    tree_share, later_tree_share = _tree_share(portfolio), _later_tree_share(portfolio, is_alone=not dense)
-    delay = 0.04 if dense else 0.0  # the cheap methods go first
+    tree_share, later_tree_share = _tree_share(portfolio), _later_tree_share(portfolio, is_alone=not (dense or graph))
+    delay = 0.04 if dense or graph else 0.0  # the cheap methods go first
     # fmt: off
     rows = [
         Method("unstable_flow", unstable_flow.search, applies=dense,    share=0.2,       later_share=0,   start=-1),
@@ -60,6 +73,9 @@ def schedule(portfolio: Portfolio) -> list[Method]:
         Method("escape",        escape.search,        applies=dense,    share=0.3,       later_share=0,   start=0.01),
         Method("orbit",         orbit.search,         applies=dense,    share=0.3,       later_share=0,   start=0.1),
         Method("descent",       _descent_on_workers,  applies=parallel, share=1,         later_share=1,   start=0.1),
+        Method("cycle",         cycle.search,         applies=maps,     share=0.3,       later_share=0,   start=-0.1),
+        Method("growth",        map_growth.search,    applies=graph,    share=6,         later_share=1),
+        Method("flows",         _flows_alone,         applies=mixed,    share=1,         later_share=0),
         Method("tree",          tree.search,          applies=True,     share=tree_share,
                later_share=later_tree_share, start=delay, is_numerical=False),
         Method("points",        points.search,        applies=plain,    share=0.1,       later_share=0,
@@ -86,6 +102,12 @@ def _later_tree_share(portfolio: Portfolio, is_alone: bool) -> float:
 
 def _patient_blocks(portfolio: Portfolio) -> Search[None]:
     return blocks.search(portfolio, is_patient=True)
+
+
+def _flows_alone(portfolio: Portfolio) -> Search[None]:
+    return flows_alone.search(
+        portfolio, lambda part: [row.search for row in schedule(part) if row.name in RULES_FOR_FLOWS]
+    )
 
 
 def _descent_on_workers(portfolio: Portfolio) -> Search[None]:

@@ -20,12 +20,14 @@ from exactlyap.exact.rational import mpq, rational, rounded_text
 from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.proofs.certificates import certify, with_lower_bound
 from exactlyap.proofs.findings import Refutation
+from exactlyap.proofs.shorten import is_worth_shortening
 
 # Every method gets a fair first chance, as each has systems that it settles at once.
 _FIRST_CHANCE_SECONDS = 0.2
 _FIRST_CHANCE_SHARE = 1.5
 # With no m, a later answer buys a better function. Each stage takes a fraction of the time so far, within bounds.
 _USEFUL_SHARE = mpq(51, 100)  # of the best rate in evidence, which is itself a little low; more takes more pieces
+_KEPT_SHARE = mpq(9, 10)
 _RAISING_FRACTION, _RAISING_SECONDS = 2.0, (1.5, 10.0)
 _THINNING_FRACTION, _THINNING_SECONDS = 0.5, (0.15, 3.0)
 _SHORTENING_FRACTION, _SHORTENING_SECONDS = 0.5, (0.6, 5.0)
@@ -75,7 +77,7 @@ def run_auto(task: Task, minimizing: bool = False) -> Result:
             _search(portfolio)
             if portfolio.best and portfolio.minds_overshoot:
                 useful = _at_useful_rate(portfolio)
-                if useful:
+                if useful and useful.is_dense:
                     _improve(useful)
     except OutOfTime:
         stopped = task.why_stopped()
@@ -107,6 +109,10 @@ def _at_useful_rate(first: Portfolio) -> Portfolio | None:
     """
     assert first.best
     d, aim = first.task.system.dimension, mpq(0)
+    if not first.task.system.is_plain:
+        return (
+            _keeping_rate(first) if first.raises_rate and is_worth_shortening(first.task.system, first.best) else None
+        )
     if d > _LARGEST_IMPROVED_DIMENSION or not first.is_dense or not first.floats.modes:
         return None
     if first.raises_rate:
@@ -120,6 +126,19 @@ def _at_useful_rate(first: Portfolio) -> Portfolio | None:
     if has_rate:
         useful.offer(first.best.faster_by(-aim))
     return useful
+
+
+def _keeping_rate(first: Portfolio) -> Portfolio:
+    """The same function as the answer to a demand for most of its rate, so that shortening cannot spend that."""
+    assert first.best
+    validity, is_discrete = first.best.validity, first.task.system.time == "discrete"
+    if is_discrete:
+        aim = 1 - mpq(rational(rounded_text((1 - validity.growth_factor) * _KEPT_SHARE)))
+    else:
+        aim = mpq(rational(rounded_text(validity.decay_rate * _KEPT_SHARE)))
+    kept = Portfolio(first.task.faster_by(aim))
+    kept.offer(first.best.faster_by(1 / aim if is_discrete else -aim))
+    return kept
 
 
 def _improve(portfolio: Portfolio) -> None:

@@ -11,7 +11,9 @@ import numpy as np
 
 from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.cegis.witnesses import ray_points
+from exactlyap.engines.portfolio.cycles import Cycles
 from exactlyap.engines.portfolio.find.quadratic import Quadratic, best_quadratic
+from exactlyap.engines.portfolio.float_graph import FloatGraph
 from exactlyap.engines.portfolio.float_system import FloatSystem
 from exactlyap.engines.portfolio.frame import Frame, balanced_frame
 from exactlyap.engines.task import Task
@@ -20,6 +22,7 @@ from exactlyap.exact.linear import Matrix, product
 from exactlyap.exact.rational import Rational, mpq
 from exactlyap.floating.arrays import Array, exact_rows, float_matrix
 from exactlyap.model.result import Result
+from exactlyap.model.system import System, stacked
 from exactlyap.proofs.findings import Finding, Found, Refutation
 
 _LARGEST_DENSE_DIMENSION = 40  # beyond it, dense floating point costs more than it finds
@@ -40,6 +43,7 @@ class Portfolio:
         self.best: Found | None = None
         self.lower: Result | None = None  # a certified "none" for more pieces than positivity alone rules out
         self.refuted: Result | None = None
+        self.refutations: list[Refutation] = []  # all that the checker took
         self.obstacle: str | None = None  # why searching on is of no use
         self.draft: Array | None = None  # the fewest pieces that are valid in floating point
         self.known_rate: Rational = 0  # the best `Validity.pace` that there is evidence for
@@ -75,6 +79,11 @@ class Portfolio:
     @cached_property
     def floats(self) -> FloatSystem:
         return FloatSystem.of(self.frame.system, self.task.deadline)
+
+    @cached_property
+    def cycles(self) -> Cycles:
+        """Of the maps alone."""
+        return Cycles(FloatGraph.of(self.task.system, self.task.deadline))
 
     @cached_property
     def pool(self) -> Pool:
@@ -146,9 +155,9 @@ class Portfolio:
         return True
 
     def propose(self, pieces: Array, margin: float, method: str) -> bool:
-        """Offer pieces that decrease by `margin` in floating point. False if no rounding of them is acceptable."""
-        if self.is_news(len(pieces)):
-            verdicts = (self._judged(exact, method) for exact in _roundings(pieces, margin))
+        """Offer stacked pieces that decrease by `margin` in floating point. False if no rounding is acceptable."""
+        if self.is_news(self.task.system.count(pieces)):
+            verdicts = (self._judged(exact, method) for exact in _roundings(self.task.system, pieces, margin))
             if not self._admit(next(filter(None, verdicts), None)):
                 return False
         if self.draft is None or len(pieces) < len(self.draft):
@@ -193,6 +202,7 @@ class Portfolio:
             return
         refutation = self.frame.refutation(finding)
         result = self.task.certify(refutation)
+        self.refutations.append(refutation)
         if refutation.max_pieces is None or refutation.max_pieces == self.task.settings.pieces:
             self.refuted = result
         elif refutation.max_pieces >= self.needed:
@@ -201,11 +211,12 @@ class Portfolio:
             raise Fault("a verified function contradicts a checked refutation")
 
 
-def _roundings(pieces: Array, margin: float) -> Iterator[Matrix]:
+def _roundings(system: System, pieces: Array, margin: float) -> Iterator[Matrix]:
     """Integer pieces near these, from the shortest that the margin suggests to all the bits there are."""
-    spread = np.linalg.svd(pieces, compute_uv=False)
-    thinnest = max(spread[-1], _THINNEST * spread[0])
-    bits = round(math.log2(_ROUNDING_SAFETY * spread[0] / thinnest / max(margin, _LEAST_MARGIN)))
-    unit = pieces / np.abs(pieces).max()
+    groups = pieces.reshape(len(system.locations), -1, system.dimension)
+    spread = np.linalg.svd(groups, compute_uv=False)
+    thinnest = max(spread.min(), _THINNEST * spread.max())
+    bits = round(math.log2(_ROUNDING_SAFETY * spread.max() / thinnest / max(margin, _LEAST_MARGIN)))
+    unit = groups / np.abs(groups).max()
     for size in sorted({min(_FLOAT_BITS, bits + extra) for extra in _EXTRA_BITS}):
-        yield tuple(dict.fromkeys(exact_rows(np.rint(unit * 2.0**size))))
+        yield stacked([tuple(dict.fromkeys(exact_rows(group))) for group in np.rint(unit * 2.0**size)])

@@ -14,7 +14,7 @@ import numpy as np
 from exactlyap import limits
 from exactlyap.engines.portfolio.find import eigenbasis
 from exactlyap.engines.portfolio.find.eigenbasis import eigen_pieces
-from exactlyap.engines.portfolio.float_system import FloatSystem
+from exactlyap.engines.portfolio.float_system import FloatSystem, shortened
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
 from exactlyap.floating.arrays import Array, Indices, unit_rows
@@ -30,7 +30,6 @@ _LEAST_MARGIN = 1e-5
 _BATCH_FRACTION = 0.3
 _LEAST_BATCH, _MOST_BATCH = 8, 400
 _FIRST_PRUNING = 4  # times the start's pieces; a prune comes when that has doubled, and costs an LP for each piece
-_PROJECTION_SWEEPS = 3  # over the walls; more give shorter pieces
 _ZERO_LENGTH = 1e-9  # a shorter piece is rounding error
 
 # Effort stands in for time, so that a run repeats. Its unit is one row of one LP.
@@ -167,7 +166,7 @@ class _Growth:
         units, towards = unit_rows(pieces), unit_rows(slopes)
         steps = np.maximum(_REACH * -np.einsum("ki,ki->k", units, towards), self.least_step)
         fresh = pieces + (steps * np.linalg.norm(pieces, axis=1))[:, None] * towards
-        fresh = _shortened(fresh, self.floats.walls[modes])
+        fresh = shortened(fresh, self.floats.walls[modes])
         return fresh[np.linalg.norm(fresh, axis=1) > _ZERO_LENGTH]
 
     def _prune(self) -> None:
@@ -186,13 +185,3 @@ class _Growth:
 
     def propose(self, portfolio: Portfolio) -> bool:
         return not self.has_failed and portfolio.propose(self.pieces @ self.floats.coordinates, self.margin, "growth")
-
-
-def _shortened(pieces: Array, walls: Array) -> Array:
-    """Each piece less what points out of its domain. Adding a multiple of a wall only raises it within the domain."""
-    multipliers = np.zeros(walls.shape[:2])
-    for _, k in itertools.product(range(_PROJECTION_SWEEPS), range(walls.shape[1])):
-        change = np.maximum(-np.einsum("ki,ki->k", pieces, walls[:, k]), -multipliers[:, k])
-        pieces = pieces + change[:, None] * walls[:, k]
-        multipliers[:, k] += change
-    return pieces

@@ -1,17 +1,15 @@
-"""The exact half of the orbit rule: enclose the eigenvalue tightly enough for the checker."""
+"""The exact half of the orbit rule: the product of the steps, and its eigenray."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, cast
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from exactlyap.checker import Unreadable, characteristic
 from exactlyap.engines.portfolio.frame import Frame
-from exactlyap.exact.linear import Matrix, apply, dot, identity, product
+from exactlyap.engines.portfolio.refute.eigenrays import eigenray, longest_numerator
+from exactlyap.exact.linear import Matrix, identity, product
 from exactlyap.exact.rational import Integer, Rational, common_denominator, integers, mpq, mpz, numeral
-from exactlyap.floating.arrays import Array, exact_float
+from exactlyap.floating.arrays import Array
 from exactlyap.model.system import System
 from exactlyap.proofs.findings import Refutation
 
@@ -19,11 +17,7 @@ from exactlyap.proofs.findings import Refutation
 _CHECKABLE_BITS = 300_000  # in the product of the steps, times the dimension
 _BITS_A_STEP = 10  # beyond the flow's own
 _ALWAYS_CHECKABLE = 8  # steps
-# More bits in the eigenvalue let the checker settle finer signs, and lengthen the proof.
-_LEAST_BITS = 64
-_STRETCH_FACTOR, _SKEW_FACTOR = 2, 4
-_BRACKETS = (1e-7, 1e-3, 0.1)  # relative widths, in turn; a wider one may hold another root
-_SEED_LENGTH = 1024  # the seed need only be near the eigenvector
+_SKEW_FACTOR = 4  # bits in the eigenvalue for each bit in the change of coordinates
 
 
 class Step(NamedTuple):
@@ -47,33 +41,12 @@ def most_steps(system: System) -> int:
 def orbit_proof(frame: Frame, steps: Sequence[Step], ray: Array, eigenvalue: float) -> Refutation | None:
     """`ray` and `eigenvalue` are estimates for the product of the steps x → x − Σ h·Ax, the first applied first."""
     total, divisor = _whole_product(frame.system, steps)
-    # The checker's recursion also runs on mpz, which multiplies many times faster than int at this size.
-    whole = cast(list[list[int]], [[value.numerator for value in row] for row in total])
-    try:
-        polynomial, adjugate = characteristic(whole, "orbit")
-    except Unreadable:  # too large for the checker
+    # Errors in the eigenvector grow on the way to the user's coordinates too.
+    extra_bits = _SKEW_FACTOR * longest_numerator(frame.change or ())
+    if (enclosed := eigenray(total, divisor, ray, eigenvalue, (0, 1), extra_bits)) is None:
         return None
-    # Errors in the eigenvector grow along the backward steps, and again on the way to the user's coordinates.
-    stretch = _longest_numerator(total) - divisor.bit_length()
-    skew = _longest_numerator(frame.change or ())
-    bits = _LEAST_BITS + _STRETCH_FACTOR * max(stretch, 0) + _SKEW_FACTOR * skew - int(np.log2(eigenvalue))
-
-    def value_at(coefficients: Sequence[Integer], t: Integer) -> Integer:
-        result: Integer = mpz(0)
-        for k, coefficient in enumerate(coefficients):
-            result = result * t * divisor + (coefficient << bits * k)
-        return result
-
-    interval = _enclosure(lambda t: value_at(polynomial, t) > 0, eigenvalue, bits)
-    if interval is None:
-        return None
-    seed = tuple(mpz(round(value)) for value in (ray * _SEED_LENGTH).tolist())
-    side = 1 if value_at([dot(seed, apply(term, seed)).numerator for term in adjugate], interval[0]) > 0 else -1
-    body = {
-        "steps": [[repeats, [[q, numeral(h)] for q, h in lengths]] for repeats, lengths in steps],
-        "interval": [str(mpq(end, 1 << bits)) for end in interval],
-    }
-    return Refutation("orbit", body, (tuple(side * value for value in seed),))
+    written = [[repeats, [[q, numeral(h)] for q, h in lengths]] for repeats, lengths in steps]
+    return Refutation("orbit", {"steps": written, "interval": enclosed.interval}, (enclosed.seed,))
 
 
 def _whole_product(system: System, steps: Sequence[Step]) -> tuple[Matrix, Integer]:
@@ -93,22 +66,3 @@ def _whole_product(system: System, steps: Sequence[Step]) -> tuple[Matrix, Integ
                 total = product(square, total)
             square = product(square, square)
     return total, divisor
-
-
-def _longest_numerator(matrix: Matrix) -> int:
-    return max((value.numerator.bit_length() for row in matrix for value in row), default=0)
-
-
-def _enclosure(is_positive: Callable[[mpz], bool], root: float, bits: int) -> tuple[mpz, mpz] | None:
-    """Neighbouring integers near root·2^bits, between which the sign changes."""
-    for width in _BRACKETS:
-        low, high = (mpz(exact_float(min(1, root * (1 + side))) * 2**bits) for side in (-width, width))
-        rising = is_positive(high)
-        if rising != is_positive(low):
-            break
-    else:
-        return None
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if is_positive(middle) == rising else (middle, high)
-    return low, high

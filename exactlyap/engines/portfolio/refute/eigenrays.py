@@ -1,0 +1,72 @@
+"""An eigenvalue of an exact product of steps, enclosed tightly enough for the checker to follow its ray."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, cast
+
+from exactlyap.checker import Unreadable, characteristic
+from exactlyap.exact.linear import Matrix, apply, dot
+from exactlyap.exact.rational import Integer, Vector, mpq, mpz
+from exactlyap.floating.arrays import Array, exact_float
+
+# More bits in the eigenvalue let the checker settle finer signs, and lengthen the proof.
+_LEAST_BITS = 64
+_STRETCH_FACTOR = 2  # errors in the eigenvector grow along the steps
+_BRACKETS = (1e-7, 1e-3, 0.1)  # relative widths, in turn; a wider one may hold another root
+_SEED_LENGTH = 1024  # the seed need only be near the eigenvector
+
+
+class Eigenray(NamedTuple):
+    interval: list[str]
+    seed: Vector
+
+
+def eigenray(
+    total: Matrix, divisor: Integer, ray: Array, eigenvalue: float, allowed: tuple[float, float], extra_bits: int = 0
+) -> Eigenray | None:
+    """Of total / divisor, from estimates. The interval lies within `allowed`."""
+    # The checker's recursion also runs on mpz, which multiplies many times faster than int at this size.
+    whole = cast(list[list[int]], [[value.numerator for value in row] for row in total])
+    try:
+        polynomial, adjugate = characteristic(whole, "")
+    except Unreadable:  # too large for the checker
+        return None
+    stretch = longest_numerator(total) - divisor.bit_length()
+    bits = _LEAST_BITS + _STRETCH_FACTOR * max(stretch, 0) + extra_bits - int(math.log2(eigenvalue))
+
+    def value_at(coefficients: Sequence[Integer], t: Integer) -> Integer:
+        result: Integer = mpz(0)
+        for k, coefficient in enumerate(coefficients):
+            result = result * t * divisor + (coefficient << bits * k)
+        return result
+
+    interval = _enclosure(lambda t: value_at(polynomial, t) > 0, eigenvalue, allowed, bits)
+    if interval is None:
+        return None
+    seed = tuple(mpz(round(value)) for value in (ray * _SEED_LENGTH).tolist())
+    side = 1 if value_at([dot(seed, apply(term, seed)).numerator for term in adjugate], interval[0]) > 0 else -1
+    return Eigenray([str(mpq(end, 1 << bits)) for end in interval], tuple(side * value for value in seed))
+
+
+def longest_numerator(matrix: Matrix) -> int:
+    return max((value.numerator.bit_length() for row in matrix for value in row), default=0)
+
+
+def _enclosure(
+    is_positive: Callable[[mpz], bool], root: float, allowed: tuple[float, float], bits: int
+) -> tuple[mpz, mpz] | None:
+    """Neighbouring integers near root·2^bits, between which the sign changes."""
+    for width in _BRACKETS:
+        ends = (min(max(root * (1 + side), allowed[0]), allowed[1]) for side in (-width, width))
+        low, high = (mpz(exact_float(end) * 2**bits) for end in ends)
+        rising = is_positive(high)
+        if rising != is_positive(low):
+            break
+    else:
+        return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if is_positive(middle) == rising else (middle, high)
+    return low, high
