@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from exactlyap.hardness.dimacs import load_formula as load_formula
     from exactlyap.hardness.formula import Formula as Formula
     from exactlyap.hardness.sampling import random_formula as random_formula
+    from exactlyap.model.deadlines import miss_edges as miss_edges
     from exactlyap.model.function import Function as Function
     from exactlyap.model.mode import Mode as Mode
     from exactlyap.model.result import Certificate as Certificate
@@ -46,6 +47,7 @@ _HOMES = {
     "hardness.dimacs": "load_formula",
     "hardness.formula": "Formula",
     "hardness.sampling": "random_formula",
+    "model.deadlines": "miss_edges",
     "model.function": "Function",
     "model.mode": "Mode",
     "model.result": "Certificate Counterexample Result Status",

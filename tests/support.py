@@ -37,25 +37,33 @@ def run(*arguments, **options):
     return done
 
 
-def z3_accepts(system, pieces, rate=None):
-    """Condition (1) by z3; with `rate`, whether V' ≤ -rate·V instead."""
+def z3_accepts(system, pieces, rate=None, factor=None):
+    """Condition (1) by z3; with `rate`, whether V' ≤ -rate·V instead, and with `factor`, whether V(Rx) ≤ factor·V."""
     x = z3.RealVector("x", system.dimension)
+    edges = system.edges or [("", "", q) for q in range(len(system.modes))]
+    groups = pieces if isinstance(pieces, dict) else {"": pieces}
 
     def form(row, vector=x):
         return z3.Sum([z3.RealVal(str(a)) * b for a, b in zip(row, vector)])
 
-    inside = [z3.And([form(row) >= 0 for row in mode.domain]) for mode in system.modes]
-    solver = z3.Solver()
-    solver.add(z3.Or([v != 0 for v in x]))
-    if system.positivity == "domains":
-        solver.add(z3.Or(inside))
+    def is_bad(piece, mode, target):
+        image = [form(row) for row in mode.flow or mode.map]
+        if mode.flow:
+            return form(piece, image) >= 0 if rate is None else form(piece, image) > -form([rate], [form(piece)])
+        values = [form(other, image) for other in groups[target]]
+        return z3.Or([v >= form(piece) if factor is None else v > form([factor], [form(piece)]) for v in values])
+
     failures = []
-    for piece in pieces:
-        slopes = [form(piece, [form(row) for row in mode.flow]) for mode in system.modes]
-        bad = [slope >= 0 if rate is None else slope > -z3.RealVal(str(rate)) * form(piece) for slope in slopes]
-        maximal = z3.And([form(piece) >= form(other) for other in pieces])
-        failures.append(z3.And(maximal, z3.Or(form(piece) <= 0, *map(z3.And, inside, bad))))
-    solver.add(z3.Or(failures))
+    for location, rows in groups.items():
+        own = [(system.modes[q], target) for source, target, q in edges if source == location]
+        inside = [z3.And([form(row) >= 0 for row in mode.domain]) for mode, _ in own]
+        applies = z3.Or(inside) if system.positivity == "domains" else True
+        for piece in rows:
+            maximal = z3.And([form(piece) >= form(other) for other in rows])
+            bad = [is_bad(piece, *edge) for edge in own]
+            failures.append(z3.And(applies, maximal, z3.Or(form(piece) <= 0, *map(z3.And, inside, bad))))
+    solver = z3.Solver()
+    solver.add(z3.Or([v != 0 for v in x]), z3.Or(failures))
     answer = solver.check()
     assert answer != z3.unknown
     return answer == z3.unsat

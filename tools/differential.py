@@ -12,12 +12,14 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import exactlyap as el
 from exactlyap.errors import UNAVAILABLE, is_unavailable
 from exactlyap.exact.rational import mpq
-from tools.families import awkward_system
+from tools.families import awkward_graph, awkward_system
 
 ENGINES = ("tree", "smt", "milp", "auto", "minimize")
 
@@ -40,7 +42,7 @@ def trial(system: el.System, pieces: int, seconds: float) -> Trial:
             else:
                 result = el.solve(system, pieces, engine=name, time_limit=seconds)
             if result.function:
-                enough[name] = len(result.function.pieces)
+                enough[name] = result.function.size
                 if el.verify(system, result.function, engine="smt").status == "invalid":
                     outcome.complaints.append(f"z3 rejects the function of {name}")
         except el.Fault as fault:
@@ -67,21 +69,23 @@ def trial(system: el.System, pieces: int, seconds: float) -> Trial:
 def simpler_systems(system: el.System) -> Iterator[el.System]:
     """The system with one mode or one domain row fewer, or one entry rounded or set to zero."""
 
-    def with_mode(q: int, *modes: el.Mode) -> el.System:
-        return el.System([*system.modes[:q], *modes, *system.modes[q + 1 :]], system.positivity)
+    def with_mode(q: int, matrix: Any, domain: Any) -> el.System:
+        mode = el.Mode(domain=domain, **{system.modes[q].kind: matrix})
+        return system.with_modes([*system.modes[:q], mode, *system.modes[q + 1 :]])
 
     for q, mode in enumerate(system.modes):
-        if len(system.modes) > 1:
-            yield with_mode(q)
+        edges = system.edges and [(source, target, k - (k > q)) for source, target, k in system.edges if k != q]
+        with suppress(el.InputError):  # a location or the system needs that mode
+            yield el.System(system.modes[:q] + system.modes[q + 1 :], system.positivity, edges=edges)
         for r in range(len(mode.domain)):
-            yield with_mode(q, el.Mode(mode.matrix, mode.domain[:r] + mode.domain[r + 1 :]))
+            yield with_mode(q, mode.matrix, mode.domain[:r] + mode.domain[r + 1 :])
         for i, j, entry in mode.entries:
             value = mpq(entry)
             for smaller in dict.fromkeys((mpq(0), mpq(int(value)), value / abs(value))):
                 if abs(smaller) < abs(value):
-                    flow = [list(row) for row in mode.matrix]
-                    flow[i][j] = smaller
-                    yield with_mode(q, el.Mode(flow, mode.domain))
+                    matrix = [list(row) for row in mode.matrix]
+                    matrix[i][j] = smaller
+                    yield with_mode(q, matrix, mode.domain)
 
 
 def shrink(system: el.System, still_fails: Callable[[el.System], object]) -> el.System:
@@ -90,13 +94,13 @@ def shrink(system: el.System, still_fails: Callable[[el.System], object]) -> el.
     return system
 
 
-def run(seeds: range, seconds: float) -> tuple[dict[str, Counter[str]], list[el.System]]:
+def run(seeds: range, seconds: float, graphs: bool = False) -> tuple[dict[str, Counter[str]], list[el.System]]:
     """The count of each status by engine, and the shrunk systems on which something went wrong."""
     counts: dict[str, Counter[str]] = {name: Counter() for name in ENGINES}
     failures = []
     for seed in seeds:
         generator = random.Random(seed)
-        system = awkward_system(generator)
+        system = (awkward_graph if graphs else awkward_system)(generator)
         pieces = system.fewest_pieces + generator.choice((0, 0, 1, 1, 2))
         outcome = trial(system, pieces, seconds)
         for name, status in outcome.statuses.items():
@@ -104,7 +108,8 @@ def run(seeds: range, seconds: float) -> tuple[dict[str, Counter[str]], list[el.
         if outcome.complaints:
             small = shrink(system, lambda simpler, m=pieces: trial(simpler, m, seconds).complaints)  # type: ignore[misc]
             source = "; ".join(outcome.complaints)
-            failures.append(el.System(small.modes, small.positivity, pieces=pieces, name=f"seed_{seed}", source=source))
+            about: dict[str, Any] = {"pieces": pieces, "name": f"seed_{seed}", "source": source}
+            failures.append(el.System(small.modes, small.positivity, edges=small.edges, **about))
     return counts, failures
 
 
@@ -113,9 +118,10 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--time-limit", type=float, default=2, help="for each engine on each system")
+    parser.add_argument("--graphs", action="store_true", help="systems with maps and edges")
     options = parser.parse_args()
     warnings.simplefilter("ignore", el.InputWarning)
-    counts, failures = run(range(options.seed, options.seed + options.count), options.time_limit)
+    counts, failures = run(range(options.seed, options.seed + options.count), options.time_limit, options.graphs)
     for system in failures:
         system.save(f"contradiction-{system.name}.json")
         print(f"contradiction-{system.name}.json: {system.source}", file=sys.stderr)

@@ -24,14 +24,13 @@ def in_coordinates(system: System, change: Sequence[Sequence[Any]], speed: Any =
     """The same system in y, where x = change·y, with time running `speed` times as fast."""
     back = inverse(change)
     assert back is not None
-    modes = [
-        Mode(
-            [[speed * v for v in row] for row in product(back, product(mode.matrix, change))],
-            product(mode.domain, change),
-        )
-        for mode in system.modes
-    ]
-    return System(modes, system.positivity, name=system.name)
+    modes = []
+    for mode in system.modes:
+        matrix: Any = [
+            [v if mode.is_map else speed * v for v in row] for row in product(back, product(mode.matrix, change))
+        ]
+        modes.append(Mode(domain=product(mode.domain, change), **{mode.kind: matrix}))
+    return System(modes, system.positivity, edges=system.edges, name=system.name)
 
 
 def random_change(d: int, generator: random.Random, decades: int = 0) -> Matrix:
@@ -80,6 +79,20 @@ def awkward_system(generator: random.Random, d: int | None = None) -> System:
     if modes[0].domain and generator.random() < 0.4:
         modes.append(Mode(flow(), [[-value for value in modes[0].domain[0]]]))
     return System(modes, generator.choice(("everywhere", "everywhere", "domains")))
+
+
+def awkward_graph(generator: random.Random, d: int | None = None) -> System:
+    """An awkward system with most of its flows made into maps, often borderline ones, on up to three locations."""
+    plain = awkward_system(generator, d)
+    size, count, modes = plain.dimension, generator.choice((1, 1, 2, 2, 3)), list[Mode]()
+    for mode in plain.modes:
+        scale = mpq(1, generator.choice((1, 2, 2, 3, 3, 4, 6)))
+        matrix = [[generator.randint(-2, 2) * scale for _ in range(size)] for _ in range(size)]
+        modes.append(mode if modes and generator.random() < 0.25 else Mode(map=matrix, domain=mode.domain))
+    sources = [*range(count), *(generator.randrange(count) for _ in modes)]
+    numbers = [*(generator.randrange(len(modes)) for _ in range(count)), *range(len(modes))]
+    edges = [(k, generator.randrange(count) if modes[q].is_map else k, q) for k, q in zip(sources, numbers)]
+    return System(modes, plain.positivity, edges=edges)
 
 
 def stable_system(d: int, modes: int, margin: Any, seed: int, domains: bool = False, damping: int = 1) -> System:

@@ -26,19 +26,35 @@ PUMPING = System(
 )
 # Too many variables for an exact change of coordinates, or for exact lines afterwards.
 OSCILLATORS = System([np.kron(np.eye(10, dtype=int), [[-2, 1], [-3, -2]])])
+QUARTER_TURN = System([Mode(map=[[0, "9/10"], ["-9/10", 0]])])
+# Two locations that each turn the plane, and a flow to rest on at the second.
+RELAY = System(
+    [Mode(map=[[0, 2], [-1, 0]]), Mode(map=[[0, "1/2"], ["-1/3", 0]]), Mode([[-1, 0], [0, -1]], [[1, 1]])],
+    edges=[("a", "b", 0), ("b", "a", 1), ("b", "b", 2)],
+)
+# Each map alone gives 0, but in turns they grow.
+SEESAW = System([Mode(map=[[0, 2], [0, 0]]), Mode(map=[[0, 0], [1, 0]])], edges=[(0, 1, 0), (1, 0, 1), (1, 1, 0)])
+# On the half-plane of its domain, it has a ray of the eigenvalue √2.
+STRETCH = System([Mode(map=[[0, 1], [2, 0]], domain=[[1, 0]])])
 
 CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "function": lambda: el.solve(OSCILLATOR, 4, engine="tree"),
     "function_3d": lambda: el.solve(HALVES, 6, engine="tree"),
     "function_with_bound": lambda: el.minimize(ROTATION),
     "function_remainders": lambda: el.solve(OSCILLATORS),
+    "function_jumps": lambda: el.verify(
+        RELAY, {"a": [[2, 0], [-2, 0], [0, 3], [0, -3]], "b": [["1.4", 0], ["-1.4", 0], [0, "1.5"], [0, "-1.5"]]}
+    ),
     "too_few": lambda: el.solve(OSCILLATOR, 2),
     "tree": lambda: el.solve(OSCILLATOR, 3, branching="maximum"),
     "tree_clause": lambda: el.solve(OSCILLATOR, 3, branching="clause"),
     "tree_robust": lambda: el.solve(OSCILLATOR, 3, epsilon="0.5"),
+    "tree_jumps": lambda: el.solve(System([*QUARTER_TURN.modes] * 2, edges=[(0, 1, 0), (1, 1, 1)]), 3, engine="tree"),
     "chain": lambda: el.solve(ROTATION, 5),
     "no_convex": lambda: el.solve(PUBLISHED / "jr_flower.json"),
     "unstable_flow": lambda: el.solve(PUBLISHED / "briat_positive_unstable.json"),
     "escape": lambda: el.solve(SLIDING),
     "orbit": lambda: el.solve(PUMPING),
+    "cycle": lambda: el.solve(SEESAW),
+    "cycle_ray": lambda: el.solve(STRETCH),
 }

@@ -19,7 +19,7 @@ from tests.support import (
 from tools.families import spiral
 from tools.samples import CERTIFIED as SAMPLES
 
-TREES = ["tree", "tree_clause", "tree_robust"]
+TREES = ["tree", "tree_clause", "tree_robust", "tree_jumps"]
 FUNCTIONS = [name for name in SAMPLES if name.startswith("function")]
 
 
@@ -62,7 +62,7 @@ def test_a_changed_claim(name):
     changes += [{"status": "found", "pieces": [["1", "0"]], "decay_rate": "1"}, claim | {"stable": True}]
     if claim["status"] == "none-convex":
         changes = changes[2:]
-    if "decay_rate" in claim:
+    if "decay_rate" in claim and name != "function_jumps":
         excess = mpq(claim["decay_rate"]) / 50 if name == "function_remainders" else mpq(1, 10**40)
         changes += [claim | {"decay_rate": rate} for rate in (str(mpq(claim["decay_rate"]) + excess), "0", "-1")]
         changes += [claim | {"pieces": claim["pieces"][1:]}, claim | {"lower_bound": len(claim["pieces"]) + 1}]
@@ -78,16 +78,20 @@ def test_a_changed_claim(name):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_changed_system(name):
     data = sample(name)
-    d, sign = len(data["system"]["modes"][0]["flow"]), 1 if name in FUNCTIONS else -1
     for mode in data["system"]["modes"]:
-        mode["flow"] = [[str(sign * (i == j)) for j in range(d)] for i in range(d)]
+        kind = "map" if "map" in mode else "flow"
+        size, axes = 1 if name in FUNCTIONS else {"flow": -1, "map": 0}[kind], list(mode[kind])
+        if isinstance(mode[kind], dict):
+            mode[kind] = {axis: {axis: size} for axis in axes}
+        else:
+            mode[kind] = [[size * (i == j) for j in range(len(axes))] for i in range(len(axes))]
     if name == "too_few":
         data["system"]["positivity"] = "domains"
     assert rejected(data)
     assert el.check(sample(name), published("tedrake_common")).status == "invalid"
 
 
-@pytest.mark.parametrize("name", [name for name in SAMPLES if name != "too_few"])
+@pytest.mark.parametrize("name", [name for name in SAMPLES if name not in ("too_few", "cycle_ray")])
 def test_a_missing_mode(name):
     data = sample(name)
     if name in FUNCTIONS:  # the proof leaves a mode out
@@ -97,7 +101,7 @@ def test_a_missing_mode(name):
     assert rejected(data)
 
 
-@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "function_remainders"])
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name not in ("function_remainders", "function_jumps")])
 def test_every_multiplier_and_line_of_a_function_counts(name):
     data = sample(name)
     for lines in (data["proof"]["positivity"], data["proof"]["decrease"]):

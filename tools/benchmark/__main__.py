@@ -14,7 +14,17 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command line does; it must be
 
 def main() -> None:
     from exactlyap.files import write_text
-    from tools.benchmark import agreement, cores, engines, hardness, published, random_systems, structure, verification
+    from tools.benchmark import (
+        agreement,
+        cores,
+        discrete,
+        engines,
+        hardness,
+        published,
+        random_systems,
+        structure,
+        verification,
+    )
     from tools.benchmark.common import DOCS
 
     sections = {
@@ -22,6 +32,7 @@ def main() -> None:
         "tree": engines.tree_options,
         "published": published.every_system,
         "structure": structure.beside_an_lmi,
+        "deadlines": discrete.deadline_misses,
         "minimize": published.minima,
         "stable": random_systems.stable,
         "hard": random_systems.hard,
@@ -31,6 +42,7 @@ def main() -> None:
         "nae": hardness.against_size,
         "cores": cores.speed_ups,
         "agreement": agreement.random_systems,
+        "graphs": lambda: agreement.random_systems(graphs=True),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))

@@ -11,16 +11,16 @@ from tools.benchmark.common import table, two_at_a_time
 _STATUSES = ("found", "found, not proved minimal", "none", "none-convex", "none-robust", "unknown")
 
 
-def _block(first: int) -> tuple[dict[str, Counter[str]], int]:
+def _block(first: int, graphs: bool) -> tuple[dict[str, Counter[str]], int]:
     warnings.simplefilter("ignore")
-    counts, failures = differential.run(range(first, first + 20), 1.0)
+    counts, failures = differential.run(range(first, first + 20), 0.3 if graphs else 1.0, graphs)
     for system in failures:
         system.save(f"contradiction-{system.name}.json")
     return counts, len(failures)
 
 
-def random_systems() -> str:
-    blocks = two_at_a_time(_block, [[first] for first in range(0, 1000, 20)])
+def random_systems(graphs: bool = False) -> str:
+    blocks = two_at_a_time(_block, [[first, graphs] for first in range(0, 1000, 20)])
     rows = [
         [name, *(sum(counts[name][status] for counts, _ in blocks) for status in _STATUSES)]
         for name in differential.ENGINES
