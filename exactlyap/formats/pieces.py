@@ -21,7 +21,7 @@ _OPENING = re.compile(r"\A\s*(?:\w+\s*=\s*)?(?:(?:\w+\.)?(?:array|matrix)\s*(?=\
 _HEADER_LINES = 1_000
 _TOO_DEEP = re.compile(rf"(?:[\[(]\s*+){{{limits.NESTING}}}")
 _FORMULA = re.compile(r"(?:\A\s*+|^V(?:\([^()\n]*+\))?\s*+=\s*+)max\(", re.MULTILINE)
-_LOCATED_FORMULA = re.compile(r"^V\[([^\n]{1,200}?)\](?:\([^()\n]*+\))?\s*+=\s*+max\(", re.MULTILINE)
+_LOCATED_FORMULA = re.compile(r"^[ \t]*+V\[([^\n]{1,200}?)\](?:\([^()\n]*+\))?\s*+=\s*+max\(", re.MULTILINE)
 # Signs that a table says more than its numbers: a transpose, a factor, LaTeX, a console's headings, Julia's columns.
 _EXPRESSION = re.compile(
     r"[\])]\s*+(?:\.?['′’ᵀ^/]|\.[Tt])|[*×\\]|Column|transpose|dtype|64\[|\[\s*+\[[^\],]*+,[^\]]*+\][ \t]*+\["
@@ -33,8 +33,9 @@ def load_function(path: PathLike, variables: tuple[str, ...]) -> Function:
     if text.lstrip().startswith("{") or re.match(r"\s*\[\s*\{", text):
         return function_in(parse_tables(text, as_json=True), variables)
     limits.at_most(len(text), limits.FILE_BYTES, "bytes in the file")
+    starts = list(_LOCATED_FORMULA.finditer(text))  # first, as a location's name keeps its dashes
     text = text.translate(DASHES)
-    if starts := list(_LOCATED_FORMULA.finditer(text)):
+    if starts:
         return _located_formulas(text, starts, variables)
     if formula := _FORMULA.search(text):
         return Function(_formula_rows(text[formula.end() :], variables), variables)
@@ -49,7 +50,7 @@ def function_in(data: Any, variables: tuple[str, ...]) -> Function:
     """Of a parsed list, answer or certificate, or of an object from location to rows."""
     names = _entry(_entry(data, "system"), "variables")
     for key in ("claim", "pieces"):
-        if isinstance(data, dict):
+        if isinstance(data, dict) and not _lists_locations(data):
             data = next((value for name, value in data.items() if name.lower() == key and value != "found"), data)
     if isinstance(data, dict) and data and all(isinstance(rows, list) for rows in data.values()):
         pieces: Any = {name: _rows_in(rows, variables, f"pieces[{quoted(name)}]") for name, rows in data.items()}
@@ -58,7 +59,15 @@ def function_in(data: Any, variables: tuple[str, ...]) -> Function:
     return Function(pieces, names if isinstance(names, list) else variables).in_variables(variables)
 
 
+def _lists_locations(table: dict[str, Any]) -> bool:
+    """A location may be named "pieces" or "claim". An answer or a certificate holds other things than rows."""
+    are_rows = (isinstance(rows, list) and rows and isinstance(rows[0], list | dict) for rows in table.values())
+    return len(table) > 1 and all(are_rows)
+
+
 def _located_formulas(text: str, starts: list[re.Match[str]], variables: tuple[str, ...]) -> Function:
+    limits.at_most(len(starts), limits.LOCATIONS, "locations")
+    _require_whole_print(text)
     pieces = {}
     for start, end in zip(starts, [*(start.start() for start in starts[1:]), len(text)]):
         with located(f"V[{start[1]}]"):
@@ -66,6 +75,11 @@ def _located_formulas(text: str, starts: list[re.Match[str]], variables: tuple[s
                 raise InputError("the location appears twice")
             pieces[start[1]] = _formula_rows(text[start.end() : end], variables)
     return Function(pieces, variables)
+
+
+def _require_whole_print(text: str) -> None:
+    if re.search(r"\.\.\. [\d,]+ more", text):
+        raise InputError("some pieces were left out of this print: use the certificate, or the output of `show`")
 
 
 def _entry(table: Any, key: str) -> Any:
@@ -102,8 +116,7 @@ def _formula_rows(text: str, variables: tuple[str, ...]) -> Matrix:
         raise InputError("expected V(...) = max(...) and nothing more on its line: is it cut off?")
     if any(re.match(r"\s*[-+*/]", line) for line in after):
         raise InputError("there is arithmetic after max(...): put it inside")
-    if re.search(r"\.\.\. [\d,]+ more", body):
-        raise InputError("some pieces were left out of this print: use the certificate, or the output of `show`")
+    _require_whole_print(body)
     algebra, rows = Algebra(variables, {}), []
     for k, form in enumerate(split_outside_brackets(body.rstrip(" \t;.")[1:-1], ",")):
         with located(f"pieces[{k}]"):
