@@ -32,6 +32,7 @@ _WORDS = [
     *"[ ] { } ( ) , ; : = \" ' - + * / // ** ^ . | < >= ==".split(),
     *"and or abs( max( sqrt( x v k 0 1 -1 1e400 1e-400 % # \\".split(),
     *"@ & ... .T eye( zeros( diag( inv( A B K m u I x(2) \\frac \\end{bmatrix} Columns".split(),
+    *"(k) [k] [k+1] (k-1) _k _{k+1} ^+ += map flow edges V[a] pieces claim".split(),
     *(
         "\n",
         "\0",
@@ -98,6 +99,26 @@ flow = "x1' == x2(t) & dx2/dt == -x1"
 """
 
 
+_MAPS = """variables = ["x", "v"]
+edges = [["a", "a", "hit"], ["a", 1, "miss"], [1, "a", 0], [1, 1, 2], [1, "a", 3]]
+[parameters]
+g = [0.1, 0.2]
+u = "max(x[k], 0)"
+[[modes]]
+name = "hit"
+map = ["x[k+1] = g*x(k) + u[k]/4", "2*v_{k+1} = v_k - x"]
+domain = "x(k)*v(k) >= 0"
+[[modes]]
+name = "miss"
+flow = "x+ = v/2; v^+ = -x"
+[[modes]]
+map = {x = "v(n)", v = {x = 0.5}}
+[[modes]]
+map = "[0.6 0.3; -0.4 g]"
+domain = "x^2 < 0"
+"""
+
+
 def _binary_samples() -> tuple[list[bytes], list[bytes]]:
     """.npz files and .mat files, each plain and compressed."""
     flows = np.array([[[0, 1], [-k, -1]] for k in (2.0, 2.5, 3)])
@@ -149,10 +170,14 @@ def _mutated_tree(data: Any, generator: random.Random) -> bytes:
 def fuzz(generator: random.Random, count: int) -> Counter[str]:
     certificates = [result.certificate.data for make in CERTIFIED.values() if (result := make()).certificate]
     systems = [el.loads(_SYSTEM).to_dict(), el.Formula(2, [(1, -2)]).system().to_dict()]
+    graph = el.loads(_MAPS).to_dict()
     small = [data for data in certificates if len(json.dumps(data)) < 30_000]
 
     def pieces(path: Path) -> object:
         return load_function(path, ("x1", "x2"))
+
+    def either_reading(path: Path) -> object:
+        return el.load(path, discrete=generator.random() < 0.5)
 
     def checked_and_shown(path: Path) -> object:
         system, result = api.checked(path)
@@ -162,7 +187,8 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
     targets: list[tuple[Callable[[Path], object], list[Any]]] = [
         (el.load, [_SYSTEM, _SYSTEM, '[[modes]]\nflow = "[-1 2//3; 0 -1]\'"', *systems, *map(json.dumps, systems)]),
         (el.load, [_MATRICES]),
-        (el.load, numpy_files),
+        (el.load, [_MAPS, _MAPS, graph, json.dumps(graph)]),
+        (either_reading, numpy_files),
         (el.load, matlab_files),
         (checked_and_shown, [*small, *small, *map(json.dumps, small)]),
         (el.load_formula, ["c x\np cnf 3 2\n1 -2 3 0\n-1\n2 0\n%\n0\n"]),
@@ -173,6 +199,8 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
                 "x2,x1\n1 2\n3;4\n",
                 "[1 2; ...\n 3 4]'",
                 "V(x1, x2) = max(|x1|, -x2/2)",
+                "V[a](x1, x2) = max(|x1|, x2)\nV[1](x1, x2) = max(x1, |x2|)",
+                {"pieces": [[1, 0], {"x2": 1}], "claim": [[-1, "1/2"]]},
                 small[0],
             ],
         ),
@@ -181,7 +209,7 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", el.InputWarning)
         path = Path(folder, "input")
-        for read, samples in generator.choices(targets, (4, 3, 1, 0.03, 4, 1, 2), k=count):  # a .mat file is slow
+        for read, samples in generator.choices(targets, (4, 3, 3, 1, 0.03, 4, 1, 2), k=count):  # a .mat file is slow
             sample = generator.choice(samples)
             path.write_bytes(raw := _mutated(sample, generator))
             start = time.monotonic()

@@ -16,7 +16,8 @@ from exactlyap.formats.equations import default_spelling
 from exactlyap.formats.grids import Arithmetic, Grid
 from exactlyap.formats.intervals import Ends
 from exactlyap.formats.polynomials import Irrational, Polynomial, Ring
-from exactlyap.formats.syntax import JUXTAPOSED, Tree
+from exactlyap.formats.steps import USUAL_LETTERS, Clock, Step, step_in
+from exactlyap.formats.syntax import JUXTAPOSED, Tree, entry_in_brackets
 from exactlyap.model.settings import suggestion, whole_number
 
 STATE = "x"  # the column of all the variables, unless the name is taken
@@ -36,9 +37,12 @@ class Undecided(Exception):
 
 
 class Algebra:
-    """With no `variables` it only finds sizes: every unknown name is then the number 1."""
+    """With no `variables` it only finds sizes: every unknown name is then the number 1.
 
-    def __init__(self, variables: Sequence[str], definitions: Mapping[str, Tree]) -> None:
+    With a `clock`, parameters may say x(k). The attribute is then set for each mode: to None for a flow.
+    """
+
+    def __init__(self, variables: Sequence[str], definitions: Mapping[str, Tree], clock: Clock | None = None) -> None:
         limits.at_most(len(variables), limits.TYPED_DIMENSION, "variables in a typed system")
         limits.at_most(len(definitions), limits.TYPED_DIMENSION, "parameters")
         self.variables, self.definitions = variables, definitions
@@ -49,7 +53,9 @@ class Algebra:
         self.used: set[str] = set()
         self._values = dict(zip(self.ring.names, map(Grid.scalar, self.ring.generators)))
         self._defining: list[str] = []
+        self._moving = set(variables)  # by what they mention, as max(x, 0) is a constant in one of its cases
         self._is_coefficient = False
+        self.clock = self._clock_of_parameters = clock
         self.assume(())
         for name, tree in definitions.items():  # a bad definition is an error even if nothing uses it
             with located(f"parameters.{name}"), suppress(Undecided):
@@ -103,6 +109,11 @@ class Algebra:
                 return self._lookup(tree.text)
             case "call":
                 return self._call(tree.text, tree.parts)
+            case "index":
+                step = step_in(tree.parts)
+                if step and (value := self._at_step(tree.text, step, "{}[{}]")):
+                    return value
+                raise entry_in_brackets(tree.text)
             case "sum":
                 return self._sum(tree)
             case "product":
@@ -173,6 +184,8 @@ class Algebra:
     def _transposed(self, value: Grid) -> Grid:
         is_form = value.is_single and any(map(self.ring.state_term, value.entries.values()))
         if (is_form or not value.is_matrix) and self.variables:
+            if self.clock:
+                raise InputError("a map has no derivatives: write its right sides in the present values alone")
             raise InputError("a derivative may only stand on the left, as in x' = v: give it a variable of its own")
         return value.transposed()
 
@@ -185,6 +198,8 @@ class Algebra:
         if (name := self._known(written)) is None:
             return self._built_in(written)
         self.used.add(name)
+        if name in self._moving:
+            self._moving.update(self._defining)
         if known := self._values.get(name) or self._case_values.get(name):
             return known
         if name in self._defining:
@@ -202,13 +217,55 @@ class Algebra:
         if not self.variables:
             return Grid.scalar(self.ring.one)
         if name == STATE:
+            self._moving.update(self._defining)
             return self.state
         if name == "I":
             return self.arithmetic.filled("eye", len(self.variables), len(self.variables))
         if near := _IRRATIONALS.get(name.rpartition(".")[2]):
             raise Irrational(name, rational(near))
+        stem, _, letter = name.rpartition("_")
+        # K_t is more likely a parameter that was forgotten than the constant K at step t.
+        if self._moves(stem) and (value := self._at_step(stem, Step(letter), "{}_{}")):
+            return value
+        if self.clock and name == self.clock.letter:
+            raise InputError(f"{name} counts the steps, and a map cannot depend on it: use an interval parameter")
         hint = suggestion(name, [*self.variables, *self.definitions])
         raise InputError(f"unknown name {quoted(name)}{hint or '; the variables are ' + ', '.join(self.variables[:8])}")
+
+    def _moves(self, name: str) -> bool:
+        """Whether the name is the state, a variable, or a parameter such as u = -K*x."""
+        if (known := self._known(name)) is None:
+            return name == STATE
+        self._lookup(known)
+        return known in self._moving
+
+    def _at_step(self, name: str, step: Step, spelling: str) -> Grid | None:
+        """The value of v(k), v[k] or v_k. None if that letter counts no steps."""
+        clock = self._clock_of_parameters if self._defining else self.clock
+        if step.letter not in (*USUAL_LETTERS, clock and clock.letter) or not step.letter:
+            return None
+        value, written = self._lookup(name), spelling.format(name, step.letter + step.shift)
+        if not self.variables:
+            return value
+        if self._known(step.letter):
+            if not clock or not self._moves(name):
+                return None
+            role = "variable" if step.letter in self.variables else "parameter"
+            raise InputError(
+                f"{quoted(written)} could be {name} at a step, or use the {role} {step.letter}: "
+                f"write {name} alone for its present value, or rename the {role}"
+            )
+        if not clock:
+            if step.letter == "t":
+                return None
+            raise InputError(
+                f"{quoted(written)} is a value at a step, and a flow has no steps: write {name} alone, "
+                "or use the key 'map' for a system in discrete time"
+            )
+        if not self._moves(name):
+            raise InputError(f"{quoted(written)}: write the parameter {name} alone; an interval already varies in time")
+        clock.require_present(written, name, step)
+        return value
 
     def _call(self, written: str, arguments: Sequence[Tree]) -> Grid:
         name = written.rpartition(".")[2].lower()
@@ -230,6 +287,9 @@ class Algebra:
 
     def _indexed(self, name: str, arguments: Sequence[Tree]) -> Grid:
         """v(t) is v. x(2) and A(1, 2) count from 1, as only MATLAB writes them so."""
+        step = step_in(arguments)
+        if step and (present := self._at_step(name, step, "{}({})")):
+            return present
         value = self._lookup(name)
         is_state = name in self.variables or not self._known(name)
         if is_state and (not self.variables or (list(arguments) == [Tree("name", "t")] and not self._known("t"))):

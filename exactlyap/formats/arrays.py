@@ -19,6 +19,7 @@ from exactlyap.model.system import System
 from exactlyap.processes import python_command
 
 _ZIP, _NPY, _MAT = b"PK", b"\x93NUMPY", b"MATLAB"
+SUFFIXES = (".mat", ".npz", ".npy")
 _MAT_SECONDS = 30
 _SAMPLING_TIMES = ("ts", "dt")
 _MOST_NAMES_SHOWN = 12
@@ -26,10 +27,10 @@ _MOST_NAMES_SHOWN = 12
 
 def holds_arrays(raw: bytearray, path: PathLike) -> bool:
     is_binary = b"\0" in raw[:200] and raw.startswith((_ZIP, _NPY, _MAT))
-    return is_binary or Path(path).suffix.lower() in (".mat", ".npz", ".npy")
+    return is_binary or Path(path).suffix.lower() in SUFFIXES
 
 
-def system_of(raw: bytes, path: PathLike) -> System:
+def system_of(raw: bytes, path: PathLike, discrete: bool) -> System:
     is_matlab = not raw.startswith((_ZIP, _NPY))
     arrays = _numpy_arrays(_converted(raw) if is_matlab else raw)
     arrays = {name: arrays[name] for name in sorted(arrays, key=_natural_order)}
@@ -37,12 +38,17 @@ def system_of(raw: bytes, path: PathLike) -> System:
     modes = []
     for name, matrix in matrices.items():
         with located(quoted(name)):
-            modes.append(Mode(matrix, name=name))
-    note = f"the modes are the matrices {_listed(list(matrices))}, read as flows x' = Ax"
+            modes.append(Mode(map=matrix, name=name) if discrete else Mode(matrix, name=name))
+    reading = "maps x[k+1] = Ax[k]" if discrete else "flows x' = Ax"
+    note = f"the modes are the matrices {_listed(list(matrices))}, read as {reading}"
     if others := [name for name in arrays if name not in sources]:
         note += f"; not used: {_listed(others)}"
-    if clock := next((n for n in others if n.lower() in _SAMPLING_TIMES and arrays[n].any()), None):
-        warnings.warn(f"{path}: it has a sampling time {clock}, but its matrices are read as flows", InputWarning, 2)
+    clock = next((name for name in others if name.lower() in _SAMPLING_TIMES and arrays[name].any()), None)
+    if clock and not discrete:
+        message = (
+            f"it has a sampling time {clock}, but its matrices are read as flows: if they are maps, use --discrete"
+        )
+        warnings.warn(f"{path}: {message}", InputWarning, 2)
     return System(modes, name=Path(path).stem, notes=[note])
 
 

@@ -1,4 +1,4 @@
-"""The flow and the domain of a mode, from whatever shape they have in a file to rows of syntax trees."""
+"""The flow or map and the domain of a mode, from whatever shape they have in a file to rows of syntax trees."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ from exactlyap.model.settings import suggestion
 _PLAIN_NUMBER = re.compile(rf"\s*[+-]?{NUMBER}(?:/[0-9]+)?\s*|[+-]?(?i:nan|inf|infinity)")
 _LABEL = re.compile(r"\s*(\w+)(?:\{\d+\})?\s*=(?!=)")
 
+_LATE_LABEL = re.compile(r"\s*\w+_([kn])\s*=.*\[\s*\1\s*-")  # x_k = A*x_{k-1} names no matrix
+
 
 class Typed(NamedTuple):
     """A formula, or one row as the coefficient of each variable."""
@@ -29,12 +31,23 @@ class Typed(NamedTuple):
 
 
 class Whole(NamedTuple):
-    """One expression for all of a flow: its matrix or, unless it must be that, the column of its right sides."""
+    """One expression for a whole `Law`: its matrix or, unless it must be that, the column of its right sides."""
 
     place: str
     tree: Tree
     must_be_matrix: bool
-    left: str = ""  # the name whose derivative it is said to be
+    left: str = ""  # the name whose derivative or next value it is said to be
+
+
+class Law(NamedTuple):
+    """A flow or a map, read as far as it can be before the variables are known."""
+
+    place: str
+    lines: list[Any] | Whole | dict[str, Any]  # a line is a row of coefficients or an `Equation`
+    is_map: bool
+    is_one_text: bool = False  # so that a line might be the rest of the one before
+    has_left_sides: bool = False
+    letter: str = ""  # the k of x[k+1]
 
 
 class Part(NamedTuple):
@@ -68,10 +81,12 @@ def without_label(text: str) -> str:
     return text[label.end() if label else 0 :].rstrip("; \t\n")
 
 
-def flow_lines(value: Any, place: str) -> list[Any] | Whole:
-    """Each line is a row of coefficients or an `Equation`."""
+def read_law(value: Any, place: str, is_map: bool) -> Law:
+    """`is_map` is what the key says. Next values on the left make a map under either key."""
+    if isinstance(value, dict):
+        return Law(place, value, is_map)
     if _is_number(value) and type(value) is not str:  # MATLAB writes a 1 by 1 matrix so; in quotes it is a right side
-        return [[value]]
+        return Law(place, [[value]], is_map)
     if isinstance(value, str):
         with located(place):
             lines: list[Any] = equations_in(plain_text(value, place))
@@ -81,21 +96,50 @@ def flow_lines(value: Any, place: str) -> list[Any] | Whole:
         raise InputError(f"{place}: expected a list of rows, found {quoted(value)}")
     if len(lines) == 1 and type(lines[0]) is str:
         with located(place):
-            return _whole_flow(plain_text(lines[0], place), place)
+            whole, equation = _whole(plain_text(lines[0], place), place, is_map)
+        return _with_kind(Law(place, whole, is_map), {place: equation})
     for k, line in enumerate(lines):
         if type(line) is str:
             with located(f"{place}[{k}]"):
-                lines[k] = read_equation(plain_text(line, place, is_row=True))
-    return lines
+                lines[k] = read_equation(plain_text(line, place, is_row=True), is_map)
+    law = Law(place, lines, is_map, isinstance(value, str))
+    return _with_kind(law, {f"{place}[{k}]": line for k, line in enumerate(lines)})
 
 
-def _whole_flow(text: str, place: str) -> list[Any] | Whole:
+def _whole(text: str, place: str, is_map: bool) -> tuple[list[Any] | Whole, Equation]:
     label = _LABEL.match(text)
-    is_labelled = bool(label and not is_derivative(label[1]))
-    equation = read_equation(without_label(text) if is_labelled else text)
+    is_labelled = bool(label and not is_derivative(label[1]) and not _LATE_LABEL.match(text))
+    equation = read_equation(without_label(text) if is_labelled else text, is_map)
     if (rows := rows_of_numbers(equation.right)) is not None:
-        return rows
-    return Whole(place, equation.right, is_labelled, equation.variable)
+        return rows, equation
+    return Whole(place, equation.right, is_labelled, equation.variable), equation
+
+
+def _with_kind(law: Law, lines: dict[str, Any]) -> Law:
+    """The left sides must agree with each other, and may only overrule the key `flow` if every line has one."""
+    named = {place: line for place, line in lines.items() if isinstance(line, Equation) and line.variable}
+    steps = [equation for equation in named.values() if equation.is_step]
+    letter = next((equation.letter for equation in steps if equation.letter), "")
+    for place, equation in named.items():
+        written = quoted(equation.written)
+        if steps and not equation.is_step:
+            raise InputError(
+                f"{place}: {written} is a derivative, but {quoted(steps[0].written)} is a next value: "
+                "a mode is a flow or a map, so write all its left sides in one way"
+            )
+        if law.is_map and not equation.is_step:
+            raise InputError(
+                f"{place}: {written} is a derivative, but the key is 'map': "
+                f"write {equation.variable[:40]}[k+1] = ... for a next value, or use the key 'flow'"
+            )
+        if equation.letter not in ("", letter):
+            raise InputError(f"{place}: {written} counts steps by {equation.letter}, not by {letter}: use one letter")
+    if steps and not law.is_map and len(named) < len(lines):
+        place = next(place for place in lines if place not in named)
+        raise InputError(
+            f"{place}: it could be a derivative or a next value: give it a left side, or use the key 'map'"
+        )
+    return law._replace(is_map=law.is_map or bool(steps), has_left_sides=bool(named), letter=letter)
 
 
 def plain_numbers(row: Typed) -> SparseRow | None:
@@ -126,10 +170,10 @@ class RowReader:
             raise InputError(f"{place}: expected a list of variables, found {quoted(names)}")
         return None if names is None else tuple(sorted({self.column(name, place) for name in names}))
 
-    def flow(self, value: Any, place: str) -> dict[int, Typed] | Whole:
-        if isinstance(value, dict):
-            return {self.column(name, place): self._row(line, f"{place}.{name}") for name, line in value.items()}
-        lines, rows = flow_lines(value, place), {}
+    def law(self, law: Law) -> dict[int, Typed] | Whole:
+        place, lines, rows = law.place, law.lines, {}
+        if isinstance(lines, dict):
+            return {self.column(name, place): self._row(line, f"{place}.{name}") for name, line in lines.items()}
         if isinstance(lines, Whole):
             if lines.left and (lines.left != "x" or "x" in self.columns):  # it is about one variable, not the state
                 self.column(lines.left, place)

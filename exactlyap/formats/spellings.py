@@ -24,6 +24,10 @@ _TRANSPOSE = re.compile(r"(?<=[\w\])])\.(?:T\b|transpose\(\)|')")
 _COMMENT = re.compile(r"%|#(?!(?:DIV/0|[A-Z]+)[!?]|N/A)")  # a spreadsheet's #DIV/0! is none
 _LAST_NUMBER = re.compile(rf"(?<![\w.]){NUMBER}$")
 
+LETTER = r"[^\W\d_]"
+_STEP = rf"\s*+{LETTER}\s*+(?:[+-]\s*+\w++\s*+)?"  # k, or k + 1
+_MATRIX_BRACKET = re.compile(rf"(?<!\w)\[|\[(?!{_STEP}\])")
+
 _SIGNED = re.compile(rf"[+-]?{NUMBER}(?://?[0-9]++)?")
 _HEADING = re.compile(r"\w+\s*=|\d+[*x]\d+ (?:Matrix|Array)\{.*\}:")
 _COLUMNS = re.compile(r"Columns? \d+(?: (?:through|and) \d+)?:?")
@@ -44,21 +48,30 @@ def plain_text(text: str, place: str = "", is_row: bool = False) -> str:
     limits.at_most(len(text), limits.EXPRESSION_LENGTH, "characters in one expression")
     text = without_comments(text, is_table=False).translate(_CHARACTERS)
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda run: f"^({run[0].translate(_SUPERSCRIPTS)})", text)
+    if "\\" in text and not _SURELY_LATEX.search(text) and _LEFT_DIVISION.search(text):
+        raise InputError("A\\B could be a left division or LaTeX: write inv(A)*B, or put '*' before a Greek letter")
+    text = _plain_subscripts(text)
     if "\\" in text:
-        if not _SURELY_LATEX.search(text) and _LEFT_DIVISION.search(text):
-            raise InputError("A\\B could be a left division or LaTeX: write inv(A)*B, or put '*' before a Greek letter")
         text = _from_latex(text)
     return _from_console(text, place, is_row) or _TRANSPOSE.sub("'", text)
+
+
+def _plain_subscripts(text: str) -> str:
+    """x_{k} is x_k, x_{k+1} is x[k+1], and x_{1,k} is x_1[k]. People write these outside LaTeX too."""
+    text = re.sub(r"_\{(\w++)\}", r"_\1", text).replace("^{+}", "^(+)")
+    text = re.sub(rf"_\{{(\d++),({_STEP})\}}", r"_\1[\2]", text)
+    return re.sub(rf"_[{{(](?=[^{{}}()+-]{{1,9}}[+-])({_STEP})[}})]", r"[\1]", text)
 
 
 def without_comments(text: str, is_table: bool) -> str:
     """Comments go, and a line that ends in `...` takes in the next. The lines after it keep their numbers."""
     lines, unfinished = list[str](), list[str]()
+    is_matrix = is_table or bool(_MATRIX_BRACKET.search(text))
     for line in text.split("\n"):
         if mark := _COMMENT.search(line):
             line, comment = line[: mark.start()], line[mark.end() :]
             if mark[0] == "%":
-                _require_comment(line, comment, is_table or "[" in text)
+                _require_comment(line, comment, is_matrix)
         if line.strip(" \t,") == "...":
             raise InputError("'...' stands for rows that were left out of the print: print all of them")
         if line.rstrip().endswith("..."):
@@ -122,7 +135,7 @@ def _from_latex(text: str) -> str:
     text = re.sub(r"\\(?:begin|end)\{(?:aligned|align\*?|cases)\}|&(?=\s*=)", " ", text)
     text = re.sub(r"\^\s*+\{?\s*+\\(?:top|intercal|mathsf\s*\{?T\}?)\s*+\}?", "' ", text)
     text = re.sub(r"\\([A-Za-z]+)", lambda word: _LATEX_WORDS.get(word[1], word[0]), text)
-    text = re.sub(r"\^(\d+)", r"^{\1}", re.sub(r"_\{(\w+)\}", r"_\1", text))
+    text = re.sub(r"\^(\d+)", r"^{\1}", text)
     text = re.sub(r"\\dot\s*+(?:\{\s*+\\?(\w+)\s*+\}|\\?([^\W_]+))(_\w+)?", r" \1\2\3'", text)
     text = re.sub(r"\\[dt]?frac\s*(\d)(\d)", r"\\frac{\1}{\2}", text)
     if mixed := re.search(r"(\d)\s*+\\[dt]?frac\{(\d+)\}\{(\d+)\}", text):

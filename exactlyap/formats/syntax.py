@@ -34,6 +34,7 @@ class Tree:
     """A `number`, `name` or `call` has its `text`. A `sum`, `product` or `compare` has an operator before each part.
 
     The parts of a `matrix` are `row`s, and those of an `interval` are its ends. An `array` is NumPy's, around one part.
+    An `index` is a name, its `text`, with one part in square brackets: x[k].
     A `matrix` that was written as a list of rows, or as a flat tuple, has the text `rows` or `tuple`.
     """
 
@@ -82,6 +83,10 @@ def rows_of_numbers(tree: Tree) -> list[list[Tree]] | None:
         return None
     rows = [[number for entry in row.parts if (number := as_number(entry))] for row in tree.parts]
     return rows if all(len(numbers) == len(row.parts) for numbers, row in zip(rows, tree.parts)) else None
+
+
+def entry_in_brackets(name: str) -> InputError:
+    return InputError(f"{name[:40]}[1] is the first entry in Julia and the second in Python: write the variable's name")
 
 
 def _tokens(text: str) -> list[Token]:
@@ -216,16 +221,22 @@ class _Parser:
             raise self.surprise("a number or a name")
         self.at += 1
         if token.kind == "name" and self.next.text == "[" and not self.next.after_space:
-            name = token.text[:40]
-            raise InputError(
-                f"{name}[1] is the first entry in Julia and the second in Python: write the variable's name"
-            )
+            return self.indexed(token.text)
         if token.kind == "number" or not self.is_attached or not self.accept("("):
             return Tree(token.kind, token.text)
         if token.text.rpartition(".")[2] in _WRAPPERS:
             return self.wrapped(token.text)
         call = Tree("call", token.text, tuple(self.listed(self.sum)))
         return Tree("array", "", (call,)) if token.text.startswith(("np.", "numpy.")) else call
+
+    def indexed(self, name: str) -> Tree:
+        self.expect("[")
+        if self.next.kind != "name":
+            raise entry_in_brackets(name)
+        step = self.nested(self.sum)
+        if not self.accept("]"):
+            raise entry_in_brackets(name)
+        return Tree("index", name, (step,))
 
     def listed(self, rule: Callable[[], Tree]) -> list[Tree]:
         """Up to the closing parenthesis."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,11 +15,12 @@ from exactlyap.files import PathLike
 from exactlyap.formats import arrays
 from exactlyap.formats.equations import Equation, default_spelling
 from exactlyap.formats.parameters import read_parameters, warn_of_unused
-from exactlyap.formats.rows import Part, RowReader, Whole, flow_lines, plain_numbers
+from exactlyap.formats.rows import Law, Part, RowReader, Whole, plain_numbers, read_law
+from exactlyap.formats.steps import Clock
 from exactlyap.formats.syntax import Tree
-from exactlyap.formats.text import decoded, known_keys, parse_tables, read_bytes, tidy
+from exactlyap.formats.text import Numeral, decoded, known_keys, parse_tables, read_bytes, tidy
 from exactlyap.model.cone import Cone
-from exactlyap.model.graph import read_graph
+from exactlyap.model.graph import Graph, read_graph
 from exactlyap.model.mode import Mode, Origin
 from exactlyap.model.system import System, default_variables, variable_names
 
@@ -26,20 +28,25 @@ if TYPE_CHECKING:
     from exactlyap.formats.algebra import Algebra
 
 _OPTIONAL_KEYS = ("name", "source", "positivity", "pieces", "variables", "parameters", "edges")
+_MODE_KEYS = ("flow", "map", "domain", "support", "name")
+_MOVE_IT_UP = "in TOML a key belongs to the table above it, so move it to the top of the file"
 
 
-def load(path: PathLike, *, parameters: Mapping[str, Any] | None = None) -> System:
-    """Read a system from a JSON, TOML, .mat or .npz file. `parameters` replace those of the file."""
+def load(path: PathLike, *, parameters: Mapping[str, Any] | None = None, discrete: bool = False) -> System:
+    """Read a system from a JSON, TOML, .mat or .npz file. `parameters` replace those of the file.
+
+    With `discrete`, the matrices of a binary file are maps, and any other file must hold maps alone.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected a System or the path of a file, found {quoted(path)}")
     with located(path):
         raw = read_bytes(path)
         if arrays.holds_arrays(raw, path):
             read_parameters({}, parameters or {})
-            return arrays.system_of(bytes(raw), path)
+            return arrays.system_of(bytes(raw), path, discrete)
         text = decoded(raw, path)
         is_json = text.lstrip().startswith("{") or (str(path).lower().endswith(".json") and "=" not in text)
-        return system_from(parse_tables(text, is_json), parameters)
+        return system_from(parse_tables(text, is_json), parameters, discrete)
 
 
 def loads(text: str, *, parameters: Mapping[str, Any] | None = None) -> System:
@@ -51,31 +58,54 @@ def loads(text: str, *, parameters: Mapping[str, Any] | None = None) -> System:
     return system_from(parse_tables(text, text.lstrip().startswith("{")), parameters)
 
 
-def system_from(data: Any, replacements: Mapping[str, Any] | None = None) -> System:
+def system_from(data: Any, replacements: Mapping[str, Any] | None = None, discrete: bool = False) -> System:
     top = known_keys(data, ["modes"], _OPTIONAL_KEYS)
     tables = _mode_tables(top["modes"])
-    definitions = read_parameters(top.get("parameters", {}), replacements or {})
-    reader = _ModeReader(_variables(top, tables[0][_kind(tables[0])], definitions), definitions)
-    modes: list[Mode] = []
+    laws, notes = _laws(tables, discrete)
     names = [_text(table.get("name"), f"modes[{q}]") for q, table in enumerate(tables)]
-    graph = read_graph(top.get("edges"), names, ["map" in table for table in tables])
-    places = []  # of each table's parts
-    for q, (table, name) in enumerate(zip(tables, names)):
-        parts = reader.parts(table, f"modes[{q}]")
-        places.append(range(len(modes), len(modes) + len(parts)))
-        modes += [Mode.from_entries(p.entries, p.cone, name, Origin(q, p.values), is_map="map" in table) for p in parts]
-        limits.at_most(len(modes), limits.MODES, "modes")
-    if not modes:
+    graph = read_graph(_edges(top, laws), names, [law.is_map for law in laws])
+    definitions = read_parameters(top.get("parameters", {}), replacements or {})
+    reader = _ModeReader(_variables(top, laws[0], definitions), definitions, laws)
+    groups, count = [], 0
+    for q, (table, law) in enumerate(zip(tables, laws)):
+        groups.append(reader.parts(law, table, f"modes[{q}]"))
+        count += len(groups[-1])
+        limits.at_most(count, limits.MODES, "modes")
+    if not count:
         raise InputError("modes: every domain is empty")
     if definitions:
         warn_of_unused(definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *(replacements or ())])
+    modes, edges = _split_modes(groups, laws, names, graph, len(reader.rows.variables))
     texts: dict[str, Any] = {key: _text(top.get(key), key) for key in ("name", "source")}
-    positivity = top.get("positivity", "everywhere")
-    edges = None
-    if len(graph.locations) > 1:
-        limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges")
-        edges = [(source, target, part) for source, target, q in graph.named_edges() for part in places[q]]
-    return System(modes, positivity, edges=edges, pieces=top.get("pieces"), variables=reader.rows.variables, **texts)
+    return System(
+        modes,
+        top.get("positivity", "everywhere"),
+        edges=edges,
+        pieces=top.get("pieces"),
+        variables=reader.rows.variables,
+        notes=notes + reader.notes,
+        **texts,
+    )
+
+
+def _split_modes(
+    groups: list[list[Part]], laws: list[Law], names: list[str | None], graph: Graph, dimension: int
+) -> tuple[list[Mode], list[tuple[str, str, int]] | None]:
+    """Each part of a file's mode is a mode, with its own copy of each edge."""
+    has_edges = len(graph.locations) > 1
+    modes: list[Mode] = []
+    places = []
+    for q, (parts, law, name) in enumerate(zip(groups, laws, names)):
+        if has_edges and not parts:  # the domain {0} keeps its edges, and so their locations
+            parts = [Part((), Cone(dimension, (), ()))]
+        if has_edges and name and name.isdigit():  # from here on edges give places, which such a name would contest
+            name = f"mode {name}"
+        places.append(range(len(modes), len(modes) + len(parts)))
+        modes += [Mode.from_entries(p.entries, p.cone, name, Origin(q, p.values), is_map=law.is_map) for p in parts]
+    if not has_edges:
+        return modes, None
+    limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges after splitting")
+    return modes, [(source, target, part) for source, target, q in graph.named_edges() for part in places[q]]
 
 
 def _mode_tables(given: Any) -> list[dict[str, Any]]:
@@ -87,14 +117,67 @@ def _mode_tables(given: Any) -> list[dict[str, Any]]:
     tables = []
     for q, table in enumerate(given):
         with located(f"modes[{q}]"):
-            tables.append(known_keys(table, [], ["flow", "map", "domain", "support", "name"]))
-            if ("flow" in tables[-1]) == ("map" in tables[-1]):
-                raise InputError("expected either the key 'flow' or the key 'map'")
+            tables.append(_mode_table(table))
     return tables
 
 
-def _kind(table: dict[str, Any]) -> str:
-    return "map" if "map" in table else "flow"
+def _mode_table(given: Any) -> dict[str, Any]:
+    for written in given if isinstance(given, dict) else ():
+        key = str(written).strip().lower()
+        if key in _OPTIONAL_KEYS and key not in _MODE_KEYS:
+            raise InputError(f"unknown key {key!r}: it is a key of the system, not of a mode; {_MOVE_IT_UP}")
+    table = known_keys(given, [], _MODE_KEYS)
+    if "flow" in table and "map" in table:
+        raise InputError("it has both 'flow' and 'map': make them two modes")
+    if "flow" not in table and "map" not in table:
+        raise InputError("the key 'flow' is missing, or 'map' for a step in discrete time")
+    return table
+
+
+def _laws(tables: list[dict[str, Any]], discrete: bool) -> tuple[list[Law], list[str]]:
+    """With a note if some `flow` is read as a map."""
+    keys = ["map" if "map" in table else "flow" for table in tables]
+    laws = [read_law(table[key], f"modes[{q}].{key}", key == "map") for q, (table, key) in enumerate(zip(tables, keys))]
+    overruled = [law.place for law, key in zip(laws, keys) if law.is_map and key == "flow"]
+    for law in laws:
+        if discrete and not law.is_map:
+            raise InputError(
+                f"{law.place}: --discrete does not turn a flow into a map: write the key 'map', or leave --discrete out"
+            )
+        if overruled and not law.is_map and not law.has_left_sides:
+            raise InputError(
+                f"{law.place}: it could be a flow or a map, as {overruled[0]} holds next values: "
+                "use the key 'map' for every map"
+            )
+    if not overruled:
+        return laws, []
+    others = f", and so are {len(overruled) - 1:,} more" if overruled[1:] else ""
+    return laws, [f"{overruled[0]} has next values on its left sides, so it is read as a map{others}"]
+
+
+def _edges(top: dict[str, Any], laws: list[Law]) -> Any:
+    given, parameters = top.get("edges"), top.get("parameters")
+    is_astray = isinstance(parameters, dict) and any(str(key).lower() == "edges" for key in parameters)
+    if given is None and is_astray and any(law.is_map for law in laws):
+        raise InputError(f"parameters.edges: 'edges' is a key of the system, not a parameter; {_MOVE_IT_UP}")
+    if not isinstance(given, list):
+        return given
+    if given and not any(isinstance(item, list | dict) for item in given):  # MATLAB writes one edge flat
+        given = [given]
+    limits.at_most(len(given), limits.EDGES, "edges")
+    return [
+        [_edge_item(item, f"edges[{k}]") for item in edge] if isinstance(edge, list) else edge
+        for k, edge in enumerate(given)
+    ]
+
+
+def _edge_item(item: Any, place: str) -> Any:
+    """A number without quotes is an integer, and no name. Programs that only have floats write 1.0."""
+    if not isinstance(item, Numeral):
+        return item
+    if not (whole := re.fullmatch(r"(-?[0-9]{1,18})(?:\.0+)?", item)):
+        raise InputError(f"{place}: expected a name or an integer, found the number {quoted(item)}")
+    return int(whole[1])
 
 
 def _text(value: Any, place: str) -> str | None:
@@ -104,26 +187,27 @@ def _text(value: Any, place: str) -> str | None:
         return None if value is None else numeral(rational(value)) if type(value) is int else str(value)
 
 
-def _variables(top: dict[str, Any], flow: Any, definitions: dict[str, Tree]) -> tuple[str, ...]:
-    """Those that are listed, or else those on the left sides of the first flow, or else x1, x2, ..."""
+def _variables(top: dict[str, Any], first: Law, definitions: dict[str, Tree]) -> tuple[str, ...]:
+    """Those that are listed, or else those on the left sides of the first mode, or else x1, x2, ..."""
     if "variables" in top:
         if names := variable_names(top["variables"]):
             return tuple(map(str, names))
         raise InputError("variables: expected at least one name")
-    if isinstance(flow, dict):
-        raise InputError("variables: a system whose first flow is a table must list its variables")
-    lines = flow_lines(flow, "modes[0].flow")
+    lines = first.lines
+    if isinstance(lines, dict):
+        kind = "map" if first.is_map else "flow"
+        raise InputError(f"variables: a system whose first {kind} is a table must list its variables")
     if isinstance(lines, Whole):
         size, left = _size_of(lines, definitions), [lines.left]
     else:
         size, left = len(lines), [line.variable if isinstance(line, Equation) else "" for line in lines]
-    if isinstance(flow, str) and any(left) and not all(left):
+    if first.is_one_text and any(left) and not all(left):
         raise InputError(
-            f"modes[0].flow[{left.index('')}]: it could be an equation of its own, or the rest of the one before: "
+            f"{first.place}[{left.index('')}]: it could be an equation of its own, or the rest of the one before: "
             "give it a left side, or end the line before with ..."
         )
     if not size:
-        raise InputError("modes[0].flow: it has no rows")
+        raise InputError(f"{first.place}: it has no rows")
     limits.at_most(size, limits.DIMENSION, "variables")
     default = default_variables(size)
     is_named = all(left) and len(set(left)) == size and set(map(default_spelling, left)) != set(default)
@@ -140,8 +224,12 @@ def _size_of(flow: Whole, definitions: dict[str, Tree]) -> int:
 
 
 class _ModeReader:
-    def __init__(self, variables: tuple[str, ...], definitions: dict[str, Tree]) -> None:
+    def __init__(self, variables: tuple[str, ...], definitions: dict[str, Tree], laws: list[Law]) -> None:
         self.rows, self.definitions = RowReader(variables, list(definitions)), definitions
+        self.notes: list[str] = []
+        # Where a flow might use it, u = -K*x(k) would mean a sampled input.
+        letter = next((law.letter for law in laws if law.letter), "")
+        self.clock = Clock(letter) if all(law.is_map for law in laws) else None
         if definitions:
             _ = self.algebra  # so that a bad definition is reported at its own place
 
@@ -149,12 +237,14 @@ class _ModeReader:
     def algebra(self) -> Algebra:
         from exactlyap.formats.algebra import Algebra  # SymPy is slow to load, and rows of numbers do without it
 
-        return Algebra(self.rows.variables, self.definitions)
+        return Algebra(self.rows.variables, self.definitions, self.clock)
 
-    def parts(self, table: dict[str, Any], place: str) -> list[Part]:
-        flow = self.rows.flow(table[_kind(table)], f"{place}.{_kind(table)}")
+    def parts(self, law: Law, table: dict[str, Any], place: str) -> list[Part]:
+        flow = self.rows.law(law)
         domain = self.rows.domain(table.get("domain", []), f"{place}.domain")
         support = self.rows.support(table.get("support"), f"{place}.support")
+        if law.is_map and isinstance(law.lines, dict):
+            self._mind_missing_rows(law.lines, support, law.place)
         if not isinstance(flow, Whole):
             rows = {i: numbers for i, row in flow.items() if (numbers := plain_numbers(row)) is not None}
             walls = tuple(numbers for row in domain if (numbers := plain_numbers(row)) is not None)
@@ -163,7 +253,21 @@ class _ModeReader:
                 return [Part(entries, Cone(len(self.rows.variables), walls, support))]
         from exactlyap.formats.typed import expand
 
+        self.algebra.clock = Clock(law.letter) if law.is_map else None
         try:
             return expand(self.algebra, flow, domain, support)
         except InputError as error:
             raise InputError(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
+
+    def _mind_missing_rows(self, table: dict[str, Any], support: tuple[int, ...] | None, place: str) -> None:
+        """No row means "stays" in a flow, but "becomes 0" in a map. Sparse files that we write leave zero rows out."""
+        variables = self.rows.variables
+        moving = variables if support is None else [variables[k] for k in support]
+        missing = next((name for name in moving if name not in table), None)
+        if missing is None:
+            return
+        cause = f"{place}: it has no row for {quoted(missing)}"
+        if not all(isinstance(row, dict) for row in table.values()):
+            raise InputError(f'{cause}: give it "{missing[:40]}" if it keeps its value, or "0" if it becomes 0')
+        if not self.notes:
+            self.notes.append(f"{cause}, which therefore becomes 0; give it a row if it keeps its value")

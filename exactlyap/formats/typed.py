@@ -65,7 +65,8 @@ def _right_sides(algebra: Algebra, flow: dict[int, Typed] | Whole) -> dict[int, 
         if is_constant and value.is_matrix and (value.height, value.width) == (d, d):
             sides = _row_forms(algebra.ring, value)
         elif flow.must_be_matrix:
-            raise InputError(f"after 'name =' must come a {d} by {d} matrix; an equation starts with x' =")
+            left = "x[k+1]" if algebra.clock else "x'"
+            raise InputError(f"after 'name =' must come a {d} by {d} matrix; an equation starts with {left} =")
         elif (value.height, value.width) == (d, 1) or (not is_constant and (value.height, value.width) == (1, d)):
             sides = {i + j: side for (i, j), side in value.entries.items()}
         elif not is_constant and min(value.height, value.width) > 1:

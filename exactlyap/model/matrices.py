@@ -73,7 +73,10 @@ def is_state_space(value: Any) -> bool:
 def is_sampled(model: Any, place: str) -> bool:
     """Whether a state-space model is in discrete time. No `dt` means continuous to SciPy, and either to control."""
     if model.dt is None and hasattr(model, "isctime"):
-        raise InputError(f"{place}: with dt=None the model could be x' = Ax or x[k+1] = Ax[k]: give it dt=0 for a flow")
+        raise InputError(
+            f"{place}: with dt=None the model could be x' = Ax or x[k+1] = Ax[k]: "
+            "give it dt=0 for a flow, or dt=True for a map"
+        )
     return bool(model.dt)
 
 
