@@ -17,6 +17,7 @@ from exactlyap.cluster import connect
 from exactlyap.engines.task import Progress
 from exactlyap.errors import InputError, is_unavailable
 from exactlyap.files import PathLike
+from exactlyap.formats import arrays
 from exactlyap.formats.systems import load
 from exactlyap.model.settings import Settings
 
@@ -55,8 +56,9 @@ def run_campaign(
     megabytes: float,
     progress: Progress,
     parameters: Mapping[str, str],
+    discrete: bool = False,
 ) -> Campaign:
-    runs, known = _plan(Path(folder), engines, settings, megabytes, Path(output), parameters)
+    runs, known = _plan(Path(folder), engines, settings, megabytes, Path(output), parameters, discrete)
     campaign = Campaign(engines)
     with open_journal(output) as journal:
         earlier = {(r["instance"], r["digest"], r["engine"], r["seed"]): r for r in journal.records}
@@ -102,26 +104,18 @@ def _plan(
     megabytes: float,
     output: Path,
     parameters: Mapping[str, str],
+    discrete: bool,
 ) -> tuple[list[Run], dict[str, Bounds]]:
     """Every file is read before the first run, so that a bad one does not end a campaign hours in."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: it is not a folder")
-    paths = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in (".json", ".toml")
-        and path.name != ANSWERS_FILE
-        and path.resolve() != output.resolve()
-        if not any(part.startswith(".") for part in path.relative_to(folder).parts) and path.is_file()
-    ]
-    if not paths:
-        raise InputError(f"{folder}: it holds no .json or .toml file")
+    paths = _system_files(folder, output, discrete)
     answers = {parent: load_answers(parent) for parent in {path.parent for path in paths}}
     runs, known = [], dict[str, Bounds]()
     for path in paths:
-        system, name = load(path, parameters=parameters), path.relative_to(folder).with_suffix("").as_posix()
+        system = load(path, parameters=parameters, discrete=discrete)
+        name = path.relative_to(folder).with_suffix("").as_posix()
         name += path.suffix if name in known else ""
-        known[name] = NOTHING_KNOWN if parameters else answers[path.parent].get(path.stem, NOTHING_KNOWN)
+        is_changed = parameters or (discrete and path.suffix.lower() in arrays.SUFFIXES)
+        known[name] = NOTHING_KNOWN if is_changed else answers[path.parent].get(path.stem, NOTHING_KNOWN)
         data = {key: value for key, value in system.to_dict().items() if key not in ("name", "source")}
         text = json.dumps(data)
         digest = hashlib.sha256(text.encode()).hexdigest()[:16]
@@ -129,6 +123,24 @@ def _plan(
             Run(name, digest, text, system.pieces, e, settings.seed, settings.time_limit, megabytes) for e in engines
         ]
     return runs, known
+
+
+def _system_files(folder: Path, output: Path, discrete: bool) -> list[Path]:
+    """Binary files beside text files may be mere data, so there they count only if `discrete` speaks of them."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: it is not a folder")
+    paths = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.suffix.lower() in (".json", ".toml", *arrays.SUFFIXES)
+        and path.name != ANSWERS_FILE
+        and path.resolve() != output.resolve()
+        if not any(part.startswith(".") for part in path.relative_to(folder).parts) and path.is_file()
+    ]
+    if not paths:
+        raise InputError(f"{folder}: it holds no .json or .toml file, and no .mat, .npz or .npy file")
+    texts = [path for path in paths if path.suffix.lower() not in arrays.SUFFIXES]
+    return texts if texts and not discrete else paths
 
 
 def _shared(runs: list[Run], settings: Settings) -> Iterator[dict[str, Any]]:

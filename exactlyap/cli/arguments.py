@@ -57,7 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _system(sub)
     _pieces(sub, "(default: the file's `pieces`, else any number)")
-    sub.add_argument("--rate", metavar="R", help="demand a decay rate above R")
+    sub.add_argument("--rate", metavar="R", help="demand a decay rate above R; for maps alone, a growth factor below R")
     sub.add_argument("--engine", choices=_ENGINES, default="auto")
     _certificate(sub)
     _search(sub)
@@ -85,7 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("check", "check a certificate", "proof.json", "proof.json --system system.toml")
     sub.add_argument("certificate", metavar="CERT")
     sub.add_argument("--system", help="also check that the certificate is about this system")
-    _parameters(sub)
+    _reading(sub)
 
     sub = command("crosscheck", "run the tree, SMT and MILP side by side and compare them", "system.toml -m 4")
     _system(sub)
@@ -134,7 +134,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("subject", metavar="CERT", help="a certificate; with --function, a system")
     sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ends in .png, .svg or .pdf")
     sub.add_argument("--function", metavar="PIECES", help="verify these pieces, and draw any counterexample")
-    _parameters(sub)
+    _reading(sub)
     sub.add_argument(
         "--view", choices=["auto", "plane", "polytope", "decay"], default="auto", help="decay: V against t"
     )
@@ -145,7 +145,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", required=True, metavar="RESULTS.jsonl", help="appended to, and resumed from")
     sub.add_argument("--memory-limit", type=float, default=4096, metavar="MB", help="for each run (default: 4096)")
     sub.add_argument("--plot", metavar="FILE", help="the cactus plot (default: RESULTS.cactus.png)")
-    _parameters(sub)
+    _reading(sub)
     _search(sub)
     _workers(sub)
     return parser
@@ -158,12 +158,13 @@ def _workers(sub: argparse.ArgumentParser) -> None:
 
 def _system(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("system", metavar="SYSTEM", help="a JSON, TOML, .mat or .npz file")
-    _parameters(sub)
+    _reading(sub)
 
 
-def _parameters(sub: argparse.ArgumentParser) -> None:
+def _reading(sub: argparse.ArgumentParser) -> None:
     summary = "replace a parameter of the system; may be repeated"
     sub.add_argument("--set", dest="parameters", action=_Assign, default={}, metavar="NAME=VALUE", help=summary)
+    sub.add_argument("--discrete", action="store_true", help="read the matrices of a .mat, .npz or .npy file as maps")
 
 
 def _pieces(sub: argparse.ArgumentParser, default: str = "(default: the file's `pieces`)") -> None:

@@ -35,7 +35,14 @@ def bench(options: Namespace) -> int:
     engines = list(dict.fromkeys(options.engine or ["auto"]))
     with live_progress() as progress:
         campaign = run_campaign(
-            options.folder, engines, options.output, settings, options.memory_limit, progress, options.parameters
+            options.folder,
+            engines,
+            options.output,
+            settings,
+            options.memory_limit,
+            progress,
+            options.parameters,
+            options.discrete,
         )
     if picture:
         save_cactus(campaign.settled_seconds(), picture)

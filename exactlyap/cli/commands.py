@@ -22,7 +22,7 @@ from exactlyap.plot.canvas import require_picture
 
 
 def solve(options: Namespace) -> int:
-    system = load(options.system, parameters=options.parameters)
+    system = _system(options)
     _guard_output(options.output, options.system)
     keys = "pieces rate engine time_limit seed branching center epsilon arithmetic jobs scheduler animate"
     with live_progress() as progress:
@@ -31,7 +31,7 @@ def solve(options: Namespace) -> int:
 
 
 def minimize(options: Namespace) -> int:
-    system = load(options.system, parameters=options.parameters)
+    system = _system(options)
     _guard_output(options.output, options.system)
     with live_progress() as progress:
         result = api.minimize(system, progress=progress, **_picked(options, "time_limit seed jobs scheduler"))
@@ -39,20 +39,20 @@ def minimize(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
-    system = load(options.system, parameters=options.parameters)
+    system = _system(options)
     _guard_output(options.output, options.system)
     return report(api.verify(system, options.pieces, **_picked(options, "engine time_limit seed")), options)
 
 
 def check(options: Namespace) -> int:
-    if options.system is None and options.parameters:
-        raise InputError("--set: a certificate has no parameters; give the file that has them with --system")
-    system = None if options.system is None else load(options.system, parameters=options.parameters)
+    if options.system is None:
+        _refuse_reading_options(options, "it goes with the file that --system gives")
+    system = None if options.system is None else _system(options)
     return report(api.check(options.certificate, system), options)
 
 
 def crosscheck(options: Namespace) -> int:
-    system = load(options.system, parameters=options.parameters)
+    system = _system(options)
     _guard_output(options.output, options.system)
     _guard_output(options.reproducer, options.system, options.output)
     comparison = api.crosscheck(system, **_picked(options, "pieces time_limit seed"))
@@ -69,7 +69,7 @@ def crosscheck(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
-    system = load(options.system, parameters=options.parameters)
+    system = _system(options)
     _guard_output(options.output, options.system)
     done = api.export(system, options.output, **_picked(options, "pieces witnesses seed"))
     data = {"output": options.output, "witnesses": done.witnesses, "whole_problem": done.whole_problem}
@@ -133,11 +133,10 @@ def plot(options: Namespace) -> int:
 
     system: System | None
     if options.function:
-        given = load(options.subject, parameters=options.parameters)
+        given = _system(options, options.subject)
         system, result = given, api.verify(given, options.function)
-    elif options.parameters:
-        raise InputError("--set: a certificate has no parameters; it goes with a system and --function")
     else:
+        _refuse_reading_options(options, "it goes with a system and --function")
         system, result = api.checked(options.subject)
     if system is None:
         return report(result, Namespace(json=options.json))
@@ -150,6 +149,17 @@ def bench(options: Namespace) -> int:
     from exactlyap.cli import campaigns
 
     return campaigns.bench(options)
+
+
+def _system(options: Namespace, path: str | None = None) -> System:
+    return load(options.system if path is None else path, parameters=options.parameters, discrete=options.discrete)
+
+
+def _refuse_reading_options(options: Namespace, advice: str) -> None:
+    if options.parameters:
+        raise InputError(f"--set: a certificate has no parameters; {advice}")
+    if options.discrete:
+        raise InputError(f"--discrete: a certificate says itself which modes are maps; {advice}")
 
 
 def _picked(options: Namespace, keys: str) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import asdict
 
+import numpy as np
 import pytest
 
 import exactlyap as el
@@ -52,6 +53,16 @@ def test_a_run_past_its_memory_limit_is_unknown_and_is_tried_again_with_more(cli
     assert cli("bench", folder, "-o", results, "--memory-limit", 5)[0] == 0
     assert all("memory limit" in record["reason"] for record in records(results))
     assert cli("bench", folder, "-o", results, "--json")[1]["engines"]["auto"]["certified"] == 3
+
+
+def test_the_two_readings_of_a_binary_file_are_different_runs(cli, tmp_path):
+    (systems := tmp_path / "systems").mkdir()
+    np.save(systems / "half.npy", np.eye(2) / 2)
+    (systems / "answers.json").write_text('{"half": {"convex": false}}')
+    command = ["bench", systems, "-o", tmp_path / "results.jsonl", "--json"]
+    answers = [cli(*command, *more) for more in ([], ["--discrete"], ["--discrete"])]
+    assert [(code, answer["resumed"]) for code, answer, _ in answers] == [(0, 0), (0, 0), (0, 1)]
+    assert [record["status"] for record in records(tmp_path / "results.jsonl")] == ["none-convex", "found"]
 
 
 def test_a_campaign_never_cuts_a_file_that_is_not_its_own(cli, folder, tmp_path):

@@ -1,6 +1,7 @@
 """Matrices as programs hold them: arrays, state-space models, and the files of MATLAB and NumPy."""
 
 import io
+import warnings
 import zipfile
 from types import SimpleNamespace
 
@@ -35,12 +36,15 @@ def test_state_space_models():
     assert el.System([signal.lti(flow, *PORTS) for flow in FLOWS]) == SPRINGS
 
 
+def test_sampled_models_are_maps():
+    for model in (signal.StateSpace(FLOWS[0], *PORTS, dt=0.1), control_model(True)):
+        assert el.Mode(model) == el.Mode(map=FLOWS[0]) != SPRINGS.modes[0]
+
+
 @pytest.mark.parametrize(
     ("flow", "message"),
     [
-        (signal.StateSpace(FLOWS[0], *PORTS, dt=0.1), "discrete time"),
-        (control_model(True), "discrete time"),
-        (control_model(None), "could be"),
+        (control_model(None), "could be .* dt=0 for a flow, or dt=True for a map"),
         (signal.TransferFunction([1], [1, 1]), "a transfer function has no state"),
         (np.ma.masked_equal(FLOWS[0], -2), "masked"),
         (np.array([[np.nan]]), r"flow\[0\]\[0\]: 'nan' is not a finite"),
@@ -113,8 +117,30 @@ def test_binary_files_that_are_refused(tmp_path, suffix, arrays, message):
 
 
 def test_a_sampling_time_in_the_file_gets_a_warning(tmp_path):
-    with pytest.warns(el.InputWarning, match="a sampling time Ts"):
+    with pytest.warns(el.InputWarning, match="a sampling time Ts.*--discrete"):
         el.load(saved(tmp_path, "npz", {"A": FLOWS[0], "Ts": 0.1}))
+
+
+@pytest.mark.parametrize("suffix", ["mat", "npz"])
+def test_discrete_makes_the_matrices_maps(tmp_path, suffix):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", el.InputWarning)
+        system = el.load(saved(tmp_path, suffix, {"A": FLOWS[0], "Ts": 0.1}), discrete=True)
+    assert system == el.System([el.Mode(map=FLOWS[0])])
+    assert system.notes == ("the modes are the matrices A, read as maps x[k+1] = Ax[k]; not used: Ts",)
+
+
+def test_every_command_that_reads_a_system_takes_discrete(cli, tmp_path):
+    path, proof = saved(tmp_path, "npz", {"A": np.eye(2) / 2}), tmp_path / "proof.json"
+    assert cli("solve", path)[0] == 3
+    assert cli("solve", path, "--discrete", "-o", proof)[0] == 0
+    assert cli("verify", path, proof, "--discrete")[0] == 0
+    assert cli("check", proof, "--system", path, "--discrete")[0] == 0
+    assert cli("check", proof, "--system", path)[0] == 3
+    assert cli("export", path, "--discrete", "-m", 3, "-o", tmp_path / "problem.smt2")[0] == 0
+    for command in (["check", proof], ["plot", proof, "-o", tmp_path / "figure.png"]):
+        code, _, errors = cli(*command, "--discrete")
+        assert code == 2 and "--discrete: a certificate says itself" in errors
 
 
 def test_damaged_binary_files(tmp_path):
