@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from itertools import groupby
 from typing import Any
 
 from exactlyap import checker
-from exactlyap.exact.rational import mpq, numeral, rounded_text
+from exactlyap.errors import quoted
+from exactlyap.exact.rational import Rational, mpq, numeral, rounded_text
+from exactlyap.formats.cycles import Cycle, exact, growth_text, read_cycle
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
 
@@ -15,14 +18,24 @@ _Proof = dict[str, Any]
 
 def refutation_lines(system: System, result: Result) -> list[str]:
     """Of the certificate's proof, or of its lower bound if it proves a function."""
-    proof = result.certificate.data["proof"] if result.certificate else None
-    if proof and result.function:
+    if not result.certificate:
+        return []
+    proof = result.certificate.data["proof"]
+    if result.function:
         proof = proof.get("lower_bound")
     if not proof:
         return []
     rule = checker.word(proof, "rule")
-    first, *rest = _DESCRIPTIONS[rule](system.shifted(result.rate) if result.rate else system, _lowered(proof))
-    if result.rate:
+    refuted = system.shifted(result.rate) if result.rate else system
+    if rule == "cycle":  # its edges are numbered as in the certificate, not as in the system
+        first, *rest = _cycle(refuted, read_cycle(refuted, result.certificate))
+    else:
+        first, *rest = _DESCRIPTIONS[rule](refuted, _lowered(proof))
+    if rule in checker.RULES_FOR_FLOWS and not system.is_plain:
+        rest.append(f"This is about the flows{_where(system, proof.get('location', 0))} alone.")
+    if result.rate and system.time == "discrete":
+        rest.append(f"Here each map is divided by {numeral(result.rate)}.")
+    elif result.rate:
         rest.append(f"Here each flow has {numeral(result.rate)} times the identity added to it.")
     return [f"{'The lower bound is by' if result.function else 'By'} the rule {rule}: {first}", *rest]
 
@@ -31,28 +44,45 @@ def _lowered(table: _Proof) -> _Proof:
     return {key.lower(): value for key, value in table.items()}
 
 
-def _exact(value: Any) -> mpq:
-    number = checker.number(value, "")
-    return mpq(number.numerator, number.denominator)
-
-
-def _about(number: mpq) -> str:
+def _about(number: Rational) -> str:
     return "-" * (number < 0) + rounded_text(abs(number), digits=6) if number else "0"
 
 
-def _points(proof: _Proof) -> list[str]:
-    rows = (", ".join(numeral(_exact(value)) for value in point) for point in proof["points"])
-    return [f"    x[{p}] = ({row})" for p, row in enumerate(rows)]
+def _where(system: System, location: int) -> str:
+    return f" in the location {quoted(system.locations[location])}" if len(system.locations) > 1 else ""
+
+
+def _locations(proof: _Proof) -> list[int]:
+    """Of each point."""
+    return proof.get("locations") or [proof.get("location", 0)] * len(proof["points"])
+
+
+def _points(system: System, proof: _Proof) -> list[str]:
+    rows = (", ".join(numeral(exact(value)) for value in point) for point in proof["points"])
+    return [f"    x[{p}] = ({row}){_where(system, at)}" for p, (row, at) in enumerate(zip(rows, _locations(proof)))]
+
+
+def _piece(system: System, location: int, j: int) -> str:
+    return f"c[{quoted(system.locations[location])}][{j}]" if len(system.locations) > 1 else f"c[{j}]"
 
 
 def _combination(weights: Iterable[list[Any]], text: Callable[[mpq], str] = numeral) -> str:
-    return " + ".join(f"{text(_exact(weight))}*A[{q}]" for q, weight, *_ in weights)
+    return " + ".join(f"{text(exact(weight))}*A[{q}]" for q, weight, *_ in weights)
 
 
-def _row(row: list[Any]) -> str:
+def _row(system: System, locations: list[int], row: list[Any]) -> str:
     y, kind, p, j, *rest = row
-    forms = {"positive": "c[{j}].x[{p}]", "decrease": "(-c[{j}].A[{k}] x[{p}])", "above": "(c[{j}] - c[{k}]).x[{p}]"}
-    return f"{numeral(_exact(y))} * {forms[kind].format(j=j, p=p, k=rest and rest[0])}"
+    piece = _piece(system, locations[p], j)
+    if kind == "positive":
+        form = f"{piece}.x[{p}]"
+    elif kind == "decrease":
+        form = f"(-{piece}.A[{rest[0]}] x[{p}])"
+    elif kind == "above":
+        form = f"({piece} - {_piece(system, locations[p], rest[0])}).x[{p}]"
+    else:
+        q, target, k = rest
+        form = f"({piece}.x[{p}] - {_piece(system, target, k)}.R[{q}] x[{p}])"
+    return f"{numeral(exact(y))} * {form}"
 
 
 def _too_few(system: System, proof: _Proof) -> list[str]:
@@ -62,37 +92,44 @@ def _too_few(system: System, proof: _Proof) -> list[str]:
 def _tree(system: System, proof: _Proof) -> list[str]:
     lines = [
         f"a case split in {len(proof['nodes']):,} nodes on which piece c[j] leads at these points.",
-        *_points(proof),
+        *_points(system, proof),
     ]
-    end = "is too small for a ball of radius delta" if _exact(proof.get("delta", 0)) else "is 0"
+    locations = _locations(proof)
+    if len(system.locations) > 1:
+        lines.append("Each location l has its own pieces, c[l][j].")
+    if system.time != "continuous":
+        lines.append(f"R[q] is the map of modes[q]{', or A[q] its flow' * (system.time == 'hybrid')}.")
+    end = "is too small for a ball of radius delta" if exact(proof.get("delta", 0)) else "is 0"
     lines.append(f"In a leaf each term would be > 0, but the sum {end}. The last node is the root.")
     for at, node in enumerate(proof["nodes"]):
         if isinstance(node, list):
-            lines.append(f"    node {at}: {' + '.join(map(_row, node))}")
+            lines.append(f"    node {at}: {' + '.join(_row(system, locations, row) for row in node)}")
             continue
         split = _lowered(node)
-        cases = ", ".join(f"c[{j}]: node {child}" for j, child in split["children"])
-        against = f" against c[{split['piece']}]" if "piece" in split else ""
+        here = locations[split["point"]]
+        cases = ", ".join(f"{_piece(system, here, j)}: node {child}" for j, child in split["children"])
+        against = f" against {_piece(system, here, split['piece'])}" if "piece" in split else ""
         lines.append(f"    node {at}: at x[{split['point']}]{against}, {cases}")
     return lines
 
 
 def _chain(system: System, proof: _Proof) -> list[str]:
     rays = f"{len(proof['points']):,} rays"
-    return [f"however the pieces share out these {rays}, V comes back larger after one turn.", *_points(proof)]
+    return [f"however the pieces share out these {rays}, V comes back larger after one turn.", *_points(system, proof)]
 
 
 def _no_convex(system: System, proof: _Proof) -> list[str]:
+    locations = _locations(proof)
     return [
         "let c[p] be a maximal piece at the point x[p], and A[q] the flow of modes[q].",
-        *_points(proof),
+        *_points(system, proof),
         "Each of these terms would be >= 0, and some > 0, but their sum is 0:",
-        *(f"    {_row(row)}" for row in proof["rows"]),
+        *(f"    {_row(system, locations, row)}" for row in proof["rows"]),
     ]
 
 
 def _unstable_flow(system: System, proof: _Proof) -> list[str]:
-    weights, axes = [(system.modes[q].matrix, _exact(w)) for q, w in proof["weights"]], range(system.dimension)
+    weights, axes = [(system.modes[q].matrix, exact(w)) for q, w in proof["weights"]], range(system.dimension)
     rows = (", ".join(numeral(sum(w * flow[i][j] for flow, w in weights)) for j in axes) for i in axes)
     return [
         f"with A[q] the flow of modes[q], the matrix {_combination(proof['weights'])} fails the Routh-Hurwitz test:",
@@ -101,7 +138,7 @@ def _unstable_flow(system: System, proof: _Proof) -> list[str]:
 
 
 def _escape(system: System, proof: _Proof) -> list[str]:
-    ray = list(map(_exact, proof["points"][0]))
+    ray = list(map(exact, proof["points"][0]))
     largest = max(map(abs, ray))
     return [
         "with A[q] the flow of modes[q], some x in their domains has M x = x, where approximately",
@@ -111,7 +148,7 @@ def _escape(system: System, proof: _Proof) -> list[str]:
 
 
 def _orbit(system: System, proof: _Proof) -> list[str]:
-    factor = _about(_exact(proof["interval"][0]))
+    factor = _about(exact(proof["interval"][0]))
     return [
         "with A[q] the flow of modes[q], each of these steps against the flow would raise V.",
         *(
@@ -119,6 +156,32 @@ def _orbit(system: System, proof: _Proof) -> list[str]:
             for n, lengths in proof["steps"]
         ),
         f"Together they take some point to about {factor} times itself.",
+    ]
+
+
+def _cycle(system: System, cycle: Cycle) -> list[str]:
+    count = len(cycle.edges)
+    lines = [f"{'this step' if count == 1 else f'these {count:,} steps'} can repeat for ever."]
+    first = 1
+    for (source, target, q), run in groupby(cycle.edges):
+        length, name = len(list(run)), system.modes[q].name
+        line = f"step {first}" if length == 1 else f"steps {first} to {first + length - 1}"
+        line += f": modes[{q}]" + (f" ({quoted(name)})" if name else "") + f" {length:,} times" * (length > 1)
+        if len(system.locations) > 1:
+            line += f", from {quoted(system.locations[source])} to {quoted(system.locations[target])}"
+        lines.append(f"    {line}")
+        first += length
+    growth = f"about {growth_text(cycle.growth)}"
+    if count > 1:
+        growth += f", which is about {growth_text(cycle.growth_per_step)} per step"
+    if not cycle.is_ray:
+        return [*lines, f"The growth in one period, the spectral radius of its product, is {growth}."]
+    # A hair outwards, or an entry of 0.5 that bisection left just short would read 0.499999.
+    ray = ", ".join(_about(value * (1 + mpq(1, 10**20))) for value in cycle.start)
+    return [
+        *lines,
+        f"Start{_where(system, cycle.edges[0].source)} on the ray of approximately x = ({ray}).",
+        f"Each period ends on that ray, and multiplies x by {growth}.",
     ]
 
 

@@ -54,8 +54,12 @@ def latex_lines(pieces: Matrix, variables: Sequence[str]) -> list[str]:
     return [r",\; ".join(line) + "," * (line is not lines[-1]) for line in lines]
 
 
+def latex_location(location: str) -> str:
+    return rf"\text{{{latex_text(location[:100])}}}"
+
+
 def latex_function_name(location: str) -> str:
-    return rf"V_{{\text{{{latex_text(location[:100])}}}}}" if location else "V"
+    return f"V_{{{latex_location(location)}}}" if location else "V"
 
 
 def latex_formula(pieces: Matrix, variables: Sequence[str], most: int | None = None, location: str = "") -> str:

@@ -1,0 +1,122 @@
+"""What `show` prints for maps and locations, as text and as LaTeX."""
+
+import json
+import re
+
+import pytest
+from gmpy2 import mpq
+
+import exactlyap as el
+from exactlyap.formats.latex import latex_document
+from exactlyap.formats.refutations import refutation_lines
+from exactlyap.proofs.certificates import certify
+from exactlyap.proofs.findings import Refutation
+
+SQUARE = [[1, 0], [0, 1], [-1, 0], [0, -1]]
+SHEARS = el.System(
+    [el.Mode(map=[[1, 1], [0, 1]], name="hit"), el.Mode(map=[[1, 0], [1, 1]])],
+    edges=[("a", "a", 0), ("a", "b", 1), ("b", "a", 0)],
+)
+
+
+def one_map(matrix, domain=None):
+    return el.System([el.Mode(map=matrix, domain=domain)])
+
+
+def cycle(system, edges, points=None, rate=None, **more):
+    return certify(system, Refutation("cycle", {"edges": edges, **more}, points, rate=rate))
+
+
+def test_a_cycle_is_printed_step_by_step():
+    # The product is [[2, 5], [1, 3]], with the eigenvalue (5 + √21)/2.
+    assert refutation_lines(SHEARS, cycle(SHEARS, [0, 0, 1, 2])) == [
+        "By the rule cycle: these 4 steps can repeat for ever.",
+        "    steps 1 to 2: modes[0] ('hit') 2 times, from 'a' to 'a'",
+        "    step 3: modes[1], from 'a' to 'b'",
+        "    step 4: modes[0] ('hit'), from 'b' to 'a'",
+        "The growth in one period, the spectral radius of its product, is about 4.791, which is about 1.479 per step.",
+    ]
+
+
+def test_edges_are_numbered_as_in_the_certificate():
+    data = cycle(SHEARS, [1, 2]).certificate.data
+    data["system"]["edges"].insert(0, ["a", "a", 0])
+    data["proof"]["edges"] = [2, 3]
+    assert refutation_lines(SHEARS, el.check(data))[1:3] == [
+        "    step 1: modes[1], from 'a' to 'b'",
+        "    step 2: modes[0] ('hit'), from 'b' to 'a'",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("matrix", "steps", "growth"),
+    [
+        ([["5/13", "-12/13"], ["12/13", "5/13"]], 7, "1, which is about 1 per step"),
+        ([["1.0000025", 0], [0, 0]], 1, "1.0000025"),
+        ([[0, -10], [10, 0]], 400, "1e+400, which is about 10 per step"),
+    ],
+)
+def test_growth_near_one_and_beyond_floats(matrix, steps, growth):
+    system = one_map(matrix)
+    assert refutation_lines(system, cycle(system, [0] * steps))[-1].endswith(f"is about {growth}.")
+
+
+@pytest.mark.parametrize(
+    ("matrix", "seed", "interval", "ray", "growth"),
+    [
+        ([[1, 1], [1, 0]], (1, 0), ["1", "1e50"], "1, 0.618033", "1.618"),
+        ([[1, 2], [1, 0]], (1, 0), ["1.1", "3"], "1, 0.5", "2"),
+        ([[2, 0], [0, 2]], (1, 4), ["2", "2"], "0.25, 1", "2"),
+    ],
+)
+def test_the_ray_is_the_eigenvector_and_not_its_seed(matrix, seed, interval, ray, growth):
+    system = one_map(matrix, [[1, 0], [0, 1]])
+    assert refutation_lines(system, cycle(system, [0], (seed,), interval=interval))[-2:] == [
+        f"Start on the ray of approximately x = ({ray}).",
+        f"Each period ends on that ray, and multiplies x by about {growth}.",
+    ]
+
+
+@pytest.mark.parametrize("options", [[], ["--latex"]])
+def test_a_rate_divides_the_maps_and_shows_no_instability(cli, tmp_path, options):
+    cycle(one_map([["0.9"]]), [0], rate=mpq(3, 4)).certificate.save(path := tmp_path / "proof.json")
+    code, text, _ = cli("show", path, *options)
+    assert code == 0 and "is about 1.2." in text and "Here each map is divided by 3/4." in text
+    assert "unstable" not in text and "identity" not in text
+
+
+def test_a_tree_names_its_jumps_and_locations():
+    system = el.System([el.Mode(map=[[2]])], edges=[("a", "b", 0), ("b", "a", 0)])
+    result = el.solve(system, 2, engine="tree")
+    text, proof = "\n".join(refutation_lines(system, result)), result.certificate.data["proof"]
+    for p, location in enumerate(proof["locations"]):
+        assert re.search(rf"x\[{p}\] = \(.*\) in the location '{'ab'[location]}'", text)
+    jumps = [row for node in proof["nodes"] if isinstance(node, list) for row in node if row[1] == "jump"]
+    assert jumps
+    for _, _, p, j, q, target, k in jumps:
+        assert f"(c['{'ba'[target]}'][{j}].x[{p}] - c['{'ab'[target]}'][{k}].R[{q}] x[{p}])" in text
+
+
+def test_a_rule_for_flows_names_its_location():
+    system = el.System([el.Mode(map=[[0]]), el.Mode([[1]])], edges=[("a", "b", 0), ("b", "b", 1)])
+    result = certify(system, Refutation("unstable_flow", {"weights": [[1, "1"]], "location": 1}))
+    assert refutation_lines(system, result)[-1] == "This is about the flows in the location 'b' alone."
+
+
+def test_latex_of_a_map_rounds_its_factor_up():
+    system = one_map([["2999999/3000000", 0], [0, 0]])
+    document = latex_document(system, el.verify(system, SQUARE))
+    assert r"x^+ = \begin{bmatrix}" in document and r"\dot" not in document and "edges" not in document
+    assert r"\|x[k]\|_\infty \le 1 \, (0.999999667)^k \, \|x[0]\|_\infty" in document
+
+
+def test_latex_of_a_graph_keeps_names_as_text():
+    name, escaped = r"$\x_", r"\text{\$(U+005C)x\_}"
+    modes = [el.Mode(map=[["1/2", 0], [0, 0]]), el.Mode([[-3, 0], [0, -3]])]
+    system = el.System(modes, edges=[(name, "b", 0), ("b", name, 0), ("b", "b", 1)])
+    result = el.check(json.loads(json.dumps(el.verify(system, SQUARE).certificate.data)))
+    document = latex_document(system, result)
+    assert name not in document
+    assert escaped + r" \xrightarrow{\text{modes[0]}} \text{b}" in document
+    assert f"V_{{{escaped}}}(x) = " in document and r"V_{\text{b}}(x) = " in document
+    assert "After $k$ jumps" in document and r"\le 1 \, e^{-3 \, t} \, (0.5)^k \," in document
