@@ -9,9 +9,12 @@ from typing import Any
 
 from exactlyap.errors import InputError, require_extra
 from exactlyap.files import PathLike, replacing, require_writable
+from exactlyap.model.system import System
 
 FORMATS = (".png", ".svg", ".pdf")
 LEVEL, EDGE, PATH, WITNESS, ALARM, FIELD = "#ffe27a", "#a87b00", "#7b2d9e", "#1f62b5", "#d62728", "#8c8c8c"
+TINTS = ("#4c78a8", "#54a24b", "#e45756", "#72b7b2", "#b279a2", "#9d755d")
+MODE_COLORS = ("#0b7fab", "#2e8b3d", "#e06c00", "#c2479b", "#5b4a3a", "#17a398")  # unlike PATH and ALARM
 # For all that a user wrote: a `$` starts no formula. Ticks cannot share this, as matplotlib writes them as formulas.
 PLAIN = {"parse_math": False, "usetex": False}
 _POINTS_PER_INCH = 72
@@ -55,6 +58,11 @@ def label(text: str, inches: float, size: float | str = "medium") -> str:
         if width <= inches * _POINTS_PER_INCH or not kept:
             return shown
         kept -= 1
+
+
+def mode_label(system: System, q: int, inches: float) -> str:
+    name = system.modes[q].name
+    return label(f"modes[{q}]" + (f" {name}" if name else ""), inches)
 
 
 def note(axes: Any, text: str) -> None:

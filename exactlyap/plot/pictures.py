@@ -11,16 +11,23 @@ import numpy as np
 
 from exactlyap.errors import InputError, require_extra
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Vector, numeral
+from exactlyap.exact.rational import Rational, Vector, numeral, to_float
 from exactlyap.files import PathLike, replacing
-from exactlyap.floating.arrays import Array
+from exactlyap.floating.arrays import Array, unit_vector
+from exactlyap.formats.cycles import growth_text, read_cycle
 from exactlyap.model.matrices import exact_matrix
-from exactlyap.model.result import Result, Status
+from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.model.system import System
-from exactlyap.plot import canvas, views
+from exactlyap.plot import canvas, timelines, views
 from exactlyap.plot.scene import Scene
+from exactlyap.plot.trajectories import Move, Trajectory, failure_ends, follow
 
 _WIDTH, _HEIGHTS = 6.0, {"plane": 6.8, "polytope": 6.2, "decay": 4.6}  # inches
+_SIGNAL_SIZE = 7.6, 6.4
+_PANEL_INCHES, _TEXT_INCHES = 3.2, 1.2  # for one of several locations; for the title and the legend
+_MOST_PANELS = 6
+_CYCLE_STEPS, _CYCLE_GROWTH = 36, 30  # a cycle repeats until it reaches about one of these, and at least twice
+_LEGEND_STYLE = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
 _MOST_FRAMES = 80
 _MOST_WITNESSES = 500
 _FILM_REACH = 2.2  # units; candidates are seldom larger
@@ -33,48 +40,123 @@ _Frame = tuple[str, Matrix | None, Sequence[Vector]]
 
 
 def picture(system: System, result: Result, view: str, path: PathLike | None) -> Any:
-    d, function, failure = system.dimension, result.function, result.counterexample
+    d, function = system.dimension, result.function
     natural = "plane" if d == 2 else "polytope" if d == 3 and function else "decay"
-    view = natural if view == "auto" else view
-    if view not in (natural, "decay"):
+    if view not in ("auto", natural, "decay"):
         raise InputError(f"view: {view!r} needs {'2 variables' if view == 'plane' else '3 variables and a function'}")
-    scene = Scene(system, function.pieces if function else None)
-    with canvas.new_figure(_WIDTH, _HEIGHTS[view]) as figure, np.errstate(all="ignore"):
-        axes = figure.add_subplot(projection="3d" if view == "polytope" else None)
+    if view == "auto":
+        view = "decay" if result.rule == "cycle" else natural
+    name, run, remarks = system.name, None, list[str]()
+    if result.rule == "cycle" and result.certificate:
+        system, run, remark = _cycle(system, result.certificate, result.rate)
+        remarks.append(remark)
+    scene = Scene(system, function.stacked_for(system) if function else None)
+    shown = [] if view == "decay" else _shown_locations(system, result, run)
+    if 0 < len(shown) < len(system.locations):
+        remarks.append(f"{len(shown)} of the {len(system.locations):,} locations are shown")
+    size = _SIGNAL_SIZE if run and view == "decay" else _size(view, len(shown))
+    with canvas.new_figure(*size) as figure, np.errstate(all="ignore"):
+        panels, failure = _add_panels(figure, system, shown, view), result.counterexample
         if view == "plane":
-            views.draw_plane(axes, scene, _witnesses(result), failure)
+            views.draw_plane(panels, scene.at(shown[0]), _witnesses(result), failure, run)
         elif view == "polytope":
-            views.draw_polytope(axes, scene, failure)
+            views.draw_polytope(panels, scene.at(shown[0]), failure)
+        elif run:
+            timelines.draw_signal(figure, system, run)
         else:
-            views.draw_decay(axes, scene, result.decay_rate, failure)
-        _set_title(figure, system.name, _caption(result))
+            timelines.draw_decay(figure.add_subplot(), scene, result)
+        _set_title(figure, name, _caption(result), *remarks)
         _add_legend(figure)
         if path is not None:
             canvas.save(figure, path)
     return figure
 
 
-def _set_title(figure: Any, name: str | None, caption: str) -> None:
+def _cycle(system: System, certificate: Certificate, rate: Rational | None) -> tuple[System, Trajectory, str]:
+    """The system that the proof is about, a few periods of its trajectory, and a line for the title."""
+    remark = ""
+    if rate and system.time == "discrete":
+        system = system.shifted(rate)
+        remark = f"with each map divided by {canvas.label(numeral(rate), _NUMBER_INCHES)}, "
+    cycle = read_cycle(system, certificate)
+    steps, growth = len(cycle.edges), to_float(cycle.growth)
+    periods = _CYCLE_STEPS / steps
+    if growth > 1:
+        periods = min(periods, math.log(_CYCLE_GROWTH, growth))
+    signal = [Move(edge) for edge in cycle.edges]
+    run = follow(system, signal, unit_vector(cycle.start), max(2, round(periods)), growth if cycle.is_ray else None)
+    each = canvas.label(growth_text(cycle.growth_per_step), _NUMBER_INCHES)
+    return system, run, f"{remark}a cycle of {_counted(steps, 'step')} has a factor of about {each} per step"
+
+
+def _shown_locations(system: System, result: Result, run: Trajectory | None) -> list[int]:
+    """The first few, but before all those that the answer is about."""
+    needed: list[int] = []
+    if result.counterexample:
+        needed += failure_ends(system, result.counterexample)
+    needed += run.locations.tolist() if run else _witnesses(result)
+    return sorted(list(dict.fromkeys([*needed, *range(len(system.locations))]))[:_MOST_PANELS])
+
+
+def _grid(panels: int) -> tuple[int, int]:
+    """Rows and columns."""
+    rows = 1 if panels <= 3 else 2
+    return rows, math.ceil(panels / rows)
+
+
+def _size(view: str, panels: int) -> tuple[float, float]:
+    if panels <= 1:
+        return _WIDTH, _HEIGHTS[view]
+    rows, columns = _grid(panels)
+    return columns * _PANEL_INCHES, rows * _PANEL_INCHES + _TEXT_INCHES
+
+
+def _add_panels(figure: Any, system: System, shown: list[int], view: str) -> views.Panels:
+    panels = {}
+    for k, location in enumerate(shown, 1):
+        axes = figure.add_subplot(*_grid(len(shown)), k, projection="3d" if view == "polytope" else None)
+        if len(shown) > 1:
+            name = canvas.label(f"location {system.locations[location]}", 0.7 * _PANEL_INCHES, _TITLE_SIZE)
+            axes.set_title(name, fontsize=_TITLE_SIZE, **canvas.PLAIN)
+            axes.tick_params(labelsize=8)
+        panels[location] = axes
+    return panels
+
+
+def _set_title(figure: Any, name: str | None, *captions: str) -> None:
     """On the figure, as the layout leaves too little room for the title of axes in space."""
     inches = figure.get_figwidth()
     lines = [canvas.label(name, _TITLE_SHARE * inches, _TITLE_SIZE)] if name else []
-    lines += textwrap.wrap(caption, round(_LETTERS_PER_INCH * inches))
+    for caption in captions:
+        lines += textwrap.wrap(caption, round(_LETTERS_PER_INCH * inches))
     figure.suptitle("\n".join(lines), fontsize=_TITLE_SIZE, **canvas.PLAIN)
 
 
 def _add_legend(figure: Any) -> None:
-    count = len(figure.axes[0].get_legend_handles_labels()[0])
-    if count:
-        figure.legend(loc="outside lower center", ncols=2 if count == 4 else 3, frameon=False, fontsize=9)
+    """One entry for each label, whichever panels have it, in as many columns as fit."""
+    entries = {name: handle for axes in figure.axes for handle, name in zip(*axes.get_legend_handles_labels())}
+    if not entries:
+        return
+    for columns in range(2 if len(entries) == 4 else 3, 0, -1):
+        legend = figure.legend(entries.values(), entries, ncols=columns, **_LEGEND_STYLE)
+        for text in legend.get_texts():
+            text.set(**canvas.PLAIN)
+        if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
+            return
+        legend.remove()
 
 
 def _caption(result: Result) -> str:
-    if result.counterexample:
-        return f"not a Lyapunov function: {result.counterexample.condition} fails"
+    if failure := result.counterexample:
+        where = failure.location and f" in the location {canvas.label(failure.location, _NUMBER_INCHES)}"
+        return f"not a Lyapunov function: {failure.condition} fails{where}"
+    if result.function and len(result.function.locations) > 1:
+        return f"Lyapunov function with at most {_counted(result.function.size, 'piece')} in each location"
     if result.function:
-        return f"Lyapunov function with {_counted(len(result.function.pieces), 'piece')}"
+        return f"Lyapunov function with {_counted(result.function.size, 'piece')}"
     status = result.claim or result.status
-    speed = f" of a decay rate above {canvas.label(numeral(result.rate), _NUMBER_INCHES)}" if result.rate else ""
+    beaten = "growth factor below" if result.time == "discrete" else "decay rate above"
+    speed = f" of a {beaten} {canvas.label(numeral(result.rate), _NUMBER_INCHES)}" if result.rate else ""
     if status is Status.NONE_CONVEX:
         return f"no polyhedral Lyapunov function{speed}, with any number of pieces"
     if status not in (Status.NONE, Status.NONE_ROBUST):
@@ -90,17 +172,26 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _witnesses(result: Result) -> Matrix:
-    """The points of a refutation, or those that led to a function. Remarks are unchecked, so bad ones are left out."""
+def _witnesses(result: Result) -> dict[int, list[Vector]]:
+    """By location, the points of a refutation or those that led to a function.
+
+    Remarks are unchecked, so bad ones are left out.
+    """
     parts = result.certificate.data if result.certificate else {}
+    proof = {} if result.function else parts.get("proof", {})
     try:
-        points = parts["remarks"]["witnesses"] if result.function else parts["proof"]["points"]
-        rows = () if result.rule in ("escape", "orbit") else exact_matrix(points, "", 2)
+        points = parts["remarks"]["witnesses"] if result.function else proof["points"]
+        rows = () if result.rule in ("escape", "orbit", "cycle") else exact_matrix(points, "", 2)
     except (KeyError, TypeError, InputError):
-        return ()
+        return {}
+    locations = proof.get("locations") or [proof.get("location", 0)] * len(rows)
     # An even sample, as the points of a chain come in order round the origin.
     every = math.ceil(len(rows) / _MOST_WITNESSES) or 1
-    return tuple(filter(any, rows[::every]))
+    groups: dict[int, list[Vector]] = {}
+    for location, row in zip(locations[::every], rows[::every]):
+        if any(row):
+            groups.setdefault(location, []).append(row)
+    return groups
 
 
 class Film:
@@ -109,6 +200,10 @@ class Film:
     def __init__(self, system: System, path: PathLike) -> None:
         if system.dimension != 2:
             raise InputError("animate: only a system with 2 variables can be filmed")
+        if len(system.locations) > 1:
+            raise InputError(
+                f"animate: only a system with one location can be filmed, and this has {len(system.locations):,}"
+            )
         canvas.require_picture(path, (".gif",))
         self.system, self.path = system, path
         self.frames: list[_Frame] = []
@@ -124,7 +219,7 @@ class Film:
     def save(self, result: Result) -> None:
         pieces = result.function.pieces if result.function else None
         title = f"after {_counted(self.seen, 'candidate')}: {_caption(result)}"
-        last: _Frame = title, pieces, _witnesses(result)
+        last: _Frame = title, pieces, _witnesses(result).get(0, [])
         if result.status is Status.UNKNOWN and self.frames:  # hold a candidate rather than an empty plane
             last = title, *self.frames[-1][1:]
         reach = _FILM_REACH * Scene(self.system).units
@@ -146,6 +241,7 @@ class Film:
             for title, pieces, witnesses in frames:
                 scene = Scene(self.system, pieces)
                 views.draw_level_set(axes, scene, reach)
+                views.draw_images(axes, scene, by_mode=False)
                 views.draw_witnesses(axes, scene, witnesses, reach)
                 _set_title(figure, None, title)
                 _add_legend(figure)

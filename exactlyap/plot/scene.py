@@ -1,8 +1,8 @@
-"""A system and a function in floating point: level sets and simulated trajectories."""
+"""A system and a function in floating point: domains, level sets and their images."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ from exactlyap.errors import InputError
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import to_float
 from exactlyap.floating.arrays import Array, Mask, float_matrix, padded, unit_rows, unit_vector
+from exactlyap.model.graph import Edge
+from exactlyap.model.mode import Mode
 from exactlyap.model.system import Positivity, System
 
 ROUNDING = 1e-12  # a smaller V, at a point of ordinary size, counts as 0
@@ -24,14 +26,14 @@ _LARGEST = 1e100  # beyond it, squares and products overflow
 _FAR = 1e4  # a level set that reaches this many units counts as unbounded; much more would make its dual flat
 _WINDOW = 3.6  # units shown of an unbounded level set
 _MARGIN = 1.25  # around a bounded one
+_IMAGE_MARGIN = 1.1  # around its images
+_WIDEST = 3  # they widen the frame by this factor at most
+_MOST_IMAGES = 50
 _BARE_REACH = 1.6  # units shown if there is no function
 _SAMPLES = 200  # directions that measure the part of a level set in the domains
 _UNEVEN = 3  # in the plane, axes whose scales differ by less than this factor get the same one
 
-_STEPS = 6_000
-_STRIDE = 0.01  # the share of its length that a point moves in one step
-_LONGEST_STRIDE = 0.025  # over twice that, so that a step just doubled is not halved again
-_SHRUNK, _GROWN = 0.01, 20  # a trajectory ends once it has changed by such a factor
+STRIDE = 0.01  # the share of its length that a point moves in one step of a flow
 _STIFFEST = 1e12  # a rate this far below the fastest is taken for a rounded zero
 
 
@@ -44,40 +46,65 @@ class Polytope:
     cuts: list[Array]
 
 
-@dataclass(frozen=True)
-class Trajectory:
-    times: Array
-    points: Array
-    ends_in_gap: bool
+def float_mode(mode: Mode) -> Array:
+    matrix = np.array([list(map(to_float, row)) for row in mode.matrix])
+    if not np.abs(matrix).max() < _LARGEST:
+        raise InputError(f"the {mode.kind}s are too large to draw in floating point")
+    return matrix
 
 
 @dataclass(frozen=True)
 class Scene:
+    """One location. `exact_pieces` are the stacked ones of all. Arrays have an item for each edge that leaves it."""
+
     system: System
     exact_pieces: Matrix | None = None
+    location: int = 0
+    _scenes: dict[int, Scene] = field(default_factory=dict, repr=False, compare=False)  # shared by all locations
 
     def __post_init__(self) -> None:
-        limits.at_most(len(self.system.modes) * self.system.dimension**2, _MOST_ENTRIES, "matrix entries to draw")
-        if not np.abs(self.flows).max() < _LARGEST:
-            raise InputError("the flows are too large to draw in floating point")
+        entries = len(self.system.graph.edges) * self.system.dimension**2
+        limits.at_most(entries, _MOST_ENTRIES, "matrix entries to draw")
+        self._scenes[self.location] = self
+
+    def at(self, location: int) -> Scene:
+        return self._scenes.get(location) or replace(self, location=location)
+
+    @property
+    def edges(self) -> list[Edge]:
+        return self.system.outgoing[self.location]
 
     @cached_property
-    def flows(self) -> Array:
-        return np.array([[list(map(to_float, row)) for row in mode.matrix] for mode in self.system.modes])
+    def modes(self) -> list[Mode]:
+        return [self.system.modes[edge.mode] for edge in self.edges]
+
+    @cached_property
+    def is_map(self) -> Mask:
+        return np.array([mode.is_map for mode in self.modes])
+
+    @cached_property
+    def matrices(self) -> Array:
+        return np.array(list(map(float_mode, self.modes)))
 
     @cached_property
     def walls(self) -> Array:
         """For points measured in `units`, so that one tolerance suits every axis."""
-        rows = {cone: np.array([unit_vector(row) for row in cone.matrix]) for cone in self.system.cones}
-        return unit_rows(padded([rows[mode.cone] for mode in self.system.modes], self.system.dimension) * self.units)
+        cones = self.system.cones_at[self.location]
+        rows = {cone: np.array([unit_vector(row) for row in cone.matrix]) for cone in cones}
+        return unit_rows(padded([rows[mode.cone] for mode in self.modes], self.system.dimension) * self.units)
 
     @cached_property
     def pieces(self) -> Array | None:
-        """Scaled so that the largest coefficient is 1, which gives a level set of a handy size."""
-        return None if self.exact_pieces is None else float_matrix(self.exact_pieces)
+        return None if self.exact_pieces is None else self.at(0)._groups[self.location]
+
+    @cached_property
+    def _groups(self) -> list[Array]:
+        """Scaled together so that the largest coefficient is 1, which gives level sets of a handy size."""
+        assert self.exact_pieces is not None
+        return np.split(float_matrix(self.exact_pieces), len(self.system.locations))
 
     def active(self, points: Array) -> Mask:
-        """For each mode and point, whether the domain holds it."""
+        """For each edge and point, whether the domain holds it."""
         return np.min(self.walls @ unit_rows(points / self.units).T, axis=1, initial=0) >= -_ON_WALL
 
     def size(self, points: Array) -> Array:
@@ -88,17 +115,20 @@ class Scene:
 
     @cached_property
     def units(self) -> Array:
-        """A natural length along each axis: from the pieces, or else one that balances the flows."""
+        """A natural length along each axis: from the pieces, or else one that balances the modes."""
         if self.pieces is not None:
             largest = np.abs(self.pieces).max(axis=0)
             return 1 / np.where(largest > 1 / _LARGEST, largest, 1)
-        scales = matrix_balance(np.abs(self.flows).max(axis=0), permute=False, separate=True)[1][0]
+        scales = matrix_balance(np.abs(self.matrices).max(axis=0), permute=False, separate=True)[1][0]
         return (scales / scales.min()).clip(max=_LARGEST)
 
     @cached_property
     def reach(self) -> Array:
         """How far out to look along each axis."""
         reach = _BARE_REACH * self.units if self.pieces is None else self._level_set_reach()
+        if self.images:  # those of a rejected function stick out
+            extent = np.abs(np.vstack([image for _, image in self.images])).max(axis=0, initial=0)
+            reach = np.clip(_IMAGE_MARGIN * extent, reach, _WIDEST * reach)
         if len(reach) == 2 and reach.max() < _UNEVEN * reach.min():
             return np.full(2, reach.max())
         return reach
@@ -126,61 +156,65 @@ class Scene:
             group.append(vertices[(dual.simplices == row).any(axis=1)])
         return Polytope(vertices, faces, cuts)
 
+    def polygon(self, box: Array) -> Array:
+        """The corners of `polytope` in the plane, in order round it."""
+        vertices = self.polytope(box).vertices
+        return vertices[np.argsort(np.arctan2(*(vertices / box).T))]
+
+    @cached_property
+    def images(self) -> list[tuple[int, Array]]:
+        """In the plane, each map that leads here: its mode, and the image of its source's V ≤ 1 within its domain."""
+        system = self.system
+        if self.pieces is None or system.dimension != 2:
+            return []
+        edges = [edge for edge in system.graph.edges if edge.target == self.location and system.modes[edge.mode].is_map]
+        return [(edge.mode, self.at(edge.source)._image(edge)) for edge in edges[:_MOST_IMAGES]]
+
+    def _image(self, edge: Edge) -> Array:
+        at = self.edges.index(edge)
+        polygon: Array = self.polygon(_FAR * self.units) / self.units
+        for wall in self.walls[at]:
+            polygon = _clipped(polygon, wall)
+        return (polygon * self.units) @ self.matrices[at].T
+
     def starts(self, count: int, reach: Array | float = 1.0) -> Array:
         """Points in the domains, with V = 1 where V is positive."""
         d = self.system.dimension
         angles = 0.3 + 2 * np.pi * np.arange(count) / count
         spread = np.column_stack([np.cos(angles), np.sin(angles)]) if d == 2 else np.empty((0, d))
         points = np.vstack([spread, np.random.default_rng(0).normal(size=(8 * count, d))]) * reach
-        inner = [unit_vector(cone.shape().inside) for cone in list(self.system.cones)[:count]]
+        inner = [unit_vector(cone.shape().inside) for cone in list(self.system.cones_at[self.location])[:count]]
         points = np.vstack([points, *inner])
         points = points[self.active(points).any(axis=0) & (self.size(points) > ROUNDING)][:count]
         return points / self.size(points).reshape(-1, 1)
 
-    def trajectory(self, start: Array, turns: float = 8) -> Trajectory:
-        """Of several active modes it takes the one that keeps V highest. Its steps lengthen as fast motion dies out."""
-        times, points = [0.0], [start]
-        first_size, first_length = self.size(start[None])[0], np.linalg.norm(start / self.units)
-        modes = self.active(start[None])[:, 0]
-        gear, turned = 0, 0.0
-        for _ in range(_STEPS):
-            if not modes.any():
-                break
-            options = self._propagators[gear, modes] @ points[-1]
-            sizes = self.size(options)
-            point, size = options[sizes.argmax()], sizes.max()
-            before, after = points[-1] / self.units, point / self.units
-            length = np.linalg.norm(after)
-            stride = np.linalg.norm(after - before) / length
-            if gear and stride > _LONGEST_STRIDE:
-                gear -= 1
-                continue
-            modes = self.active(point[None])[:, 0]
-            if not modes.any():
-                break
-            times.append(times[-1] + self._steps[gear])
-            points.append(point)
-            if stride < _STRIDE:
-                gear = min(gear + 1, len(self._steps) - 1)
-            turned += np.linalg.norm(unit_rows(after) - unit_rows(before))
-            # V alone cannot tell, as a rejected one may vanish far from the origin.
-            has_shrunk = length < _SHRUNK * first_length and (size < _SHRUNK * first_size or first_size <= 0)
-            has_grown = length > _GROWN * first_length and not _SHRUNK * first_size < size < first_size
-            if has_shrunk or has_grown or turned > 2 * np.pi * turns:
-                break
-        return Trajectory(np.array(times), np.array(points), ends_in_gap=not modes.any())
-
     @cached_property
-    def _steps(self) -> Array:
-        """Lengths of time that double, from one that suits the fastest rate to one that suits the slowest."""
-        rates = np.abs(np.linalg.eigvals(self.flows))
-        diagonal = np.abs(np.diagonal(self.flows, 0, 1, 2)).max()
-        fastest = max(rates.max(), 0.3 * diagonal) or np.abs(self.flows).max() or 1
+    def steps(self) -> Array:
+        """Lengths of time that double, from one that suits the fastest flow to one that suits the slowest."""
+        flows = self.matrices[~self.is_map]
+        rates = np.abs(np.linalg.eigvals(flows))
+        diagonal = np.abs(np.diagonal(flows, 0, 1, 2)).max()
+        fastest = max(rates.max(), 0.3 * diagonal) or np.abs(flows).max() or 1
         slowest = rates[rates > fastest / _STIFFEST].min(initial=fastest)
-        count = min(1 + round(np.log2(fastest / slowest)), _MOST_ENTRIES // self.flows.size)
-        return _STRIDE / fastest * 2.0 ** np.arange(count)
+        count = min(1 + round(np.log2(fastest / slowest)), _MOST_ENTRIES // self.matrices.size)
+        return STRIDE / fastest * 2.0 ** np.arange(count)
 
     @cached_property
-    def _propagators(self) -> Array:
-        """For each length of step and each mode."""
-        return np.nan_to_num([expm(self.flows * step) for step in self._steps])
+    def propagators(self) -> Array:
+        """For each length of step and each edge. Those of maps mean nothing."""
+        flows = self.matrices * ~self.is_map[:, None, None]
+        return np.nan_to_num([expm(flows * step) for step in self.steps])
+
+
+def _clipped(polygon: Array, wall: Array) -> Array:
+    """The part with wall·x ≥ 0. It may be flat, or empty."""
+    heights = polygon @ wall
+    is_kept = unit_rows(polygon) @ wall >= -_ON_WALL
+    corners = []
+    for k in range(len(polygon)):
+        if is_kept[k - 1] != is_kept[k]:
+            share = np.clip(heights[k - 1] / (heights[k - 1] - heights[k]), 0, 1)
+            corners.append(polygon[k - 1] + share * (polygon[k] - polygon[k - 1]))
+        if is_kept[k]:
+            corners.append(polygon[k])
+    return np.reshape(corners, (-1, 2))

@@ -14,8 +14,9 @@ from scipy.spatial import ConvexHull
 
 import exactlyap as el
 from exactlyap.model.result import Certificate, Result, Status
-from exactlyap.plot import cactus, canvas, pictures, views
+from exactlyap.plot import cactus, canvas, pictures
 from exactlyap.plot.scene import Scene
+from exactlyap.plot.trajectories import simulate
 from tests.support import (
     ROOT,
     published,
@@ -143,7 +144,7 @@ def test_a_lopsided_level_set_gets_a_trajectory_that_can_be_seen():
 
 def test_many_witnesses_are_sampled_evenly():
     certificate = Certificate({"proof": {"points": [[1, k] for k in range(1000)]}})
-    witnesses = pictures._witnesses(replace(REFUTED, certificate=certificate))
+    witnesses = pictures._witnesses(replace(REFUTED, certificate=certificate))[0]
     assert [point[1] for point in witnesses] == list(range(0, 1000, 2))
 
 
@@ -184,19 +185,19 @@ def test_captions(result, caption):
 
 
 def test_a_stiff_trajectory_shows_its_slow_motion():
-    run = Scene(linear([[0, 1, 0], [-1, -0.2, 1], [0, 0, -1000]])).trajectory(np.array([1.0, 0, 1]), turns=1)
+    run = simulate(Scene(linear([[0, 1, 0], [-1, -0.2, 1], [0, 0, -1000]])), np.array([1.0, 0, 1]), turns=1)
     assert run.times[1] == pytest.approx(1e-5)
     assert 4 < run.times[-1] < 7
     assert np.linalg.norm(run.points[-1]) == pytest.approx(np.exp(-0.1 * run.times[-1]), rel=0.1)
 
 
 def test_a_trajectory_goes_on_where_a_rejected_function_is_negative():
-    run = scene_of(linear(-np.eye(2)), [[1, 0], [0, 1]]).trajectory(np.array([-1.0, -1]))
+    run = simulate(scene_of(linear(-np.eye(2)), [[1, 0], [0, 1]]), np.array([-1.0, -1]))
     assert run.times[-1] == pytest.approx(np.log(100), rel=0.01)
 
 
 def test_a_trajectory_that_leaves_the_domains_ends_there():
-    run = Scene(el.System([el.Mode([[0, -1], [1, 0]], np.eye(2))])).trajectory(np.array([1.0, 0]))
+    run = simulate(Scene(el.System([el.Mode([[0, -1], [1, 0]], np.eye(2))])), np.array([1.0, 0]))
     assert run.ends_in_gap and run.points.min() >= 0
     assert run.times[-1] == pytest.approx(np.pi / 2, abs=0.01)
 
@@ -215,7 +216,7 @@ def test_the_film_keeps_every_tint_and_ends_on_a_candidate(tmp_path):
     image = Image.open(tmp_path / "film.gif")
     image.seek(1)
     pixels = np.asarray(image.convert("RGB")).reshape(-1, 3) / 255
-    for color, alpha in (*((tint, 0.1) for tint in views._TINTS[:4]), (canvas.LEVEL, 0.85)):
+    for color, alpha in (*((tint, 0.1) for tint in canvas.TINTS[:4]), (canvas.LEVEL, 0.85)):
         on_white = alpha * np.array(matplotlib.colors.to_rgb(color)) + 1 - alpha
         assert (np.abs(pixels - on_white).max(axis=1) < 0.02).mean() > 0.02
 

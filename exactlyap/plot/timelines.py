@@ -1,0 +1,147 @@
+"""Views against the clock: V along trajectories, and one trajectory beside its switching signal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from exactlyap.exact.rational import to_float
+from exactlyap.floating.arrays import Array, Indices, unit_vector
+from exactlyap.model.result import Counterexample, Result
+from exactlyap.model.system import System
+from exactlyap.plot.canvas import ALARM, EDGE, FIELD, MODE_COLORS, PATH, PLAIN, label, mode_label, note
+from exactlyap.plot.scene import ROUNDING, Scene
+from exactlyap.plot.trajectories import Trajectory, failure_ends, simulate
+
+_CLOCKS = {"continuous": "t", "discrete": "step k", "hybrid": "t + k, the time plus the number of jumps"}
+_STARTS = 8
+_MOST_DOTS = 100  # on one line; more would run together
+_MOST_VARIABLES = 6
+_MOST_NAMED_ROWS = 8
+_NAME_INCHES = 1.3
+_LINEAR_RANGE = 100  # a norm that varies by a larger factor gets a logarithmic axis
+
+
+def draw_decay(axes: Any, scene: Scene, result: Result) -> None:
+    system, failure = scene.system, result.counterexample
+    homes = [scene.at(location) for location in range(min(_STARTS, len(system.locations)))]
+    runs = [simulate(home, start) for home in homes for start in home.starts(_STARTS // len(homes), home.units)]
+    _draw_sizes(axes, scene, runs, PATH, "trajectories")
+    if failure:
+        home = scene.at(failure_ends(system, failure)[0])
+        is_jump = failure.mode is not None and system.modes[failure.mode].is_map
+        runs.append(simulate(home, unit_vector(failure.point), jump_first=is_jump))
+        _draw_sizes(axes, scene, runs[-1:], ALARM, "from the counterexample")
+    gap_ends = [(run.clock[-1], _relative_sizes(scene, run)[-1]) for run in runs if run.ends_in_gap]
+    if gap_ends:
+        axes.scatter(*zip(*gap_ends), marker="x", color="black", lw=1, label="leaves the domains", zorder=3)
+    end = max((run.clock[-1] for run in runs), default=0)
+    if not end:
+        note(axes, "no simulated trajectory stays in the domains")
+        end = 1
+        axes.update_datalim([(end, 1)])
+    _draw_bound(axes, result, np.arange(end + 1) if system.time == "discrete" else np.linspace(0, end, 200))
+    axes.update_datalim([(0, 0)])
+    axes.autoscale_view()
+    axes.set(ylabel=_size_name(scene, failure))
+    _set_clock(axes, system.time)
+
+
+def _draw_bound(axes: Any, result: Result, clock: Array) -> None:
+    """With flows and maps, the slower of the two holds however the clock is shared between them."""
+    bounds = []
+    if result.decay_rate is not None:
+        bounds.append(np.exp(-to_float(result.decay_rate) * clock))
+    if result.growth_factor is not None:
+        bounds.append(to_float(result.growth_factor) ** clock)
+    if bounds:
+        axes.plot(clock, np.max(bounds, axis=0), color=EDGE, ls="--", label="certified bound")
+
+
+def _set_clock(axes: Any, time: str) -> None:
+    axes.set(xlabel=_CLOCKS[time])
+    if time == "discrete":
+        axes.locator_params(axis="x", integer=True)
+
+
+def _draw_sizes(axes: Any, scene: Scene, runs: Sequence[Trajectory], color: str, name: str) -> None:
+    for k, run in enumerate(runs):
+        _draw_line(axes, run, _relative_sizes(scene, run), color=color, label=None if k else name)
+
+
+def _draw_line(axes: Any, run: Trajectory, values: Array, **style: Any) -> None:
+    """With a dot at each end of a jump."""
+    jumps = np.flatnonzero(np.diff(run.jumps))
+    if 0 < len(jumps) <= _MOST_DOTS:
+        style |= {"marker": "o", "ms": 2.5, "markevery": np.union1d(jumps, jumps + 1).tolist()}
+    axes.plot(run.clock, values, lw=1, **style)
+
+
+def _relative_sizes(scene: Scene, run: Trajectory) -> Array:
+    """A V that starts at 0, up to rounding, is left as it is."""
+    sizes = np.empty(len(run.points))
+    for location in set(run.locations.tolist()):
+        is_there = run.locations == location
+        sizes[is_there] = scene.at(location).size(run.points[is_there])
+    is_zero = abs(sizes[0]) < ROUNDING * np.abs(run.points[0] / scene.at(run.locations[0]).units).max()
+    return sizes if is_zero else sizes / abs(sizes[0])
+
+
+def _size_name(scene: Scene, failure: Counterexample | None) -> str:
+    now, start = ("[k]", "[0]") if scene.system.time == "discrete" else ("(t)", "(0)")
+    if scene.pieces is None:
+        return f"|x{now}| / |x{start}|"
+    return f"V{now} / |V{start}|" if failure and failure.condition == "positivity" else f"V{now} / V{start}"
+
+
+def draw_signal(figure: Any, system: System, run: Trajectory) -> None:
+    """The norm and the variables, over the mode in force and its location. A jump is 1 wide, a flow its duration."""
+    heights = {"norm": 3, "variables": 3, "mode": 1.6, "location": 1.6}
+    if system.dimension > _MOST_VARIABLES:
+        del heights["variables"]
+    if len(system.locations) == 1:
+        del heights["location"]
+    rows = dict(zip(heights, figure.subplots(len(heights), sharex=True, height_ratios=list(heights.values()))))
+    _draw_norm(rows["norm"], run)
+    if "variables" in rows:
+        for name, values, color in zip(system.variables, run.points.T, MODE_COLORS):
+            # A legend leaves out a label that starts with an underscore.
+            _draw_line(rows["variables"], run, values, color=color, label=f" {label(name, _NAME_INCHES)}")
+        rows["variables"].set(ylabel="x")
+    _draw_bars(rows["mode"], run.clock, run.modes[1:], lambda q: mode_label(system, q, _NAME_INCHES), "mode")
+    if "location" in rows:
+        names = system.locations
+        _draw_bars(rows["location"], run.clock, run.locations[:-1], lambda k: label(names[k], _NAME_INCHES), "location")
+    for axes in rows.values():
+        for end in run.period_ends:
+            axes.axvline(run.clock[end], color=FIELD, lw=0.5, ls=":", zorder=0)
+    time = "discrete" if not run.times[-1] else "hybrid" if run.jumps[-1] else "continuous"
+    _set_clock(figure.axes[-1], time)
+    figure.align_ylabels()
+
+
+def _draw_norm(axes: Any, run: Trajectory) -> None:
+    norms = np.linalg.norm(run.points, axis=1) / np.linalg.norm(run.points[0])
+    ends = list(run.period_ends)
+    _draw_line(axes, run, norms, color=PATH)
+    axes.plot(run.clock[ends], norms[ends], "o", color=ALARM, ms=4.5, label="start of a period")
+    axes.set(ylabel="relative norm")
+    if norms.max() > _LINEAR_RANGE * norms.min():
+        axes.set(yscale="log")
+    else:  # from 0, or rounding errors would fill the frame of a constant norm
+        axes.set(ylim=(0, 1.1 * norms.max()))
+
+
+def _draw_bars(axes: Any, clock: Array, values: Indices, name: Callable[[int], str], title: str) -> None:
+    """A row for each value, with a bar wherever it holds. values[k] holds from clock[k] to clock[k + 1]."""
+    firsts = np.flatnonzero(np.diff(values, prepend=-1))
+    used, rows = np.unique(values[firsts], return_inverse=True)
+    starts, ends = clock[firsts], np.append(clock[firsts[1:]], clock[-1])
+    for row in range(len(used)):
+        spans = np.column_stack([starts, ends - starts])[rows == row]
+        axes.broken_barh(spans, (row - 0.35, 0.7), color="#555555", lw=0)
+    named = range(0, len(used), 1 + (len(used) - 1) // _MOST_NAMED_ROWS)
+    axes.set_yticks(named, [name(used[row]) for row in named], fontsize=8, **PLAIN)
+    axes.set(ylim=(-0.7, len(used) - 0.3), ylabel=title)
