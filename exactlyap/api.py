@@ -273,7 +273,7 @@ def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:
 def _as_pieces(pieces: Any, system: System) -> Matrix:
     if isinstance(pieces, str | os.PathLike):
         with located(pieces):
-            return load_function(pieces, system.variables).stacked_for(system)
+            return load_function(pieces, system.variables, bool(system.edges)).stacked_for(system)
     labels = tuple(map(str, getattr(pieces, "columns", ())))  # a pandas table
     if isinstance(pieces, Certificate):
         pieces = function_in(pieces.data, system.variables)

@@ -28,10 +28,10 @@ _EXPRESSION = re.compile(
 )
 
 
-def load_function(path: PathLike, variables: tuple[str, ...]) -> Function:
+def load_function(path: PathLike, variables: tuple[str, ...], has_edges: bool = False) -> Function:
     text = read_text(path, limits.CERTIFICATE_BYTES)
     if text.lstrip().startswith("{") or re.match(r"\s*\[\s*\{", text):
-        return function_in(parse_tables(text, as_json=True), variables)
+        return function_in(parse_tables(text, as_json=True), variables, has_edges)
     limits.at_most(len(text), limits.FILE_BYTES, "bytes in the file")
     starts = list(_LOCATED_FORMULA.finditer(text))  # first, as a location's name keeps its dashes
     text = text.translate(DASHES)
@@ -46,11 +46,11 @@ def load_function(path: PathLike, variables: tuple[str, ...]) -> Function:
     return Function(rows, _header(text, variables)).in_variables(variables)
 
 
-def function_in(data: Any, variables: tuple[str, ...]) -> Function:
+def function_in(data: Any, variables: tuple[str, ...], has_edges: bool = False) -> Function:
     """Of a parsed list, answer or certificate, or of an object from location to rows."""
     names = _entry(_entry(data, "system"), "variables")
     for key in ("claim", "pieces"):
-        if isinstance(data, dict) and not _lists_locations(data):
+        if isinstance(data, dict) and not (has_edges and _lists_locations(data)):
             data = next((value for name, value in data.items() if name.lower() == key and value != "found"), data)
     if isinstance(data, dict) and data and all(isinstance(rows, list) for rows in data.values()):
         pieces: Any = {name: _rows_in(rows, variables, f"pieces[{quoted(name)}]") for name, rows in data.items()}

@@ -98,8 +98,6 @@ def _split_modes(
     for q, (parts, law, name) in enumerate(zip(groups, laws, names)):
         if has_edges and not parts:  # the domain {0} keeps its edges, and so their locations
             parts = [Part((), Cone(dimension, (), ()))]
-        if has_edges and name and name.isdigit():  # from here on edges give places, which such a name would contest
-            name = f"mode {name}"
         places.append(range(len(modes), len(modes) + len(parts)))
         modes += [Mode.from_entries(p.entries, p.cone, name, Origin(q, p.values), is_map=law.is_map) for p in parts]
     if not has_edges:

@@ -138,11 +138,11 @@ class Function:
 
     def to_latex(self, most: int | None = None) -> str:
         """A formula for LaTeX's math mode. It needs amsmath."""
-        return r", \quad ".join(self._formulas(notation.latex_formula, most))
+        return r", \quad ".join(self._formulas(notation.latex_formula, most, r"\ldots"))
 
     def to_text(self, most: int | None = None) -> str:
         """With `most`, only about that many pieces are spelt out."""
-        return "\n".join(self._formulas(notation.plain_formula, most))
+        return "\n".join(self._formulas(notation.plain_formula, most, "... {:,} more"))
 
     def to_rows(self) -> Any:
         """The pieces as exact strings."""
@@ -152,12 +152,12 @@ class Function:
         return values[0] if len(values) == 1 else dict(zip(self.locations, values))
 
     def _formulas(
-        self, formula: Callable[[Matrix, Sequence[str], int | None, str], str], most: int | None
+        self, formula: Callable[[Matrix, Sequence[str], int | None, str], str], most: int | None, rest: str
     ) -> list[str]:
         shown = self.locations[: most and _MOST_LOCATIONS_SHOWN]
         most = most and max(1, most // len(shown))
         formulas = [formula(rows, self.variables, most, name) for name, rows in zip(shown, self.groups)]
-        return formulas + [f"... {len(self.locations) - len(shown):,} more"] * (shown != self.locations)
+        return formulas + [rest.format(len(self.locations) - len(shown))] * (shown != self.locations)
 
     def __str__(self) -> str:
         return self.to_text()

@@ -93,10 +93,7 @@ def _mode_number(given: Any, places: dict[str, list[int]], count: int) -> int:
         return places[given][0]
     if not isinstance(given, numbers.Integral) or isinstance(given, bool) or not 0 <= int(given) < count:
         raise InputError(f"unknown mode {quoted(given)}: the modes are counted from 0 to {count - 1}")
-    q = int(given)
-    if (other := places.get(str(q), [q])[0]) != q:
-        raise InputError(f'{q} could be modes[{q}], or modes[{other}] by its name: write "{q}", or rename that mode')
-    return q
+    return int(given)
 
 
 def _listed(given: Any, place: str, expected: str) -> list[Any]:

@@ -176,6 +176,8 @@ class Result:
         if status is Status.NONE_CONVEX:
             return f"{system} has no {function}, with any number of pieces"
         size = f"{function} with at most {_pieces(self.max_pieces or 0)}"
+        if self.certificate and any(key.lower() == "edges" for key in self.certificate.data["system"]):
+            size += " at each location"
         if status is Status.NONE:
             return f"{system} has no {size}"
         if self.epsilon is None:
