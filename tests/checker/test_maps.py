@@ -43,9 +43,9 @@ def test_a_mirror_line_needs_an_even_function_and_no_domain():
     assert rejected(halving([[2, [], [[0, 1]]], None], "0", domain=[[1]]))
     lopsided = {"pieces": ([1], [-1], [-3]), "positivity": AXES}
     assert rejected(halving([[6, [[2, 1]], []], None, [2, [[0, 3]], []]], "0.9", **lopsided))
-    data = halving([[6, [[1, 1]], []], None, [2, [[0, 1]], []], None], "0.2", positivity=AXES * 2)
+    data = halving([[6, [[2, 1]], []], None, [2, [[0, 1]], []], None], "0.2", positivity=AXES * 2)
     data["system"] = {"modes": [{"map": [["-1/2"]]}, {"map": [[0]]}], "edges": [["a", "b", 0], ["b", "b", 1]]}
-    data["claim"]["pieces"] = {"a": [[1], [-3]], "b": [[1], [-1]]}
+    data["claim"]["pieces"] = {"a": [[1], [-1], [-3]], "b": [[1], [-1]]}
     data["proof"]["jumps"][2] = [1, [], []]
     assert "needs a line" in el.check(data).reason
 

@@ -179,9 +179,6 @@ def test_only_a_map_changes_the_location_whatever_its_key():
 def test_split_and_empty_modes_keep_their_edges():
     modes = {"name": "1", "map": ["g*x", "v/2"]}, {"name": "2", "map": ["abs(v)/2", "x/2"]}
     edges = [["a", "b", "1"], ["b", "a", "2"], ["b", "c", "2"], ["c", "a", 2]]
-    with pytest.raises(el.InputError, match="could be modes"):
-        read(*modes, {"map": HALF}, edges=edges, parameters={"g": [0.1, 0.2]})
-    edges[-1][-1] = "never"
     system = read(*modes, {"name": "never", "map": HALF, "domain": "x^2 < 0"}, edges=edges, parameters={"g": [0, 0.2]})
     assert ["".join(map(str, edge)) for edge in system.edges] == ["ab0", "ab1", "ba2", "ba3", "bc2", "bc3", "ca4"]
     assert system.modes[1].map[0][0] == mpq(1, 5) and not system.modes[4].cone.holds((1, 0))

@@ -18,8 +18,6 @@ from exactlyap.floating.arrays import Array, Indices, padded, unit_rows
 from exactlyap.model.system import System
 
 _RANK_TOLERANCE = 1e-12  # a smaller singular value counts as 0; if it is not, the verifier will say so
-_SCALING_SWEEPS = 12
-_LEAST_COUPLING = 1e-9  # keeps the units of a variable that only acts, or is only acted on, finite
 # Balancing makes the maps nearly as short as an ellipsoid can, so that a cube is a fair start.
 _BALANCING_ROUNDS, _BALANCING_STEPS = 3, 40
 _ROUNDNESS = 1e-3  # added in each step; less gives thinner ellipsoids
@@ -48,14 +46,12 @@ class FloatGraph:
         edges = [k for k, edge in enumerate(system.graph.edges) if is_kept[edge.mode]]
         sources, targets, modes = np.reshape([system.graph.edges[k] for k in edges], (-1, 3)).astype(int).T
         matrices = np.array([[list(map(to_float, row)) for row in mode.matrix] for mode in system.modes])
-        units = _units(matrices)
         for matrix, mode in zip(matrices, system.modes):
             if step and not mode.is_map:
-                matrix[:] = np.eye(d) + matrix * (step / (np.linalg.norm(matrix * units[:, None] / units, 2) or 1))
+                matrix[:] = np.eye(d) + matrix * (step / (np.linalg.norm(matrix, 2) or 1))
         maps, walls = matrices[modes], padded([unit_walls(mode.cone) for mode in system.modes], d)[modes]
         whole = np.tile(np.eye(d), (locations, 1, 1))
         graph = FloatGraph(edges, sources, targets, maps, walls, whole, [[]] * locations, maps, deadline)
-        graph = graph._changed(whole * units, whole / units)
         return (graph if graph.has_walls else graph._on_cores())._balanced()
 
     @property
@@ -141,16 +137,3 @@ class FloatGraph:
                 needed = np.abs(np.vstack([cores[target] / spare, *later]) @ moved).sum(axis=1).max(initial=0)
                 weights[source, t] = max(weights[source, t], needed * np.count_nonzero(sizes))
         return weights
-
-
-def _units(matrices: Array) -> Array:
-    """Powers of two for the variables, under which each acts about as strongly as it is acted on (Osborne)."""
-    d = matrices.shape[1]
-    sizes = (np.abs(matrices) / np.maximum(np.abs(matrices).max(axis=(1, 2), keepdims=True), 1e-300)).sum(axis=0)
-    units, floor = np.ones(d), max(sizes.diagonal().max(), _LEAST_COUPLING)
-    np.fill_diagonal(sizes, 0)
-    for _ in range(_SCALING_SWEEPS):
-        for k in range(d):
-            column, row = sizes[:, k] @ units / units[k], sizes[k] @ (1 / units) * units[k]
-            units[k] *= 2.0 ** np.round(np.log2((column + floor) / (row + floor)) / 2)
-    return units

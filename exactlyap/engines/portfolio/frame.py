@@ -1,4 +1,4 @@
-"""An exact change of coordinates in which the flows are as close to normal matrices as they get.
+"""An exact change of coordinates in which the matrices are as close to normal ones as they get.
 
 That frame is the same, up to a rotation, whatever coordinates and units the user chose.
 """
@@ -79,8 +79,10 @@ def _moved(system: System, change: Matrix, back: Matrix) -> System:
         cone: Cone(system.dimension, tuple(sparse(map(mpq, primitive(row))) for row in product(cone.matrix, back)))
         for cone in system.cones
     }
-    modes = [Mode.from_rows(map(sparse, product(change, product(m.matrix, back))), cones[m.cone]) for m in system.modes]
-    return System(modes, system.positivity)
+    matrices = (map(sparse, product(change, product(mode.matrix, back))) for mode in system.modes)
+    return system.with_modes(
+        Mode.from_rows(rows, cones[mode.cone], is_map=mode.is_map) for rows, mode in zip(matrices, system.modes)
+    )
 
 
 def _normals(system: System) -> Array:

@@ -26,6 +26,7 @@ from exactlyap.model.system import System, stacked
 from exactlyap.proofs.findings import Finding, Found, Refutation
 
 _LARGEST_DENSE_DIMENSION = 40  # beyond it, dense floating point costs more than it finds
+_LARGEST_UNFRAMED = 300  # entry on a graph; a frame would squeeze singular maps, and raise the overshoot
 _FULL_AMBITION, LEAST_AMBITION = 0.6, 0.02  # a higher share of the rate takes more pieces
 _OVERSHOOT_ALLOWANCE = mpq(3, 2)  # the factor by which fewer or shorter pieces may raise the overshoot
 # Rounding a proposal: fewer bits verify faster, and fail more often.
@@ -63,7 +64,10 @@ class Portfolio:
 
     @cached_property
     def frame(self) -> Frame:
-        if self._frame is None and self.is_dense:
+        system = self.task.system
+        sizes = (abs(value) for mode in system.modes for _, _, value in mode.entries)
+        is_skewed = not system.is_plain and self.is_small and max(sizes, default=0) > _LARGEST_UNFRAMED
+        if self._frame is None and (self.is_dense or is_skewed):
             return balanced_frame(self.task.system, self.task.deadline)
         return self._frame or Frame(self.task.system)
 
@@ -83,7 +87,7 @@ class Portfolio:
     @cached_property
     def cycles(self) -> Cycles:
         """Of the maps alone."""
-        return Cycles(FloatGraph.of(self.task.system, self.task.deadline))
+        return Cycles(FloatGraph.of(self.frame.system, self.task.deadline))
 
     @cached_property
     def pool(self) -> Pool:

@@ -36,11 +36,15 @@ _TIE = 1e-9
 # Effort stands in for time, so that a run repeats. Its unit is one row of one LP.
 _LP_EFFORT, _BATCH_EFFORT = 500, 2e5
 _PATIENCE = 1e8  # about two seconds' worth, before an easier aim is tried
+# Restarts trade time for the chance of fewer pieces.
 _MOST_TO_REGROW = 400  # pieces of a location
+_RESTART_OVERSHOOT = 4  # times the draft's pieces, before one is given up
+_SYMMETRIC_SHARE = 0.5
+_SMALLEST_START, _SIZE_POWER = 0.3, 3  # where the start is small, a location only takes what the others send it
 
 
 def search(portfolio: Portfolio) -> Search[None]:
-    system, deadline = portfolio.task.system, portfolio.task.deadline
+    system, deadline = portfolio.frame.system, portfolio.task.deadline
     for step in [None] if system.time == "discrete" else _EULER_STEPS:
         cycles = portfolio.cycles if step is None else Cycles(FloatGraph.of(system, deadline, step))
         yield from cycles.beam(*_FIRST_BEAM)
@@ -76,7 +80,7 @@ def _restarts(portfolio: Portfolio, cycles: Cycles, ambition: float) -> Search[N
     generator, count = portfolio.generator("growth"), portfolio.task.system.count
     while portfolio.draft is not None and count(portfolio.draft) <= _MOST_TO_REGROW:
         run = Growth(cycles, _aim(cycles, ambition), generator)
-        while run.is_running and run.size < 4 * count(portfolio.draft):
+        while run.is_running and run.size < _RESTART_OVERSHOOT * count(portfolio.draft):
             run.advance()
             yield
         if run.is_finished and run.size < count(portfolio.draft):
@@ -85,7 +89,7 @@ def _restarts(portfolio: Portfolio, cycles: Cycles, ambition: float) -> Search[N
 
 
 class Growth:
-    """One run towards the growth factor `aim`. With no walls, each row stands for a piece and its opposite.
+    """One run towards the growth factor `aim`. If it is symmetric, each row stands for a piece and its opposite.
 
     `rows` holds all that were ever made. Each is a piece, or waits to be tested, or is kept only as an ancestor.
     """
@@ -93,7 +97,7 @@ class Growth:
     def __init__(self, cycles: Cycles, aim: float, generator: np.random.Generator | None = None) -> None:
         self.cycles, self.graph, self.aim = cycles, cycles.graph, aim
         self.divisor = aim - _OVERREACH * (aim - max(cycles.worst.factor, aim * _LEAST_FACTOR))
-        self.is_symmetric = not self.graph.has_walls
+        self.is_symmetric = not self.graph.has_walls and (generator is None or generator.random() < _SYMMETRIC_SHARE)
         self.rows, self.homes = self._start(generator)
         self.parents, self.edges = np.full(len(self.rows), -1), np.full(len(self.rows), -1)
         self.pieces, self.pending = np.arange(len(self.rows)), np.empty(0, int)
@@ -119,11 +123,15 @@ class Growth:
 
     def _start(self, generator: np.random.Generator | None) -> tuple[Array, Indices]:
         graph, d = self.graph, self.graph.dimension
-        cubes = np.tile(np.eye(d), (len(graph.stages), 1, 1))
+        shape = np.eye(d)
+        if not self.is_symmetric:  # a cube, or for a restart a simplex
+            shape = np.vstack([shape, -shape if generator is None else np.full(d, -(d**-0.5))])
+        starts = np.tile(shape, (len(graph.stages), 1, 1))
         if generator:
-            cubes = np.linalg.qr(generator.normal(size=cubes.shape))[0] * generator.uniform(0.3, 1, (d, 1))
-        cubes = cubes if self.is_symmetric else np.concatenate([cubes, -cubes], axis=1)
-        return cubes.reshape(-1, d), np.repeat(np.arange(len(cubes)), cubes.shape[1])
+            turns = np.linalg.qr(generator.normal(size=(len(starts), d, d)))[0]
+            sizes = generator.uniform(_SMALLEST_START, 1, (len(starts), 1, 1)) ** _SIZE_POWER
+            starts = starts * generator.uniform(_SMALLEST_START, 1, d) @ turns * sizes / sizes.max()
+        return starts.reshape(-1, d), np.repeat(np.arange(len(starts)), len(shape))
 
     def advance(self) -> None:
         # Long rows first: their offspring make many shorter ones redundant before those are ever tested.

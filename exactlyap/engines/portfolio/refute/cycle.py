@@ -55,7 +55,7 @@ def prove(portfolio: Portfolio, cycle: Cycle) -> bool:
     """Whether the checker takes this cycle of `portfolio.cycles`."""
     if cycle.factor < NEARLY_ONE:
         return False
-    system, graph = portfolio.task.system, portfolio.cycles.graph
+    system, graph = portfolio.frame.system, portfolio.cycles.graph
     edges = [graph.edges[e] for e in cycle.edges]
     if cycle.ray is None or all(system.modes[system.graph.edges[e].mode].cone.is_whole_space for e in edges):
         return portfolio.suggest(Refutation("cycle", {"edges": edges}))
@@ -65,7 +65,7 @@ def prove(portfolio: Portfolio, cycle: Cycle) -> bool:
     divisor = common_denominator(value for row in total for value in row)
     whole = tuple(tuple((value * divisor).numerator for value in row) for row in total)
     ray = unit_rows(np.linalg.solve(graph.coordinates[graph.sources[cycle.edges[0]]], cycle.ray))
-    enclosed = eigenray(whole, divisor, ray, cycle.factor ** len(edges), (1, math.inf))
+    enclosed = eigenray(whole, divisor, ray, cycle.factor ** len(edges), (1, math.inf), portfolio.frame.change)
     if enclosed is None:
         return False
     return portfolio.suggest(Refutation("cycle", {"edges": edges, "interval": enclosed.interval}, (enclosed.seed,)))
@@ -98,7 +98,7 @@ def _short_cycles(portfolio: Portfolio) -> Search[None]:
 
 def _prove_exactly(portfolio: Portfolio, edges: list[int]) -> bool:
     """By a rational eigenvalue, and any point of its eigenspace that can take the steps."""
-    total, walls = _walk(portfolio.task.system, edges)
+    total, walls = _walk(portfolio.frame.system, edges)
     values = np.linalg.eigvals([list(map(to_float, row)) for row in total])
     guesses = {mpq(round(v * _EIGENVALUE_DENOMINATOR), _EIGENVALUE_DENOMINATOR) for v in values.real[values.imag == 0]}
     for value in sorted(guesses | {row[k] for k, row in enumerate(total)} | {1}):

@@ -13,7 +13,7 @@ from exactlyap.floating.arrays import Array, exact_float
 
 # More bits in the eigenvalue let the checker settle finer signs, and lengthen the proof.
 _LEAST_BITS = 64
-_STRETCH_FACTOR = 2  # errors in the eigenvector grow along the steps
+_STRETCH_FACTOR, _SKEW_FACTOR = 2, 4  # errors grow along the steps, and again on the way to the user's coordinates
 _BRACKETS = (1e-7, 1e-3, 0.1)  # relative widths, in turn; a wider one may hold another root
 _SEED_LENGTH = 1024  # the seed need only be near the eigenvector
 
@@ -24,17 +24,22 @@ class Eigenray(NamedTuple):
 
 
 def eigenray(
-    total: Matrix, divisor: Integer, ray: Array, eigenvalue: float, allowed: tuple[float, float], extra_bits: int = 0
+    total: Matrix, divisor: Integer, ray: Array, eigenvalue: float, allowed: tuple[float, float], change: Matrix | None
 ) -> Eigenray | None:
-    """Of total / divisor, from estimates. The interval lies within `allowed`."""
+    """Of total / divisor in the frame `change`, from estimates. The interval lies within `allowed`."""
     # The checker's recursion also runs on mpz, which multiplies many times faster than int at this size.
     whole = cast(list[list[int]], [[value.numerator for value in row] for row in total])
     try:
         polynomial, adjugate = characteristic(whole, "")
     except Unreadable:  # too large for the checker
         return None
-    stretch = longest_numerator(total) - divisor.bit_length()
-    bits = _LEAST_BITS + _STRETCH_FACTOR * max(stretch, 0) + extra_bits - int(math.log2(eigenvalue))
+    stretch = _longest_numerator(total) - divisor.bit_length()
+    bits = (
+        _LEAST_BITS
+        + _STRETCH_FACTOR * max(stretch, 0)
+        + _SKEW_FACTOR * _longest_numerator(change or ())
+        - int(math.log2(eigenvalue))
+    )
 
     def value_at(coefficients: Sequence[Integer], t: Integer) -> Integer:
         result: Integer = mpz(0)
@@ -50,7 +55,7 @@ def eigenray(
     return Eigenray([str(mpq(end, 1 << bits)) for end in interval], tuple(side * value for value in seed))
 
 
-def longest_numerator(matrix: Matrix) -> int:
+def _longest_numerator(matrix: Matrix) -> int:
     return max((value.numerator.bit_length() for row in matrix for value in row), default=0)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from exactlyap.engines.portfolio.frame import Frame
-from exactlyap.engines.portfolio.refute.eigenrays import eigenray, longest_numerator
+from exactlyap.engines.portfolio.refute.eigenrays import eigenray
 from exactlyap.exact.linear import Matrix, identity, product
 from exactlyap.exact.rational import Integer, Rational, common_denominator, integers, mpq, mpz, numeral
 from exactlyap.floating.arrays import Array
@@ -17,7 +17,6 @@ from exactlyap.proofs.findings import Refutation
 _CHECKABLE_BITS = 300_000  # in the product of the steps, times the dimension
 _BITS_A_STEP = 10  # beyond the flow's own
 _ALWAYS_CHECKABLE = 8  # steps
-_SKEW_FACTOR = 4  # bits in the eigenvalue for each bit in the change of coordinates
 
 
 class Step(NamedTuple):
@@ -41,9 +40,7 @@ def most_steps(system: System) -> int:
 def orbit_proof(frame: Frame, steps: Sequence[Step], ray: Array, eigenvalue: float) -> Refutation | None:
     """`ray` and `eigenvalue` are estimates for the product of the steps x → x − Σ h·Ax, the first applied first."""
     total, divisor = _whole_product(frame.system, steps)
-    # Errors in the eigenvector grow on the way to the user's coordinates too.
-    extra_bits = _SKEW_FACTOR * longest_numerator(frame.change or ())
-    if (enclosed := eigenray(total, divisor, ray, eigenvalue, (0, 1), extra_bits)) is None:
+    if (enclosed := eigenray(total, divisor, ray, eigenvalue, (0, 1), frame.change)) is None:
         return None
     written = [[repeats, [[q, numeral(h)] for q, h in lengths]] for repeats, lengths in steps]
     return Refutation("orbit", {"steps": written, "interval": enclosed.interval}, (enclosed.seed,))
