@@ -14,6 +14,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from exactlyap.api import check as check
     from exactlyap.api import crosscheck as crosscheck
+    from exactlyap.api import decide as decide
     from exactlyap.api import decode as decode
     from exactlyap.api import draw as draw
     from exactlyap.api import export as export
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
     from exactlyap.model.system import System as System
 
 _HOMES = {
-    "api": "check crosscheck decode draw export minimize solve verify",
+    "api": "check crosscheck decide decode draw export minimize solve verify",
     "comparison": "Comparison",
     "errors": "ExactlyapError Fault InputError InputWarning",
     "formats.systems": "load loads",

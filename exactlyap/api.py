@@ -70,6 +70,22 @@ def solve(
     return result
 
 
+def decide(
+    system: SystemLike,
+    *,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Prove the system stable or unstable, by whichever kind of proof comes first."""
+    from exactlyap.engines.portfolio.deciding import run_decide
+
+    settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
+    return replace(_answer(_task(as_system(system), settings, progress), run_decide), engine="decide")
+
+
 def minimize(
     system: SystemLike,
     *,

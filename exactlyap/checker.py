@@ -16,7 +16,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from fractions import Fraction
@@ -39,6 +39,8 @@ MAX_EXPONENT = 1_000
 MAX_RAYS = 4_096
 MAX_CONFLICT = 1_000
 MAX_ORBIT_BITS = 400_000
+MAX_PRECISION = 4_096  # bits in an enclosure
+MAX_SQUARINGS = 256
 MAX_WORK = 400_000_000  # rough arithmetic steps, wherever a few bytes could ask for many
 
 Json: TypeAlias = Any  # a part of the file that has not been looked at yet
@@ -74,6 +76,25 @@ def within(count: int, limit: int, place: str, what: str) -> None:
 
 def affordable(work: int, place: str) -> None:
     within(work, MAX_WORK, place, "steps of checking")
+
+
+def words(bits: int) -> int:
+    """About the steps that a product of two numbers of this length takes."""
+    return 1 + (bits // 200) * isqrt(bits // 200)
+
+
+class Budget:
+    """For a rule whose work adds up over many parts."""
+
+    def __init__(self, place: str) -> None:
+        self.place, self.spent = place, 0
+
+    def spend(self, work: int) -> None:
+        self.spent += work
+        affordable(self.spent, self.place)
+
+    def spend_products(self, count: int, d: int, bits: int) -> None:
+        self.spend(count * (d**3 * words(bits) + 100))
 
 
 # Reading ------------------------------------------------------------------------------------------------------------
@@ -222,7 +243,7 @@ class Domain:
         inside = self.support is None or self.support.issuperset(x)
         return inside and all(sum(h * x.get(k, 0) for k, h in row) >= 0 for row in self.rows)
 
-    def axes(self, dimension: int) -> Iterable[int]:
+    def axes(self, dimension: int) -> Collection[int]:
         return range(dimension) if self.support is None else self.support
 
     def has_all_axes(self, dimension: int) -> bool:
@@ -290,6 +311,10 @@ class System:
     def time(self) -> str:
         kinds = {mode.is_map for mode in self.modes}
         return "hybrid" if len(kinds) == 2 else "discrete" if True in kinds else "continuous"
+
+    @property
+    def is_plain(self) -> bool:
+        return self.time == "continuous" and len(self.locations) == 1
 
     @cached_property
     def outgoing(self) -> list[list[Edge]]:
@@ -480,11 +505,10 @@ class Piece(NamedTuple):
 def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered: bool, may_miss: bool) -> Proved:
     """Positivity, decrease and contraction give ‖x(t)‖∞ ≤ K·exp(-rate·t)·factor^k·‖x(0)‖∞ after k jumps."""
     has_flows, has_maps = system.time != "discrete", system.time != "continuous"
-    fields(claim, "claim", "status pieces" + " decay_rate" * has_flows + " growth_factor" * has_maps, "lower_bound")
     proof = fields(data, "proof", "rule mu positivity" + " decrease" * has_flows + " jumps" * has_maps, "lower_bound")
     require(word(proof, "rule") == "function", "proof.rule", "a function is proved by the rule 'function'")
-    rows, mu = read_pieces(system, claim["pieces"]), number(proof["mu"], "proof.mu")
-    rate, factor = read_speeds(claim)
+    rows, mu = read_pieces(system, claim["pieces"], "claim.pieces"), number(proof["mu"], "proof.mu")
+    rate, factor = read_speeds(system, claim)
     require(mu > 0, "proof.mu", "must be positive")
 
     pieces = [[as_piece(row) for row in group] for group in rows]
@@ -514,15 +538,21 @@ def by_location(system: System, data: Json, place: str) -> list[tuple[Json, str]
     return [(data[name], f"{place}[{name[:50]!r}]") for name in system.locations]
 
 
-def read_pieces(system: System, data: Json) -> list[list[Sparse]]:
-    groups = by_location(system, data, "claim.pieces")
-    within(sum(len(items(group, place)) for group, place in groups), MAX_PIECES, "claim.pieces", "pieces")
-    require(all(group for group, _ in groups), "claim.pieces", "there is no piece")
-    return [[sparse(row, system.dimension, f"{place}[{i}]") for i, row in enumerate(group)] for group, place in groups]
+def read_pieces(system: System, data: Json, place: str) -> list[list[Sparse]]:
+    groups = by_location(system, data, place)
+    within(sum(len(items(group, here)) for group, here in groups), MAX_PIECES, place, "pieces")
+    require(all(group for group, _ in groups), place, "there is no piece")
+    return [[sparse(row, system.dimension, f"{here}[{i}]") for i, row in enumerate(group)] for group, here in groups]
 
 
-def read_speeds(claim: dict[str, Json]) -> tuple[Number | None, Number | None]:
+def read_speeds(system: System, claim: dict[str, Json]) -> tuple[Number | None, Number | None]:
     """The decay rate of the flows, and the growth factor of the maps."""
+    require(("decay_rate" in claim) == (system.time != "discrete"), "claim", "flows need a 'decay_rate', and only they")
+    require(
+        ("growth_factor" in claim) == (system.time != "continuous"),
+        "claim",
+        "maps need a 'growth_factor', and only they",
+    )
     rate = number(claim["decay_rate"], "claim.decay_rate") if "decay_rate" in claim else None
     factor = number(claim["growth_factor"], "claim.growth_factor") if "growth_factor" in claim else None
     require(rate is None or rate > 0, "claim.decay_rate", "must be positive")
@@ -541,7 +571,7 @@ def bound_text(system: System, overshoot: Number, is_covered: bool) -> str:
         "discrete": "|x[k]| <= K factor^k |x[0]|",
         "hybrid": "|x(t)| <= K exp(-rate t) factor^k |x(0)| after k jumps,",
     }[system.time]
-    proviso = "" if is_covered else " while it stays in the domains"
+    proviso = "" if is_covered else " while it stays in the domains" + " of its location" * (len(system.locations) > 1)
     return (
         f"in {system.time} time, every trajectory obeys {bound} in the maximum norm{proviso}, "
         f"with K = {rounded_up(overshoot)}"
@@ -845,7 +875,7 @@ def rule_tree(system: System, size: Size, data: Json, place: str) -> None:
     by_clause = word(proof, "branching") == "clause"
     delta = nonnegative(proof.get("delta", 0), f"{place}.delta")
     if delta:
-        require(system.time == "continuous" and len(system.locations) == 1, place, "delta needs flows at one location")
+        require(system.is_plain, place, "delta needs flows at one location")
         require(size.epsilon is not None and by_clause, place, "delta needs a robust claim and clause branching")
         require(delta**2 * (6 * size.m - 5) <= (size.epsilon or 0) ** 2, f"{place}.delta", "too large for epsilon")
     witnesses = Witnesses(system, proof["points"], f"{place}.points", proof.get("locations"))
@@ -1123,8 +1153,8 @@ def read_mixture(system: System, data: Json, place: str) -> Mixture:
 
 def characteristic(matrix: Matrix, place: str) -> Characteristic:
     """By the recursion of Faddeev and LeVerrier."""
-    d, words = len(matrix), 1 + max(abs(value) for row in matrix for value in row).bit_length() // 30
-    affordable(d**5 * words * isqrt(words) // 3, place)
+    d, size = len(matrix), 1 + max(abs(value) for row in matrix for value in row).bit_length() // 30
+    affordable(d**5 * size * isqrt(size) // 3, place)
     polynomial, adjugate, term = [1], [], [[0] * d for _ in matrix]
     for k in range(1, d + 1):
         adjugate.append(shifted(term, polynomial[-1]))
@@ -1262,7 +1292,8 @@ def rule_orbit(system: System, data: Json, place: str) -> Instability | None:
 def multiplied(steps: list[Step], bits: int, place: str) -> tuple[Matrix, int]:
     """The product of the steps, the first applied first, as a matrix and its scale."""
     d = len(steps[0].matrix)
-    affordable(sum(d + len(step.walls) for step in steps) * d**2 * (2 + bits // 1000), place)
+    each = 1 + bits // len(steps) // 200
+    affordable(sum(d + len(step.walls) for step in steps) * d**2 * (2 + each * (bits // 1000)), place)
     product, scale = identity(d), 1
     for step in steps:
         product, scale = times(step.matrix, product), scale * step.scale
@@ -1274,7 +1305,7 @@ def require_eigenray(steps: list[Step], bits: int, low: Number, high: Number, po
     product, scale = multiplied(steps, bits, place)
     d, below = len(product), lcm(low.denominator, high.denominator)
     length = below.bit_length() + int(high).bit_length()
-    affordable(d**4 * (length // 100) * (bits + length) // 1000, place)
+    affordable(d**4 * (length // 100) * (bits + length) // 1000 + d**3 * words(bits + length), place)
     eigenvalue = Range(int(low * below) * scale, int(high * below) * scale)  # of `product`, times `below`
     given = vector(items(points, f"{place}.points", 1)[0], d, f"{place}.points")
     require(all(type(value) is int for value in given), f"{place}.points", "the seed must be integers")
@@ -1344,9 +1375,11 @@ def require_within_domains(box: list[Range], steps: list[Step], place: str) -> N
 
 
 def rule_cycle(system: System, data: Json, place: str) -> Instability:
-    """A closed path of maps can be taken for ever by some x, which does not tend to 0."""
-    proof = fields(data, place, "rule edges", "points interval")
+    """A closed path can be taken for ever by some x, which does not tend to 0."""
+    proof = fields(data, place, "rule edges", "points interval durations bits squarings")
     edges = read_cycle(system, proof["edges"], f"{place}.edges")
+    if {"durations", "bits", "squarings"} & set(proof):
+        return timed_cycle(system, edges, fields(data, place, "rule edges durations bits squarings"), place)
     steps, bits = map_steps(system, edges, f"{place}.edges")
     if "points" in proof or "interval" in proof:
         low, high = vector(proof.get("interval"), 2, f"{place}.interval")
@@ -1356,6 +1389,7 @@ def rule_cycle(system: System, data: Json, place: str) -> Instability:
     else:
         require(not any(step.walls for step in steps), place, "a mode is not allowed everywhere")
         product, scale = multiplied(steps, bits, place)
+        affordable(len(product) ** 3 * words(len(product) ** 2 * bits // 8), place)
         require(not is_schur(characteristic(product, place).polynomial, scale), place, "the cycle shrinks")
         how = "has a spectral radius of at least 1"
     modes = [edge.mode for edge in edges]
@@ -1379,7 +1413,7 @@ def map_steps(system: System, edges: list[Edge], place: str) -> tuple[list[Step]
         mode = system.modes[q]
         require(mode.is_map, place, f"modes[{q}] is no map")
         steps[q] = Step(dense(mode, d), mode.scale, all_walls(mode.domain, d), [q])
-        lengths[q] = (d * max([mode.scale, *(abs(entry.value) for entry in mode.entries)])).bit_length()
+        lengths[q] = d.bit_length() + longest_bits(mode)
     bits = sum(lengths[edge.mode] for edge in edges)
     within(bits, MAX_ORBIT_BITS, place, "bits in the product of the steps")
     return [steps[edge.mode] for edge in edges], bits
@@ -1410,8 +1444,346 @@ def is_schur(polynomial: list[int], scale: int) -> bool:
 
 def runs_text(modes: list[int]) -> str:
     runs = [(q, len(list(run))) for q, run in groupby(modes)]
-    words = [f"modes[{q}]" + f" {length} times" * (length > 1) for q, length in runs[:8]]
-    return " then ".join(words) + " and so on" * (len(runs) > 8)
+    parts = [f"modes[{q}]" + f" {length} times" * (length > 1) for q, length in runs[:8]]
+    return " then ".join(parts) + " and so on" * (len(runs) > 8)
+
+
+# A cycle with flows, and the exponential -----------------------------------------------------------------------------
+
+
+class Enclosure(NamedTuple):
+    """The matrices (M + E)·2^exponent for which each row of E has a 1-norm of at most `error`."""
+
+    matrix: Matrix
+    error: int
+    exponent: int
+
+    def after(self, first: Enclosure, bits: int) -> Enclosure:
+        """The products self·first, cut to about that many bits."""
+        matrix = times(self.matrix, first.matrix)
+        error = row_norm(self.matrix) * first.error + self.error * row_norm(first.matrix) + self.error * first.error
+        cut = max(0, max(row_norm(matrix), error).bit_length() - bits)
+        shortened = [[value >> cut for value in row] for row in matrix]
+        return Enclosure(shortened, (error >> cut) + 1 + len(matrix), self.exponent + first.exponent + cut)
+
+
+def row_norm(matrix: Matrix) -> int:
+    return max(sum(map(abs, row)) for row in matrix)
+
+
+def timed_cycle(system: System, edges: list[Edge], proof: dict[str, Json], place: str) -> Instability:
+    """Each flow runs for its duration. If a power of the product has |trace| > d, an eigenvalue has |z| > 1."""
+    d, bits = system.dimension, count(proof["bits"], f"{place}.bits")
+    squarings = index(proof["squarings"], MAX_SQUARINGS, f"{place}.squarings")
+    durations = vector(proof["durations"], len(edges), f"{place}.durations")
+    within(d, MAX_DENSE_DIMENSION, place, "variables for this rule")
+    within(bits, MAX_PRECISION, place, "bits")
+    budget = Budget(place)
+    product = Enclosure(identity(d), 0, 0)
+    for edge, duration in zip(edges, durations):
+        mode = system.modes[edge.mode]
+        require(mode.domain.is_whole_space(d), place, f"modes[{edge.mode}] is not allowed everywhere")
+        require(duration == 0 if mode.is_map else duration > 0, place, "a flow takes some time, and a map none")
+        budget.spend_products(2, d, bits + longest_bits(mode))
+        step = exact_enclosure(mode, d, bits) if mode.is_map else exponential(mode, duration, d, bits, budget)
+        product = step.after(product, bits)
+    budget.spend_products(squarings, d, bits)
+    for _ in range(squarings):
+        product = product.after(product, bits)
+    least = abs(sum(product.matrix[k][k] for k in range(d))) - d * product.error
+    grows = least > 0 and least.bit_length() - 1 + product.exponent >= d.bit_length()
+    require(grows, place, "the cycle is not shown to grow")
+    parts = [
+        f"modes[{edge.mode}]" + (f" for {str(given).strip()[:30]}" if duration else "")
+        for edge, duration, given in zip(edges[:8], durations, proof["durations"])
+    ]
+    signal = " then ".join(parts) + " and so on" * (len(edges) > 8)
+    return Instability(tuple(sorted({edge.mode for edge in edges})), f"a trajectory grows under {signal}, repeated")
+
+
+def longest_bits(mode: Mode) -> int:
+    return max([mode.scale, *(abs(entry.value) for entry in mode.entries)]).bit_length()
+
+
+def exact_enclosure(mode: Mode, d: int, bits: int) -> Enclosure:
+    shift = bits + mode.scale.bit_length()
+    return Enclosure([[(value << shift) // mode.scale for value in row] for row in dense(mode, d)], d, -shift)
+
+
+def exponential(mode: Mode, time: Number, d: int, bits: int, budget: Budget) -> Enclosure:
+    """exp(At), as exp(B) squared s times, where B = At/2^s has a norm of at most 1/2.
+
+    In units of 2^-bits, each term of the series is rounded by less than d and inherits at most half the error of the
+    one before, so it is within 2d. Once 2^n·n! ≥ 2^bits, the terms after the n-th add up to at most 1.
+    """
+    above = [[value * time.numerator for value in row] for row in dense(mode, d)]
+    below = mode.scale * time.denominator
+    halvings = (2 * row_norm(above) // below).bit_length()
+    within(halvings, MAX_SQUARINGS, budget.place, "squarings for one exponential")
+    term = total = shifted([[0] * d for _ in range(d)], 1 << bits)
+    n, divisor = 0, 1
+    while not divisor >> bits:
+        n += 1
+        divisor *= 2 * n
+        budget.spend_products(1, d, bits + below.bit_length() + halvings)
+        term = [[value // (n * below << halvings) for value in row] for row in times(term, above)]
+        total = [[a + b for a, b in zip(*rows)] for rows in zip(total, term)]
+    result = Enclosure(total, 2 * d * n + 1, -bits)
+    budget.spend_products(halvings, d, bits)
+    for _ in range(halvings):
+        result = result.after(result, bits)
+    return result
+
+
+# The rule `quadratic` ------------------------------------------------------------------------------------------------
+
+
+def rule_quadratic(system: System, rate: Number, factor: Number, data: Json, place: str) -> Number:
+    """V = xᵀPx has V ≥ μ‖x‖², V' ≤ -2·rate·V and V(Rx) ≤ factor²·V(x). Returns the overshoot."""
+    proof, d, budget = fields(data, place, "rule forms mu walls"), system.dimension, Budget(place)
+    forms = [read_form(form, d, here) for form, here in by_location(system, proof["forms"], f"{place}.forms")]
+    mu = number(proof["mu"], f"{place}.mu")
+    require(mu > 0, f"{place}.mu", "must be positive")
+    for form in forms:
+        require_definite([(1, form), (-mu, identity(d))], budget, f"{place}.forms", "a form is not above mu")
+    for at, (edge, pairs) in enumerate(zip(system.edges, items(proof["walls"], f"{place}.walls", len(system.edges)))):
+        mode, own, here = system.modes[edge.mode], forms[edge.source], f"{place}.walls[{at}]"
+        matrix, scale = dense(mode, d), mode.scale
+        budget.spend_products(2, d, longest_bits(mode) + row_norm(forms[edge.target]).bit_length())
+        pulled = times(forms[edge.target], matrix)
+        terms: list[tuple[Number, Matrix]]
+        if mode.is_map:
+            terms = [(factor**2, own), (Fraction(-1, scale**2), times(transposed(matrix), pulled))]
+        else:
+            terms = [(-2 * rate, own), (Fraction(-2, scale), pulled)]
+        terms += wall_products(all_walls(mode.domain, d), pairs, d, budget, here)
+        require_definite(terms, budget, here, "V is not shown to fall as claimed")
+    largest = max(sum(norm(row) for row in form) for form in forms)
+    return Fraction(isqrt(int(Fraction(largest * 10**6, mu))) + 1, 1000)
+
+
+def read_form(data: Json, d: int, place: str) -> Matrix:
+    rows = [vector(row, d, place) for row in items(data, place, d)]
+    require(all(type(value) is int for row in rows for value in row), place, "expected integers")
+    form = [list(map(int, row)) for row in rows]
+    require(form == transposed(form), place, "it is not symmetric")
+    return form
+
+
+def transposed(matrix: Matrix) -> Matrix:
+    return [list(column) for column in zip(*matrix)]
+
+
+def wall_products(
+    walls: list[Terms], data: Json, d: int, budget: Budget, place: str
+) -> Iterator[tuple[Number, Matrix]]:
+    """Terms -w·(g·x)(h·x), which are ≤ 0 on the domain."""
+    for line in items(data, place):
+        budget.spend(10 * d * d)
+        first, second, weight = items(line, place, 3)
+        g, h = (as_piece(dict(walls[index(at, len(walls), place)])) for at in (first, second))
+        product = [[g.entries.get(i, 0) * h.entries.get(j, 0) for j in range(d)] for i in range(d)]
+        yield Fraction(-nonnegative(weight, place), g.scale * h.scale), product
+
+
+def require_definite(terms: list[tuple[Number, Matrix]], budget: Budget, place: str, cause: str) -> None:
+    """Σ w·xᵀMx > 0 for all x ≠ 0: the pivots of Bareiss's elimination are the leading minors (Sylvester)."""
+    d, length = len(terms[0][1]), sum(size.bit_length() for size in {weight.denominator for weight, _ in terms})
+    length += max(weight.numerator.bit_length() + row_norm(matrix).bit_length() for weight, matrix in terms)
+    budget.spend(len(terms) * d * d * words(length) + d**3 * words(d * length // 2) // 3)
+    scale = lcm(*(weight.denominator for weight, _ in terms))
+    whole = [(int(weight * scale), matrix) for weight, matrix in terms]
+    rows = [
+        [sum(w * (m[i][j] + m[j][i]) for w, m in whole) for j in range(i, d)] for i in range(d)
+    ]  # from the diagonal
+    previous = 1
+    while rows:
+        first, *rows = rows
+        require(first[0] > 0, place, cause)
+        rows = [
+            [(first[0] * value - first[i] * above) // previous for value, above in zip(row, first[i:])]
+            for i, row in enumerate(rows, 1)
+        ]
+        previous = first[0]
+
+
+# The rules `star` and `turn` -----------------------------------------------------------------------------------------
+
+
+class Sector(NamedTuple):
+    """Between two corners of a polygon V = 1 that follow each other."""
+
+    start: Ray
+    end: Ray
+
+    def slope(self, velocity: Ray) -> Fraction:
+        """V' in the sector."""
+        edge = Ray(self.end.x - self.start.x, self.end.y - self.start.y)
+        return Fraction(velocity.across(edge), self.start.across(self.end))
+
+    def misses(self, domain: Domain) -> bool:
+        """Whether a wall keeps the domain out of the sector's interior."""
+        return any(all(sum(h * corner[k] for k, h in wall) <= 0 for corner in self) for wall in all_walls(domain, 2))
+
+
+def read_sectors(system: System, data: Json, pairs: int, place: str) -> list[Sector]:
+    """`pairs` is the work at each corner, in pairs of modes."""
+    require(system.dimension == 2 and system.is_plain, place, "needs flows in the plane, at one location")
+    corners = [sparse(point, 2, place) for point in items(data, place)]
+    require(all(type(value) is int for x in corners for value in x.values()), place, "corners must be integers")
+    rays, walls = list(map(as_ray, corners)), max(len(mode.domain.rows) for mode in system.modes)
+    length = max(map(longest_bits, system.modes)) + max((abs(v).bit_length() for ray in rays for v in ray), default=0)
+    affordable(20 * len(rays) * pairs * (walls + 4) * words(length), place)
+    require_one_turn(rays, place)
+    return list(map(Sector, rays, rays[1:] + rays[:1]))
+
+
+def heading(mode: Mode, ray: Ray) -> Ray:
+    """Ax, times the mode's scale."""
+    back = as_ray(mode.backwards(dict(enumerate(ray))))
+    return Ray(-back.x, -back.y)
+
+
+def rule_star(system: System, rate: Number, factor: Number, data: Json, place: str) -> Number:
+    """V falls inside each sector, and along each corner's ray. Returns the overshoot."""
+    points = fields(data, place, "rule points")["points"]
+    sectors = read_sectors(system, points, len(system.modes) * (1 + len(system.modes) // 8), f"{place}.points")
+    for at, sector in enumerate(sectors):
+        for q, mode in enumerate(system.modes):
+            if not sector.misses(mode.domain):
+                falls = all(sector.slope(heading(mode, corner)) <= -rate * mode.scale for corner in sector)
+                require(falls, f"{place}.points[{at}]", f"V does not fall as claimed under modes[{q}]")
+        require_inward(system, sector.start, rate, f"{place}.points[{at}]")
+    steepest = max(abs(sector.slope(Ray(1, 0))) + abs(sector.slope(Ray(0, 1))) for sector in sectors)
+    farthest: int = max(max(abs(sector.start.x), abs(sector.start.y)) for sector in sectors)
+    return max(Fraction(1), steepest * farthest)
+
+
+def require_inward(system: System, x: Ray, rate: Number, place: str) -> None:
+    """Each mixture of the active flows that is parallel to x has x' = sx with s ≤ -rate.
+
+    The extreme ones are single flows, and pairs that cross the ray in opposite directions.
+    """
+    active = [(heading(mode, x), mode.scale) for mode in system.modes if mode.domain.holds(dict(enumerate(x)))]
+    parts = [(x.across(v), x.along(v) + rate * scale * x.along(x)) for v, scale in active]  # of (A + rate·I)x
+    singles = (outward for across, outward in parts if not across)
+    pairs = (a * other - b * outward for a, outward in parts if a > 0 for b, other in parts if b < 0)
+    require(all(outward <= 0 for outward in (*singles, *pairs)), place, "a motion along the ray is too slow to decay")
+
+
+def rule_turn(system: System, data: Json, place: str) -> Instability:
+    """Each sector's mode carries a trajectory across it, and V does not fall on the way."""
+    proof = fields(data, place, "rule points modes")
+    sectors = read_sectors(system, proof["points"], 1, f"{place}.points")
+    modes = [index(q, len(system.modes), place) for q in items(proof["modes"], f"{place}.modes", len(sectors))]
+    for at, (sector, q) in enumerate(zip(sectors, modes)):
+        mode, here = system.modes[q], f"{place}.points[{at}]"
+        require(all(mode.domain.holds(dict(enumerate(x))) for x in sector), here, "the sector leaves the domain")
+        require(all(sector.slope(heading(mode, x)) >= 0 for x in sector), here, "V falls")
+        require(turns_across(mode, sector), here, "the flow does not cross the whole sector")
+    used = tuple(sorted(set(modes)))
+    return Instability(used, f"under {named(used)}, a trajectory circles the origin for ever and does not shrink")
+
+
+def turns_across(mode: Mode, sector: Sector) -> bool:
+    """At x = s·start + t·end, x × Ax is a·s² + b·st + c·t². It must have the sector's own sign for all s, t ≥ 0."""
+    u, v = sector
+    side, at_u, at_v = u.across(v), heading(mode, u), heading(mode, v)
+    a, b, c = side * u.across(at_u), side * (u.across(at_v) + v.across(at_u)), side * v.across(at_v)
+    return a > 0 and c > 0 and (b >= 0 or b * b < 4 * a * c)
+
+
+# The rule `words` ----------------------------------------------------------------------------------------------------
+
+
+class Word(NamedTuple):
+    """A path of `length` maps from `start` to `end`, whose product is `matrix` divided by `scale`.
+
+    The points that can take it meet the first `walls` of the list that the walk keeps.
+    """
+
+    start: int
+    end: int
+    length: int
+    matrix: Matrix
+    scale: int
+    walls: int
+
+
+def rule_words(system: System, rate: Number, factor: Number, data: Json, place: str) -> Number:
+    """Every trajectory soon reaches a leaf of the tree, with V down by factor^length. Returns the overshoot."""
+    proof, d, budget = fields(data, place, "rule pieces mu positivity nodes"), system.dimension, Budget(place)
+    require(system.time == "discrete" and factor > 0, place, "needs maps alone, and a growth factor above 0")
+    within(d, MAX_DENSE_DIMENSION, place, "variables for this rule")
+    rows, mu = read_pieces(system, proof["pieces"], f"{place}.pieces"), number(proof["mu"], f"{place}.mu")
+    require(mu > 0, f"{place}.mu", "must be positive")
+    groups = [[as_piece(row) for row in group] for group in rows]
+    require_positivity(replace(system, everywhere=True), groups, mu, proof["positivity"], True)
+
+    roots = [Word(k, k, 0, identity(d), 1, 0) for k in range(len(groups))]
+    waiting = [(root, edge) for root in roots for edge in system.outgoing[root.end]][::-1]
+    walls: list[Piece] = []
+    longest: Number = 1  # of ‖product‖∞ / factor^length, over the paths that are no leaves
+    for at, node in enumerate(items(proof["nodes"], f"{place}.nodes")):
+        require(waiting, f"{place}.nodes", "there are more nodes than paths")
+        path = extended(system, *waiting.pop(), walls, budget)
+        budget.spend(words(path.length * factor.denominator.bit_length()))
+        shrunk = factor**path.length
+        if node is None:
+            longest = max(longest, Fraction(row_norm(path.matrix) * shrunk.denominator, path.scale * shrunk.numerator))
+            waiting += [(path, edge) for edge in reversed(system.outgoing[path.end])]
+            within(len(waiting), MAX_PIECES, place, "paths")
+        else:
+            require_shrinking(path, groups, walls, mu, shrunk, node, budget, f"{place}.nodes[{at}]")
+    require(not waiting, f"{place}.nodes", "a path is left over")
+    return max(1, divide(max(norm(row.values()) for group in rows for row in group), mu)) * longest
+
+
+def extended(system: System, path: Word, edge: Edge, walls: list[Piece], budget: Budget) -> Word:
+    """The path and then the edge. `walls` becomes its own: those of each step's domain, as forms in the first point."""
+    mode, d = system.modes[edge.mode], system.dimension
+    length = longest_bits(mode) + max(row_norm(path.matrix), path.scale).bit_length()
+    budget.spend(d * d * (d + len(mode.domain.rows) + 10) * (1 + length // 1000) * (1 + longest_bits(mode) // 1000))
+    del walls[path.walls :]
+    walls += (pulled_back(as_piece(dict(wall)), path) for wall in all_walls(mode.domain, d))
+    product = times(dense(mode, d), path.matrix)
+    return Word(path.start, edge.target, path.length + 1, product, path.scale * mode.scale, len(walls))
+
+
+def pulled_back(form: Piece, path: Word) -> Piece:
+    """c·Px, as a form in x."""
+    columns = range(len(path.matrix))
+    entries = {j: sum(value * path.matrix[i][j] for i, value in form.entries.items()) for j in columns}
+    return Piece(entries, form.scale * path.scale)
+
+
+def require_shrinking(
+    path: Word,
+    groups: list[list[Piece]],
+    walls: list[Piece],
+    mu: Number,
+    shrunk: Number,
+    lines: Json,
+    budget: Budget,
+    place: str,
+) -> None:
+    """A line as for one map, for each piece at the path's end."""
+    pieces, targets = groups[path.start], groups[path.end]
+    for target, line in zip(targets, items(lines, place, len(targets))):
+        given_a, given_weights, given_walls = items(line, place, 3)
+        a, weights = number(given_a, place), multipliers(given_weights, len(pieces), place)
+        terms = [(-a, pulled_back(target, path)), *((w, pieces[i]) for i, w in weights)]
+        terms += [(-z, walls[r]) for r, z in multipliers(given_walls, len(walls), place)]
+        budget.spend(len(terms) * (len(path.matrix) + 10) * words(max(form.scale for _, form in terms).bit_length()))
+        scale = lcm(*(form.scale for _, form in terms))
+        total: Vector = [0] * len(path.matrix)
+        for weight, form in terms:
+            weight *= scale // form.scale
+            for k, value in form.entries.items():
+                total[k] += weight * value
+        bound = sum(w for _, w in weights) * scale * mu.numerator + norm(total) * mu.denominator
+        allowed = a * scale * mu.numerator * shrunk.numerator
+        require(a > 0 and bound * shrunk.denominator <= allowed, place, "the growth is larger than claimed")
 
 
 # Claims --------------------------------------------------------------------------------------------------------------
@@ -1423,10 +1795,20 @@ RULES_FOR_ANY_PIECES: dict[str, Callable[[System, Json, str], Instability | None
     "escape": rule_escape,
     "orbit": rule_orbit,
     "cycle": rule_cycle,
+    "turn": rule_turn,
 }
-RULES_FOR_FLOWS = ("chain", "no_convex", "unstable_flow", "escape", "orbit")  # they see one location, and no map
+RULES_FOR_STABILITY = {"quadratic": rule_quadratic, "star": rule_star, "words": rule_words}
+RULES_FOR_FLOWS = (
+    "chain",
+    "no_convex",
+    "unstable_flow",
+    "escape",
+    "orbit",
+    "turn",
+)  # they see one location, and no map
 CLAIM_KEYS = {  # for each status, those that are required and those that may be there
     "found": ("status pieces", "decay_rate growth_factor lower_bound"),
+    "stable": ("status", "decay_rate growth_factor"),
     "none": ("status max_pieces", "rate"),
     "none-robust": ("status max_pieces epsilon", "rate"),
     "none-convex": ("status", "rate"),
@@ -1443,8 +1825,7 @@ def check(data: Json, about: Json = None) -> Proved:
     if type(version) is not int or version not in FORMATS:
         raise Unreadable(f"format: expected 1 or 2, as this checker reads formats up to {FORMATS[-1]} only")
     system = read_system(top["system"])
-    is_plain = system.time == "continuous" and len(system.locations) == 1
-    require(is_plain or version > 1, "format", "maps and locations need format 2")
+    require(system.is_plain or version > 1, "format", "maps and locations need format 2")
     given = system if about is None else read_system(about)
     if about is not None:
         require_same_system(system, given)
@@ -1455,7 +1836,18 @@ def check(data: Json, about: Json = None) -> Proved:
     claim = fields(top["claim"], "claim", required, optional if status == "found" or version > 1 else "")
     if status == "found":
         return rule_function(system, claim, top["proof"], covers_space(system, top.get("remarks")), version > 1)
+    if status == "stable":
+        return check_stability(system, claim, top["proof"], covers_space(system, top.get("remarks")))
     return check_refutation(system, status, claim, top["proof"], given.modes == system.modes)
+
+
+def check_stability(system: System, claim: dict[str, Json], proof: Json, is_covered: bool) -> Proved:
+    rule, (rate, factor) = word(proof, "rule"), read_speeds(system, claim)
+    require(rule in RULES_FOR_STABILITY, "proof", "it names no rule that can prove this claim")
+    overshoot = RULES_FOR_STABILITY[rule](system, rate or 0, factor or 0, proof, "proof")
+    statement = f"the system is stable with {speeds_text(claim)}; {bound_text(system, overshoot, is_covered)}"
+    stable = Proved("stable", rule, statement, system.time, "stable", is_covered=is_covered)
+    return replace(stable, decay_rate=rate, growth_factor=factor, overshoot=overshoot)
 
 
 def check_refutation(system: System, status: str, claim: dict[str, Json], proof: Json, same_numbering: bool) -> Proved:
@@ -1464,6 +1856,7 @@ def check_refutation(system: System, status: str, claim: dict[str, Json], proof:
     require(epsilon is None or 0 < epsilon < 1, "claim.epsilon", "must lie strictly between 0 and 1")
     rate = number(claim["rate"], "claim.rate") if "rate" in claim else None
     require(rate is None or rate > 0, "claim.rate", "must be positive")
+    require(rate is None or epsilon is None, "claim.rate", "robustness is not defined together with a rate")
     instability = refute(
         faster(system, rate) if rate else system, None if m is None else Size(m, epsilon), proof, "proof"
     )
@@ -1497,9 +1890,9 @@ def faster(system: System, rate: Number) -> System:
 
     The functions of that system are those of this one that beat `rate`.
     """
-    words = 1 + (rate.numerator * rate.denominator).bit_length() // 30
-    sizes = (len(mode.entries) + len(list(mode.domain.axes(system.dimension))) for mode in system.modes)
-    affordable(20 * words * sum(sizes), "claim.rate")
+    length = 1 + (rate.numerator * rate.denominator).bit_length() // 30
+    sizes = (len(mode.entries) + len(mode.domain.axes(system.dimension)) for mode in system.modes)
+    affordable(200 * length * sum(sizes), "claim.rate")
     modes = []
     for mode in system.modes:
         divisor = mode.scale * rate if system.time == "discrete" else mode.scale
@@ -1514,8 +1907,10 @@ def refute(system: System, size: Size | None, proof: Json, place: str) -> Instab
     """No function of that size exists; with no size, none at all."""
     rule = word(proof, "rule")
     if rule in RULES_FOR_FLOWS:
-        system = flows_at(system, index(proof.get("location", 0), len(system.locations), f"{place}.location"))
-        proof = {key: value for key, value in proof.items() if key != "location"}
+        given = [value for key, value in proof.items() if str(key).lower() == "location"]
+        require(len(given) <= 1, place, "a key appears twice")
+        system = flows_at(system, index(given[0] if given else 0, len(system.locations), f"{place}.location"))
+        proof = {key: value for key, value in proof.items() if str(key).lower() != "location"}
     if rule in RULES_FOR_ANY_PIECES:
         return RULES_FOR_ANY_PIECES[rule](system, proof, place)
     if rule not in RULES_FOR_M_PIECES or size is None:

@@ -8,17 +8,18 @@ from typing import Any, NoReturn
 from exactlyap import __version__
 
 _ENGINES = ["auto", "tree", "smt", "milp"]
-_OVERVIEW = """Prove a hybrid linear system stable with a polyhedral Lyapunov function V(x) = max c_i.x,
-or prove that there is none, in exact arithmetic and with a certificate."""
+_OVERVIEW = """Prove a hybrid linear system stable or unstable, in exact arithmetic and with a certificate.
+Find a polyhedral Lyapunov function V(x) = max c_i.x with m pieces, or prove that there is none."""
 _EXAMPLES = """examples:
-  exactlyap solve system.toml -o proof.json     find a function and save its proof
+  exactlyap decide system.toml -o proof.json    stable or unstable, and save the proof
+  exactlyap solve system.toml -m 6              a function with at most 6 pieces
   exactlyap minimize system.toml                the fewest pieces, with a lower bound
   exactlyap plot proof.json -o figure.pdf       draw it
   exactlyap check proof.json                    check the proof, with no solver
 
 exit codes:
-  0 found or valid    3 none or invalid    4 unknown or none-robust
-  2 bad input         1 a fault, or engines that contradict each other"""
+  0 stable, found or valid    3 unstable, none or invalid    4 unknown or none-robust
+  2 bad input                 1 a fault, or engines that contradict each other"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -49,9 +50,15 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object")
         return sub
 
+    sub = command("decide", "prove a system stable or unstable, by any kind of proof", "system.toml -o proof.json")
+    _system(sub)
+    _certificate(sub)
+    _search(sub)
+    _workers(sub)
+
     sub = command(
         "solve",
-        "find a Lyapunov function, or prove that there is none",
+        "find a polyhedral Lyapunov function, or prove that there is none",
         "system.toml -o proof.json",
         "system.toml -m 4 --engine tree --branching clause --epsilon 0.05",
     )

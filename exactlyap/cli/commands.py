@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,24 +18,28 @@ from exactlyap.formats.systems import load
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.sampling import random_formula
+from exactlyap.model.result import Result
 from exactlyap.model.system import System
 from exactlyap.plot.canvas import require_picture
 
 
+def decide(options: Namespace) -> int:
+    return _searched(api.decide, options)
+
+
 def solve(options: Namespace) -> int:
-    system = _system(options)
-    _guard_output(options.output, options.system)
-    keys = "pieces rate engine time_limit seed branching center epsilon arithmetic jobs scheduler animate"
-    with live_progress() as progress:
-        result = api.solve(system, progress=progress, **_picked(options, keys))
-    return report(result, options)
+    return _searched(api.solve, options, "pieces rate engine branching center epsilon arithmetic animate")
 
 
 def minimize(options: Namespace) -> int:
+    return _searched(api.minimize, options)
+
+
+def _searched(call: Callable[..., Result], options: Namespace, keys: str = "") -> int:
     system = _system(options)
     _guard_output(options.output, options.system)
     with live_progress() as progress:
-        result = api.minimize(system, progress=progress, **_picked(options, "time_limit seed jobs scheduler"))
+        result = call(system, progress=progress, **_picked(options, f"{keys} time_limit seed jobs scheduler"))
     return report(result, options)
 
 

@@ -87,15 +87,14 @@ def _advice(result: Result) -> list[str]:
     if result.rate is not None:
         return ["This is about that rate alone: the system may still be stable. Try a lower --rate, or none."]
     if status is Status.NONE:
-        return ["The system may still be stable. Try a larger -m, or `exactlyap minimize`."]
+        return ["The system may still be stable. Try a larger -m, `exactlyap minimize` or `exactlyap decide`."]
     if status is Status.NONE_ROBUST:
-        return ["This says nothing against stability. Try a larger -m, or the default engine without --epsilon."]
+        return ["This says nothing against stability. Try a larger -m, no --epsilon, or `exactlyap decide`."]
     if status is Status.NONE_CONVEX:
-        return ["This alone does not decide stability: a stable system may need a function that is not convex."]
+        return ["This alone does not decide stability: a function need not be convex. Try `exactlyap decide`."]
     if status is Status.UNKNOWN and result.reason != INTERRUPTED and not is_unavailable(result.reason):
-        return [
-            "Stability is not decided. Try a longer --time-limit, another --seed, or the default engine with no -m."
-        ]
+        other = "" if result.engine == "decide" else " `exactlyap decide`,"
+        return [f"Stability is not decided. Try{other} a longer --time-limit, or another --seed."]
     return []
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Rational, mpq
+from exactlyap.exact.rational import Rational, mpq, rational, rounded_text
 
 Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]
@@ -52,3 +52,8 @@ def padded(matrices: Sequence[Array], d: int) -> Array:
     for k, matrix in enumerate(matrices):
         stack[k, : len(matrix)] = np.reshape(matrix, (-1, d))
     return stack
+
+
+def short_number(value: Rational, digits: int = 3) -> mpq:
+    """A positive number, rounded down to a few decimal digits."""
+    return rational(rounded_text(value, digits=digits))

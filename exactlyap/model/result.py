@@ -17,6 +17,11 @@ from exactlyap.model.system import System
 
 INTERRUPTED = "interrupted"
 ALL_TRAJECTORIES, WITHIN_DOMAINS = "all trajectories", "trajectories that stay in the domains"
+_MEANS = {
+    "quadratic": "a quadratic Lyapunov function",
+    "star": "a Lyapunov function whose level set is a polygon that need not be convex",
+    "words": "a norm that shrinks along every long enough sequence of modes",
+}
 _BOUND_WORDS = {
     "continuous": ("x(t)", "x(0)", ""),
     "discrete": ("x[k]", "x[0]", ""),
@@ -32,10 +37,12 @@ class Status(StrEnum):
     INVALID = "invalid"
     NONE_ROBUST = "none-robust"
     UNKNOWN = "unknown"
+    STABLE = "stable"
+    UNSTABLE = "unstable"
 
     @property
     def exit_code(self) -> int:
-        return {"found": 0, "valid": 0, "none-robust": 4, "unknown": 4}.get(self, 3)
+        return {"found": 0, "valid": 0, "stable": 0, "none-robust": 4, "unknown": 4}.get(self, 3)
 
 
 @dataclass(frozen=True)
@@ -122,6 +129,7 @@ class Result:
     cause: str | None = None
     rate: Rational | None = None
     growth_factor: Rational | None = None
+    signal: dict[str, Any] | None = None
 
     @property
     def minimal(self) -> bool | None:
@@ -139,7 +147,7 @@ class Result:
         for key in ("decay_rate", "growth_factor", "overshoot", "epsilon", "rate"):
             data[key] = None if getattr(self, key) is None else numeral(getattr(self, key))
         data["counterexample"] = self.counterexample and self.counterexample.to_dict()
-        plain = "claim max_pieces lower_bound minimal rule reason solver_answer engine method"
+        plain = "claim max_pieces lower_bound minimal rule signal reason solver_answer engine method"
         data |= {key: getattr(self, key) for key in plain.split()}
         data |= {"seconds": round(self.seconds, 4), "stats": asdict(self.stats), "notes": list(self.notes) or None}
         return {key: value for key, value in data.items() if value is not None}
@@ -154,6 +162,7 @@ class Result:
         if self.claim is not None:
             return f"Valid certificate: {self._statement(self.claim)}."
         opening = {Status.FOUND: "Found", Status.VALID: "Valid", Status.NONE_ROBUST: "None robust"}
+        opening |= {Status.STABLE: "Stable", Status.UNSTABLE: "Unstable"}
         return f"{opening.get(self.status, 'None')}: {self._statement(self.status)}."
 
     def _statement(self, status: Status) -> str:
@@ -167,6 +176,10 @@ class Result:
             elif self.lower_bound is not None:
                 count += f", and every such function needs at least {self.lower_bound:,}"
             return f"{system} is exponentially stable{self.proviso}, by a polyhedral Lyapunov function with {count}"
+        if status is Status.STABLE:
+            return f"{system} is exponentially stable{self.proviso}, by {_MEANS[self.rule or '']}"
+        if status is Status.UNSTABLE:
+            return f"{system} has a trajectory that does not tend to 0"
         if self.stability == "unstable":
             system += " is unstable (not asymptotically stable), and"
         function = "polyhedral Lyapunov function"

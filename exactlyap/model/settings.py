@@ -56,6 +56,8 @@ class Settings:
                 clean["rate"] = rational(self.rate)
             if clean["rate"] < 0:
                 raise InputError(f"rate: a decay rate is not negative, found {quoted(self.rate)}")
+            if clean["rate"] and self.epsilon is not None:
+                raise InputError("epsilon: robustness is not defined together with a rate; give only one of the two")
         self.__dict__.update(clean)
         if self.tunes_tree and self.engine in ("smt", "milp"):
             raise InputError(f"branching, center, epsilon and arithmetic are options of the tree, not of {self.engine}")

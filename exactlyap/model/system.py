@@ -164,6 +164,10 @@ class System:
         modes = [mode if q in kept else idle for q, mode in enumerate(self.modes)]
         return System(modes, self.positivity, variables=self.variables)
 
+    def by_location(self, values: Sequence[Any]) -> Any:
+        """As files have them: the one value, or an object from each location to its own."""
+        return dict(zip(self.locations, values)) if len(self.locations) > 1 else values[0]
+
     def split(self, pieces: Matrix) -> list[Matrix]:
         """The pieces of each location, from `stacked` ones."""
         if len(self.locations) == 1:

@@ -12,32 +12,28 @@ from exactlyap.exact.rational import Rational, mpq, numeral, primitive
 from exactlyap.model.function import Function
 from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Certificate, Result, Status
 from exactlyap.model.system import System
-from exactlyap.proofs.findings import Finding, Found, Refutation
+from exactlyap.proofs.findings import Finding, Found, Refutation, Stable
 from exactlyap.verifier.coverage import coverage
 from exactlyap.verifier.evidence import Line
 
 
-def certify(system: System, finding: Finding) -> Result:
+def certify(system: System, finding: Finding | Stable) -> Result:
     """The only source of certified results: each is made from what the checker says that it proved."""
     if isinstance(finding, Found):
-        claim, proof = _function_claim(system, finding)
+        (claim, proof), is_newer = _function_claim(system, finding), finding.validity.has_remainders
+    elif isinstance(finding, Stable):
+        claim = {"status": "stable", **_numerals(finding, "decay_rate", "growth_factor")}
+        proof, is_newer = {"rule": finding.rule, **finding.body}, True
     else:
         claim, proof = {"status": str(finding.status)}, _refutation_proof(finding)
         if finding.max_pieces is not None:
             claim["max_pieces"] = finding.max_pieces
-        if finding.epsilon is not None:
-            claim["epsilon"] = numeral(finding.epsilon)
-        if finding.rate is not None:
-            claim["rate"] = numeral(finding.rate)
+        claim |= _numerals(finding, "epsilon", "rate")
+        is_newer = finding.rate is not None or finding.rule in ("cycle", "turn")
     # Format 1 wherever it serves, as checkers that read only that are in people's hands.
-    is_newer = finding.validity.has_remainders if isinstance(finding, Found) else finding.rate is not None
-    data = {
-        "format": 2 if is_newer or not system.is_plain else 1,
-        "system": system.to_dict(),
-        "claim": claim,
-        "proof": proof,
-    }
-    if isinstance(finding, Found) and (remarks := _remarks(system, finding)):
+    version = 2 if is_newer or not system.is_plain else 1
+    data = {"format": version, "system": system.to_dict(), "claim": claim, "proof": proof}
+    if not isinstance(finding, Refutation) and (remarks := _remarks(system, finding)):
         data["remarks"] = remarks
     try:
         proved = checker.check(data)
@@ -57,9 +53,13 @@ def with_lower_bound(found: Result, lower: Result | None) -> Result:
     return replace(found, certificate=Certificate(data), lower_bound=bound)
 
 
-def _remarks(system: System, found: Found) -> dict[str, Any]:
+def _numerals(finding: object, *keys: str) -> dict[str, str]:
+    return {key: numeral(getattr(finding, key)) for key in keys if getattr(finding, key) is not None}
+
+
+def _remarks(system: System, found: Found | Stable) -> dict[str, Any]:
     remarks: dict[str, Any] = {}
-    if found.witnesses and system.dimension == 2 and len(system.locations) == 1:
+    if isinstance(found, Found) and found.witnesses and system.dimension == 2 and len(system.locations) == 1:
         remarks["witnesses"] = [list(map(str, point)) for point in found.witnesses]
     if cover := coverage(system).cover:
         remarks["cover"] = cover
@@ -114,17 +114,17 @@ def _function_claim(system: System, found: Found) -> tuple[dict[str, Any], dict[
     validity = found.validity
     claim = {"status": "found", "pieces": Function.of(system, found.pieces).to_rows()}
     proof: dict[str, Any] = {"rule": "function", "mu": numeral(validity.mu)}
-    proof["positivity"] = list(map(_bound_line, validity.positivity))
+    proof["positivity"] = list(map(bound_line, validity.positivity))
     if system.time != "discrete":
         claim["decay_rate"] = numeral(validity.decay_rate)
         proof["decrease"] = list(map(_integer_line, validity.decrease))
     if system.time != "continuous":
         claim["growth_factor"] = numeral(validity.growth_factor)
-        proof["jumps"] = [line and _bound_line(line) for line in validity.jumps]
+        proof["jumps"] = [line and bound_line(line) for line in validity.jumps]
     return claim, proof
 
 
-def _bound_line(line: Line) -> list[Any]:
+def bound_line(line: Line) -> list[Any]:
     """The checker adds up b by itself."""
     a, _, weights, walls = _integer_line(line._replace(b=0))
     return [a, weights, walls]

@@ -49,4 +49,14 @@ class Refutation:
         return Status.NONE if self.epsilon is None else Status.NONE_ROBUST
 
 
+@dataclass(frozen=True)
+class Stable:
+    """A proof of stability by another rule than `function`. `body` is ready for JSON."""
+
+    rule: str
+    body: dict[str, Any]
+    decay_rate: Rational | None = None
+    growth_factor: Rational | None = None
+
+
 Finding = Found | Refutation

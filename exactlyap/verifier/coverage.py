@@ -54,7 +54,7 @@ def _survey(system: System) -> Coverage:
         covers[system.locations[location]] = known.cover
     if not any(covers.values()):
         return Coverage()
-    return Coverage(covers if len(covers) > 1 else covers[system.locations[0]])
+    return Coverage(system.by_location(list(covers.values())))
 
 
 def cover_or_gap(system: System, deadline: Deadline, location: int = 0) -> Coverage:

@@ -144,3 +144,23 @@ def test_a_tree_keeps_its_locations_apart():
     data = tree([[0, 1, 0], [1, 0, 1]], [0, 1], 1, [*opposite, {"point": 0, "children": [[0, 1]]}])
     data["proof"]["points"] = [[1], [-1]]
     assert rejected(data)
+
+
+def test_a_few_bytes_of_a_cycle_cannot_ask_for_hours():
+    for d, entry, steps, more in (
+        (40, "1e-1000", 1, {}),
+        (10, "1e-1000", 120, {}),
+        (40, "1e-1000", 100, {"points": [[1] * 40], "interval": [1, 2]}),
+        (20, "1e1000", 120, {}),
+    ):
+        data = refutation([{"map": {"x0": {"x0": entry}}}], {"rule": "cycle", "edges": [0] * steps, **more})
+        data["system"]["variables"] = [f"x{k}" for k in range(d)]
+        with pytest.raises(el.InputError, match="the limit is"):
+            el.check(data)
+
+
+def test_robustness_does_not_go_with_a_rate():
+    data = sample("tree_robust")
+    assert "together" in el.check(data | {"format": 2, "claim": data["claim"] | {"rate": "1e-30"}}).reason
+    with pytest.raises(el.InputError, match="together"):
+        el.solve([[[-1]]], 2, rate="0.9", epsilon="0.1")

@@ -6,7 +6,7 @@ kept. What lies outside dies out in stages, so a few long pieces extend a functi
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,8 @@ from exactlyap.engines.portfolio.float_system import unit_walls
 from exactlyap.exact.rational import to_float
 from exactlyap.floating.arrays import Array, Indices, padded, unit_rows
 from exactlyap.model.system import System
+
+StandIn = Callable[[int, Array], Array]
 
 _RANK_TOLERANCE = 1e-12  # a smaller singular value counts as 0; if it is not, the verifier will say so
 # Balancing makes the maps nearly as short as an ellipsoid can, so that a cube is a fair start.
@@ -39,16 +41,16 @@ class FloatGraph:
     deadline: Deadline
 
     @staticmethod
-    def of(system: System, deadline: Deadline, step: float | None = None) -> FloatGraph:
-        """With `step`, each flow is the map of an Euler step that long, times its norm. Otherwise it is left out."""
+    def of(system: System, deadline: Deadline, stand_in: StandIn | None = None) -> FloatGraph:
+        """`stand_in` gives a map for a flow, from the flow's number and matrix. Without it, flows are left out."""
         d, locations = system.dimension, len(system.locations)
-        is_kept = [(mode.is_map or step is not None) and mode.cone.rays(deadline) != () for mode in system.modes]
+        is_kept = [(mode.is_map or stand_in is not None) and mode.cone.rays(deadline) != () for mode in system.modes]
         edges = [k for k, edge in enumerate(system.graph.edges) if is_kept[edge.mode]]
         sources, targets, modes = np.reshape([system.graph.edges[k] for k in edges], (-1, 3)).astype(int).T
         matrices = np.array([[list(map(to_float, row)) for row in mode.matrix] for mode in system.modes])
-        for matrix, mode in zip(matrices, system.modes):
-            if step and not mode.is_map:
-                matrix[:] = np.eye(d) + matrix * (step / (np.linalg.norm(matrix, 2) or 1))
+        for q, mode in enumerate(system.modes):
+            if stand_in and not mode.is_map:
+                matrices[q] = stand_in(q, matrices[q])
         maps, walls = matrices[modes], padded([unit_walls(mode.cone) for mode in system.modes], d)[modes]
         whole = np.tile(np.eye(d), (locations, 1, 1))
         graph = FloatGraph(edges, sources, targets, maps, walls, whole, [[]] * locations, maps, deadline)

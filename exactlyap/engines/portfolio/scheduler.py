@@ -1,12 +1,9 @@
-"""The portfolio's loop, which shares the time among the methods of the schedule, and its conclusion."""
+"""What `solve` and `minimize` do with the portfolio: search, improve the function, and conclude."""
 
 from __future__ import annotations
 
-import time
-import warnings
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,17 +11,15 @@ from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.find import fan
 from exactlyap.engines.portfolio.schedule import FIRST_METHODS, Method, schedule
 from exactlyap.engines.portfolio.state import Portfolio
-from exactlyap.engines.task import Search, Task, present
-from exactlyap.errors import ExactlyapError, OutOfTime
+from exactlyap.engines.portfolio.turns import quiet_floats, share_time
+from exactlyap.engines.task import Task, present
+from exactlyap.errors import OutOfTime
 from exactlyap.exact.rational import mpq, rational, rounded_text
 from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.proofs.certificates import certify, with_lower_bound
 from exactlyap.proofs.findings import Refutation
 from exactlyap.proofs.shorten import is_worth_shortening
 
-# Every method gets a fair first chance, as each has systems that it settles at once.
-_FIRST_CHANCE_SECONDS = 0.2
-_FIRST_CHANCE_SHARE = 1.5
 # With no m, a later answer buys a better function. Each stage takes a fraction of the time so far, within bounds.
 _USEFUL_SHARE = mpq(51, 100)  # of the best rate in evidence, which is itself a little low; more takes more pieces
 _KEPT_SHARE = mpq(9, 10)
@@ -37,43 +32,12 @@ _RESERVE_FRACTION = 0.05
 _MOST_RESERVE_SECONDS = 2.0
 
 
-@dataclass
-class _Running:
-    """A method under way."""
-
-    method: Method
-    search: Search[None]
-    share: float
-    clock: float
-    spent: float = 0.0
-
-    def charge(self, seconds: float) -> None:
-        self.spent += seconds
-        share = self.share if self.spent > _FIRST_CHANCE_SECONDS else max(self.share, _FIRST_CHANCE_SHARE)
-        self.clock += seconds / share
-
-    def take_turn(self) -> bool:
-        """False once the method has ended."""
-        start = time.monotonic()
-        try:
-            next(self.search)
-        except StopIteration:
-            return False
-        except (ArithmeticError, ValueError) as error:
-            if not self.method.is_numerical or isinstance(error, ExactlyapError):
-                raise
-            return False
-        self.charge(time.monotonic() - start)
-        return True
-
-
 def run_auto(task: Task, minimizing: bool = False) -> Result:
     reserve = min(task.deadline.remaining * _RESERVE_FRACTION, _MOST_RESERVE_SECONDS) if minimizing else 0.0
     searching = replace(task, deadline=task.deadline.within(task.deadline.remaining - reserve))
     portfolio, useful, stopped = Portfolio(searching, minimizing=minimizing), None, None
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
+        with quiet_floats():
             _search(portfolio)
             if portfolio.best and portfolio.minds_overshoot:
                 useful = _at_useful_rate(portfolio)
@@ -93,13 +57,13 @@ def _search(portfolio: Portfolio) -> None:
         return portfolio.is_settled or (portfolio.best is not None and not portfolio.minimizing)
 
     for name, search in FIRST_METHODS.items() if portfolio.task.system.is_plain else ():
-        _share_time(
+        share_time(
             portfolio, [Method(name, search, True, 1, 1)], lambda: portfolio.is_settled and not portfolio.raises_rate
         )
     if not is_done():
         if portfolio.is_dense:
             portfolio.start_from_best()
-        _share_time(portfolio, schedule(portfolio), is_done)
+        share_time(portfolio, schedule(portfolio), is_done)
 
 
 def _at_useful_rate(first: Portfolio) -> Portfolio | None:
@@ -110,9 +74,7 @@ def _at_useful_rate(first: Portfolio) -> Portfolio | None:
     assert first.best
     d, aim = first.task.system.dimension, mpq(0)
     if not first.task.system.is_plain:
-        return (
-            _keeping_rate(first) if first.raises_rate and is_worth_shortening(first.task.system, first.best) else None
-        )
+        return keeping_rate(first) if first.raises_rate else None
     if d > _LARGEST_IMPROVED_DIMENSION or not first.is_dense or not first.floats.modes:
         return None
     if first.raises_rate:
@@ -128,9 +90,11 @@ def _at_useful_rate(first: Portfolio) -> Portfolio | None:
     return useful
 
 
-def _keeping_rate(first: Portfolio) -> Portfolio:
+def keeping_rate(first: Portfolio) -> Portfolio:
     """The same function as the answer to a demand for most of its rate, so that shortening cannot spend that."""
     assert first.best
+    if not is_worth_shortening(first.task.system, first.best):
+        return first
     validity, is_discrete = first.best.validity, first.task.system.time == "discrete"
     if is_discrete:
         aim = 1 - mpq(rational(rounded_text((1 - validity.growth_factor) * _KEPT_SHARE)))
@@ -152,39 +116,11 @@ def _improve(portfolio: Portfolio) -> None:
     def is_done() -> bool:
         return portfolio.is_settled or clock.elapsed >= (thinning_ends if portfolio.best else raising_ends)
 
-    _share_time(portfolio, finders, is_done)
+    share_time(portfolio, finders, is_done)
 
 
 def _clipped(seconds: float, bounds: tuple[float, float]) -> float:
     return min(max(seconds, bounds[0]), bounds[1])
-
-
-def _share_time(portfolio: Portfolio, methods: list[Method], is_done: Callable[[], bool]) -> None:
-    running = [_Running(method, method.search(portfolio), method.share, method.start) for method in methods]
-    now = min((method.start for method in methods), default=0.0)
-    try:
-        while running and not is_done():
-            portfolio.task.deadline.check()
-            if portfolio.draft is not None or portfolio.best:
-                running = [run for run in running if run.method.later_share]
-                for run in running:
-                    run.share = run.method.later_share
-            ready = [run for run in running if run.method.is_ready(portfolio)]
-            if not ready:
-                return
-            run = min(ready, key=lambda run: run.clock)
-            now = run.clock = max(run.clock, now)  # one that had to wait does not catch up
-            portfolio.task.progress(_progress_text(portfolio, run.method.name))
-            if not run.take_turn():
-                running.remove(run)
-    finally:
-        for run in running:
-            run.search.close()
-
-
-def _progress_text(portfolio: Portfolio, method: str) -> str:
-    best = f"best so far {portfolio.count(portfolio.best):,} pieces" if portfolio.best else "no function yet"
-    return f"{best}, at least {portfolio.needed} needed; trying {method}"
 
 
 def _conclusion(portfolio: Portfolio, deadline: Deadline, stopped: str | None) -> Result:

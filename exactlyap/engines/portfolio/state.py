@@ -23,7 +23,8 @@ from exactlyap.exact.rational import Rational, mpq
 from exactlyap.floating.arrays import Array, exact_rows, float_matrix
 from exactlyap.model.result import Result
 from exactlyap.model.system import System, stacked
-from exactlyap.proofs.findings import Finding, Found, Refutation
+from exactlyap.proofs.certificates import certify
+from exactlyap.proofs.findings import Finding, Found, Refutation, Stable
 
 _LARGEST_DENSE_DIMENSION = 40  # beyond it, dense floating point costs more than it finds
 _LARGEST_UNFRAMED = 300  # entry on a graph; a frame would squeeze singular maps, and raise the overshoot
@@ -39,8 +40,12 @@ _THINNEST, _LEAST_MARGIN = 1e-9, 1e-15  # floors that keep the estimate finite
 class Portfolio:
     """Methods work in the frame, on `inner`. `best`, `lower` and `refuted` are in the user's coordinates."""
 
-    def __init__(self, task: Task, frame: Frame | None = None, minimizing: bool = False) -> None:
+    def __init__(
+        self, task: Task, frame: Frame | None = None, minimizing: bool = False, deciding: bool = False
+    ) -> None:
         self.task, self.minimizing, self._frame = task, minimizing, frame
+        self.deciding = deciding  # then a refutation ends the search only if it proves instability
+        self.stable: Result | None = None  # by another rule than `function`
         self.best: Found | None = None
         self.lower: Result | None = None  # a certified "none" for more pieces than positivity alone rules out
         self.refuted: Result | None = None
@@ -111,9 +116,15 @@ class Portfolio:
 
     @property
     def is_settled(self) -> bool:
+        if self.deciding:
+            return bool(self.best or self.stable or self.is_unstable)
         if self.obstacle or (self.best and self.task.settings.pieces is not None):
             return True
         return self.refuted is not None or (self.wanted is not None and self.wanted < self.needed)
+
+    @property
+    def is_unstable(self) -> bool:
+        return self.refuted is not None and self.refuted.stability == "unstable"
 
     def count(self, found: Found) -> int:
         return self.task.system.count(found.pieces)
@@ -195,6 +206,14 @@ class Portfolio:
             return False
         return True
 
+    def claim(self, stable: Stable) -> bool:
+        """Offer a proof of stability in the user's coordinates. False if the checker does not take it."""
+        try:
+            self.stable = replace(certify(self.task.system, stable), method=stable.rule)
+        except Refused:
+            return False
+        return True
+
     def post(self, finding: Finding) -> None:
         """Record what was established exactly in the frame."""
         if isinstance(finding, Found):
@@ -208,7 +227,7 @@ class Portfolio:
         result = self.task.certify(refutation)
         self.refutations.append(refutation)
         if refutation.max_pieces is None or refutation.max_pieces == self.task.settings.pieces:
-            self.refuted = result
+            self.refuted = result if result.stability == "unstable" else self.refuted or result
         elif refutation.max_pieces >= self.needed:
             self.lower = result
         if self.best and (self.refuted or self.count(self.best) < self.needed):

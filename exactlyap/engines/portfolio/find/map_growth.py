@@ -8,6 +8,7 @@ falls along that step.
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -46,7 +47,9 @@ _SMALLEST_START, _SIZE_POWER = 0.3, 3  # where the start is small, a location on
 def search(portfolio: Portfolio) -> Search[None]:
     system, deadline = portfolio.frame.system, portfolio.task.deadline
     for step in [None] if system.time == "discrete" else _EULER_STEPS:
-        cycles = portfolio.cycles if step is None else Cycles(FloatGraph.of(system, deadline, step))
+        cycles = (
+            portfolio.cycles if step is None else Cycles(FloatGraph.of(system, deadline, partial(_euler_step, step)))
+        )
         yield from cycles.beam(*_FIRST_BEAM)
         ambitions = (
             sorted({portfolio.ambition, LEAST_AMBITION}, reverse=True) + [_LAST_AMBITION] * cycles.graph.has_walls
@@ -58,6 +61,10 @@ def search(portfolio: Portfolio) -> Search[None]:
                 return
         if step is None:
             prove(portfolio, cycles.worst)
+
+
+def _euler_step(step: float, number: int, flow: Array) -> Array:
+    return np.eye(len(flow)) + flow * (step / (np.linalg.norm(flow, 2) or 1))
 
 
 def _aim(cycles: Cycles, ambition: float) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 from exactlyap.engines.portfolio.refute.orbit_proof import Step, most_steps, orbit_proof, short_step
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
+from exactlyap.exact.rational import Rational
 from exactlyap.floating.arrays import Array, Indices, exact_float, unit_rows
 
 _STEP_SIZES = (0.2, 0.05, 0.012, 0.003)  # shorter steps damp an orbit less, and lengthen the proof
@@ -62,17 +63,18 @@ class _Path(NamedTuple):
     levels: Array
 
 
-def search(portfolio: Portfolio) -> Search[None]:
-    generator, most = portfolio.generator("orbits"), most_steps(portfolio.task.system)
+def search(portfolio: Portfolio, kind: type[Steps] | None = None) -> Search[None]:
+    generator = portfolio.generator("orbits")
     for attempt in itertools.count():
         for size in _STEP_SIZES[: _FIRST_SIZES + attempt]:
-            steps = _Steps(portfolio, size)
+            steps = (kind or Steps)(portfolio, size)
+            most = steps.most_steps()
             if len(portfolio.floats.unrestricted) > 1:
                 yield from _periodic(steps, generator, _SEGMENTS[attempt % len(_SEGMENTS)], most)
             yield from _simulated(steps, generator, most)
 
 
-class _Steps:
+class Steps:
     """Step k is the mode k // len(_STRIDES) with one of the strides. It must end in that mode's domain."""
 
     def __init__(self, portfolio: Portfolio, size: float) -> None:
@@ -80,14 +82,22 @@ class _Steps:
         self.portfolio, self.size = portfolio, size
         keys = list(itertools.product(range(len(floats.flows)), _STRIDES))
         self.exact = [
-            (floats.modes[k], stride * short_step(exact_float(size) / floats.speeds[k], _STEP_BITS))
-            for k, stride in keys
+            (floats.modes[k], stride * self.short(exact_float(size) / floats.speeds[k])) for k, stride in keys
         ]
         lengths = [float(h * floats.speeds[k]) for (_, h), (k, _) in zip(self.exact, keys)]
-        self.forward = np.array(
-            [np.linalg.inv(np.eye(floats.dimension) - h * floats.flows[k]) for h, (k, _) in zip(lengths, keys)]
-        )
+        self.forward = np.array([self.step(h * floats.flows[k]) for h, (k, _) in zip(lengths, keys)])
         self.walls = floats.walls[[k for k, _ in keys]]
+
+    @staticmethod
+    def short(length: Rational) -> Rational:
+        return short_step(length, _STEP_BITS)
+
+    @staticmethod
+    def step(flow: Array) -> Array:
+        return np.linalg.inv(np.eye(len(flow)) - flow)
+
+    def most_steps(self) -> int:
+        return most_steps(self.portfolio.task.system)
 
     def prove(self, runs: Sequence[tuple[int, int]]) -> bool:
         """`runs` are steps with their repeats, forward in time."""
@@ -118,7 +128,7 @@ class _Steps:
         return True
 
 
-def _periodic(steps: _Steps, generator: np.random.Generator, segments: int, most: int) -> Search[None]:
+def _periodic(steps: Steps, generator: np.random.Generator, segments: int, most: int) -> Search[None]:
     """Evolve dwell times for the modes that are allowed everywhere, towards the fastest growth."""
     free = steps.portfolio.floats.unrestricted * len(_STRIDES)
     longest = max(2, min(most // segments, int(_LONGEST_DWELL / steps.size)))
@@ -150,7 +160,7 @@ def _spectral_radii(squares: list[Array], taken: Indices, repeats: Indices) -> A
     return np.abs(np.linalg.eigvals(np.nan_to_num(product, posinf=0, neginf=0))).max(axis=1)
 
 
-def _simulated(steps: _Steps, generator: np.random.Generator, most: int) -> Search[None]:
+def _simulated(steps: Steps, generator: np.random.Generator, most: int) -> Search[None]:
     """Look for a near return on the trajectory that grew most."""
     length = min(_MOST_PERIODS * most, int(_LONGEST_TIME / steps.size), _MOST_STEPS)
     history = yield from _trajectories(steps, generator, length)
@@ -162,7 +172,7 @@ def _simulated(steps: _Steps, generator: np.random.Generator, most: int) -> Sear
         yield
 
 
-def _trajectories(steps: _Steps, generator: np.random.Generator, length: int) -> Search[list[_Moment]]:
+def _trajectories(steps: Steps, generator: np.random.Generator, length: int) -> Search[list[_Moment]]:
     """Each particle takes the allowed step of highest priority. Those that grow most are cloned."""
     each, levels = np.arange(_PARTICLES), np.zeros(_PARTICLES)
     points = unit_rows(generator.normal(size=(_PARTICLES, steps.forward.shape[1])))

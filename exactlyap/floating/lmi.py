@@ -1,0 +1,97 @@
+"""Quadratic functions xᵀPx that fall along flows and maps, as one semidefinite program."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from exactlyap.deadline import Deadline
+from exactlyap.floating import conic
+from exactlyap.floating.arrays import Array
+
+_MOST_WALLS = 12  # of one domain; each pair of them is an unknown
+
+
+class Demand(NamedTuple):
+    """A flow or a map on an edge, within unit walls."""
+
+    source: int
+    target: int
+    matrix: Array
+    is_map: bool
+    walls: Array
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(itertools.combinations(range(min(len(self.walls), _MOST_WALLS)), 2))
+
+    def wall_products(self) -> Array:
+        """Forms that are nonnegative on the domain: (g·x)(h·x) for each of `pairs`, twice."""
+        products = [np.outer(self.walls[r], self.walls[s]) for r, s in self.pairs]
+        return _twice_symmetric(np.reshape(products, (-1, *self.matrix.shape)))
+
+    def pulled(self, forms: Array) -> Array:
+        """AᵀP + PA, or RᵀPR."""
+        return self.matrix.T @ forms @ self.matrix if self.is_map else _twice_symmetric(forms @ self.matrix)
+
+
+class Solution(NamedTuple):
+    forms: Array
+    weights: list[Array]  # for each demand, those of its wall products
+    excess: float
+
+
+def best_forms(demands: Sequence[Demand], locations: int, deadline: Deadline, floor: float | None = None) -> Solution:
+    """Forms with the mean eigenvalue 1, and the least t with (the rise of V) + (weighted wall products) ⪯ tI.
+
+    Each form is ⪰ floor·I, or without a floor ⪰ −tI.
+    """
+    from scipy import sparse
+
+    d = len(demands[0].matrix)
+    basis, unit = _symmetric_basis(d), _packed(np.eye(d))
+    size, own = len(basis), sparse.csc_matrix(_packed(basis))
+
+    def at(location: int, block: conic.SparseMatrix) -> conic.SparseMatrix:
+        return sparse.kron(sparse.csc_matrix(np.eye(1, locations, location)), sparse.csc_matrix(block), "csc")
+
+    rises = [at(e.target, _packed(e.pulled(basis))) - at(e.source, own * e.is_map) for e in demands]
+    domains = sparse.block_diag([sparse.csc_matrix(_packed(demand.wall_products())) for demand in demands])
+    pairs, forms = domains.shape[1], locations * size
+    blocks = [  # the columns are the forms, t, and the weights
+        [np.tile(unit, locations)[None], (1, 1), (1, pairs)],
+        [(pairs, forms), (pairs, 1), -sparse.identity(pairs)],
+        [sparse.block_diag([-own] * locations), -np.tile(unit, locations)[:, None] * (floor is None), (forms, pairs)],
+        [sparse.vstack(rises), -np.tile(unit, len(demands))[:, None], domains],
+    ]
+    matrix = sparse.bmat([[sparse.csc_matrix(block) for block in row] for row in blocks], "csc")
+    matrix.eliminate_zeros()
+    floors = -np.tile(unit, locations) * (floor or 0)
+    bounds = np.concatenate([[d * locations], np.zeros(pairs), floors, np.zeros(size * len(demands))])
+    cones: list[tuple[conic.ConeKind, int]] = [("zero", 1), ("nonnegative", pairs)]
+    cones += [("semidefinite", d)] * (locations + len(demands))
+    solution = conic.minimize(np.eye(1, matrix.shape[1], forms)[0], matrix, bounds, cones, deadline)
+    weights = np.split(solution[forms + 1 :], np.cumsum([len(demand.pairs) for demand in demands])[:-1])
+    return Solution(np.tensordot(solution[:forms].reshape(locations, size), basis, 1), weights, float(solution[forms]))
+
+
+def _twice_symmetric(matrices: Array) -> Array:
+    return matrices + matrices.swapaxes(-1, -2)
+
+
+def _symmetric_basis(d: int) -> Array:
+    columns, rows = np.tril_indices(d)
+    each = np.arange(len(rows))
+    basis = np.zeros((len(rows), d, d))
+    basis[each, rows, columns] = basis[each, columns, rows] = 1
+    return basis
+
+
+def _packed(matrices: Array) -> Array:
+    """Each symmetric matrix as a column: its upper triangle, scaled to keep inner products."""
+    columns, rows = np.tril_indices(matrices.shape[-1])
+    return (matrices[..., rows, columns] * np.where(rows == columns, 1, math.sqrt(2))).T
