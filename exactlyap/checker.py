@@ -40,6 +40,7 @@ MAX_RAYS = 4_096
 MAX_CONFLICT = 1_000
 MAX_ORBIT_BITS = 400_000
 MAX_PRECISION = 4_096  # bits in an enclosure
+MAX_LOOKAHEAD = 32
 MAX_SQUARINGS = 256
 MAX_WORK = 400_000_000  # rough arithmetic steps, wherever a few bytes could ask for many
 
@@ -81,6 +82,10 @@ def affordable(work: int, place: str) -> None:
 def words(bits: int) -> int:
     """About the steps that a product of two numbers of this length takes."""
     return 1 + (bits // 200) * isqrt(bits // 200)
+
+
+def length_of(value: Number) -> int:
+    return value.numerator.bit_length() + value.denominator.bit_length()
 
 
 class Budget:
@@ -240,7 +245,7 @@ class Domain:
     support: frozenset[int] | None
 
     def holds(self, x: Sparse) -> bool:
-        inside = self.support is None or self.support.issuperset(x)
+        inside = self.support is None or all(k in self.support for k, value in x.items() if value)
         return inside and all(sum(h * x.get(k, 0) for k, h in row) >= 0 for row in self.rows)
 
     def axes(self, dimension: int) -> Collection[int]:
@@ -274,6 +279,10 @@ class Mode:
         for row, column, value in self.entries:
             rows.setdefault(row, []).append((column, value))
         return rows
+
+    @cached_property
+    def bits(self) -> int:
+        return max([self.scale, *(abs(entry.value) for entry in self.entries)]).bit_length()
 
     def backwards(self, x: Sparse) -> Sparse:
         """-Ax, times `scale`."""
@@ -1413,7 +1422,7 @@ def map_steps(system: System, edges: list[Edge], place: str) -> tuple[list[Step]
         mode = system.modes[q]
         require(mode.is_map, place, f"modes[{q}] is no map")
         steps[q] = Step(dense(mode, d), mode.scale, all_walls(mode.domain, d), [q])
-        lengths[q] = d.bit_length() + longest_bits(mode)
+        lengths[q] = d.bit_length() + mode.bits
     bits = sum(lengths[edge.mode] for edge in edges)
     within(bits, MAX_ORBIT_BITS, place, "bits in the product of the steps")
     return [steps[edge.mode] for edge in edges], bits
@@ -1484,7 +1493,7 @@ def timed_cycle(system: System, edges: list[Edge], proof: dict[str, Json], place
         mode = system.modes[edge.mode]
         require(mode.domain.is_whole_space(d), place, f"modes[{edge.mode}] is not allowed everywhere")
         require(duration == 0 if mode.is_map else duration > 0, place, "a flow takes some time, and a map none")
-        budget.spend_products(2, d, bits + longest_bits(mode))
+        budget.spend_products(2, d, bits + mode.bits)
         step = exact_enclosure(mode, d, bits) if mode.is_map else exponential(mode, duration, d, bits, budget)
         product = step.after(product, bits)
     budget.spend_products(squarings, d, bits)
@@ -1494,15 +1503,11 @@ def timed_cycle(system: System, edges: list[Edge], proof: dict[str, Json], place
     grows = least > 0 and least.bit_length() - 1 + product.exponent >= d.bit_length()
     require(grows, place, "the cycle is not shown to grow")
     parts = [
-        f"modes[{edge.mode}]" + (f" for {str(given).strip()[:30]}" if duration else "")
+        f"modes[{edge.mode}]" + (f" for {str(given).strip()}" if duration else "")
         for edge, duration, given in zip(edges[:8], durations, proof["durations"])
     ]
     signal = " then ".join(parts) + " and so on" * (len(edges) > 8)
     return Instability(tuple(sorted({edge.mode for edge in edges})), f"a trajectory grows under {signal}, repeated")
-
-
-def longest_bits(mode: Mode) -> int:
-    return max([mode.scale, *(abs(entry.value) for entry in mode.entries)]).bit_length()
 
 
 def exact_enclosure(mode: Mode, d: int, bits: int) -> Enclosure:
@@ -1540,7 +1545,10 @@ def exponential(mode: Mode, time: Number, d: int, bits: int, budget: Budget) -> 
 
 def rule_quadratic(system: System, rate: Number, factor: Number, data: Json, place: str) -> Number:
     """V = xᵀPx has V ≥ μ‖x‖², V' ≤ -2·rate·V and V(Rx) ≤ factor²·V(x). Returns the overshoot."""
-    proof, d, budget = fields(data, place, "rule forms mu walls"), system.dimension, Budget(place)
+    proof, d, budget = fields(data, place, "rule forms mu walls", "lookahead"), system.dimension, Budget(place)
+    tail: Number = 1
+    if "lookahead" in proof:
+        system, tail = looking_ahead(system, count(proof["lookahead"], f"{place}.lookahead"), factor, budget)
     forms = [read_form(form, d, here) for form, here in by_location(system, proof["forms"], f"{place}.forms")]
     mu = number(proof["mu"], f"{place}.mu")
     require(mu > 0, f"{place}.mu", "must be positive")
@@ -1549,7 +1557,7 @@ def rule_quadratic(system: System, rate: Number, factor: Number, data: Json, pla
     for at, (edge, pairs) in enumerate(zip(system.edges, items(proof["walls"], f"{place}.walls", len(system.edges)))):
         mode, own, here = system.modes[edge.mode], forms[edge.source], f"{place}.walls[{at}]"
         matrix, scale = dense(mode, d), mode.scale
-        budget.spend_products(2, d, longest_bits(mode) + row_norm(forms[edge.target]).bit_length())
+        budget.spend_products(2, d, mode.bits + row_norm(forms[edge.target]).bit_length())
         pulled = times(forms[edge.target], matrix)
         terms: list[tuple[Number, Matrix]]
         if mode.is_map:
@@ -1559,7 +1567,37 @@ def rule_quadratic(system: System, rate: Number, factor: Number, data: Json, pla
         terms += wall_products(all_walls(mode.domain, d), pairs, d, budget, here)
         require_definite(terms, budget, here, "V is not shown to fall as claimed")
     largest = max(sum(norm(row) for row in form) for form in forms)
-    return Fraction(isqrt(int(Fraction(largest * 10**6, mu))) + 1, 1000)
+    return Fraction(isqrt(int(Fraction(largest * 10**6, mu))) + 1, 1000) * tail
+
+
+def looking_ahead(system: System, steps: int, factor: Number, budget: Budget) -> tuple[System, Number]:
+    """The same maps, with a location for each path of that many edges that the point takes next.
+
+    A trajectory is one of this system but for its last steps, if it ends. Those cost the factor that is returned.
+    """
+    require(
+        system.time == "discrete" and factor > 0, budget.place, "looking ahead needs maps alone, and a factor above 0"
+    )
+    within(steps, MAX_LOOKAHEAD, budget.place, "steps of looking ahead")
+    d, leaving = system.dimension, [list[int]() for _ in system.locations]
+    for at, edge in enumerate(system.edges):
+        leaving[edge.source].append(at)
+    paths: list[tuple[int, ...]] = [(at,) for at in range(len(system.edges))]
+    for _ in range(steps):
+        within(sum(len(leaving[system.edges[path[-1]].target]) for path in paths), MAX_EDGES, budget.place, "paths")
+        numbers = {path: k for k, path in enumerate(paths)}
+        paths = [(*path, at) for path in paths for at in leaving[system.edges[path[-1]].target]]
+    modes, edges = list[Mode](), list[Edge]()
+    for path in paths:
+        walk, walls = Word(0, 0, 0, identity(d), 1, 0), list[Piece]()
+        for at in path:
+            walk = extended(system, walk, system.edges[at], walls, budget)
+        rows = tuple(tuple((k, divide(h, wall.scale)) for k, h in wall.entries.items() if h) for wall in walls)
+        modes.append(replace(system.modes[system.edges[path[0]].mode], domain=Domain(rows, None)))
+        edges.append(Edge(numbers[path[:-1]], numbers[path[1:]], len(edges)))
+    names = tuple(",".join(map(str, path)) for path in numbers)
+    longest = max(Fraction(1), *(Fraction(row_norm(dense(mode, d)), mode.scale * factor) for mode in system.modes))
+    return replace(system, modes=tuple(modes), locations=names, edges=tuple(edges)), longest**steps
 
 
 def read_form(data: Json, d: int, place: str) -> Matrix:
@@ -1577,11 +1615,11 @@ def transposed(matrix: Matrix) -> Matrix:
 def wall_products(
     walls: list[Terms], data: Json, d: int, budget: Budget, place: str
 ) -> Iterator[tuple[Number, Matrix]]:
-    """Terms -w·(g·x)(h·x), which are ≤ 0 on the domain."""
+    """Terms -w·(g·x)(h·x), which are ≤ 0 on the domain. No wall is zero."""
     for line in items(data, place):
-        budget.spend(10 * d * d)
         first, second, weight = items(line, place, 3)
         g, h = (as_piece(dict(walls[index(at, len(walls), place)])) for at in (first, second))
+        budget.spend(d * d * (40 + max(abs(v) for form in (g, h) for v in form.entries.values()).bit_length()))
         product = [[g.entries.get(i, 0) * h.entries.get(j, 0) for j in range(d)] for i in range(d)]
         yield Fraction(-nonnegative(weight, place), g.scale * h.scale), product
 
@@ -1626,14 +1664,19 @@ class Sector(NamedTuple):
         return any(all(sum(h * corner[k] for k, h in wall) <= 0 for corner in self) for wall in all_walls(domain, 2))
 
 
-def read_sectors(system: System, data: Json, pairs: int, place: str) -> list[Sector]:
+def read_sectors(system: System, data: Json, pairs: int, rate: Number, place: str) -> list[Sector]:
     """`pairs` is the work at each corner, in pairs of modes."""
     require(system.dimension == 2 and system.is_plain, place, "needs flows in the plane, at one location")
     corners = [sparse(point, 2, place) for point in items(data, place)]
     require(all(type(value) is int for x in corners for value in x.values()), place, "corners must be integers")
     rays, walls = list(map(as_ray, corners)), max(len(mode.domain.rows) for mode in system.modes)
-    length = max(map(longest_bits, system.modes)) + max((abs(v).bit_length() for ray in rays for v in ray), default=0)
-    affordable(20 * len(rays) * pairs * (walls + 4) * words(length), place)
+    length = max(mode.bits for mode in system.modes) + max(
+        (abs(v).bit_length() for ray in rays for v in ray), default=0
+    )
+    length += length_of(rate) + max(
+        (length_of(h) for m in system.modes for row in m.domain.rows for _, h in row), default=0
+    )
+    affordable(20 * len(rays) * pairs * (walls + 4) * (1 + length // 300) ** 2, place)
     require_one_turn(rays, place)
     return list(map(Sector, rays, rays[1:] + rays[:1]))
 
@@ -1647,7 +1690,7 @@ def heading(mode: Mode, ray: Ray) -> Ray:
 def rule_star(system: System, rate: Number, factor: Number, data: Json, place: str) -> Number:
     """V falls inside each sector, and along each corner's ray. Returns the overshoot."""
     points = fields(data, place, "rule points")["points"]
-    sectors = read_sectors(system, points, len(system.modes) * (1 + len(system.modes) // 8), f"{place}.points")
+    sectors = read_sectors(system, points, len(system.modes) * (1 + len(system.modes) // 8), rate, f"{place}.points")
     for at, sector in enumerate(sectors):
         for q, mode in enumerate(system.modes):
             if not sector.misses(mode.domain):
@@ -1665,16 +1708,19 @@ def require_inward(system: System, x: Ray, rate: Number, place: str) -> None:
     The extreme ones are single flows, and pairs that cross the ray in opposite directions.
     """
     active = [(heading(mode, x), mode.scale) for mode in system.modes if mode.domain.holds(dict(enumerate(x)))]
-    parts = [(x.across(v), x.along(v) + rate * scale * x.along(x)) for v, scale in active]  # of (A + rate·I)x
-    singles = (outward for across, outward in parts if not across)
-    pairs = (a * other - b * outward for a, outward in parts if a > 0 for b, other in parts if b < 0)
-    require(all(outward <= 0 for outward in (*singles, *pairs)), place, "a motion along the ray is too slow to decay")
+    parts = [  # of (A + rate·I)x, each times a positive number
+        (x.across(v) * rate.denominator, x.along(v) * rate.denominator + rate.numerator * scale * x.along(x))
+        for v, scale in active
+    ]
+    singles = all(outward <= 0 for across, outward in parts if not across)
+    pairs = all(a * other - b * outward <= 0 for a, outward in parts if a > 0 for b, other in parts if b < 0)
+    require(singles and pairs, place, "a motion along the ray is too slow to decay")
 
 
 def rule_turn(system: System, data: Json, place: str) -> Instability:
     """Each sector's mode carries a trajectory across it, and V does not fall on the way."""
     proof = fields(data, place, "rule points modes")
-    sectors = read_sectors(system, proof["points"], 1, f"{place}.points")
+    sectors = read_sectors(system, proof["points"], 1, 0, f"{place}.points")
     modes = [index(q, len(system.modes), place) for q in items(proof["modes"], f"{place}.modes", len(sectors))]
     for at, (sector, q) in enumerate(zip(sectors, modes)):
         mode, here = system.modes[q], f"{place}.points[{at}]"
@@ -1723,27 +1769,33 @@ def rule_words(system: System, rate: Number, factor: Number, data: Json, place: 
     roots = [Word(k, k, 0, identity(d), 1, 0) for k in range(len(groups))]
     waiting = [(root, edge) for root in roots for edge in system.outgoing[root.end]][::-1]
     walls: list[Piece] = []
-    longest: Number = 1  # of ‖product‖∞ / factor^length, over the paths that are no leaves
+    longest = 1000  # of ‖product‖∞ / factor^length over the paths that are no leaves, in thousandths
+    denominator = common_scale(system, groups, budget)
     for at, node in enumerate(items(proof["nodes"], f"{place}.nodes")):
         require(waiting, f"{place}.nodes", "there are more nodes than paths")
         path = extended(system, *waiting.pop(), walls, budget)
-        budget.spend(words(path.length * factor.denominator.bit_length()))
-        shrunk = factor**path.length
+        bits = path.length * length_of(factor) + path.scale.bit_length() + row_norm(path.matrix).bit_length()
+        within(bits, MAX_ORBIT_BITS, place, "bits in the product of the steps")
+        budget.spend(d * (bits // 500) ** 2)
+        above, below = factor.numerator**path.length, factor.denominator**path.length
         if node is None:
-            longest = max(longest, Fraction(row_norm(path.matrix) * shrunk.denominator, path.scale * shrunk.numerator))
+            longest = max(longest, 1000 * row_norm(path.matrix) * below // (path.scale * above) + 1)
             waiting += [(path, edge) for edge in reversed(system.outgoing[path.end])]
             within(len(waiting), MAX_PIECES, place, "paths")
         else:
-            require_shrinking(path, groups, walls, mu, shrunk, node, budget, f"{place}.nodes[{at}]")
+            here = f"{place}.nodes[{at}]"
+            for bound, a in leaf_bounds(path, groups, walls, mu, denominator * path.scale, node, budget, here):
+                require(a > 0 and bound * below <= a * above, here, "the growth is larger than claimed")
     require(not waiting, f"{place}.nodes", "a path is left over")
-    return max(1, divide(max(norm(row.values()) for group in rows for row in group), mu)) * longest
+    return max(1, divide(max(norm(row.values()) for group in rows for row in group), mu)) * Fraction(longest, 1000)
 
 
 def extended(system: System, path: Word, edge: Edge, walls: list[Piece], budget: Budget) -> Word:
     """The path and then the edge. `walls` becomes its own: those of each step's domain, as forms in the first point."""
     mode, d = system.modes[edge.mode], system.dimension
-    length = longest_bits(mode) + max(row_norm(path.matrix), path.scale).bit_length()
-    budget.spend(d * d * (d + len(mode.domain.rows) + 10) * (1 + length // 1000) * (1 + longest_bits(mode) // 1000))
+    longest = max([mode.bits, *(length_of(h) for row in mode.domain.rows for _, h in row)])
+    length = longest + max(row_norm(path.matrix), path.scale).bit_length()
+    budget.spend(d * d * (d + len(mode.domain.rows) + 10) * (1 + length // 1000) * (1 + longest // 1000))
     del walls[path.walls :]
     walls += (pulled_back(as_piece(dict(wall)), path) for wall in all_walls(mode.domain, d))
     product = times(dense(mode, d), path.matrix)
@@ -1752,38 +1804,46 @@ def extended(system: System, path: Word, edge: Edge, walls: list[Piece], budget:
 
 def pulled_back(form: Piece, path: Word) -> Piece:
     """c·Px, as a form in x."""
-    columns = range(len(path.matrix))
-    entries = {j: sum(value * path.matrix[i][j] for i, value in form.entries.items()) for j in columns}
+    row = [form.entries.get(i, 0) for i in range(len(path.matrix))]
+    entries = {j: sum(map(mul, row, column)) for j, column in enumerate(zip(*path.matrix))}
     return Piece(entries, form.scale * path.scale)
 
 
-def require_shrinking(
+def common_scale(system: System, groups: list[list[Piece]], budget: Budget) -> int:
+    """A multiple of the denominators of all pieces and walls."""
+    scales = {piece.scale for group in groups for piece in group}
+    scales |= {h.denominator for mode in system.modes for row in mode.domain.rows for _, h in row}
+    within(sum(scale.bit_length() for scale in scales), MAX_ORBIT_BITS, budget.place, "bits in the denominators")
+    return lcm(*scales)
+
+
+def leaf_bounds(
     path: Word,
     groups: list[list[Piece]],
     walls: list[Piece],
     mu: Number,
-    shrunk: Number,
+    scale: int,
     lines: Json,
     budget: Budget,
     place: str,
-) -> None:
-    """A line as for one map, for each piece at the path's end."""
-    pieces, targets = groups[path.start], groups[path.end]
+) -> Iterator[tuple[Number, Number]]:
+    """For each piece c at the path's end, b and a with a·c·Px ≤ b·V(x), by a line as for one map.
+
+    `scale` is a multiple of those of all the forms.
+    """
+    pieces, targets, d = groups[path.start], groups[path.end], len(path.matrix)
     for target, line in zip(targets, items(lines, place, len(targets))):
         given_a, given_weights, given_walls = items(line, place, 3)
         a, weights = number(given_a, place), multipliers(given_weights, len(pieces), place)
         terms = [(-a, pulled_back(target, path)), *((w, pieces[i]) for i, w in weights)]
         terms += [(-z, walls[r]) for r, z in multipliers(given_walls, len(walls), place)]
-        budget.spend(len(terms) * (len(path.matrix) + 10) * words(max(form.scale for _, form in terms).bit_length()))
-        scale = lcm(*(form.scale for _, form in terms))
-        total: Vector = [0] * len(path.matrix)
+        budget.spend((len(terms) + d) * (d + 10) * words(scale.bit_length() + length_of(mu)))
+        total: Vector = [0] * d
         for weight, form in terms:
             weight *= scale // form.scale
             for k, value in form.entries.items():
                 total[k] += weight * value
-        bound = sum(w for _, w in weights) * scale * mu.numerator + norm(total) * mu.denominator
-        allowed = a * scale * mu.numerator * shrunk.numerator
-        require(a > 0 and bound * shrunk.denominator <= allowed, place, "the growth is larger than claimed")
+        yield sum(w for _, w in weights) * scale * mu.numerator + norm(total) * mu.denominator, a * scale * mu.numerator
 
 
 # Claims --------------------------------------------------------------------------------------------------------------

@@ -13,6 +13,8 @@ from exactlyap import Mode, System
 from exactlyap.exact.linear import Matrix, identity, inverse, product
 from exactlyap.exact.rational import mpq, rational
 
+KINDS = ("planar flows", "maps", "maps with domains")
+
 
 def spiral(damping: Any) -> System:
     """Has an m-piece function exactly when m ≥ 3 and tan(π/m) < damping."""
@@ -131,6 +133,21 @@ def unstable_system(d: int, modes: int, seed: int, domains: bool = False) -> Sys
         if np.linalg.eigvals(flows).real.max() < 0 and _grows(flows, forms if domains else None, generator):
             walls = [[forms[q] - form for form in np.delete(forms, q, 0)] if domains else None for q in range(modes)]
             return System(list(map(Mode, exact, walls)))
+
+
+def borderline_system(kind: str, seed: int) -> System:
+    """A random system of one of the KINDS, scaled so that about half are stable, and many only just."""
+    generator = np.random.default_rng([seed, *kind.encode()])
+    d, count = 2 if kind == "planar flows" else int(generator.integers(2, 5)), int(generator.integers(2, 5))
+    drawn, forms = generator.normal(size=(count, d, d)), generator.integers(-9, 10, (count, d))
+    walls = [[forms[q] - form for form in np.delete(forms, q, 0)] if kind != "maps" else None for q in range(count)]
+    if kind == "planar flows":
+        drawn += generator.normal(scale=1.5) * np.array([[0, 1], [-1, 0]])
+        shifts = np.linalg.eigvals(drawn).real.max(axis=1) + generator.uniform(-0.2, 0.4, count)
+        return System(list(map(Mode, _hundredths(drawn - shifts[:, None, None] * np.eye(d)), walls)))
+    radii = generator.uniform(0.5, 0.9) if kind == "maps" else generator.uniform(0.7, 1.3)
+    drawn *= radii / np.abs(np.linalg.eigvals(drawn)).max(axis=1)[:, None, None]
+    return System([Mode(map=matrix, domain=domain) for matrix, domain in zip(_hundredths(drawn), walls)])
 
 
 def _hundredths(array: Any) -> Any:

@@ -10,8 +10,8 @@ from typing import Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.linear import Matrix, SparseRow, dense
-from exactlyap.exact.rational import ZERO, Rational, mpq, numeral
+from exactlyap.exact.linear import Matrix, SparseRow, dense, identity, product
+from exactlyap.exact.rational import ZERO, Rational, Vector, mpq, numeral
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.cone import Cone
 from exactlyap.model.graph import Edge, Graph, read_graph
@@ -163,6 +163,15 @@ class System:
         idle = Mode.from_entries((), Cone(self.dimension, (), ()))
         modes = [mode if q in kept else idle for q, mode in enumerate(self.modes)]
         return System(modes, self.positivity, variables=self.variables)
+
+    def walk(self, edges: Iterable[int]) -> tuple[Matrix, list[Vector]]:
+        """The product of the maps of a path, and the walls of the points that can take it."""
+        total, walls = identity(self.dimension), list[Vector]()
+        for edge in edges:
+            mode = self.modes[self.graph.edges[edge].mode]
+            walls += product(mode.domain, total)
+            total = product(mode.matrix, total)
+        return total, walls
 
     def by_location(self, values: Sequence[Any]) -> Any:
         """As files have them: the one value, or an object from each location to its own."""

@@ -64,11 +64,12 @@ def _other_methods(portfolio: Portfolio) -> list[Method]:
     planar = portfolio.is_dense and system.dimension == 2 and bool(portfolio.floats.modes)
     guarded = is_small and system.time == "discrete" and not all(cone.is_whole_space for cone in system.cones)
     switched = _may_have_signal(portfolio)
-    framed = partial(ellipsoids.search, in_frame=True)
+    framed, ahead = partial(ellipsoids.search, in_frame=True), ellipsoids.look_ahead
     # fmt: off
     rows = [
         Method("star",      stars.search,   applies=planar,   share=6, later_share=6),
-        Method("words",     words.search,   applies=guarded,  share=8, later_share=8),
+        Method("words",     words.search,   applies=guarded,  share=4, later_share=4),
+        Method("quadratic", ahead,          applies=guarded,  share=8, later_share=8, start=0.01),
         Method("signal",    signals.search, applies=switched, share=1, later_share=0, start=0.05),
         Method("quadratic", framed,         applies=is_small, share=1, later_share=1, start=0.3),
     ]

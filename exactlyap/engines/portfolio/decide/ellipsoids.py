@@ -14,16 +14,19 @@ import numpy as np
 from exactlyap.engines.portfolio.frame import Frame
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
-from exactlyap.exact.linear import Matrix, inverse, product, transposed
+from exactlyap.exact.linear import Matrix, inverse, product, sparse, transposed
 from exactlyap.exact.rational import numeral, rounded_text, to_float
 from exactlyap.floating import lmi
 from exactlyap.floating.arrays import Array, exact_float, exact_rows, short_number, unit_rows
+from exactlyap.model.cone import Cone
+from exactlyap.model.system import System
 from exactlyap.proofs.findings import Stable
 
 _LARGEST_DIMENSION = 64  # beyond it the checker's minors are too long
 _MOST_EDGES = 2_000
 _LARGEST_PROGRAM = 3e9  # in cones times the cube of their size: about half a minute
 _CHEAP_PROGRAM = 3e6  # such a program is solved even if a guess works, and again, for a better rate
+_FARTHEST, _LARGEST_AHEAD, _PATH_OVERHEAD = 9, 5e5, 30  # steps; and paths times the square of (d² + overhead)
 _ROUNDS, _CHEAP_ROUNDS = 4, 2
 _HOPELESS = 1e-4  # an excess above this is not put down to bad coordinates
 _THINNEST = 1e-7  # of a form's eigenvalues in one round; a thinner one is mostly the solver's error
@@ -42,15 +45,52 @@ class _Candidate(NamedTuple):
     margin: float  # of the worst demand, against the size of its terms
 
 
+class _Problem(NamedTuple):
+    frame: Frame
+    system: System  # in the user's coordinates, with a location for each path if it looks ahead
+    demands: list[lmi.Demand]
+    lookahead: int = 0
+
+
 def search(portfolio: Portfolio, in_frame: bool = False) -> Search[None]:
-    system, deadline = portfolio.task.system, portfolio.task.deadline
-    d, locations = system.dimension, len(system.locations)
-    if d > _LARGEST_DIMENSION or len(system.graph.edges) > _MOST_EDGES:
+    system = portfolio.task.system
+    if system.dimension > _LARGEST_DIMENSION or len(system.graph.edges) > _MOST_EDGES:
         return
     frame = portfolio.frame if in_frame else Frame(system)
-    if in_frame and frame.change is None:
-        return
-    demands = _demands(portfolio, frame)
+    if frame.change is not None or not in_frame:
+        yield from _solve(portfolio, _Problem(frame, system, _demands(system, frame)))
+
+
+def look_ahead(portfolio: Portfolio) -> Search[None]:
+    """For maps with domains: a form for each path that a point can take next, with longer and longer paths."""
+    system = portfolio.task.system
+    for steps in range(1, _FARTHEST + 1):
+        ahead = _looking_ahead(system, steps)
+        if len(ahead.modes) * (system.dimension**2 + _PATH_OVERHEAD) ** 2 > _LARGEST_AHEAD:
+            return
+        yield from _solve(portfolio, _Problem(portfolio.frame, ahead, _demands(ahead, portfolio.frame), steps))
+        yield
+
+
+def _looking_ahead(system: System, steps: int) -> System:
+    """As the checker builds it."""
+    edges = system.graph.edges
+    paths: list[tuple[int, ...]] = [(at,) for at in range(len(edges))]
+    for _ in range(steps):
+        paths = [
+            (*path, at) for path in paths for at, edge in enumerate(edges) if edge.source == edges[path[-1]].target
+        ]
+    modes = [
+        system.modes[edges[path[0]].mode].changed(cone=Cone(system.dimension, tuple(map(sparse, system.walk(path)[1]))))
+        for path in paths
+    ]
+    names = [(",".join(map(str, path[:-1])), ",".join(map(str, path[1:])), q) for q, path in enumerate(paths)]
+    return System(modes, edges=names)
+
+
+def _solve(portfolio: Portfolio, problem: _Problem) -> Search[None]:
+    demands, deadline = problem.demands, portfolio.task.deadline
+    d, locations = problem.system.dimension, len(problem.system.locations)
     if any(map(_is_unstable_alone, demands)):
         return
     guesses = [_candidate(demands, changes) for changes in _guesses(demands, locations)]
@@ -68,28 +108,26 @@ def search(portfolio: Portfolio, in_frame: bool = False) -> Search[None]:
         changes = _roots(forms) @ changes
         found = _candidate(demands, changes, [w.clip(0) * scale for w, scale in zip(weights, scales)])
         best = max(best, found, key=lambda each: (each.margin > 0, each.rate, -each.factor))
-        if excess > _HOPELESS and work > _CHEAP_PROGRAM:
+        if excess > _HOPELESS and (work > _CHEAP_PROGRAM or problem.lookahead):
             break
     if best.margin > 0:
-        portfolio.claim(_proof(portfolio, frame, demands, best))
+        portfolio.claim(_proof(problem, best))
 
 
-def _demands(portfolio: Portfolio, frame: Frame) -> list[lmi.Demand]:
+def _demands(system: System, frame: Frame) -> list[lmi.Demand]:
     """In the frame, with the walls at the scale and in the order that the checker has them."""
-    system, back = portfolio.task.system, frame.change and inverse(frame.change)
+    back = frame.change and inverse(frame.change)
 
     def floats(rows: Matrix) -> Array:
         return np.reshape([list(map(to_float, row)) for row in rows], (-1, system.dimension))
 
     demands = []
     for source, target, q in system.graph.edges:
-        walls = tuple(filter(any, system.modes[q].domain))
-        moved = frame.system.modes[q]
-        demands.append(
-            lmi.Demand(
-                source, target, floats(moved.matrix), moved.is_map, floats(product(walls, back) if back else walls)
-            )
-        )
+        mode = system.modes[q]
+        matrix, walls = mode.matrix, tuple(filter(any, mode.domain))
+        if frame.change and back:
+            matrix, walls = product(frame.change, product(matrix, back)), product(walls, back)
+        demands.append(lmi.Demand(source, target, floats(matrix), mode.is_map, floats(walls)))
     return demands
 
 
@@ -155,9 +193,10 @@ def _candidate(demands: list[lmi.Demand], changes: Array, weights: list[Array] |
     return _Candidate(changes, weights, rate, factor, margin)
 
 
-def _proof(portfolio: Portfolio, frame: Frame, demands: list[lmi.Demand], best: _Candidate) -> Stable:
+def _proof(problem: _Problem, best: _Candidate) -> Stable:
     """The forms are rounded if floating point can, and are otherwise exact squares of rounded coordinates."""
-    system, spread = portfolio.task.system, np.linalg.svd(best.changes, compute_uv=False)
+    frame, system, demands, lookahead = problem
+    spread = np.linalg.svd(best.changes, compute_uv=False)
     needed = system.dimension / best.margin / (1 - _KEPT) * 2**_SPARE_BITS
     unit = 2.0 ** math.ceil(math.log2(math.sqrt(needed) / spread.min()))
     if (unit * spread.max()) ** 2 < 2**_FLOAT_BITS:
@@ -180,4 +219,5 @@ def _proof(portfolio: Portfolio, frame: Frame, demands: list[lmi.Demand], best: 
     written = system.by_location([[list(map(numeral, row)) for row in form] for form in forms])
     rate = None if system.time == "discrete" else short_number(exact_float(best.rate * _KEPT))
     factor = None if system.time == "continuous" else 1 - short_number(exact_float((1 - best.factor) * _KEPT))
-    return Stable("quadratic", {"forms": written, "mu": rounded_text(mu), "walls": walls}, rate, factor)
+    body = {"forms": written, "mu": rounded_text(mu), "walls": walls} | ({"lookahead": lookahead} if lookahead else {})
+    return Stable("quadratic", body, rate, factor)

@@ -6,8 +6,7 @@ one batch of LPs, whose duals are the proof's multipliers.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,23 +20,28 @@ from exactlyap.proofs.certificates import bound_line
 from exactlyap.proofs.findings import Stable
 from exactlyap.verifier.evidence import Line
 
-_SHRUNK = 0.9  # ends a path; nearer to 1 gives a smaller tree, and a worse growth factor
-_SPARE = 0.02  # on top of that, for rounding the multipliers
+# A path ends once V has lost some share. Asking less gives a smaller tree and a worse factor, so long paths ask less.
+_FIRST_LOSS, _LEAST_LOSS, _PATIENT_STEPS = 0.1, 0.002, 6
+_SPARE = 0.2  # of that loss, for rounding the multipliers
+_WALLS_KEPT = 4  # times d²; a path forgets the walls that no LP has used for longest
 _FLOAT_ERROR = 1e-13  # relative, in a wall that many products made
 _BOX_RESOLUTION = 8  # times d, the least singular value of the integer box
 _BATCH_ENTRIES = 400_000  # in the walls of one batch of LPs
 _MOST_LINES, _MOST_ENTRIES, _LONGEST = 1_500_000, 30_000_000, 2_000
 
 
-@dataclass
-class _Level:
-    """The paths of one length. The walls are forms in the first point, as the checker numbers them but for padding."""
+class _Paths(NamedTuple):
+    """Paths of one length. Their walls are forms in the first point, filled up with zero rows."""
 
-    parents: Indices
-    starts: Indices
-    edges: Indices
+    edges: Indices  # the last of each
     products: Array
     walls: Array
+    numbers: Indices  # of the walls, as the checker counts them
+    last_used: Indices  # the length at which an LP needed each wall
+    counts: Indices  # of all the walls so far
+
+    def only(self, which: slice | Indices) -> _Paths:
+        return _Paths(*(array[which] for array in self))  # type: ignore[arg-type]
 
 
 class _Tree:
@@ -57,9 +61,10 @@ class _Tree:
         for source, target, q in system.graph.edges:
             maps.append(self._floats(product(self.boxes[target], product(system.modes[q].matrix, self.backs[source]))))
             walls.append(self._floats(product(tuple(filter(any, system.modes[q].domain)), self.backs[source])))
-        self.maps, self.walls, self.wall_counts = np.array(maps), padded(walls, d), np.array(list(map(len, walls)))
+        self.maps, self.wall_counts = np.array(maps), np.array(list(map(len, walls)))
+        self.walls = padded([*walls, np.zeros((1, d))], d)[:-1]
         self.nodes: list[list[Any]] = []  # by level: the lines of a leaf, or None
-        self.parents: list[Indices] = []
+        self.parents: list[Indices] = []  # of the next level
         self.factor = 0.0
 
     def _floats(self, rows: Matrix) -> Array:
@@ -67,63 +72,66 @@ class _Tree:
 
     def grow(self) -> Search[bool]:
         edges, d = np.argsort(self.sources, kind="stable"), self.system.dimension
-        level = _Level(np.zeros_like(edges), self.sources[edges], edges, self.maps[edges], self.walls[edges])
-        counts = self.wall_counts[edges][:, None]  # of each step on each path
-        while len(level.edges):
-            size = max(1, _BATCH_ENTRIES // (2 * d * d * max(1, level.walls.shape[1])))
-            nodes: list[Any] = []
-            for first in range(0, len(level.edges), size):
-                part = slice(first, first + size)
-                nodes += self._leaves(level.products[part], level.walls[part], counts[part])
+        n, none = len(edges), np.empty((len(edges), 0), int)
+        roots = _Paths(edges, np.tile(np.eye(d), (n, 1, 1)), np.empty((n, 0, d)), none, none, np.zeros(n, int))
+        paths = self._extended(roots, edges)
+        while len(paths.edges):
+            size, nodes = max(1, _BATCH_ENTRIES // (2 * d * paths.walls[0].size)), list[Any]()
+            for first in range(0, len(paths.edges), size):
+                nodes += self._leaves(paths.only(slice(first, first + size)))
                 yield
             self.nodes.append(nodes)
-            self.parents.append(level.parents)
             inner = np.flatnonzero([node is None for node in nodes])
-            which, edges = np.nonzero(self.targets[level.edges[inner]][:, None] == self.sources)
-            parents = inner[which]
-            lines, entries = sum(map(len, self.nodes)) * 2 * d, len(edges) * level.walls[0].size
+            which, edges = np.nonzero(self.targets[paths.edges[inner]][:, None] == self.sources)
+            self.parents.append(inner[which])
+            lines, entries = sum(map(len, self.nodes)) * 2 * d, len(edges) * paths.walls[0].size
             if lines > _MOST_LINES or entries > _MOST_ENTRIES or len(self.nodes) > _LONGEST:
                 return False
-            products = level.products[parents]
-            walls = np.concatenate([level.walls[parents], self.walls[edges] @ products], axis=1)
-            level = _Level(parents, level.starts[parents], edges, self.maps[edges] @ products, walls)
-            counts = np.c_[counts[parents], self.wall_counts[edges]]
+            paths = self._extended(paths.only(inner[which]), edges)
         return True
 
-    def _leaves(self, products: Array, walls: Array, counts: Indices) -> list[Any]:
+    def _extended(self, paths: _Paths, edges: Indices) -> _Paths:
+        rows = np.arange(self.walls.shape[1])
+        walls = np.concatenate([paths.walls, self.walls[edges] @ paths.products], axis=1)
+        numbers = np.c_[paths.numbers, paths.counts[:, None] + rows]
+        last_used = np.c_[paths.last_used, np.where(rows < self.wall_counts[edges, None], len(self.nodes), -1)]
+        kept = np.argsort(-last_used, axis=1)[:, : _WALLS_KEPT * self.system.dimension**2 + len(rows)]
+        each, counts = np.arange(len(edges))[:, None], paths.counts + self.wall_counts[edges]
+        products = self.maps[edges] @ paths.products
+        return _Paths(edges, products, walls[each, kept], numbers[each, kept], last_used[each, kept], counts)
+
+    def _leaves(self, paths: _Paths) -> list[Any]:
         """For each path, what `_lines` needs if V shrinks along it, and else None."""
-        n, d, _ = products.shape
+        (n, d, _), length = paths.products.shape, len(self.nodes) + 1
+        loss = max(_LEAST_LOSS, _FIRST_LOSS * min(1, _PATIENT_STEPS / length) ** 2)
         cube, objectives = (
             np.vstack([np.eye(d), -np.eye(d)]),
-            np.concatenate([products, -products], axis=1).reshape(-1, d),
+            np.hstack([paths.products, -paths.products]).reshape(-1, d),
         )
-        paths, lengths = np.repeat(np.arange(n), 2 * d), np.linalg.norm(walls, axis=2)
-        units = unit_rows(walls)
-        optima = batched_lp.maximize(cube, objectives, units[paths], None, _SHRUNK / 2, self.portfolio.task.deadline)
-        places = optima.basis - 4 * d
-        duals = np.where(places >= 0, optima.duals.clip(0), 0)
-        places = places.clip(0)
-        on_walls = units[paths[:, None], places] if walls.shape[1] else np.zeros((*places.shape, d))
-        weights = objectives + np.einsum("bk,bkd->bd", duals, on_walls)  # the box's pieces make up the rest exactly
+        owners, units = np.repeat(np.arange(n), 2 * d)[:, None], unit_rows(paths.walls)
+        optima = batched_lp.maximize(
+            cube, objectives, units[owners[:, 0]], None, 1 - 2 * loss, self.portfolio.task.deadline
+        )
+        places = (optima.basis - 4 * d).clip(0)
+        duals = np.where(optima.basis >= 4 * d, optima.duals.clip(0), 0)
+        used = np.nonzero(duals)
+        paths.last_used[owners[used[0], 0], places[used]] = length
+        weights = objectives + np.einsum("bk,bkd->bd", duals, units[owners, places])  # the box makes up the rest
         errors = _FLOAT_ERROR * self.overshoot * (duals.sum(axis=1) + np.abs(objectives).sum(axis=1))
         bounds = (np.abs(weights).sum(axis=1) + errors).reshape(n, -1).max(axis=1)
-        is_leaf = bounds <= _SHRUNK
-        if not is_leaf.any():
-            return [None] * n
-        self.factor = max(self.factor, (bounds[is_leaf].max() + _SPARE) ** (1 / counts.shape[1]))
-        if walls.shape[1]:
-            duals = np.where(duals > 0, duals / lengths[paths[:, None], places], 0)
-            steps, rows = np.divmod(places, self.walls.shape[1])
-            places = (np.cumsum(counts, axis=1) - counts)[paths[:, None], steps] + rows
-        longest = np.maximum(lengths.max(axis=1, initial=0), 1)
-        scales = 2.0 ** np.ceil(np.log2(2 * d * d * self.overshoot * longest / _SPARE))
-        parts = (array.reshape(n, 2 * d, d) for array in (weights, places, duals))
+        is_leaf = bounds <= 1 - loss
+        if is_leaf.any():
+            self.factor = max(self.factor, (bounds[is_leaf].max() + _SPARE * loss) ** (1 / length))
+        lengths = np.linalg.norm(paths.walls, axis=2)
+        scales = 2.0 ** np.ceil(np.log2(2 * d * d * self.overshoot * lengths.max(axis=1, initial=1) / _SPARE / loss))
+        duals = np.where(duals > 0, duals / lengths[owners, places], 0)
+        parts = (array.reshape(n, 2 * d, d) for array in (weights, paths.numbers[owners, places], duals))
         return [each if leaf else None for leaf, *each in zip(is_leaf.tolist(), scales.tolist(), *parts)]
 
     def proof(self) -> Stable:
         d, system = self.system.dimension, self.system
         children = [
-            np.searchsorted(parents, np.arange(len(above) + 1)) for parents, above in zip(self.parents[1:], self.nodes)
+            np.searchsorted(parents, np.arange(len(above) + 1)) for parents, above in zip(self.parents, self.nodes)
         ]
         waiting, nodes = [(0, k) for k in reversed(range(len(self.nodes[0])))], list[Any]()
         while waiting:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,11 +12,10 @@ from exactlyap.engines.portfolio.cycles import Cycle
 from exactlyap.engines.portfolio.refute.eigenrays import eigenray
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
-from exactlyap.exact.linear import Matrix, identity, negated, product, sparse
+from exactlyap.exact.linear import Matrix, negated, sparse
 from exactlyap.exact.rational import Rational, Vector, common_denominator, mpq, numeral, primitive, to_float
 from exactlyap.exact.simplex import Row, Simplex, Unbounded
 from exactlyap.floating.arrays import unit_rows
-from exactlyap.model.system import System
 from exactlyap.proofs.findings import Refutation
 
 NEARLY_ONE = 1 - 1e-7  # a factor above this may be 1 exactly; a multiple eigenvalue is that inexact
@@ -61,7 +60,7 @@ def prove(portfolio: Portfolio, cycle: Cycle) -> bool:
         return portfolio.suggest(Refutation("cycle", {"edges": edges}))
     if len(edges) <= _LONGEST_EXACT and _prove_exactly(portfolio, edges):
         return True
-    total = _walk(system, edges)[0]
+    total = system.walk(edges)[0]
     divisor = common_denominator(value for row in total for value in row)
     whole = tuple(tuple((value * divisor).numerator for value in row) for row in total)
     ray = unit_rows(np.linalg.solve(graph.coordinates[graph.sources[cycle.edges[0]]], cycle.ray))
@@ -69,16 +68,6 @@ def prove(portfolio: Portfolio, cycle: Cycle) -> bool:
     if enclosed is None:
         return False
     return portfolio.suggest(Refutation("cycle", {"edges": edges, "interval": enclosed.interval}, (enclosed.seed,)))
-
-
-def _walk(system: System, edges: Sequence[int]) -> tuple[Matrix, list[Vector]]:
-    """The product of the maps, and the walls of the points that can take them all."""
-    total, walls = identity(system.dimension), list[Vector]()
-    for edge in edges:
-        mode = system.modes[system.graph.edges[edge].mode]
-        walls += product(mode.domain, total)
-        total = product(mode.matrix, total)
-    return total, walls
 
 
 def _short_cycles(portfolio: Portfolio) -> Search[None]:
@@ -98,7 +87,7 @@ def _short_cycles(portfolio: Portfolio) -> Search[None]:
 
 def _prove_exactly(portfolio: Portfolio, edges: list[int]) -> bool:
     """By a rational eigenvalue, and any point of its eigenspace that can take the steps."""
-    total, walls = _walk(portfolio.frame.system, edges)
+    total, walls = portfolio.frame.system.walk(edges)
     values = np.linalg.eigvals([list(map(to_float, row)) for row in total])
     guesses = {mpq(round(v * _EIGENVALUE_DENOMINATOR), _EIGENVALUE_DENOMINATOR) for v in values.real[values.imag == 0]}
     for value in sorted(guesses | {row[k] for k, row in enumerate(total)} | {1}):
