@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 import exactlyap as el
 from exactlyap import Mode, System
+from exactlyap.deadline import Deadline
+from exactlyap.engines.portfolio.decide import ellipsoids, stars, words
+from exactlyap.engines.portfolio.schedule import Method
+from exactlyap.engines.portfolio.state import Portfolio
+from exactlyap.engines.portfolio.turns import quiet_floats, share_time
+from exactlyap.engines.task import Search, Task
+from exactlyap.errors import OutOfTime
+from exactlyap.model.settings import Settings
 
 PUBLISHED = Path(__file__).parent.parent / "instances" / "published"
 OSCILLATOR, ROTATION = PUBLISHED / "paper_oscillator.json", PUBLISHED / "paper_rotation.json"
@@ -36,6 +45,25 @@ RELAY = System(
 SEESAW = System([Mode(map=[[0, 2], [0, 0]]), Mode(map=[[0, 0], [1, 0]])], edges=[(0, 1, 0), (1, 0, 1), (1, 1, 0)])
 # On the half-plane of its domain, it has a ray of the eigenvalue √2.
 STRETCH = System([Mode(map=[[0, 1], [2, 0]], domain=[[1, 0]])])
+# The first map doubles x1, but sends it to the side on which the second shrinks it.
+SWING = System(
+    [Mode(map=[[-2, 0], [0, "1/2"]], domain=[[1, 0]]), Mode(map=[["-1/4", 0], ["1/8", "1/2"]], domain=[[-1, 0]])]
+)
+
+
+def alone(search: Callable[[Portfolio], Search[None]], system: System, seconds: float = 10) -> el.Result | None:
+    """The answer about stability that one method gives."""
+    portfolio = Portfolio(Task(system, Settings(), Deadline(seconds)), deciding=True)
+    with quiet_floats(), suppress(OutOfTime):
+        share_time(portfolio, [Method("", search, True, 1, 1)], lambda: portfolio.is_settled)
+    return portfolio.stable or portfolio.refuted
+
+
+def _by(search: Callable[[Portfolio], Search[None]], system: System) -> el.Result:
+    result = alone(search, system)
+    assert result
+    return result
+
 
 CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "function": lambda: el.solve(OSCILLATOR, 4, engine="tree"),
@@ -57,4 +85,10 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "orbit": lambda: el.solve(PUMPING),
     "cycle": lambda: el.solve(SEESAW),
     "cycle_ray": lambda: el.solve(STRETCH),
+    "cycle_timed": lambda: el.decide(PUBLISHED / "zelentsovsky_8.json"),
+    "turn": lambda: _by(stars.search, el.load(PUBLISHED / "dynacert_quadrants_unstable.json")),
+    "star": lambda: _by(stars.search, el.load(PUBLISHED / "jr_flower.json")),
+    "quadratic": lambda: _by(ellipsoids.search, RELAY),
+    "quadratic_ahead": lambda: _by(ellipsoids.look_ahead, SWING),
+    "words": lambda: _by(words.search, SWING),
 }

@@ -62,7 +62,10 @@ def test_a_changed_claim(name):
     changes += [{"status": "found", "pieces": [["1", "0"]], "decay_rate": "1"}, claim | {"stable": True}]
     if claim["status"] == "none-convex":
         changes = changes[2:]
-    if "decay_rate" in claim and name != "function_jumps":
+    if claim["status"] == "stable":
+        changes += [{"status": "stable"}, claim | {"rate": "1"}, claim | {"decay_rate": "99", "growth_factor": "0.01"}]
+        changes += [claim | {key: value} for key, value in (("decay_rate", "99"), ("growth_factor", "0.01"))]
+    elif "decay_rate" in claim and name != "function_jumps":
         excess = mpq(claim["decay_rate"]) / 50 if name == "function_remainders" else mpq(1, 10**40)
         changes += [claim | {"decay_rate": rate} for rate in (str(mpq(claim["decay_rate"]) + excess), "0", "-1")]
         changes += [claim | {"pieces": claim["pieces"][1:]}, claim | {"lower_bound": len(claim["pieces"]) + 1}]
@@ -80,7 +83,10 @@ def test_a_changed_system(name):
     data = sample(name)
     for mode in data["system"]["modes"]:
         kind = "map" if "map" in mode else "flow"
-        size, axes = 1 if name in FUNCTIONS else {"flow": -1, "map": 0}[kind], list(mode[kind])
+        size, axes = (
+            1 if data["claim"]["status"] in ("found", "stable") else {"flow": -1, "map": 0}[kind],
+            list(mode[kind]),
+        )
         if isinstance(mode[kind], dict):
             mode[kind] = {axis: {axis: size} for axis in axes}
         else:
@@ -96,6 +102,9 @@ def test_a_missing_mode(name):
     data = sample(name)
     if name in FUNCTIONS:  # the proof leaves a mode out
         del data["proof"]["decrease"][-len(data["claim"]["pieces"]) :]
+    elif data["claim"]["status"] == "stable":
+        kind = "flow" if "decay_rate" in data["claim"] else "map"
+        data["system"]["modes"].append({kind: [[1, 0], [0, 1]]})
     else:  # the proof leans on a mode that the system lacks
         del data["system"]["modes"][1:]
     assert rejected(data)

@@ -17,6 +17,7 @@ def main() -> None:
     from tools.benchmark import (
         agreement,
         cores,
+        deciding,
         discrete,
         engines,
         hardness,
@@ -33,6 +34,9 @@ def main() -> None:
         "published": published.every_system,
         "structure": structure.beside_an_lmi,
         "deadlines": discrete.deadline_misses,
+        "decide": deciding.instances,
+        "borderline": deciding.borderline,
+        "quadratic": deciding.beside_an_lmi,
         "minimize": published.minima,
         "stable": random_systems.stable,
         "hard": random_systems.hard,

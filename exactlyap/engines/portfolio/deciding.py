@@ -68,8 +68,8 @@ def _other_methods(portfolio: Portfolio) -> list[Method]:
     # fmt: off
     rows = [
         Method("star",      stars.search,   applies=planar,   share=6, later_share=6),
-        Method("words",     words.search,   applies=guarded,  share=4, later_share=4),
-        Method("quadratic", ahead,          applies=guarded,  share=8, later_share=8, start=0.01),
+        Method("words",     words.search,   applies=guarded,  share=8, later_share=8),
+        Method("quadratic", ahead,          applies=guarded,  share=4, later_share=4, start=0.01),
         Method("signal",    signals.search, applies=switched, share=1, later_share=0, start=0.05),
         Method("quadratic", framed,         applies=is_small, share=1, later_share=1, start=0.3),
     ]
