@@ -22,7 +22,7 @@ from difflib import get_close_matches
 from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
-from math import isqrt, lcm
+from math import factorial, isqrt, lcm
 from operator import mul
 from typing import Any, NamedTuple, TypeAlias
 
@@ -1525,16 +1525,13 @@ def exponential(mode: Mode, time: Number, d: int, bits: int, budget: Budget) -> 
     below = mode.scale * time.denominator
     halvings = (2 * row_norm(above) // below).bit_length()
     within(halvings, MAX_SQUARINGS, budget.place, "squarings for one exponential")
+    terms = next(n for n in range(1, bits + 1) if factorial(n) << n >> bits)
+    budget.spend_products(terms + halvings, d, bits + below.bit_length() + halvings)
     term = total = shifted([[0] * d for _ in range(d)], 1 << bits)
-    n, divisor = 0, 1
-    while not divisor >> bits:
-        n += 1
-        divisor *= 2 * n
-        budget.spend_products(1, d, bits + below.bit_length() + halvings)
+    for n in range(1, terms + 1):
         term = [[value // (n * below << halvings) for value in row] for row in times(term, above)]
         total = [[a + b for a, b in zip(*rows)] for rows in zip(total, term)]
-    result = Enclosure(total, 2 * d * n + 1, -bits)
-    budget.spend_products(halvings, d, bits)
+    result = Enclosure(total, 2 * d * terms + 1, -bits)
     for _ in range(halvings):
         result = result.after(result, bits)
     return result

@@ -35,7 +35,7 @@ def contradicts(system: el.System, result: el.Result) -> bool:
         images = points @ matrices.transpose(0, 2, 1) / factor
         active = np.array([(points @ rows.T >= 0).all(axis=1) for rows in walls])
         sizes = np.linalg.norm(images, axis=2) * generator.uniform(1, 1.01, active.shape)
-        points = images[np.where(active, sizes, -1).argmax(axis=0), np.arange(_POINTS)] * active.any(axis=0)[:, None]
-        if np.abs(points).max() > _SLACK * result.overshoot:
+        points = images[np.where(active, sizes, -1).argmax(axis=0), np.arange(_POINTS)] * active.max(axis=0)[:, None]
+        if np.abs(points).max() > _SLACK * float(result.overshoot):
             return True
     return False

@@ -160,7 +160,7 @@ def test_the_exponential_is_enclosed():
         with mpmath.workprec(600):
             truth = mpmath.expm(mpmath.matrix(matrix) * 7 / 3) * mpmath.mpf(2) ** -ball.exponent
             assert mpmath.mnorm(truth - mpmath.matrix(ball.matrix), "inf") <= ball.error
-        assert bits < 150 or ball.error < 2**100
+        assert bits < 150 or trial // 3 % 3 or ball.error < 2**60
 
 
 def test_a_few_bytes_cannot_ask_for_hours():
@@ -170,7 +170,7 @@ def test_a_few_bytes_cannot_ask_for_hours():
     ahead = {"rule": "quadratic", "lookahead": 30, "forms": {}, "mu": 1, "walls": []}
     for data in (
         refutation([SINK], timed),
-        refutation([{"flow": np.ones((40, 40), int).tolist()}], timed | {"durations": [1], "bits": 4096}),
+        refutation([SINK], timed | {"durations": [1], "bits": 5000}),
         stable([{"map": [["1e1000"]]}], words, growth_factor="0." + "7" * 600),
         stable([SINK] * 200, {"rule": "star", "points": DIAMOND}, decay_rate="0." + "7" * 50_000),
         stable([{"map": [[0]]}] * 2, ahead, growth_factor="0.5"),

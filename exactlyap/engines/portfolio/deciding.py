@@ -20,9 +20,10 @@ from exactlyap.model.result import INTERRUPTED, Result, Status
 
 # Once stability is settled, a better kind of proof gets a little time: so much, and a share of the time so far.
 _FUNCTION_SECONDS, _SIGNAL_SECONDS, _SHORTENING_SECONDS, _GRACE_SHARE = 0.25, 1.0, 0.15, 0.5
-_LARGEST_FOR_GRACE = 12  # variables; beyond them a polyhedral function seldom comes as fast, and is slow to check
+_LARGEST_CHEAP = 12  # variables; beyond them an LMI takes a while, and a polyhedral function seldom comes as fast
 _FUNCTION_SHARE = mpq(1, 2)  # of the proved rate, which a polyhedral function must have to be preferred
 _PROVE_INSTABILITY = ("unstable_flow", "escape", "cycle", "flows")  # also where there is no convex function
+_IN_FRAME = partial(ellipsoids.search, in_frame=True)
 
 
 def run_decide(task: Task) -> Result:
@@ -45,7 +46,8 @@ def _search(portfolio: Portfolio, others: Callable[[Portfolio], list[Method]] | 
     """The methods that use structure and the quadratic function go first, as each soon knows whether it applies."""
     first = list(FIRST_METHODS.items()) if portfolio.task.system.is_plain else []
     if others:
-        first.insert(1, ("quadratic", ellipsoids.search))
+        is_cheap = portfolio.task.system.dimension <= _LARGEST_CHEAP
+        first[1:1] = [("quadratic", ellipsoids.search)] + [("quadratic", _IN_FRAME)] * is_cheap
     for name, search in first:
         share_time(portfolio, [Method(name, search, True, 1, 1)], lambda: portfolio.is_settled)
     if portfolio.is_settled:
@@ -63,15 +65,16 @@ def _other_methods(portfolio: Portfolio) -> list[Method]:
     system, is_small = portfolio.task.system, portfolio.is_small
     planar = portfolio.is_dense and system.dimension == 2 and bool(portfolio.floats.modes)
     guarded = is_small and system.time == "discrete" and not all(cone.is_whole_space for cone in system.cones)
+    larger = is_small and system.dimension > _LARGEST_CHEAP
     switched = _may_have_signal(portfolio)
-    framed, ahead = partial(ellipsoids.search, in_frame=True), ellipsoids.look_ahead
+    ahead = ellipsoids.look_ahead
     # fmt: off
     rows = [
         Method("star",      stars.search,   applies=planar,   share=6, later_share=6),
         Method("words",     words.search,   applies=guarded,  share=8, later_share=8),
         Method("quadratic", ahead,          applies=guarded,  share=4, later_share=4, start=0.01),
         Method("signal",    signals.search, applies=switched, share=1, later_share=0, start=0.05),
-        Method("quadratic", framed,         applies=is_small, share=1, later_share=1, start=0.3),
+        Method("quadratic", _IN_FRAME,      applies=larger,   share=1, later_share=1, start=0.3),
     ]
     # fmt: on
     return [row for row in rows if row.applies]
@@ -91,7 +94,7 @@ def _grace(portfolio: Portfolio, seconds: float) -> Task:
 def _with_function(first: Portfolio) -> Portfolio | None:
     """A portfolio with a polyhedral function of a like rate, if one comes about as fast."""
     assert first.stable
-    if first.refuted or first.task.system.dimension > _LARGEST_FOR_GRACE:
+    if first.refuted or first.task.system.dimension > _LARGEST_CHEAP:
         return None
     if first.stable.decay_rate:
         aim = short_number(first.stable.decay_rate * _FUNCTION_SHARE)
