@@ -16,6 +16,7 @@ from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.linear import Matrix
 from exactlyap.files import PathLike
 from exactlyap.formats.pieces import function_in, load_function
+from exactlyap.formats.signals import with_signal
 from exactlyap.formats.systems import load, system_from
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
@@ -83,7 +84,7 @@ def decide(
     from exactlyap.engines.portfolio.deciding import run_decide
 
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
-    return replace(_answer(_task(as_system(system), settings, progress), run_decide), engine="decide")
+    return with_signal(replace(_answer(_task(as_system(system), settings, progress), run_decide), engine="decide"))
 
 
 def minimize(
@@ -168,7 +169,7 @@ def check(certificate: Certificate | dict[str, Any] | PathLike, system: SystemLi
         raise InputError(f"{_place(certificate)}: {error}") from None
     except checker.Rejected as error:
         return Result(Status.INVALID, reason=str(error), engine="checker", seconds=clock.elapsed)
-    result = proved_result(proved, data)
+    result = with_signal(proved_result(proved, data))
     return replace(result, status=Status.VALID, claim=result.status, engine="checker", seconds=clock.elapsed)
 
 

@@ -14,6 +14,7 @@ from exactlyap.errors import InputError, located
 from exactlyap.files import require_writable
 from exactlyap.formats.latex import latex_document
 from exactlyap.formats.refutations import refutation_lines
+from exactlyap.formats.shapes import shape_lines
 from exactlyap.formats.systems import load
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
@@ -124,9 +125,8 @@ def show(options: Namespace) -> int:
     if system is None:
         return report(result, options)
     if not options.latex:
-        return show_answer(
-            options, result.to_dict(), describe(result, most=None, content=refutation_lines(system, result))
-        )
+        content = shape_lines(system, result) + refutation_lines(system, result)
+        return show_answer(options, result.to_dict(), describe(result, most=None, content=content))
     document = latex_document(system, result)
     return show_answer(options, result.to_dict() | {"latex": document}, document)
 

@@ -9,15 +9,18 @@ import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from exactlyap.errors import UNAVAILABLE, is_unavailable
+from exactlyap.errors import UNAVAILABLE, is_unavailable, quoted
+from exactlyap.formats.signals import growth_phrase
 from exactlyap.model.result import INTERRUPTED, Result, Status
 
 if TYPE_CHECKING:
     from exactlyap.comparison import Comparison
 
 _MOST_PIECES_PRINTED = 24
+_MOST_PARTS_PRINTED = 12  # of a signal's steps, weights or coordinates
 
 
 def show_answer(options: Namespace, data: dict[str, Any], text: str) -> int:
@@ -45,6 +48,8 @@ def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED, content: S
     if result.cause:
         lines.append(f"The cause: {result.cause}.")
     lines += content
+    if result.signal and not (content and result.rule in ("cycle", "turn")):  # there the proof is the signal
+        lines += _signal_lines(result.signal)
     if result.function and result.status is not Status.INVALID:
         lines.append(result.function.to_text(most))
     if bound := result.bound():
@@ -59,6 +64,36 @@ def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED, content: S
     elif result.status not in (Status.UNKNOWN, Status.INVALID):
         lines.append(f"Not certified: no proof has passed the checker ({who}, {result.seconds:.2f} s).")
     return "\n".join(lines)
+
+
+def _signal_lines(signal: dict[str, Any]) -> list[str]:
+    start = f"Start at about x = ({', '.join(_first(signal['start'], '...'))})"
+    rest = "... (--json has the rest)"
+    if "weights" in signal:
+        shares = [f"modes[{part['mode']}] with a weight of about {part['weight']}" for part in signal["weights"]]
+        pace = "neither grows nor decays exponentially"
+        if signal["growth_rate"] != "0":
+            pace = f"grows about as exp({signal['growth_rate']} t)"
+        end = f"Then x {'keeps to its ray, and ' * (signal['kind'] == 'ray')}{pace}."
+        if len(shares) == 1:
+            return [f"{start}{_where(signal)}, and stay in modes[{signal['weights'][0]['mode']}].", end]
+        return [f"{start}{_where(signal)}, and mix:", *(f"    {line}" for line in _first(shares, rest)), end]
+    is_turn, steps = signal["kind"] == "turn", []
+    for step, run in groupby(signal["steps"]):
+        count = len(list(run))
+        time = f" for a time of {'about ' * is_turn}{step['duration']}" if "duration" in step else ""
+        steps.append(f"modes[{step['mode']}]{time}{f' {count:,} times' * (count > 1)}{_where(step)}")
+    period = "turn round the origin" if is_turn else "period"
+    end = f"The growth in one {period} is a factor of {growth_phrase(signal['growth'])}."
+    return [f"{start}, and repeat:", *(f"    {line}" for line in _first(steps, rest)), end]
+
+
+def _first(parts: list[str], rest: str) -> list[str]:
+    return parts[:_MOST_PARTS_PRINTED] + [rest] * (len(parts) > _MOST_PARTS_PRINTED)
+
+
+def _where(part: dict[str, Any]) -> str:
+    return f" in the location {quoted(part['location'])}" if "location" in part else ""
 
 
 def comparison_table(comparison: Comparison) -> str:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from exactlyap import checker
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import rounded_text
+from exactlyap.formats import shapes
 from exactlyap.formats.refutations import refutation_lines
+from exactlyap.model.function import Function
 from exactlyap.model.notation import (
     latex_function_name,
     latex_lines,
@@ -18,6 +21,7 @@ from exactlyap.model.system import Positivity, System
 
 _LARGEST_SHOWN = 8, 24  # the dimension, and the number of modes or of domain rows
 _MOST_EDGES = 100
+_MOST_FORMS, _MOST_CORNERS = 24, 600
 _LINES_IN_A_BLOCK = 30
 _MOST_LINES, _LONGEST_LINE = 200, 400  # of a refutation
 
@@ -31,12 +35,11 @@ def latex_document(system: System, result: Result) -> str:
     lines.append(latex_text(sentence[0].upper() + sentence[1:]))
     if result.cause:
         lines.append(latex_text(f"The cause: {result.cause}."))
-    if system.positivity is Positivity.DOMAINS:
+    if system.positivity is Positivity.DOMAINS and result.rule not in checker.RULES_FOR_STABILITY:
         lines.append("Positivity is required on the domains only.")
     if result.function:
-        for location, pieces in zip(result.function.locations, result.function.groups):
-            lines += _function(latex_function_name(location), latex_lines(pieces, system.variables))
-    lines += _bound(system, result)
+        lines += _functions(result.function)
+    lines += _shape(system, result) + _bound(system, result)
     content = refutation_lines(system, result)
     lines += [rf"\par\noindent {latex_text(line.strip()[:_LONGEST_LINE])}" for line in content[:_MOST_LINES]]
     if len(content) > _MOST_LINES or any(len(line) > _LONGEST_LINE for line in content):
@@ -68,6 +71,27 @@ def _edges(system: System) -> list[str]:
     return ["The edges between the locations are", r"\begin{center}", f"{listed}.", r"\end{center}"]
 
 
+def _shape(system: System, result: Result) -> list[str]:
+    """The V of a proof of stability that has no polyhedral Lyapunov function."""
+    if result.rule not in checker.RULES_FOR_STABILITY:
+        return []
+    lines = [latex_text(shapes.shape_sentence(system, result)).replace("V(x) = x'Px", r"$V(x) = x^\top P x$")]
+    if result.rule == "words":
+        return lines + _functions(shapes.box(system, result))
+    if result.rule == "star":
+        corners = shapes.corners(result)
+        is_whole = len(corners) <= _MOST_CORNERS
+        listed = ",\n".join(f"$({x}, {y})$" for x, y in corners[:_MOST_CORNERS])
+        lines += [r"\begin{flushleft}", f"{listed}.", r"\end{flushleft}"]
+    else:
+        forms = shapes.forms(system, result)
+        shown = forms[:_MOST_FORMS] if system.dimension <= _LARGEST_SHOWN[0] else []
+        is_whole = len(shown) == len(forms)
+        for location, form in zip(system.locations, shown):
+            lines.append(rf"\[ P{location and f'_{{{latex_location(location)}}}'} = {_matrix(form)} \]")
+    return lines if is_whole else [*lines, "The certificate has all the numbers."]
+
+
 def _bound(system: System, result: Result) -> list[str]:
     if result.overshoot is None:
         return []
@@ -82,6 +106,13 @@ def _bound(system: System, result: Result) -> list[str]:
         f"{subject} trajectory{result.proviso and ',' + result.proviso + ','} obeys",
         rf"\[ \|{now}\|_\infty \le {' '.join(factors)} \, \|{start}\|_\infty . \]",
     ]
+
+
+def _functions(function: Function) -> list[str]:
+    lines = []
+    for location, pieces in zip(function.locations, function.groups):
+        lines += _function(latex_function_name(location), latex_lines(pieces, function.variables))
+    return lines
 
 
 def _function(name: str, rows: list[str]) -> list[str]:

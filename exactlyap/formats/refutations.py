@@ -8,8 +8,8 @@ from typing import Any
 
 from exactlyap import checker
 from exactlyap.errors import quoted
-from exactlyap.exact.rational import Rational, mpq, numeral, rounded_text
-from exactlyap.formats.cycles import Cycle, exact, growth_text, read_cycle
+from exactlyap.exact.rational import mpq, numeral
+from exactlyap.formats.signals import Signal, about, exact, growth_phrase, growth_text, read_signal
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
 
@@ -18,7 +18,7 @@ _Proof = dict[str, Any]
 
 def refutation_lines(system: System, result: Result) -> list[str]:
     """Of the certificate's proof, or of its lower bound if it proves a function."""
-    if not result.certificate:
+    if not result.certificate or (result.stability == "stable" and not result.function):
         return []
     proof = result.certificate.data["proof"]
     if result.function:
@@ -27,8 +27,11 @@ def refutation_lines(system: System, result: Result) -> list[str]:
         return []
     rule = checker.word(proof, "rule")
     refuted = system.shifted(result.rate) if result.rate else system
-    if rule == "cycle":  # its edges are numbered as in the certificate, not as in the system
-        first, *rest = _cycle(refuted, read_cycle(refuted, result.certificate))
+    if rule in ("cycle", "turn"):
+        signal = read_signal(result)
+        first, *rest = _repeated(refuted, signal) if signal else ["a closed path can repeat for ever."]
+        if rule == "turn":
+            rest += _sectors(refuted, _lowered(proof))
     else:
         first, *rest = _DESCRIPTIONS[rule](refuted, _lowered(proof))
     if rule in checker.RULES_FOR_FLOWS and not system.is_plain:
@@ -42,10 +45,6 @@ def refutation_lines(system: System, result: Result) -> list[str]:
 
 def _lowered(table: _Proof) -> _Proof:
     return {key.lower(): value for key, value in table.items()}
-
-
-def _about(number: Rational) -> str:
-    return "-" * (number < 0) + rounded_text(abs(number), digits=6) if number else "0"
 
 
 def _where(system: System, location: int) -> str:
@@ -142,13 +141,13 @@ def _escape(system: System, proof: _Proof) -> list[str]:
     largest = max(map(abs, ray))
     return [
         "with A[q] the flow of modes[q], some x in their domains has M x = x, where approximately",
-        f"    x = ({', '.join(_about(value / largest) for value in ray)})",
-        f"    M = {_combination(proof['weights'], _about)}",
+        f"    x = ({', '.join(about(value / largest) for value in ray)})",
+        f"    M = {_combination(proof['weights'], about)}",
     ]
 
 
 def _orbit(system: System, proof: _Proof) -> list[str]:
-    factor = _about(exact(proof["interval"][0]))
+    factor = about(exact(proof["interval"][0]))
     return [
         "with A[q] the flow of modes[q], each of these steps against the flow would raise V.",
         *(
@@ -159,29 +158,38 @@ def _orbit(system: System, proof: _Proof) -> list[str]:
     ]
 
 
-def _cycle(system: System, cycle: Cycle) -> list[str]:
-    count = len(cycle.edges)
+def _repeated(system: System, signal: Signal) -> list[str]:
+    count, period = len(signal.steps), "turn" if signal.kind == "turn" else "period"
     lines = [f"{'this step' if count == 1 else f'these {count:,} steps'} can repeat for ever."]
     first = 1
-    for (source, target, q), run in groupby(cycle.edges):
+    for ((source, target, q), duration), run in groupby(signal.steps):
         length, name = len(list(run)), system.modes[q].name
         line = f"step {first}" if length == 1 else f"steps {first} to {first + length - 1}"
         line += f": modes[{q}]" + (f" ({quoted(name)})" if name else "") + f" {length:,} times" * (length > 1)
-        if len(system.locations) > 1:
+        if duration:
+            line += f" for a time of {'about ' * (period == 'turn')}{signal.duration_text(duration)}"
+            line += _where(system, source)
+        elif len(system.locations) > 1:
             line += f", from {quoted(system.locations[source])} to {quoted(system.locations[target])}"
         lines.append(f"    {line}")
         first += length
-    growth = f"about {growth_text(cycle.growth)}"
-    if count > 1:
-        growth += f", which is about {growth_text(cycle.growth_per_step)} per step"
-    if not cycle.is_ray:
+    growth = growth_phrase(growth_text(signal.gain))
+    if count > 1 and not any(step.duration for step in signal.steps):
+        growth += f", which is {growth_phrase(growth_text(signal.gain / mpq(count)))} per step"
+    if not signal.is_ray:
         return [*lines, f"The growth in one period, the spectral radius of its product, is {growth}."]
-    # A hair outwards, or an entry of 0.5 that bisection left just short would read 0.499999.
-    ray = ", ".join(_about(value * (1 + mpq(1, 10**20))) for value in cycle.start)
+    ray = ", ".join(map(about, signal.start))
     return [
         *lines,
-        f"Start{_where(system, cycle.edges[0].source)} on the ray of approximately x = ({ray}).",
-        f"Each period ends on that ray, and multiplies x by {growth}.",
+        f"Start{_where(system, signal.location)} on the ray of approximately x = ({ray}).",
+        f"Each {period} ends on that ray, and multiplies x by {growth}.",
+    ]
+
+
+def _sectors(system: System, proof: _Proof) -> list[str]:
+    return [
+        f"V is 1 on the polygon with these {len(proof['points']):,} corners, and does not fall on the way round:",
+        *(f"{corner}, then modes[{q}]" for corner, q in zip(_points(system, proof), proof["modes"])),
     ]
 
 

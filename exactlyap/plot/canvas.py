@@ -17,6 +17,7 @@ TINTS = ("#4c78a8", "#54a24b", "#e45756", "#72b7b2", "#b279a2", "#9d755d")
 MODE_COLORS = ("#0b7fab", "#2e8b3d", "#e06c00", "#c2479b", "#5b4a3a", "#17a398")  # unlike PATH and ALARM
 # For all that a user wrote: a `$` starts no formula. Ticks cannot share this, as matplotlib writes them as formulas.
 PLAIN = {"parse_math": False, "usetex": False}
+NUMBER_INCHES = 1.2  # for a number in a title
 _POINTS_PER_INCH = 72
 _MOST_LETTERS = 120  # more than fit any line; it bounds the work of measuring
 

@@ -11,22 +11,29 @@ import numpy as np
 
 from exactlyap.errors import InputError, require_extra
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Rational, Vector, numeral, to_float
+from exactlyap.exact.rational import Vector, numeral
 from exactlyap.files import PathLike, replacing
-from exactlyap.floating.arrays import Array, unit_vector
-from exactlyap.formats.cycles import growth_text, read_cycle
+from exactlyap.floating.arrays import Array
+from exactlyap.formats import shapes
+from exactlyap.formats.signals import read_signal
 from exactlyap.model.matrices import exact_matrix
-from exactlyap.model.result import Certificate, Result, Status
+from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
 from exactlyap.plot import canvas, timelines, views
+from exactlyap.plot.growing import growing_run
+from exactlyap.plot.levels import Ellipsoid, Star
 from exactlyap.plot.scene import Scene
-from exactlyap.plot.trajectories import Move, Trajectory, failure_ends, follow
+from exactlyap.plot.trajectories import Trajectory, failure_ends
 
 _WIDTH, _HEIGHTS = 6.0, {"plane": 6.8, "polytope": 6.2, "decay": 4.6}  # inches
 _SIGNAL_SIZE = 7.6, 6.4
 _PANEL_INCHES, _TEXT_INCHES = 3.2, 1.2  # for one of several locations; for the title and the legend
 _MOST_PANELS = 6
-_CYCLE_STEPS, _CYCLE_GROWTH = 36, 30  # a cycle repeats until it reaches about one of these, and at least twice
+_STABLE_CAPTIONS = {
+    "quadratic": "quadratic Lyapunov function",
+    "star": "Lyapunov function whose level set need not be convex",
+    "words": "stable: V falls over several steps, though not always in each",
+}
 _LEGEND_STYLE = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
 _MOST_FRAMES = 80
 _MOST_WITNESSES = 500
@@ -35,22 +42,20 @@ _FILM_COLORS = 128
 _TITLE_SIZE = 10
 _TITLE_SHARE = 0.94  # of the figure's width
 _LETTERS_PER_INCH = 12  # of a caption
-_NUMBER_INCHES = 1.2
 _Frame = tuple[str, Matrix | None, Sequence[Vector]]
 
 
 def picture(system: System, result: Result, view: str, path: PathLike | None) -> Any:
-    d, function = system.dimension, result.function
-    natural = "plane" if d == 2 else "polytope" if d == 3 and function else "decay"
+    name, run, remarks = system.name, None, list[str]()
+    if signal := read_signal(result):
+        system, run, remark = growing_run(system, signal, result.rate)
+        remarks.append(remark)
+    scene, d = _scene(system, result), system.dimension
+    natural = "plane" if d == 2 else "polytope" if d == 3 and scene.has_function else "decay"
     if view not in ("auto", natural, "decay"):
         raise InputError(f"view: {view!r} needs {'2 variables' if view == 'plane' else '3 variables and a function'}")
     if view == "auto":
-        view = "decay" if result.rule == "cycle" else natural
-    name, run, remarks = system.name, None, list[str]()
-    if result.rule == "cycle" and result.certificate:
-        system, run, remark = _cycle(system, result.certificate, result.rate)
-        remarks.append(remark)
-    scene = Scene(system, function.stacked_for(system) if function else None)
+        view = "decay" if result.rule in ("cycle", "turn") else natural
     shown = [] if view == "decay" else _shown_locations(system, result, run)
     if 0 < len(shown) < len(system.locations):
         remarks.append(f"{len(shown)} of the {len(system.locations):,} locations are shown")
@@ -65,28 +70,21 @@ def picture(system: System, result: Result, view: str, path: PathLike | None) ->
             timelines.draw_signal(figure, system, run)
         else:
             timelines.draw_decay(figure.add_subplot(), scene, result)
-        _set_title(figure, name, _caption(result), *remarks)
+        _set_title(figure, name, _caption(result, len(system.locations)), *remarks)
         _add_legend(figure)
         if path is not None:
             canvas.save(figure, path)
     return figure
 
 
-def _cycle(system: System, certificate: Certificate, rate: Rational | None) -> tuple[System, Trajectory, str]:
-    """The system that the proof is about, a few periods of its trajectory, and a line for the title."""
-    remark = ""
-    if rate and system.time == "discrete":
-        system = system.shifted(rate)
-        remark = f"with each map divided by {canvas.label(numeral(rate), _NUMBER_INCHES)}, "
-    cycle = read_cycle(system, certificate)
-    steps, growth = len(cycle.edges), to_float(cycle.growth)
-    periods = _CYCLE_STEPS / steps
-    if growth > 1:
-        periods = min(periods, math.log(_CYCLE_GROWTH, growth))
-    signal = [Move(edge) for edge in cycle.edges]
-    run = follow(system, signal, unit_vector(cycle.start), max(2, round(periods)), growth if cycle.is_ray else None)
-    each = canvas.label(growth_text(cycle.growth_per_step), _NUMBER_INCHES)
-    return system, run, f"{remark}a cycle of {_counted(steps, 'step')} has a factor of about {each} per step"
+def _scene(system: System, result: Result) -> Scene:
+    if result.rule == "quadratic":
+        return Scene(system, levels=Ellipsoid.each(shapes.forms(system, result)))
+    if result.rule == "star":
+        return Scene(system, levels=(Star(shapes.corners(result)),))
+    if result.rule == "words":
+        return Scene(system, shapes.box(system, result).stacked_for(system), falls_at_each_step=False)
+    return Scene(system, result.function.stacked_for(system) if result.function else None)
 
 
 def _shown_locations(system: System, result: Result, run: Trajectory | None) -> list[int]:
@@ -146,26 +144,31 @@ def _add_legend(figure: Any) -> None:
         legend.remove()
 
 
-def _caption(result: Result) -> str:
+def _caption(result: Result, locations: int = 1) -> str:
+    if result.rule in _STABLE_CAPTIONS:
+        return _STABLE_CAPTIONS[result.rule]
     if failure := result.counterexample:
-        where = failure.location and f" in the location {canvas.label(failure.location, _NUMBER_INCHES)}"
+        where = failure.location and f" in the location {canvas.label(failure.location, canvas.NUMBER_INCHES)}"
         return f"not a Lyapunov function: {failure.condition} fails{where}"
     if result.function and len(result.function.locations) > 1:
         return f"Lyapunov function with at most {_counted(result.function.size, 'piece')} in each location"
     if result.function:
         return f"Lyapunov function with {_counted(result.function.size, 'piece')}"
     status = result.claim or result.status
+    if result.stability == "unstable":
+        return "unstable: a trajectory does not tend to 0"
     beaten = "growth factor below" if result.time == "discrete" else "decay rate above"
-    speed = f" of a {beaten} {canvas.label(numeral(result.rate), _NUMBER_INCHES)}" if result.rate else ""
+    speed = f" of a {beaten} {canvas.label(numeral(result.rate), canvas.NUMBER_INCHES)}" if result.rate else ""
     if status is Status.NONE_CONVEX:
         return f"no polyhedral Lyapunov function{speed}, with any number of pieces"
     if status not in (Status.NONE, Status.NONE_ROBUST):
         return "no answer"
     kind = "polyhedral"
     if status is Status.NONE_ROBUST:
-        margin = "" if result.epsilon is None else f"{canvas.label(numeral(result.epsilon), _NUMBER_INCHES)}-"
+        margin = "" if result.epsilon is None else f"{canvas.label(numeral(result.epsilon), canvas.NUMBER_INCHES)}-"
         kind = f"{margin}robust polyhedral"
-    return f"no {kind} Lyapunov function{speed} with at most {_counted(result.max_pieces or 0, 'piece')}"
+    size = _counted(result.max_pieces or 0, "piece") + " at each location" * (locations > 1)
+    return f"no {kind} Lyapunov function{speed} with at most {size}"
 
 
 def _counted(count: int, noun: str) -> str:
@@ -181,7 +184,7 @@ def _witnesses(result: Result) -> dict[int, list[Vector]]:
     proof = {} if result.function else parts.get("proof", {})
     try:
         points = parts["remarks"]["witnesses"] if result.function else proof["points"]
-        rows = () if result.rule in ("escape", "orbit", "cycle") else exact_matrix(points, "", 2)
+        rows = () if result.rule in ("escape", "orbit", "cycle", "turn", "star") else exact_matrix(points, "", 2)
     except (KeyError, TypeError, InputError):
         return {}
     locations = proof.get("locations") or [proof.get("location", 0)] * len(rows)

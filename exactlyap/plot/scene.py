@@ -17,6 +17,7 @@ from exactlyap.floating.arrays import Array, Mask, float_matrix, padded, unit_ro
 from exactlyap.model.graph import Edge
 from exactlyap.model.mode import Mode
 from exactlyap.model.system import Positivity, System
+from exactlyap.plot.levels import Ellipsoid, Star
 
 ROUNDING = 1e-12  # a smaller V, at a point of ordinary size, counts as 0
 _ON_WALL = 1e-9  # a point this far outside a domain still counts as in it
@@ -55,10 +56,15 @@ def float_mode(mode: Mode) -> Array:
 
 @dataclass(frozen=True)
 class Scene:
-    """One location. `exact_pieces` are the stacked ones of all. Arrays have an item for each edge that leaves it."""
+    """One location. Arrays have an item for each edge that leaves it.
+
+    V is given for all locations: by stacked `exact_pieces`, or else by `levels`.
+    """
 
     system: System
     exact_pieces: Matrix | None = None
+    levels: tuple[Ellipsoid | Star, ...] = ()
+    falls_at_each_step: bool = True
     location: int = 0
     _scenes: dict[int, Scene] = field(default_factory=dict, repr=False, compare=False)  # shared by all locations
 
@@ -103,19 +109,31 @@ class Scene:
         assert self.exact_pieces is not None
         return np.split(float_matrix(self.exact_pieces), len(self.system.locations))
 
+    @property
+    def level(self) -> Ellipsoid | Star | None:
+        return self.levels[self.location] if self.levels else None
+
+    @property
+    def has_function(self) -> bool:
+        return self.exact_pieces is not None or bool(self.levels)
+
     def active(self, points: Array) -> Mask:
         """For each edge and point, whether the domain holds it."""
         return np.min(self.walls @ unit_rows(points / self.units).T, axis=1, initial=0) >= -_ON_WALL
 
     def size(self, points: Array) -> Array:
         """V, or the norm if there is no function."""
+        if self.level:
+            return self.level.size(points)
         if self.pieces is None:
             return np.linalg.norm(points, axis=-1)
         return np.array([(self.pieces @ point).max() for point in points])
 
     @cached_property
     def units(self) -> Array:
-        """A natural length along each axis: from the pieces, or else one that balances the modes."""
+        """A natural length along each axis: from V, or else one that balances the modes."""
+        if self.level:
+            return self.level.units
         if self.pieces is not None:
             largest = np.abs(self.pieces).max(axis=0)
             return 1 / np.where(largest > 1 / _LARGEST, largest, 1)
@@ -125,7 +143,7 @@ class Scene:
     @cached_property
     def reach(self) -> Array:
         """How far out to look along each axis."""
-        reach = _BARE_REACH * self.units if self.pieces is None else self._level_set_reach()
+        reach = self._level_set_reach() if self.has_function else _BARE_REACH * self.units
         if self.images:  # those of a rejected function stick out
             extent = np.abs(np.vstack([image for _, image in self.images])).max(axis=0, initial=0)
             reach = np.clip(_IMAGE_MARGIN * extent, reach, _WIDEST * reach)
@@ -134,6 +152,8 @@ class Scene:
         return reach
 
     def _level_set_reach(self) -> Array:
+        if self.level:
+            return _MARGIN * self.level.extent
         points = self.polytope(_FAR * self.units).vertices
         if self.system.positivity is Positivity.DOMAINS:
             points = np.vstack([points[self.active(points).any(axis=0)], self.starts(_SAMPLES, self.units)])
@@ -157,7 +177,9 @@ class Scene:
         return Polytope(vertices, faces, cuts)
 
     def polygon(self, box: Array) -> Array:
-        """The corners of `polytope` in the plane, in order round it."""
+        """The corners of V ≤ 1 in the plane, in order round it."""
+        if self.level:
+            return self.level.outline()
         vertices = self.polytope(box).vertices
         return vertices[np.argsort(np.arctan2(*(vertices / box).T))]
 
@@ -165,7 +187,7 @@ class Scene:
     def images(self) -> list[tuple[int, Array]]:
         """In the plane, each map that leads here: its mode, and the image of its source's V ≤ 1 within its domain."""
         system = self.system
-        if self.pieces is None or system.dimension != 2:
+        if not (self.has_function and self.falls_at_each_step) or system.dimension != 2:
             return []
         edges = [edge for edge in system.graph.edges if edge.target == self.location and system.modes[edge.mode].is_map]
         return [(edge.mode, self.at(edge.source)._image(edge)) for edge in edges[:_MOST_IMAGES]]

@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from exactlyap.exact.linear import identity, negated
 from exactlyap.exact.rational import to_float
 from exactlyap.floating.arrays import Array, Indices, unit_vector
 from exactlyap.model.result import Counterexample, Result
 from exactlyap.model.system import System
 from exactlyap.plot.canvas import ALARM, EDGE, FIELD, MODE_COLORS, PATH, PLAIN, label, mode_label, note
+from exactlyap.plot.levels import Ellipsoid
 from exactlyap.plot.scene import ROUNDING, Scene
 from exactlyap.plot.trajectories import Trajectory, failure_ends, simulate
 
 _CLOCKS = {"continuous": "t", "discrete": "step k", "hybrid": "t + k, the time plus the number of jumps"}
 _STARTS = 8
+_LARGEST_OVERSHOOT = 1e200  # that an axis can hold
 _MOST_DOTS = 100  # on one line; more would run together
 _MOST_VARIABLES = 6
 _MOST_NAMED_ROWS = 8
@@ -25,7 +28,13 @@ _LINEAR_RANGE = 100  # a norm that varies by a larger factor gets a logarithmic 
 
 
 def draw_decay(axes: Any, scene: Scene, result: Result) -> None:
-    system, failure = scene.system, result.counterexample
+    system, failure, overshoot = scene.system, result.counterexample, 1.0
+    name = _size_name(scene, failure)
+    if not scene.falls_at_each_step:  # the bound is then about the maximum norm
+        cube = identity(system.dimension)
+        scene = Scene(system, (*cube, *map(negated, cube)) * len(system.locations))
+        overshoot = min(to_float(result.overshoot or 1), _LARGEST_OVERSHOOT)
+        axes.set(yscale="log")
     homes = [scene.at(location) for location in range(min(_STARTS, len(system.locations)))]
     runs = [simulate(home, start) for home in homes for start in home.starts(_STARTS // len(homes), home.units)]
     _draw_sizes(axes, scene, runs, PATH, "trajectories")
@@ -42,14 +51,14 @@ def draw_decay(axes: Any, scene: Scene, result: Result) -> None:
         note(axes, "no simulated trajectory stays in the domains")
         end = 1
         axes.update_datalim([(end, 1)])
-    _draw_bound(axes, result, np.arange(end + 1) if system.time == "discrete" else np.linspace(0, end, 200))
-    axes.update_datalim([(0, 0)])
+    _draw_bound(axes, result, np.arange(end + 1) if system.time == "discrete" else np.linspace(0, end, 200), overshoot)
+    axes.update_datalim([(0, 0 if axes.get_yscale() == "linear" else 1)])
     axes.autoscale_view()
-    axes.set(ylabel=_size_name(scene, failure))
+    axes.set(ylabel=name)
     _set_clock(axes, system.time)
 
 
-def _draw_bound(axes: Any, result: Result, clock: Array) -> None:
+def _draw_bound(axes: Any, result: Result, clock: Array, overshoot: float) -> None:
     """With flows and maps, the slower of the two holds however the clock is shared between them."""
     bounds = []
     if result.decay_rate is not None:
@@ -57,7 +66,7 @@ def _draw_bound(axes: Any, result: Result, clock: Array) -> None:
     if result.growth_factor is not None:
         bounds.append(to_float(result.growth_factor) ** clock)
     if bounds:
-        axes.plot(clock, np.max(bounds, axis=0), color=EDGE, ls="--", label="certified bound")
+        axes.plot(clock, overshoot * np.max(bounds, axis=0), color=EDGE, ls="--", label="certified bound")
 
 
 def _set_clock(axes: Any, time: str) -> None:
@@ -91,26 +100,35 @@ def _relative_sizes(scene: Scene, run: Trajectory) -> Array:
 
 def _size_name(scene: Scene, failure: Counterexample | None) -> str:
     now, start = ("[k]", "[0]") if scene.system.time == "discrete" else ("(t)", "(0)")
-    if scene.pieces is None:
-        return f"|x{now}| / |x{start}|"
+    if not scene.has_function or not scene.falls_at_each_step:
+        return f"|x{now}| / |x{start}|" + ", in the maximum norm" * scene.has_function
+    if isinstance(scene.level, Ellipsoid):
+        return f"square root of V{now} / V{start}"
     return f"V{now} / |V{start}|" if failure and failure.condition == "positivity" else f"V{now} / V{start}"
 
 
 def draw_signal(figure: Any, system: System, run: Trajectory) -> None:
-    """The norm and the variables, over the mode in force and its location. A jump is 1 wide, a flow its duration."""
+    """The norm and the variables, over the mode in force and its location. A jump is 1 wide, a flow its duration.
+
+    A run with no periods keeps to one flow or mixture, and so has no signal to show.
+    """
     heights = {"norm": 3, "variables": 3, "mode": 1.6, "location": 1.6}
     if system.dimension > _MOST_VARIABLES:
         del heights["variables"]
-    if len(system.locations) == 1:
+    if len(system.locations) == 1 or not run.period_ends:
         del heights["location"]
-    rows = dict(zip(heights, figure.subplots(len(heights), sharex=True, height_ratios=list(heights.values()))))
+    if not run.period_ends:
+        del heights["mode"]
+    column = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=list(heights.values()))
+    rows = dict(zip(heights, column[:, 0]))
     _draw_norm(rows["norm"], run)
     if "variables" in rows:
         for name, values, color in zip(system.variables, run.points.T, MODE_COLORS):
             # A legend leaves out a label that starts with an underscore.
             _draw_line(rows["variables"], run, values, color=color, label=f" {label(name, _NAME_INCHES)}")
         rows["variables"].set(ylabel="x")
-    _draw_bars(rows["mode"], run.clock, run.modes[1:], lambda q: mode_label(system, q, _NAME_INCHES), "mode")
+    if "mode" in rows:
+        _draw_bars(rows["mode"], run.clock, run.modes[1:], lambda q: mode_label(system, q, _NAME_INCHES), "mode")
     if "location" in rows:
         names = system.locations
         _draw_bars(rows["location"], run.clock, run.locations[:-1], lambda k: label(names[k], _NAME_INCHES), "location")
@@ -126,7 +144,8 @@ def _draw_norm(axes: Any, run: Trajectory) -> None:
     norms = np.linalg.norm(run.points, axis=1) / np.linalg.norm(run.points[0])
     ends = list(run.period_ends)
     _draw_line(axes, run, norms, color=PATH)
-    axes.plot(run.clock[ends], norms[ends], "o", color=ALARM, ms=4.5, label="start of a period")
+    if ends:
+        axes.plot(run.clock[ends], norms[ends], "o", color=ALARM, ms=4.5, label="start of a period")
     axes.set(ylabel="relative norm")
     if norms.max() > _LINEAR_RANGE * norms.min():
         axes.set(yscale="log")

@@ -21,7 +21,8 @@ _LONGEST_STRIDE = 0.025  # over twice STRIDE, so that a step just doubled is not
 _SHRUNK, _GROWN = 0.01, 20  # a trajectory ends once it has changed by such a factor
 _STAY = 40  # steps of flow before a jump that could be put off; by V alone, it always would be
 _LONGEST = 1e40  # one more map may take a longer point to where its square overflows
-_SAMPLES = 40  # of a flow in a signal
+_SAMPLES, _MOST_SAMPLES = 60, 20_000  # the fewest for a flow in a signal, and the most for all of them
+_SAMPLED_ANGLE = 0.05  # that a flow turns between two samples
 
 
 class Move(NamedTuple):
@@ -135,6 +136,17 @@ def _flow(scene: Scene, state: _State, flows: Mask, gear: int) -> tuple[_State, 
     return state.after(scene.edges[at], point, duration), False
 
 
+def spin(flow: Array) -> float:
+    """The largest angular frequency."""
+    return float(np.linalg.eigvals(flow).imag.max())
+
+
+def along_ray(edge: Edge, start: Array, rate: float, duration: float) -> Trajectory:
+    """In closed form, as the start is only near the ray, and the flow may lead away from it."""
+    times = np.linspace(0, duration, _SAMPLES)
+    return Trajectory.of([_State(start * np.exp(rate * time), edge.source, time, 0, edge.mode) for time in times])
+
+
 def follow(
     system: System, signal: Sequence[Move], start: Array, periods: int = 1, growth: float | None = None
 ) -> Trajectory:
@@ -143,18 +155,20 @@ def follow(
     With a `growth`, each period ends on that multiple of its start: rounding must not carry it off to a faster motion.
     """
     matrices = {q: float_mode(system.modes[q]) for q in {move.edge.mode for move in signal}}
+    most_samples = max(1, _MOST_SAMPLES // (periods * len(signal)))
     states, period_ends = [_State(start, signal[0].edge.source)], [0]
     for _ in range(periods):
         for edge, duration in signal:
-            if not np.abs(states[-1].point).max() < _LONGEST:
-                return Trajectory.of(states, period_ends=period_ends)
-            matrix = matrices[edge.mode]
-            if system.modes[edge.mode].is_map:
-                states.append(states[-1].after(edge, matrix @ states[-1].point))
-            else:
-                propagator = expm(matrix * duration / _SAMPLES)
-                for _ in range(_SAMPLES):
-                    states.append(states[-1].after(edge, propagator @ states[-1].point, duration / _SAMPLES))
+            matrix, count, time = matrices[edge.mode], 1, None
+            if not system.modes[edge.mode].is_map:
+                count = int(min(most_samples, max(_SAMPLES, spin(matrix) * duration / _SAMPLED_ANGLE)))
+                time = duration / count
+                matrix = expm(matrix * time)
+            for _ in range(count):
+                point = matrix @ states[-1].point
+                if not (np.abs(states[-1].point).max() < _LONGEST and np.isfinite(point).all()):
+                    return Trajectory.of(states, period_ends=period_ends)
+                states.append(states[-1].after(edge, point, time))
         if growth is not None:
             states[-1] = states[-1]._replace(point=growth * states[period_ends[-1]].point)
         period_ends.append(len(states) - 1)

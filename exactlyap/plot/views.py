@@ -12,6 +12,7 @@ from exactlyap.exact.rational import Vector
 from exactlyap.floating.arrays import Array, unit_rows, unit_vector
 from exactlyap.model.result import Counterexample
 from exactlyap.plot.canvas import ALARM, EDGE, FIELD, LEVEL, MODE_COLORS, PATH, PLAIN, TINTS, WITNESS, label, mode_label
+from exactlyap.plot.levels import Ellipsoid
 from exactlyap.plot.scene import Scene, float_mode
 from exactlyap.plot.trajectories import Trajectory, failure_ends, simulate
 
@@ -57,15 +58,19 @@ def draw_plane(
     distances = np.linalg.norm(starts / scene.reach, axis=1)
     far_starts = starts[distances >= distances.max(initial=0) / 2]
     runs = [run] if run else [simulate(scene, start, turns=3, most_jumps=_MOST_DOTS) for start in far_starts[:1]]
-    _draw_trajectories(panels, scene, runs)
+    _draw_trajectories(panels, scene, runs, fill=run is not None)
 
 
-def _draw_trajectories(panels: Panels, scene: Scene, runs: Sequence[Trajectory]) -> None:
-    """A multiple of a trajectory is one too, so one that would leave the frame starts closer to the origin."""
+def _draw_trajectories(panels: Panels, scene: Scene, runs: Sequence[Trajectory], fill: bool = False) -> None:
+    """A multiple of a trajectory is one too, so one that would leave the frame starts closer to the origin.
+
+    With `fill`, one that would stay small starts farther out.
+    """
     for k, run in enumerate(runs):
         parts = {at: run.locations == at for at in panels if at in run.locations}
         extent = max((np.abs(run.points[part] / scene.at(at).reach).max() for at, part in parts.items()), default=0)
-        points = run.points / max(1, extent / (_COUNTS_WITHIN if run.jumps[-1] else _WITHIN))
+        excess = extent / (_COUNTS_WITHIN if run.jumps[-1] else _WITHIN)
+        points = run.points / (excess if fill and excess else max(1, excess))
         name = "trajectory, with its jumps counted" if run.jumps[-1] else "trajectory, from the dot"
         for at, part in parts.items():
             _draw_stays(panels[at], points[part], run.jumps[part], None if k else name)
@@ -86,7 +91,9 @@ def _draw_stays(axes: Any, points: Array, jumps: Array, name: str | None) -> Non
     broken = np.insert(points, arrivals[1:], np.nan, axis=0)
     dots = [at + k for k, at in enumerate(arrivals)]
     style = "o" if jumps[-1] and len(dots) == len(points) else "o-"
-    axes.plot(*broken.T, style, markevery=dots, color=PATH, lw=1.3, ms=4, label=name, zorder=4)
+    # A lone dot has a rim, or a slow spiral would bury it.
+    dot = {"ms": 4} if jumps[-1] else {"ms": 7, "mec": "white"}
+    axes.plot(*broken.T, style, markevery=dots, color=PATH, lw=1.3, **dot, label=name, zorder=4)
 
 
 def _draw_jumps(axes: Any, points: Array, jumps: Array) -> None:
@@ -169,7 +176,7 @@ def draw_field(axes: Any, scene: Scene, reach: Array) -> None:
 
 
 def draw_level_set(axes: Any, scene: Scene, reach: Array) -> None:
-    if scene.pieces is not None:
+    if scene.has_function:
         # Cut off out of sight, so that the cut is not taken for an edge.
         outline = scene.polygon(2 * reach)
         axes.fill(*outline.T, facecolor=LEVEL, edgecolor=EDGE, lw=1.3, alpha=0.85, label="level set of V", zorder=1)
@@ -193,7 +200,7 @@ def draw_witnesses(axes: Any, scene: Scene, witnesses: Sequence[Vector], reach: 
 def _placed(scene: Scene, point: Vector, reach: Array, within: float = _WITHIN) -> Array:
     """On the level set if that is in view."""
     x = unit_vector(point)
-    if scene.pieces is None:
+    if not scene.has_function:
         return x * _BARE_RING / np.linalg.norm(x / reach)
     return x / max(scene.size(x[None])[0], np.abs(x / reach).max() / within)
 
@@ -216,8 +223,14 @@ def _draw_faces(axes: Any, scene: Scene) -> None:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     reach = scene.reach
-    polytope = scene.polytope(reach)
     axes.computed_zorder = False
+    if isinstance(scene.level, Ellipsoid):
+        cells = scene.level.faces()
+        axes.add_collection3d(
+            Poly3DCollection(cells, facecolor=LEVEL, edgecolor=EDGE, lw=0.3, alpha=0.25, label="level set of V")
+        )
+        return
+    polytope = scene.polytope(reach)
     # Where the frame cuts the set off, it is paler and has no edges.
     for faces, style in (
         (polytope.cuts, {"lw": 0, "alpha": 0.12}),

@@ -1,8 +1,9 @@
-"""What `show` prints for maps and locations, as text and as LaTeX."""
+"""What `show` prints for maps, locations and the proofs of `decide`, as text and as LaTeX."""
 
 import json
 import re
 
+import numpy as np
 import pytest
 from gmpy2 import mpq
 
@@ -11,6 +12,7 @@ from exactlyap.formats.latex import latex_document
 from exactlyap.formats.refutations import refutation_lines
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Refutation
+from tests.formats.test_signals import checked, timed, turn
 
 SQUARE = [[1, 0], [0, 1], [-1, 0], [0, -1]]
 SHEARS = el.System(
@@ -25,6 +27,45 @@ def one_map(matrix, domain=None):
 
 def cycle(system, edges, points=None, rate=None, **more):
     return certify(system, Refutation("cycle", {"edges": edges, **more}, points, rate=rate))
+
+
+def quadratic(form=((2, 1), (1, 4))):
+    proof = {"rule": "quadratic", "forms": form, "mu": 0.5, "walls": [[]]}
+    return checked([(-np.eye(len(form))).tolist()], proof, {"status": "stable", "decay_rate": 0.5})
+
+
+def star():
+    proof = {"rule": "star", "points": [[4, 0], [1, 1], [0, 4], [-4, -4]]}
+    return checked([[[-1, 0], [0, -1]]], proof, {"status": "stable", "decay_rate": 1})
+
+
+def words():
+    leaves = [[[1, [], [[1, 2]]], [1, [], [[0, 4]]]], [[4, [], []], [4, [], []]], [[8, [], []], [8, [], []]]]
+    positivity = [[1, [[0, 1]], []], [1, [[1, 1]], []]]
+    proof = {"rule": "words", "pieces": [[1], [-1]], "mu": 1, "positivity": positivity, "nodes": [None, *leaves]}
+    modes = [{"map": [[-2]], "domain": [[1]]}, {"map": [[0.125]], "domain": [[-1]]}]
+    return checked(modes, proof, {"status": "stable", "growth_factor": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("make", "plain", "latex"),
+    [
+        (quadratic, ["P =\n    [2, 1]\n    [1, 4]", "exp(-0.5 t)"], [r"P = \begin{bmatrix} 2 & 1 \\ 1 & 4", "e^{-0.5"]),
+        (star, ["4 corners", "x[1] = (1, 1)", "exp(-1 t)"], ["$(1, 1)$", "e^{-1"]),
+        (
+            words,
+            ["4 nodes, 3 leaves and a depth of 2", "max(x1, -x1)", "4 * 0.5^k"],
+            ["depth of 2", r"\max", "(0.5)^k"],
+        ),
+        (timed, ["step 2: modes[1] for a time of 1\n", "is about 2.428."], ["for a time of 1", "2.428"]),
+        (turn, ["for a time of about 3.14159", "x[1] = (0, 1), then modes[1]"], ["multiplies x by about 2575"]),
+    ],
+)
+def test_the_proofs_of_decide(cli, tmp_path, make, plain, latex):
+    make().certificate.save(path := tmp_path / "proof.json")
+    for options, parts in (([], plain), (["--latex"], latex)):
+        code, text, _ = cli("show", path, *options)
+        assert code == 0 and [part for part in parts if part not in text] == []
 
 
 def test_a_cycle_is_printed_step_by_step():
