@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from exactlyap.api import decode as decode
     from exactlyap.api import draw as draw
     from exactlyap.api import export as export
+    from exactlyap.api import margin as margin
     from exactlyap.api import minimize as minimize
+    from exactlyap.api import rate as rate
     from exactlyap.api import solve as solve
     from exactlyap.api import verify as verify
     from exactlyap.comparison import Comparison as Comparison
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from exactlyap.hardness.dimacs import load_formula as load_formula
     from exactlyap.hardness.formula import Formula as Formula
     from exactlyap.hardness.sampling import random_formula as random_formula
+    from exactlyap.model.bracket import Bracket as Bracket
     from exactlyap.model.deadlines import miss_edges as miss_edges
     from exactlyap.model.function import Function as Function
     from exactlyap.model.mode import Mode as Mode
@@ -41,13 +44,14 @@ if TYPE_CHECKING:
     from exactlyap.model.system import System as System
 
 _HOMES = {
-    "api": "check crosscheck decide decode draw export minimize solve verify",
+    "api": "check crosscheck decide decode draw export margin minimize rate solve verify",
     "comparison": "Comparison",
     "errors": "ExactlyapError Fault InputError InputWarning",
     "formats.systems": "load loads",
     "hardness.dimacs": "load_formula",
     "hardness.formula": "Formula",
     "hardness.sampling": "random_formula",
+    "model.bracket": "Bracket",
     "model.deadlines": "miss_edges",
     "model.function": "Function",
     "model.mode": "Mode",

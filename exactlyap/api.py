@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -21,6 +21,7 @@ from exactlyap.formats.systems import load, system_from
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.formula import Formula
+from exactlyap.model.bracket import DEFAULT_TOLERANCE, Bracket, relative_width
 from exactlyap.model.function import Function
 from exactlyap.model.mode import Origin
 from exactlyap.model.notation import point_text
@@ -103,6 +104,48 @@ def minimize(
         as_system(system), Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler), progress
     )
     return _answer(task, lambda task: run_auto(task, minimizing=True))
+
+
+def rate(
+    system: SystemLike,
+    *,
+    tolerance: Any = DEFAULT_TOLERANCE,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Bracket:
+    """Bounds on the best decay rate, or for maps alone on the joint spectral radius, each with a certificate."""
+    from exactlyap.brackets.rates import bracket_rate
+
+    task = _task(
+        as_system(system), Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler), progress
+    )
+    notes = (*task.system.notes, *_domain_notes(task.system))
+    return replace(bracket_rate(task, relative_width(tolerance)), notes=notes)
+
+
+def margin(
+    path: PathLike,
+    *,
+    vary: str,
+    between: Any,
+    tolerance: Any = DEFAULT_TOLERANCE,
+    parameters: Mapping[str, Any] | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Bracket:
+    """Two near values of the file's parameter `vary`, one proved stable and the other unstable."""
+    from exactlyap.brackets.margins import Family, bracket_margin
+
+    family = Family(path, vary, between, parameters or {})
+    settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
+    task = _task(family.at(family.ends[0]), settings, progress)
+    return bracket_margin(task, family, relative_width(tolerance))
 
 
 def verify(

@@ -498,6 +498,7 @@ class Proved:
     max_pieces: int | None = None
     epsilon: Number | None = None
     rate: Number | None = None
+    is_rate_limit: bool = False  # whether some trajectory does not beat `rate`, so that no function of any kind does
     instability: Instability | None = None
 
 
@@ -569,9 +570,10 @@ def read_speeds(system: System, claim: dict[str, Json]) -> tuple[Number | None, 
     return rate, factor
 
 
-def speeds_text(claim: dict[str, Json]) -> str:
+def speeds_text(claim: dict[str, Json], after_first: str = "") -> str:
     keys = [key for key in ("decay_rate", "growth_factor") if key in claim]
-    return " and ".join(f"{key.replace('_', ' ')} {str(claim[key]).strip()}" for key in keys)
+    first, *rest = (f"{key.replace('_', ' ')} {str(claim[key]).strip()}" for key in keys)
+    return " and ".join([first + after_first, *rest])
 
 
 def bound_text(system: System, overshoot: Number, is_covered: bool) -> str:
@@ -1866,6 +1868,7 @@ RULES_FOR_FLOWS = (
 CLAIM_KEYS = {  # for each status, those that are required and those that may be there
     "found": ("status pieces", "decay_rate growth_factor lower_bound"),
     "stable": ("status", "decay_rate growth_factor"),
+    "bounded": ("status rate", "pieces decay_rate growth_factor"),
     "none": ("status max_pieces", "rate"),
     "none-robust": ("status max_pieces epsilon", "rate"),
     "none-convex": ("status", "rate"),
@@ -1891,10 +1894,13 @@ def check(data: Json, about: Json = None) -> Proved:
     require(status in CLAIM_KEYS, "claim.status", f"expected one of {', '.join(CLAIM_KEYS)}")
     required, optional = CLAIM_KEYS[status]
     claim = fields(top["claim"], "claim", required, optional if status == "found" or version > 1 else "")
-    if status == "found":
-        return rule_function(system, claim, top["proof"], covers_space(system, top.get("remarks")), version > 1)
-    if status == "stable":
-        return check_stability(system, claim, top["proof"], covers_space(system, top.get("remarks")))
+    if status in ("found", "stable", "bounded"):
+        is_covered = covers_space(system, top.get("remarks"))
+        if status == "bounded":
+            return check_bound(system, claim, top["proof"], is_covered)
+        if status == "stable":
+            return check_stability(system, claim, top["proof"], is_covered)
+        return rule_function(system, claim, top["proof"], is_covered, version > 1)
     return check_refutation(system, status, claim, top["proof"], given.modes == system.modes)
 
 
@@ -1907,26 +1913,53 @@ def check_stability(system: System, claim: dict[str, Json], proof: Json, is_cove
     return replace(stable, decay_rate=rate, growth_factor=factor, overshoot=overshoot)
 
 
+def check_bound(system: System, claim: dict[str, Json], proof: Json, is_covered: bool) -> Proved:
+    """The system that is `faster` by the rate is stable. So this one obeys a bound, which need not decay."""
+    rate = read_rate(system, claim["rate"])
+    if "pieces" in claim:
+        proved = rule_function(faster(system, rate), claim, proof, is_covered, True)
+    else:
+        proved = check_stability(faster(system, rate), claim, proof, is_covered)
+    if system.time == "discrete":
+        factor = rate * (proved.growth_factor or 0)
+        proved, is_stable = replace(proved, growth_factor=factor), factor < 1
+    else:
+        decay = rate + (proved.decay_rate or 0)
+        proved, is_stable = replace(proved, decay_rate=decay), decay > 0
+    joint = " times " if system.time == "discrete" else " plus "
+    statement = f"the system has {speeds_text(claim, joint + str(claim['rate']).strip())}"
+    statement += f"; {bound_text(system, proved.overshoot or 1, is_covered)}"
+    return replace(proved, status="bounded", statement=statement, stability="stable" if is_stable else "undecided")
+
+
+def read_rate(system: System, data: Json) -> Number:
+    rate = number(data, "claim.rate")
+    require(rate > 0 or system.time != "discrete", "claim.rate", "a growth factor must be positive")
+    return rate
+
+
 def check_refutation(system: System, status: str, claim: dict[str, Json], proof: Json, same_numbering: bool) -> Proved:
     m = count(claim["max_pieces"], "claim.max_pieces") if "max_pieces" in claim else None
     epsilon = number(claim["epsilon"], "claim.epsilon") if "epsilon" in claim else None
     require(epsilon is None or 0 < epsilon < 1, "claim.epsilon", "must lie strictly between 0 and 1")
-    rate = number(claim["rate"], "claim.rate") if "rate" in claim else None
-    require(rate is None or rate > 0, "claim.rate", "must be positive")
+    rate = read_rate(system, claim["rate"]) if "rate" in claim else None
     require(rate is None or epsilon is None, "claim.rate", "robustness is not defined together with a rate")
-    instability = refute(
-        faster(system, rate) if rate else system, None if m is None else Size(m, epsilon), proof, "proof"
-    )
-    if rate:  # what is unstable then is another system
-        instability = None
+    refuted = system if rate is None else faster(system, rate)
+    instability = refute(refuted, None if m is None else Size(m, epsilon), proof, "proof")
+    is_rate_limit = rate is not None and instability is not None
+    if instability and rate is not None:  # what is unstable then is another system, which may be the faster one
+        is_worse = rate >= 1 if system.time == "discrete" else rate <= 0
+        change = "each map divided by the factor" if system.time == "discrete" else "the rate added to each flow"
+        instability = replace(instability, cause=f"with {change}, {instability.cause}") if is_worse else None
     if instability and not same_numbering:
         instability = replace(instability, cause=f"{instability.cause} (as the certificate numbers its modes)")
     robust = f"{str(claim['epsilon']).strip()}-robust " if epsilon else ""
     size = f"at most {m}" if m else "any number of"
     beaten = "growth factor below" if system.time == "discrete" else "decay rate above"
-    speed = f" of a {beaten} {str(claim['rate']).strip()}" if rate else ""
+    speed = f" of a {beaten} {str(claim['rate']).strip()}" if rate is not None else ""
     statement = f"the {system.time}-time system has no {robust}{system.goal}{speed} with {size} pieces"
     statement += " at each location; " if m and len(system.locations) > 1 else "; "
+    statement += "some trajectory does not beat that; " * is_rate_limit
     statement += f"it is unstable: {instability.cause}" if instability else "that does not decide its stability"
     stability = "unstable" if instability else "undecided"
     return Proved(
@@ -1938,6 +1971,7 @@ def check_refutation(system: System, status: str, claim: dict[str, Json], proof:
         max_pieces=m,
         epsilon=epsilon,
         rate=rate,
+        is_rate_limit=is_rate_limit,
         instability=instability,
     )
 

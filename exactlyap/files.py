@@ -25,6 +25,13 @@ def require_writable(path: PathLike) -> None:
         raise InputError(f"{path}: cannot write: permission denied")
 
 
+def require_folder(path: PathLike) -> None:
+    """It must be there, or be possible to make."""
+    if os.path.exists(path) and not os.path.isdir(path):
+        raise InputError(f"{path}: cannot write: it is not a folder")
+    require_writable(Path(path, "file") if os.path.isdir(path) else path)
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a scratch path beside `path`, which takes its place only if the block ends well."""

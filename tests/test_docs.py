@@ -13,7 +13,10 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "instances" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|python|json|toml|text)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-LAYERS = "cli __main__|api comparison bench|formats hardness plot|engines|proofs|verifier|model|floating|exact|checker"
+LAYERS = (
+    "cli __main__|api comparison bench brackets|"
+    "formats hardness plot|engines|proofs|verifier|model|floating|exact|checker"
+)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)

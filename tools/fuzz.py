@@ -26,6 +26,7 @@ import exactlyap as el
 from exactlyap import api
 from exactlyap.formats.pieces import load_function
 from exactlyap.formats.refutations import refutation_lines
+from exactlyap.formats.shapes import shape_lines
 from tools.samples import CERTIFIED
 
 _WORDS = [
@@ -181,7 +182,7 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
 
     def checked_and_shown(path: Path) -> object:
         system, result = api.checked(path)
-        return system and refutation_lines(system, result)
+        return system and shape_lines(system, result) + refutation_lines(system, result)
 
     numpy_files, matlab_files = _binary_samples()
     targets: list[tuple[Callable[[Path], object], list[Any]]] = [

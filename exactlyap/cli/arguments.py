@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from exactlyap import __version__
@@ -12,6 +13,7 @@ _OVERVIEW = """Prove a hybrid linear system stable or unstable, in exact arithme
 Find a polyhedral Lyapunov function V(x) = max c_i.x with m pieces, or prove that there is none."""
 _EXAMPLES = """examples:
   exactlyap decide system.toml -o proof.json    stable or unstable, and save the proof
+  exactlyap rate system.toml                    how fast it decays, from both sides
   exactlyap solve system.toml -m 6              a function with at most 6 pieces
   exactlyap minimize system.toml                the fewest pieces, with a lower bound
   exactlyap plot proof.json -o figure.pdf       draw it
@@ -81,6 +83,25 @@ def build_parser() -> argparse.ArgumentParser:
     _certificate(sub)
     _search(sub)
     _workers(sub)
+
+    sub = command(
+        "rate",
+        "bracket the best decay rate, or for maps the joint spectral radius",
+        "system.toml --tolerance 1e-6 -o proofs",
+    )
+    _system(sub)
+    _bracket(sub, "lower.json and upper.json")
+
+    sub = command(
+        "margin",
+        "bracket the value of a parameter at which stability is lost",
+        "system.toml --vary k --between 1 10 -o proofs",
+    )
+    _system(sub)
+    sub.add_argument("--vary", required=True, metavar="NAME", help="a parameter of the file")
+    sub.add_argument("--between", required=True, nargs=2, metavar=("A", "B"), help="a stable value and an unstable one")
+    sub._negative_number_matcher = re.compile(r"-\.?\d")  # argparse would take -1e-3 and -1/2 for options
+    _bracket(sub, "stable.json and unstable.json")
 
     sub = command("verify", "decide whether given pieces form a Lyapunov function", "system.toml pieces.txt")
     _system(sub)
@@ -156,6 +177,13 @@ def build_parser() -> argparse.ArgumentParser:
     _search(sub)
     _workers(sub)
     return parser
+
+
+def _bracket(sub: argparse.ArgumentParser, files: str) -> None:
+    sub.add_argument("--tolerance", default="0.001", metavar="T", help="the relative width (default: %(default)s)")
+    sub.add_argument("-o", "--output", metavar="FOLDER", help=f"save {files} here")
+    _search(sub)
+    _workers(sub)
 
 
 def _workers(sub: argparse.ArgumentParser) -> None:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from exactlyap import api
-from exactlyap.cli.report import comparison_table, describe, live_progress, report, show_answer
+from exactlyap.cli.report import bracket_text, comparison_table, describe, live_progress, report, show_answer
 from exactlyap.errors import InputError, located
-from exactlyap.files import require_writable
+from exactlyap.files import require_folder, require_writable
 from exactlyap.formats.latex import latex_document
 from exactlyap.formats.refutations import refutation_lines
 from exactlyap.formats.shapes import shape_lines
@@ -19,6 +20,7 @@ from exactlyap.formats.systems import load
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.sampling import random_formula
+from exactlyap.model.bracket import MARGIN_FILES, RATE_FILES, Bracket
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
 from exactlyap.plot.canvas import require_picture
@@ -42,6 +44,32 @@ def _searched(call: Callable[..., Result], options: Namespace, keys: str = "") -
     with live_progress() as progress:
         result = call(system, progress=progress, **_picked(options, f"{keys} time_limit seed jobs scheduler"))
     return report(result, options)
+
+
+def rate(options: Namespace) -> int:
+    return _bracketed(partial(api.rate, _system(options)), options)
+
+
+def margin(options: Namespace) -> int:
+    if options.discrete:
+        _system(options)  # only to refuse a file with flows
+    return _bracketed(partial(api.margin, options.system, **_picked(options, "vary between parameters")), options)
+
+
+def _bracketed(call: Callable[..., Bracket], options: Namespace) -> int:
+    if options.output is not None:
+        require_folder(options.output)
+        for name in (*RATE_FILES, *MARGIN_FILES) if os.path.isdir(options.output) else ():
+            _guard_output(os.path.join(options.output, f"{name}.json"), options.system)
+    with live_progress() as progress:
+        bracket = call(progress=progress, **_picked(options, "tolerance time_limit seed jobs scheduler"))
+    try:
+        saved = bracket.save(options.output) if options.output is not None else []
+    finally:  # a full disk must not cost the answer too
+        show_answer(options, bracket.to_dict(), bracket_text(bracket))
+    if saved and not options.json:
+        print(f"Saved {' and '.join(map(str, saved))}.")
+    return bracket.status.exit_code
 
 
 def verify(options: Namespace) -> int:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from exactlyap.errors import UNAVAILABLE, is_unavailable, quoted
 from exactlyap.formats.signals import growth_phrase
+from exactlyap.model.bracket import Bracket
 from exactlyap.model.result import INTERRUPTED, Result, Status
 
 if TYPE_CHECKING:
@@ -96,6 +97,14 @@ def _where(part: dict[str, Any]) -> str:
     return f" in the location {quoted(part['location'])}" if "location" in part else ""
 
 
+def bracket_text(bracket: Bracket) -> str:
+    lines = [bracket.verdict(), *(f"Note: {note}." for note in bracket.notes)]
+    if bracket.proofs:
+        count = "both proofs" if len(bracket.proofs) == 2 else "the proof"
+        lines.append(f"Certified: the checker accepted {count} ({bracket.seconds:.2f} s).")
+    return "\n".join(lines)
+
+
 def comparison_table(comparison: Comparison) -> str:
     rows = [["engine", "verdict", "certified", "seconds", "nodes", "witnesses", "LPs", "solver calls", "remarks"]]
     for name, result in comparison.engines.items():
@@ -118,6 +127,8 @@ def aligned(rows: list[list[str]]) -> str:
 def _advice(result: Result) -> list[str]:
     status = result.claim or result.status
     if result.stability == "unstable":
+        return []
+    if status is Status.BOUNDED:
         return []
     if result.rate is not None:
         return ["This is about that rate alone: the system may still be stable. Try a lower --rate, or none."]

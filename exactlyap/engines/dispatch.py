@@ -24,7 +24,7 @@ _FIRST_COUNTS = 4  # in the first round; each later one adds a count, and double
 def attempt(task: Task, work: Callable[[Task], Result]) -> Result:
     """Do `work` under the task's deadline. Running out of time, Ctrl-C or an unavailable solver is `unknown`."""
     try:
-        with _workers(task) as workers:
+        with workers_for(task) as workers:
             result = work(replace(task, workers=workers))
     except OutOfTime:
         result = Result(Status.UNKNOWN, reason=task.why_stopped())
@@ -35,7 +35,7 @@ def attempt(task: Task, work: Callable[[Task], Result]) -> Result:
     return replace(result, engine=task.settings.engine, seconds=task.deadline.elapsed, stats=task.stats)
 
 
-def _workers(task: Task) -> AbstractContextManager[Workers | None]:
+def workers_for(task: Task) -> AbstractContextManager[Workers | None]:
     if not task.settings.is_parallel:
         return nullcontext()
     from exactlyap.cluster import connect

@@ -7,6 +7,7 @@ dual simplex runs on all of them in step, so that NumPy does the loops. The piec
 from __future__ import annotations
 
 import itertools
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,10 +19,13 @@ from exactlyap.floating.arrays import Array, Indices
 BOX = 1e4
 _TOLERANCE = 1e-10  # a smaller violation counts as none; tighter costs rounds that only chase rounding errors
 _SMALLEST_PIVOT = 10 * _TOLERANCE  # relative to its row; smaller ones spoil the inverse
+_SHAKY_PIVOT = 1e-4  # after a smaller one, an LP inverts each basis afresh, as updates would keep the error
+_NEGLIGIBLE_DUAL = 3e-9
 _TIE_BREAK = 1e-14  # added to the duals, so that among those at zero the largest pivot wins
 _ROUNDS_PER_DIMENSION, _SPARE_ROUNDS = 20, 60  # an LP that needs more ends with a looser bound
 _CACHED_ENTRIES, _SMALLEST_BLOCK = 100_000, 8  # larger blocks of points save calls, and fall out of the cache
 _MANY_ROWS = 1_000  # beyond this, single precision is worth its errors
+_SINGLE_PRECISION = 1e-6
 
 
 @dataclass(frozen=True)
@@ -54,13 +58,13 @@ def maximize(
     count, d = objectives.shape
     if owners is None:
         pieces, owners = pieces[None], np.zeros(count, int)
-    box = np.broadcast_to(np.vstack([np.eye(d), -np.eye(d)]) / BOX, (len(pieces), 2 * d, d))
-    rows = np.concatenate([pieces, box], axis=1)
+    rows = _with_box(pieces)
     size, basis = rows.shape[1], _first_basis(pieces, owners, objectives, facets)
     result = Optima(np.empty(count), np.empty((count, d)), basis.copy(), np.empty((count, d)), np.full(count, -1))
     live, inverse, floor = np.arange(count), np.linalg.inv(rows[owners[:, None], basis]), np.broadcast_to(enough, count)
-    # Among many rows, the search for a violated one is the whole cost. Missing a slight violation only loosens a bound.
+    # Among many rows, the search for a violated one is the whole cost. It is in single precision, until that sees none.
     columns = np.ascontiguousarray(rows.transpose(0, 2, 1), np.float32 if size > _MANY_ROWS else float)
+    is_shaky = np.zeros(count, bool)
     for rounds_left in range(_ROUNDS_PER_DIMENSION * d + _SPARE_ROUNDS, -1, -1):
         deadline.check()
         each = np.arange(len(live))
@@ -92,7 +96,47 @@ def maximize(
         inverse -= column[:, :, None] * alpha[:, None, :]
         inverse[each, :, leaving] = column
         basis[each, leaving] = entering
+        is_shaky[live] |= alpha[each, leaving] < _SHAKY_PIVOT * np.abs(alpha).max(axis=1)
+        if len(shaky := np.flatnonzero(is_shaky[live])):
+            with suppress(np.linalg.LinAlgError):
+                inverse[shaky] = np.linalg.inv(_picked(rows, owners[shaky], walls[shaky], basis[shaky]))
     return result
+
+
+def polished_duals(rows: Array, objectives: Array) -> Array:
+    """The multipliers of each LP's basis `rows`, solved afresh, as many pivots leave errors in the inverse.
+
+    A nearly singular basis turns rounding errors into clearly negative ones. Least squares without those rows misses far less.
+    """
+    columns, duals = rows.transpose(0, 2, 1).copy(), np.full(objectives.shape, -1.0)
+    is_regular = np.linalg.slogdet(rows)[0] != 0
+    duals[is_regular] = np.linalg.solve(columns[is_regular], objectives[is_regular, :, None])[:, :, 0]
+    for _ in range(rows.shape[1]):
+        if not len(left := np.flatnonzero(duals.min(axis=1) < -_NEGLIGIBLE_DUAL)):
+            break
+        columns[left, :, duals[left].argmin(axis=1)] = 0
+        duals[left] = (np.linalg.pinv(columns[left]) @ objectives[left, :, None])[:, :, 0]
+    return duals
+
+
+def basis_rows(pieces: Array, walls: Array, basis: Indices) -> Array:
+    """For LPs over one polytope."""
+    return _picked(_with_box(pieces[None]), np.zeros(len(basis), int), walls, basis)
+
+
+def _picked(rows: Array, owners: Indices, walls: Array, basis: Indices) -> Array:
+    size, picked = rows.shape[1], rows[owners[:, None], basis.clip(0, rows.shape[1] - 1)]
+    which, place = np.nonzero(basis >= size)
+    if len(which):
+        picked[which, place] = -walls[which, basis[which, place] - size]
+    return picked
+
+
+def _with_box(pieces: Array) -> Array:
+    count, _, d = pieces.shape
+    return np.concatenate(
+        [pieces, np.broadcast_to(np.vstack([np.eye(d), -np.eye(d)]) / BOX, (count, 2 * d, d))], axis=1
+    )
 
 
 def _first_basis(pieces: Array, owners: Indices, objectives: Array, facets: Indices | None) -> Indices:
@@ -116,6 +160,11 @@ def _most_violated(
     if len(rows) > 1:
         cuts = sorted({*cuts, *(np.flatnonzero(np.diff(owners)) + 1).tolist()})
     entering = np.concatenate([(coarse[a:b] @ columns[owners[a]]).argmax(axis=1) for a, b in itertools.pairwise(cuts)])
+    if columns.dtype != point.dtype:
+        unsure = np.flatnonzero(np.einsum("bi,bi->b", rows[owners, entering], point) < 1 + _SINGLE_PRECISION)
+        for owner in np.unique(owners[unsure]):
+            own = unsure[owners[unsure] == owner]
+            entering[own] = (point[own] @ rows[owner].T).argmax(axis=1)
     normal = rows[owners, entering]
     excess = np.einsum("bi,bi->b", normal, point) - 1
     if walls.shape[1]:

@@ -16,7 +16,7 @@ from exactlyap.model.notation import (
     latex_number,
     latex_text,
 )
-from exactlyap.model.result import Result, factor_text
+from exactlyap.model.result import Result, exponent_text, factor_text
 from exactlyap.model.system import Positivity, System
 
 _LARGEST_SHOWN = 8, 24  # the dimension, and the number of modes or of domain rows
@@ -97,7 +97,7 @@ def _bound(system: System, result: Result) -> list[str]:
         return []
     factors = [_scientific(rounded_text(result.overshoot, up=True))]
     if result.decay_rate is not None:
-        factors.append(rf"\, e^{{-{_scientific(rounded_text(result.decay_rate))} \, t}}")
+        factors.append(rf"\, e^{{{_scientific(exponent_text(result.decay_rate))} \, t}}")
     if result.growth_factor is not None:
         factors.append(rf"\, ({_scientific(factor_text(result.growth_factor))})^k")
     now, start = ("x[k]", "x[0]") if system.time == "discrete" else ("x(t)", "x(0)")

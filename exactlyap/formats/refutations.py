@@ -18,7 +18,7 @@ _Proof = dict[str, Any]
 
 def refutation_lines(system: System, result: Result) -> list[str]:
     """Of the certificate's proof, or of its lower bound if it proves a function."""
-    if not result.certificate or (result.stability == "stable" and not result.function):
+    if not result.certificate or result.rule in checker.RULES_FOR_STABILITY:
         return []
     proof = result.certificate.data["proof"]
     if result.function:

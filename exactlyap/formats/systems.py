@@ -44,9 +44,14 @@ def load(path: PathLike, *, parameters: Mapping[str, Any] | None = None, discret
         if arrays.holds_arrays(raw, path):
             read_parameters({}, parameters or {})
             return arrays.system_of(bytes(raw), path, discrete)
-        text = decoded(raw, path)
-        is_json = text.lstrip().startswith("{") or (str(path).lower().endswith(".json") and "=" not in text)
-        return system_from(parse_tables(text, is_json), parameters, discrete)
+        return system_from(tables_in(raw, path), parameters, discrete)
+
+
+def tables_in(raw: bytearray, path: PathLike) -> Any:
+    text = decoded(raw, path)
+    return parse_tables(
+        text, text.lstrip().startswith("{") or (str(path).lower().endswith(".json") and "=" not in text)
+    )
 
 
 def loads(text: str, *, parameters: Mapping[str, Any] | None = None) -> System:

@@ -39,10 +39,12 @@ class Status(StrEnum):
     UNKNOWN = "unknown"
     STABLE = "stable"
     UNSTABLE = "unstable"
+    BOUNDED = "bounded"
+    BRACKETED = "bracketed"
 
     @property
     def exit_code(self) -> int:
-        return {"found": 0, "valid": 0, "stable": 0, "none-robust": 4, "unknown": 4}.get(self, 3)
+        return {"found": 0, "valid": 0, "stable": 0, "bracketed": 0, "none-robust": 4, "unknown": 4}.get(self, 3)
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,7 @@ class Result:
     rate: Rational | None = None
     growth_factor: Rational | None = None
     signal: dict[str, Any] | None = None
+    is_rate_limit: bool = False
 
     @property
     def minimal(self) -> bool | None:
@@ -143,6 +146,7 @@ class Result:
         data: dict[str, Any] = {"status": str(self.status), "certified": self.certified}
         data |= {key: getattr(self, key) for key in ("stability", "time", "covers", "cause")}
         data["modes_at_fault"] = self.modes_at_fault and list(self.modes_at_fault)
+        data["is_rate_limit"] = self.is_rate_limit or None
         data["pieces"] = self.function and self.function.to_rows()
         for key in ("decay_rate", "growth_factor", "overshoot", "epsilon", "rate"):
             data[key] = None if getattr(self, key) is None else numeral(getattr(self, key))
@@ -167,6 +171,9 @@ class Result:
 
     def _statement(self, status: Status) -> str:
         system = f"the {self.time}-time system" if self.time else "the system"
+        if status is Status.BOUNDED:
+            is_stable = f" is exponentially stable{self.proviso}, and" * (self.stability == "stable")
+            return f"{system}{is_stable} obeys an exponential bound"
         if self.function is not None:
             count = _pieces(self.function.size)
             if len(self.function.locations) > 1:
@@ -186,6 +193,8 @@ class Result:
         if self.rate is not None:
             beaten = "growth factor below" if self.time == "discrete" else "decay rate above"
             function += f" of a {beaten} {numeral(self.rate)}"
+            if self.is_rate_limit:
+                return f"{system} has no {function}, and some trajectory does not beat that"
         if status is Status.NONE_CONVEX:
             return f"{system} has no {function}, with any number of pieces"
         size = f"{function} with at most {_pieces(self.max_pieces or 0)}"
@@ -208,7 +217,7 @@ class Result:
             return None
         factors = [rounded_text(self.overshoot, up=True)]
         if self.decay_rate is not None:
-            factors.append(f"exp(-{rounded_text(self.decay_rate)} t)")
+            factors.append(f"exp({exponent_text(self.decay_rate)} t)")
         if self.growth_factor is not None:
             factors.append(f"{factor_text(self.growth_factor)}^k")
         now, start, after = _BOUND_WORDS[self.time or "continuous"]
@@ -232,3 +241,10 @@ def factor_text(factor: Rational, up: bool = True) -> str:
     if factor in (0, 1):
         return str(factor)
     return rounded_text(factor, up=up, digits=max(4, 2 - decimal_exponent(abs(1 - factor))))
+
+
+def exponent_text(decay_rate: Rational) -> str:
+    """The a of exp(at), rounded up."""
+    if decay_rate > 0:
+        return f"-{rounded_text(decay_rate)}"
+    return rounded_text(-decay_rate, up=True) if decay_rate else "0"

@@ -145,6 +145,8 @@ def _add_legend(figure: Any) -> None:
 
 
 def _caption(result: Result, locations: int = 1) -> str:
+    if (result.claim or result.status) is Status.BOUNDED and result.stability != "stable":
+        return "a bound on the growth, which does not show stability"
     if result.rule in _STABLE_CAPTIONS:
         return _STABLE_CAPTIONS[result.rule]
     if failure := result.counterexample:

@@ -35,6 +35,18 @@ def certify(system: System, finding: Finding | Stable) -> Result:
     data = {"format": version, "system": system.to_dict(), "claim": claim, "proof": proof}
     if not isinstance(finding, Refutation) and (remarks := _remarks(system, finding)):
         data["remarks"] = remarks
+    return _checked(data)
+
+
+def unshifted(system: System, rate: Rational, result: Result) -> Result:
+    """A certified answer about `system.shifted(rate)`, as one about the system itself."""
+    assert result.certificate
+    data = result.certificate.data
+    claim = data["claim"] | {"rate": numeral(rate)} | ({"status": "bounded"} if result.stability == "stable" else {})
+    return _checked(data | {"format": 2, "system": system.to_dict(), "claim": claim})
+
+
+def _checked(data: dict[str, Any]) -> Result:
     try:
         proved = checker.check(data)
     except (checker.Rejected, checker.Unreadable) as error:
@@ -87,6 +99,7 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         overshoot=_exact(proved.overshoot),
         epsilon=_exact(proved.epsilon),
         rate=_exact(proved.rate),
+        is_rate_limit=proved.is_rate_limit,
         max_pieces=proved.max_pieces,
         lower_bound=proved.lower_bound,
         rule=proved.rule,

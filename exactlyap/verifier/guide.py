@@ -84,7 +84,10 @@ class Guide:
                 mode
             )
             optima = batched_lp.maximize(self.pieces, unit_rows(slopes), walls, None, deadline=self.deadline)
-            duals = optima.duals * np.linalg.norm(slopes, axis=1)[:, None]
+            duals = batched_lp.polished_duals(
+                batched_lp.basis_rows(self.pieces, walls, optima.basis), unit_rows(slopes)
+            )
+            duals *= np.linalg.norm(slopes, axis=1, keepdims=True)
         is_usable = np.isfinite(duals).all(axis=1) & (optima.value < batched_lp.BOX / 4)
         # A slightly negative multiplier goes to the opposite piece. Dropped, the overshoot would magnify it.
         opposites = np.array([-1 if k is None else k for k in self.mirrors] + [-1])[

@@ -13,6 +13,7 @@ from exactlyap.verifier.evidence import Line, Multipliers, Validity
 _KEPT = mpq(99, 100)  # of the rate and of μ; keeping more needs longer multipliers
 # The part given up, 1 − _KEPT, over the rounding error. The rest is for the error of the lines themselves.
 _SAFETY = 400
+_HAIRLINE = mpq(1, 10**5)  # of so small a gap to the factor 1, the LPs' own errors may take half
 
 
 def with_remainders(system: System, pieces: Matrix, nearly: Validity) -> Validity:
@@ -31,7 +32,7 @@ def with_remainders(system: System, pieces: Matrix, nearly: Validity) -> Validit
         _shortened(nearly.mu),
         has_remainders=True,
         jumps=[line and _rounded(line, jump_scale) for line in nearly.jumps],
-        growth_factor=1 - _shortened(spare),
+        growth_factor=1 - _shortened(spare if spare > _HAIRLINE else mpq(spare) / 2),
     )
 
 

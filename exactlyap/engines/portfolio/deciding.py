@@ -26,19 +26,21 @@ _PROVE_INSTABILITY = ("unstable_flow", "escape", "cycle", "flows")  # also where
 _IN_FRAME = partial(ellipsoids.search, in_frame=True)
 
 
-def run_decide(task: Task) -> Result:
+def run_decide(task: Task, is_hasty: bool = False) -> Result:
+    """A hasty search takes the first proof, and waits for no better kind."""
     portfolio, stopped = Portfolio(task, deciding=True), None
     try:
         with quiet_floats():
             _search(portfolio, _other_methods)
-            if portfolio.stable and not portfolio.best:
+            if portfolio.stable and not portfolio.best and not is_hasty:
                 portfolio = _with_function(portfolio) or portfolio
-            elif portfolio.is_unstable:
+            elif portfolio.is_unstable and not is_hasty:
                 _seek_signal(portfolio)
     except OutOfTime:
         stopped = task.why_stopped()
     except KeyboardInterrupt:
         stopped = INTERRUPTED
+        task.deadline.cancel()
     return _conclusion(portfolio, stopped)
 
 

@@ -131,9 +131,8 @@ def _conclusion(portfolio: Portfolio, deadline: Deadline, stopped: str | None) -
             Status.UNKNOWN, reason=portfolio.obstacle or stopped or "the problem is too large for the complete search"
         )
         if portfolio.draft is not None:
-            note = (
-                f"a function with {len(portfolio.draft):,} pieces looks valid in floating point: try that -m, or none"
-            )
+            count = portfolio.task.system.count(portfolio.draft)
+            note = f"a function with {count:,} pieces looks valid in floating point: try that -m, or none"
             result = replace(result, notes=(note,))
         if portfolio.minimizing and (lower := _lower_bound(portfolio)):
             # The certificate is for the bound; nothing certifies `unknown`.

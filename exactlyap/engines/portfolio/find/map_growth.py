@@ -34,6 +34,8 @@ _PRUNING_GROWTH = 1.5  # a prune comes when the pieces have grown by this factor
 _FIRST_LESSON = 12  # the round in which the ancestry is first searched for cycles, and again at each doubling
 _DIVERGED = 1e4  # the length of a row at which a run is given up
 _TIE = 1e-9
+_SMALL_CUBE = 1e-2  # smaller adds fewer pieces, and may raise the overshoot
+_POLYGON_ROOM = 1.05
 # Effort stands in for time, so that a run repeats. Its unit is one row of one LP.
 _LP_EFFORT, _BATCH_EFFORT = 500, 2e5
 _PATIENCE = 1e8  # about two seconds' worth, before an easier aim is tried
@@ -101,11 +103,21 @@ class Growth:
     `rows` holds all that were ever made. Each is a piece, or waits to be tested, or is kept only as an ancestor.
     """
 
-    def __init__(self, cycles: Cycles, aim: float, generator: np.random.Generator | None = None) -> None:
+    def __init__(
+        self, cycles: Cycles, aim: float, generator: np.random.Generator | None = None, is_tight: bool = False
+    ) -> None:
+        """With a `generator` the start is random. A tight run starts from the worst cycle, and a small cube."""
         self.cycles, self.graph, self.aim = cycles, cycles.graph, aim
         self.divisor = aim - _OVERREACH * (aim - max(cycles.worst.factor, aim * _LEAST_FACTOR))
         self.is_symmetric = not self.graph.has_walls and (generator is None or generator.random() < _SYMMETRIC_SHARE)
         self.rows, self.homes = self._start(generator)
+        if is_tight and self.is_symmetric and cycles.worst.edges:
+            leading = self._leading_rows()
+            home = self.graph.sources[cycles.worst.edges[0]]
+            self.rows, self.homes = (
+                np.vstack([_SMALL_CUBE * self.rows, leading]),
+                np.append(self.homes, [home] * len(leading)),
+            )
         self.parents, self.edges = np.full(len(self.rows), -1), np.full(len(self.rows), -1)
         self.pieces, self.pending = np.arange(len(self.rows)), np.empty(0, int)
         self.effort, self.has_failed = 0.0, False
@@ -139,6 +151,17 @@ class Growth:
             sizes = generator.uniform(_SMALLEST_START, 1, (len(starts), 1, 1)) ** _SIZE_POWER
             starts = starts * generator.uniform(_SMALLEST_START, 1, d) @ turns * sizes / sizes.max()
         return starts.reshape(-1, d), np.repeat(np.arange(len(starts)), len(shape))
+
+    def _leading_rows(self) -> Array:
+        """What the worst cycle keeps longest: a row, or a polygon on the ellipse of a complex pair."""
+        worst, total = self.cycles.worst, np.eye(self.graph.dimension)
+        for edge in worst.edges:
+            total = self.graph.maps[edge] @ total / worst.factor
+        values, vectors = np.linalg.eig(total.T)
+        leading = np.abs(values).argmax()
+        spare = len(worst.edges) * (self.aim / worst.factor - 1)
+        count = math.ceil(_POLYGON_ROOM * math.pi / math.sqrt(8 * spare)) if values[leading].imag else 1
+        return np.outer(np.exp(1j * np.pi * np.arange(count) / count), vectors[:, leading]).real
 
     def advance(self) -> None:
         # Long rows first: their offspring make many shorter ones redundant before those are ever tested.
@@ -201,6 +224,7 @@ class Growth:
             row = self.parents[row]
         return path
 
-    def propose(self, portfolio: Portfolio) -> bool:
-        spare = _SPARE * (1 - self.aim)
-        return portfolio.propose(self.graph.extended(self._groups(), self.aim, spare), spare, "growth")
+    def propose(self, portfolio: Portfolio, factor: float = 1.0) -> bool:
+        """To a portfolio whose maps are these, divided by `factor`."""
+        spare = _SPARE * (factor - self.aim)
+        return portfolio.propose(self.graph.extended(self._groups(), self.aim, spare), spare / factor, "growth")

@@ -1,0 +1,1 @@
+"""How stable a system is: a rate or a parameter, between two certificates."""

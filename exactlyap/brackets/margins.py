@@ -1,0 +1,144 @@
+"""The value of one parameter of a file at which stability is lost."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from exactlyap.brackets.narrowing import BRIEF_SECONDS, Narrowing, Side
+from exactlyap.engines.task import Task
+from exactlyap.errors import InputError, InputWarning, located, quoted
+from exactlyap.exact.rational import Rational, numeral
+from exactlyap.files import PathLike
+from exactlyap.formats import arrays
+from exactlyap.formats.systems import system_from, tables_in
+from exactlyap.formats.text import read_bytes
+from exactlyap.model.bracket import Bracket
+from exactlyap.model.matrices import exact_vector
+from exactlyap.model.result import Result, Status
+from exactlyap.model.system import System
+
+_END_SECONDS, _END_GROWTH = 4 * BRIEF_SECONDS, 3  # the two ends take turns, with more time in each
+
+
+class Family:
+    """A system file with one parameter left open. The file is read once."""
+
+    def __init__(self, path: PathLike, name: str, between: Any, others: Mapping[str, Any]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"margin: expected the path of a system file with parameters, found {quoted(path)}")
+        if not isinstance(name, str) or name in others:
+            raise InputError(f"vary: expected the name of a parameter that is not also set, found {quoted(name)}")
+        self.path, self.name, self.others, self.ends = path, name, others, exact_vector(between, "between")
+        if len(set(self.ends)) != 2 or len(self.ends) != 2:
+            raise InputError(f"between: expected two different numbers, found {quoted(between)}")
+        with located(path):
+            if arrays.holds_arrays(raw := read_bytes(path), path):
+                raise InputError("a file of matrices has no parameter to vary")
+            self.tables = tables_in(raw, path)
+            system_from(self.tables, {**others, name: numeral(self.ends[0])})  # for its warnings, once
+            if isinstance(self._parameters[name], list):
+                raise InputError(
+                    f'{name} is an interval or a matrix: name one end, as in {name} = [0, "top"], and vary that'
+                )
+        self.at(self.ends[1])
+
+    @property
+    def _parameters(self) -> dict[str, Any]:
+        return next(table for key, table in self.tables.items() if key.strip().lower() == "parameters")
+
+    def at(self, value: Rational) -> System:
+        with located(f"{self.path}, with {self.name} = {numeral(value)}"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            return system_from(self.tables, {**self.others, self.name: numeral(value)})
+
+    @property
+    def is_nested(self) -> bool:
+        """Whether the parameter is nothing but the same end of some intervals, so that each system holds the others."""
+        parameters = {**self._parameters, **self.others, self.name: ""}
+        intervals = [value for value in parameters.values() if isinstance(value, list) and len(value) == 2]
+        sides = [
+            side
+            for ends in intervals
+            for side, end in enumerate(ends)
+            if isinstance(end, str) and end.strip() == self.name
+        ]
+        modes = [table for key, table in self.tables.items() if key.strip().lower() == "modes"]
+        # Any other mention counts, as in 2top, and so does text that is not plain, which may spell the name otherwise.
+        mention = re.compile(rf"(?<![^\W\d]){re.escape(self.name)}(?!\w)|[^ -~\s]|\\")
+        mentions = sum(len(mention.findall(text)) for text in _texts([modes, list(parameters.values())]))
+        return len(set(sides)) == 1 and mentions == len(sides)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+
+
+class _Margins(Narrowing):
+    def __init__(self, task: Task, family: Family, tolerance: Rational) -> None:
+        super().__init__(task, tolerance)
+        self.family = family
+
+    @property
+    def width(self) -> Rational:
+        """About 0 no relative width can be met, so there it is the tolerance's square of the whole range."""
+        first, second = self.family.ends
+        return max(super().width, self.tolerance**2 * abs(first - second) * self._holds_zero)
+
+    @property
+    def _holds_zero(self) -> bool:
+        return bool(self.stable and self.unstable and self.stable.value * self.unstable.value <= 0)
+
+    def system_at(self, value: Rational) -> System:
+        return self.family.at(value)
+
+    def take(self, value: Rational, proof: Result) -> None:
+        setattr(self, proof.stability, Side(value, proof))
+
+    def progress(self) -> str:
+        return self.bracket().bounds() or "trying the ends"
+
+    def search(self) -> str | None:
+        answers: dict[Rational, Result] = {}
+        seconds = _END_SECONDS
+        while len(answers) < 2:
+            for value in self.family.ends:
+                if value not in answers and (proof := self.answer_at(value, seconds)):
+                    answers[value] = proof
+                    self.take(value, proof)
+            seconds *= _END_GROWTH
+        if not (self.stable and self.unstable):
+            ends, answer = " and ".join(map(numeral, self.family.ends)), "stable" if self.stable else "unstable"
+            return f"both ends give the same answer: it is {answer} at {ends}"
+        self.narrow()
+        return None
+
+    def bracket(self) -> Bracket:
+        sides = {name: side for name, side in (("stable", self.stable), ("unstable", self.unstable)) if side}
+        return Bracket(
+            Status.BRACKETED if self.is_done else Status.UNKNOWN,
+            {name: side.proof for name, side in sides.items()},
+            parameter=self.family.name,
+            stable_at=self.stable and self.stable.value,
+            unstable_at=self.unstable and self.unstable.value,
+            nested=self.family.is_nested,
+        )
+
+
+def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
+    margins = _Margins(task, family, tolerance)
+    stopped = margins.run(margins.search)
+    bracket = margins.bracket()
+    scope = "nothing is proved about other values, as the systems need not be nested"
+    if bracket.nested:
+        scope = "the systems are nested, so the answer at each value holds for all values on its side"
+    notes = (*task.system.notes, scope)
+    return replace(bracket, reason=None if bracket.certified else stopped, seconds=task.deadline.elapsed, notes=notes)

@@ -1,0 +1,127 @@
+"""Closing in on the value at which a family of systems turns from stable to unstable.
+
+Near the border, a proof of stability takes much longer than one of instability. So brief probes locate the border, and
+count a value that they cannot settle as stable. One long probe then stays as far from it as the tolerance allows.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from exactlyap.engines.dispatch import workers_for
+from exactlyap.engines.portfolio.deciding import run_decide
+from exactlyap.engines.task import Task
+from exactlyap.errors import OutOfTime, Unavailable
+from exactlyap.exact.rational import Rational, decimal_exponent, mpq, nearest_integer
+from exactlyap.model.result import INTERRUPTED, Result
+from exactlyap.model.system import System
+
+BRIEF_SECONDS = 0.6  # longer mistakes fewer unstable values for stable ones
+_LONG_FACTOR, _PATIENCE_GROWTH = 16, 2
+_LOCATED, _FARTHEST = mpq(1, 5), mpq(19, 20)  # of the width that the tolerance allows
+_PLAY = mpq(1, 40)  # of a step, by which a value may move to have fewer digits
+
+
+class Side(NamedTuple):
+    value: Rational
+    proof: Result
+
+
+def short_near(value: Rational, play: Rational) -> mpq:
+    """A decimal of few digits, within `play` of the value."""
+    unit = mpq(10) ** decimal_exponent(2 * abs(play))
+    return nearest_integer(value / unit) * unit
+
+
+class Narrowing(ABC):
+    def __init__(self, task: Task, tolerance: Rational) -> None:
+        self.task, self.tolerance = task, tolerance
+        self.stable: Side | None = None
+        self.unstable: Side | None = None
+        self.hint: Rational | None = None  # a value at which the last signal would just not grow
+
+    @abstractmethod
+    def system_at(self, value: Rational) -> System: ...
+
+    @abstractmethod
+    def take(self, value: Rational, proof: Result) -> None:
+        """Record a settled probe."""
+
+    @abstractmethod
+    def progress(self) -> str: ...
+
+    @property
+    def width(self) -> Rational:
+        """What the tolerance allows, as a share of the nearer end's size."""
+        sizes = [abs(side.value) for side in (self.stable, self.unstable) if side]
+        return self.tolerance * min(sizes, default=0)
+
+    @property
+    def is_done(self) -> bool:
+        if not self.stable or not self.unstable:
+            return False
+        return abs(self.unstable.value - self.stable.value) <= self.width
+
+    def run(self, work: Callable[[], str | None]) -> str | None:
+        """Why the work stopped short, if it did."""
+        try:
+            with workers_for(self.task) as workers:
+                self.task = replace(self.task, workers=workers)
+                return work()
+        except OutOfTime:
+            return self.task.why_stopped()
+        except KeyboardInterrupt:
+            return INTERRUPTED
+        except Unavailable as error:
+            return str(error)
+
+    def answer_at(self, value: Rational, seconds: float) -> Result | None:
+        """None if that time does not settle it."""
+        self.task.deadline.check()
+        self.task.progress(self.progress())
+        deadline = self.task.deadline.within(seconds)
+        task = replace(self.task, system=self.system_at(value), deadline=deadline)
+        task = replace(task, progress=lambda text: self.task.progress(self.progress()))
+        with suppress(OutOfTime):
+            if (result := run_decide(task, is_hasty=True)).certified:
+                return result
+        self.task.deadline.check()
+        return None
+
+    def probe(self, value: Rational, seconds: float) -> bool:
+        if proof := self.answer_at(value, seconds):
+            self.take(value, proof)
+        return proof is not None
+
+    def narrow(self) -> None:
+        """Both sides must be known."""
+        doubt: Rational | None = None  # the unsettled value that is nearest to the unstable side
+        seconds, was_hinted = BRIEF_SECONDS, False
+        while not self.is_done:
+            assert self.stable and self.unstable
+            good, bad = self.stable.value, self.unstable.value
+            inner = doubt if doubt is not None and _is_between(doubt, good, bad) else good
+            reach = self.width * (1 if good > bad else -1)
+            hint, self.hint = self.hint, None
+            if abs(inner - bad) <= _LOCATED * self.width:
+                farthest = short_near(bad + _FARTHEST * reach, _PLAY * reach)
+                if not self.probe(farthest, _LONG_FACTOR * seconds):
+                    seconds, doubt = _PATIENCE_GROWTH * seconds, None
+                continue
+            value = short_near(mpq(inner + bad) / 2, _PLAY * (inner - bad))
+            is_hinted = hint is not None and bool(reach) and not was_hinted
+            if hint is not None and is_hinted:  # just beyond the signal's own border, on whichever side is open
+                near = hint - reach * _LOCATED / 2
+                near = near if abs(near - bad) > _LOCATED * self.width / 2 else bad + _FARTHEST * reach
+                value = short_near(near, _PLAY * reach) if _is_between(near, inner, bad) else value
+            was_hinted = is_hinted and 4 * abs(value - bad) < abs(inner - bad)
+            if not self.probe(value, seconds):
+                doubt = value
+
+
+def _is_between(value: Rational, first: Rational, second: Rational) -> bool:
+    return min(first, second) < value < max(first, second)

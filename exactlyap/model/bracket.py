@@ -1,0 +1,119 @@
+"""What `rate` and `margin` return."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from exactlyap.errors import InputError, located, quoted
+from exactlyap.exact.rational import Rational, decimal_exponent, mpq, numeral, rational, rounded_text
+from exactlyap.files import PathLike, require_folder
+from exactlyap.model.result import Result, Status
+
+DEFAULT_TOLERANCE = "0.001"
+RATE_FILES, MARGIN_FILES = ("lower", "upper"), ("stable", "unstable")
+
+_LEAST_TOLERANCE = mpq(1, 10**12)  # floating point proposes the proofs
+
+
+def relative_width(tolerance: Any) -> mpq:
+    with located("tolerance"):
+        width = rational(tolerance)
+    if not _LEAST_TOLERANCE <= width < 1:
+        raise InputError(f"tolerance: expected a relative width from 1e-12 to below 1, found {quoted(tolerance)}")
+    return width
+
+
+@dataclass(frozen=True, repr=False)
+class Bracket:
+    """docs/verdicts.md says what it proves. `proofs` has a certified Result for each side that is known."""
+
+    status: Status
+    proofs: dict[str, Result] = field(default_factory=dict)
+    quantity: str | None = None
+    lower: Rational | None = None
+    upper: Rational | None = None
+    parameter: str | None = None
+    stable_at: Rational | None = None
+    unstable_at: Rational | None = None
+    nested: bool | None = None
+    reason: str | None = None
+    seconds: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def certified(self) -> bool:
+        return self.status is Status.BRACKETED
+
+    @property
+    def exact(self) -> bool | None:
+        """Whether a rate is known exactly."""
+        return None if self.quantity is None else self.lower is not None and self.lower == self.upper
+
+    @property
+    def stability(self) -> str | None:
+        """What the bounds on a rate say."""
+        known = {proof.stability for proof in self.proofs.values()} - {"undecided"}
+        return None if self.quantity is None else next(iter(known), "undecided")
+
+    @property
+    def covers(self) -> str | None:
+        return next((proof.covers for proof in self.proofs.values() if proof.covers), None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        data: dict[str, Any] = {"status": str(self.status), "certified": self.certified}
+        data |= {key: getattr(self, key) for key in ("stability", "covers", "quantity", "parameter")}
+        for key in ("lower", "upper", "stable_at", "unstable_at"):
+            data[key] = None if getattr(self, key) is None else numeral(getattr(self, key))
+        data |= {key: getattr(self, key) for key in ("exact", "nested", "reason")}
+        data |= {"seconds": round(self.seconds, 4), "notes": list(self.notes) or None}
+        return {key: value for key, value in data.items() if value is not None}
+
+    def save(self, folder: PathLike) -> list[Path]:
+        """Write the certificate of each side that has one."""
+        require_folder(folder)
+        paths = []
+        for name, proof in self.proofs.items():
+            assert proof.certificate
+            try:
+                Path(folder).mkdir(exist_ok=True)
+            except OSError as error:
+                raise InputError(f"{folder}: cannot write: {error.strerror}") from None
+            paths.append(Path(folder, f"{name}.json"))
+            proof.certificate.save(paths[-1])
+        return paths
+
+    def verdict(self) -> str:
+        """The answer in one sentence."""
+        known = self.bounds()
+        if self.status is Status.BRACKETED:
+            return f"Bracketed: {known}."
+        return f"Unknown: {self.reason}{known and '; ' + known}."
+
+    def bounds(self) -> str:
+        """What is proved so far, rounded outwards."""
+        proviso = next((proof.proviso for proof in self.proofs.values() if proof.proviso), "")
+        if self.quantity is None:
+            sides = ((f"stable{proviso}", self.stable_at), ("unstable", self.unstable_at))
+            said = [f"{word} at {self.parameter} = {numeral(value)}" for word, value in sides if value is not None]
+            return " and ".join(said) and f"the system is {' and '.join(said)}"
+        name = "the best decay rate" if self.quantity == "decay_rate" else "the growth factor for each step"
+        name += proviso and f",{proviso},"
+        if self.lower is not None and self.lower == self.upper:
+            return f"{name} is exactly {numeral(self.lower)}"
+        ends = (("at least", self.lower, False), ("at most", self.upper, True))
+        said = [f"{word} {self._rounded(value, up)}" for word, value, up in ends if value is not None]
+        return " and ".join(said) and f"{name} is {' and '.join(said)}"
+
+    def _rounded(self, value: Rational, up: bool) -> str:
+        if not value:
+            return "0"
+        digits = 4
+        if self.lower is not None and self.upper is not None:
+            digits = max(digits, 3 + decimal_exponent(abs(value) / mpq(self.upper - self.lower)))
+        return "-" * (value < 0) + rounded_text(abs(value), up=up == (value > 0), digits=digits)
+
+    def __repr__(self) -> str:
+        return f"<Bracket {self.verdict()}>"
