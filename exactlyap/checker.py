@@ -1778,7 +1778,7 @@ def rule_words(system: System, rate: Number, factor: Number, data: Json, place: 
         budget.spend(d * (bits // 500) ** 2)
         above, below = factor.numerator**path.length, factor.denominator**path.length
         if node is None:
-            longest = max(longest, 1000 * row_norm(path.matrix) * below // (path.scale * above) + 1)
+            longest = max(longest, -(-1000 * row_norm(path.matrix) * below // (path.scale * above)))
             waiting += [(path, edge) for edge in reversed(system.outgoing[path.end])]
             within(len(waiting), MAX_PIECES, place, "paths")
         else:

@@ -20,7 +20,6 @@ BOX = 1e4
 _TOLERANCE = 1e-10  # a smaller violation counts as none; tighter costs rounds that only chase rounding errors
 _SMALLEST_PIVOT = 10 * _TOLERANCE  # relative to its row; smaller ones spoil the inverse
 _SHAKY_PIVOT = 1e-4  # after a smaller one, an LP inverts each basis afresh, as updates would keep the error
-_NEGLIGIBLE_DUAL = 3e-9
 _TIE_BREAK = 1e-14  # added to the duals, so that among those at zero the largest pivot wins
 _ROUNDS_PER_DIMENSION, _SPARE_ROUNDS = 20, 60  # an LP that needs more ends with a looser bound
 _CACHED_ENTRIES, _SMALLEST_BLOCK = 100_000, 8  # larger blocks of points save calls, and fall out of the cache
@@ -103,16 +102,16 @@ def maximize(
     return result
 
 
-def polished_duals(rows: Array, objectives: Array) -> Array:
+def polished_duals(rows: Array, objectives: Array, most_negative: float) -> Array:
     """The multipliers of each LP's basis `rows`, solved afresh, as many pivots leave errors in the inverse.
 
-    A nearly singular basis turns rounding errors into clearly negative ones. Least squares without those rows misses far less.
+    A nearly singular basis magnifies rounding errors. Below `most_negative`, least squares does without that row.
     """
-    columns, duals = rows.transpose(0, 2, 1).copy(), np.full(objectives.shape, -1.0)
+    columns, duals = rows.transpose(0, 2, 1).copy(), np.full(objectives.shape, np.nan)
     is_regular = np.linalg.slogdet(rows)[0] != 0
     duals[is_regular] = np.linalg.solve(columns[is_regular], objectives[is_regular, :, None])[:, :, 0]
     for _ in range(rows.shape[1]):
-        if not len(left := np.flatnonzero(duals.min(axis=1) < -_NEGLIGIBLE_DUAL)):
+        if not len(left := np.flatnonzero(duals.min(axis=1) < most_negative)):
             break
         columns[left, :, duals[left].argmin(axis=1)] = 0
         duals[left] = (np.linalg.pinv(columns[left]) @ objectives[left, :, None])[:, :, 0]

@@ -28,6 +28,7 @@ _LARGEST_BATCH = 4_000  # LPs at once; more save calls, and take more memory
 _CLEARLY_INVALID = 1e-6  # a rate above this is not put down to rounding; smaller gives up on more valid functions
 _SMALLEST_PIECE = 1e-12  # the facet of a smaller piece is too far away for floats, and is left to the exact simplex
 _LEAST_SPREAD = 1e-13  # a flatter direction is stretched no further, as that would only magnify rounding errors
+_FLIPPED_SHARE = 0.02  # of the gap to the factor 1: what a negative multiplier may cost on the opposite piece
 _TINY = 1e-100  # keeps divisors from being zero
 
 
@@ -84,10 +85,9 @@ class Guide:
                 mode
             )
             optima = batched_lp.maximize(self.pieces, unit_rows(slopes), walls, None, deadline=self.deadline)
-            duals = batched_lp.polished_duals(
-                batched_lp.basis_rows(self.pieces, walls, optima.basis), unit_rows(slopes)
-            )
-            duals *= np.linalg.norm(slopes, axis=1, keepdims=True)
+            gap = 1 - (optima.value * np.linalg.norm(slopes, axis=1)).max() if mode else 1
+            rows = batched_lp.basis_rows(self.pieces, walls, optima.basis)
+            duals = batched_lp.polished_duals(rows, slopes, -_FLIPPED_SHARE * gap)
         is_usable = np.isfinite(duals).all(axis=1) & (optima.value < batched_lp.BOX / 4)
         # A slightly negative multiplier goes to the opposite piece. Dropped, the overshoot would magnify it.
         opposites = np.array([-1 if k is None else k for k in self.mirrors] + [-1])[
