@@ -64,6 +64,7 @@ def solve(
         return _answer(_task(system, settings, progress), run_engine)
     from exactlyap.plot.pictures import Film
 
+    _refuse_dwells(system, "animate")
     if settings.engine not in ("auto", "tree") or settings.is_parallel:
         raise InputError("animate: it films the tree engine, on one core")
     film, task = Film(system, animate), _task(system, replace(settings, engine="tree"), progress)
@@ -101,7 +102,9 @@ def minimize(
     from exactlyap.engines.portfolio.scheduler import run_auto
 
     task = _task(
-        as_system(system), Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler), progress
+        _refuse_dwells(as_system(system), "minimize"),
+        Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler),
+        progress,
     )
     return _answer(task, lambda task: run_auto(task, minimizing=True))
 
@@ -153,7 +156,7 @@ def verify(
 ) -> Result:
     """Decide exactly whether `pieces` (rows, a Function, a Certificate or a file) form a Lyapunov function."""
     system, engine = as_system(system), choice(engine, ("simplex", "smt", "milp"), "engine")
-    rows = _as_pieces(pieces, system)
+    rows = _as_pieces(pieces, system if engine == "simplex" else _refuse_dwells(system, f"the engine {engine}"))
 
     def judge(task: Task) -> Result:
         if engine != "simplex":
@@ -178,7 +181,7 @@ def crosscheck(
     """Run the tree, SMT and MILP side by side, and compare their answers."""
     from exactlyap.comparison import compare
 
-    system = as_system(system)
+    system = _refuse_dwells(as_system(system), "crosscheck")
     pieces = _needed_pieces(system, pieces)
     task = _task(system, Settings(pieces, time_limit=time_limit, seed=seed))
     notes = _domain_notes(system)
@@ -192,7 +195,7 @@ def export(
     """Write the problem as SMT-LIB 2, LP or MPS, at the rays of the domains and up to `witnesses` other points."""
     from exactlyap.formats.export import write_problem
 
-    system = as_system(system)
+    system = _refuse_dwells(as_system(system), "export")
     count = whole_number(witnesses, "witnesses", 0, 10_000)
     return write_problem(system, _needed_pieces(system, pieces), path, count, Settings(seed=seed).seed)
 
@@ -266,6 +269,14 @@ def as_system(system: Any) -> System:
     return load(system) if isinstance(system, str | os.PathLike) else System(system)
 
 
+def _refuse_dwells(system: System, what: str) -> System:
+    if system.is_timed:
+        raise InputError(
+            f"{what} does not take a flow with a dwell: use decide, or solve or verify with the default engine"
+        )
+    return system
+
+
 def _needed_pieces(system: System, pieces: int | None) -> int:
     if pieces is None and system.pieces is None:
         raise InputError("pieces: give their number with -m, or as `pieces` in the system file")
@@ -273,6 +284,8 @@ def _needed_pieces(system: System, pieces: int | None) -> int:
 
 
 def _task(system: System, settings: Settings, progress: Progress | None = None) -> Task:
+    if settings.engine != "auto":
+        _refuse_dwells(system, f"the engine {settings.engine}")
     if settings.epsilon is not None and not system.is_plain:
         raise InputError("epsilon: robustness is defined only for flows at one location, and not for maps or edges")
     if system.time == "discrete" and settings.rate is not None and not 0 < settings.rate <= 1:

@@ -20,7 +20,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import groupby
 from math import factorial, isqrt, lcm
 from operator import mul
@@ -272,6 +272,7 @@ class Mode:
     scale: int
     domain: Domain
     is_map: bool = False
+    timing: Timing | None = None  # a mode that has one is the map 0 to every rule that does not look at it
 
     @cached_property
     def rows(self) -> dict[int, list[tuple[int, int]]]:
@@ -297,6 +298,15 @@ class Mode:
         return [divide(-weight * back.get(k, 0), self.scale) for k in range(len(x))]
 
 
+class Timing(NamedTuple):
+    """A jump to reset·exp(flow·t)·x, for any t from `least` to `most`, or with no `most` for any t ≥ `least`."""
+
+    flow: Mode
+    reset: Mode
+    least: Number
+    most: Number | None
+
+
 class Edge(NamedTuple):
     source: int
     target: int
@@ -319,7 +329,16 @@ class System:
     @cached_property
     def time(self) -> str:
         kinds = {mode.is_map for mode in self.modes}
-        return "hybrid" if len(kinds) == 2 else "discrete" if True in kinds else "continuous"
+        return "hybrid" if len(kinds) == 2 or self.is_timed else "discrete" if True in kinds else "continuous"
+
+    @cached_property
+    def is_timed(self) -> bool:
+        return any(mode.timing for mode in self.modes)
+
+    @property
+    def has_flows(self) -> bool:
+        """Whether it has any with no dwell."""
+        return not all(mode.is_map for mode in self.modes)
 
     @property
     def is_plain(self) -> bool:
@@ -362,8 +381,10 @@ def read_system(data: Json) -> System:
 
 
 def mode_fields(data: Json, place: str) -> dict[str, Json]:
-    mode = fields(data, place, "", "flow map domain support name")
+    mode = fields(data, place, "", "flow map domain support name dwell reset")
     require(("flow" in mode) != ("map" in mode), place, "expected either the key 'flow' or the key 'map'")
+    if "dwell" in mode or "reset" in mode:
+        fields(data, place, "flow dwell", "reset name")
     return mode
 
 
@@ -430,11 +451,30 @@ class Variables:
 
 
 def read_mode(mode: dict[str, Json], variables: Variables, place: str) -> Mode:
+    if "dwell" in mode:
+        return Mode((), 1, Domain((), None), True, read_timing(mode, variables, place))
     lines = variables.numbered(mode["map"] if "map" in mode else mode["flow"], place)
     matrix = {(i, j): a for i, line in lines for j, a in variables.row(line, place)}
     support = frozenset(variables.column(name, place) for name in items(mode.get("support", []), place))
     rows = tuple(variables.row(line, place) for line in items(mode.get("domain", []), place))
     return mode_of(matrix, Domain(rows, support if "support" in mode else None), "map" in mode)
+
+
+def read_timing(mode: dict[str, Json], variables: Variables, place: str) -> Timing:
+    flow = read_mode({"flow": mode["flow"]}, variables, place)
+    reset = read_mode({"map": mode["reset"]}, variables, place) if "reset" in mode else no_reset(len(variables.columns))
+    if type(mode["dwell"]) is list:
+        least, most = vector(mode["dwell"], 2, f"{place}.dwell")
+        require(0 <= least <= most and most, f"{place}.dwell", "expected 0 <= least <= most, not both 0")
+        return Timing(flow, reset, least, most)
+    least = number(mode["dwell"], f"{place}.dwell")
+    require(least > 0, f"{place}.dwell", "must be positive")
+    return Timing(flow, reset, least, None)
+
+
+@cache
+def no_reset(d: int) -> Mode:
+    return mode_of({(k, k): 1 for k in range(d)}, Domain((), None), True)
 
 
 def mode_of(matrix: dict[tuple[int, int], Number], domain: Domain, is_map: bool) -> Mode:
@@ -460,7 +500,7 @@ def meaning(system: System) -> object:
         ends[q].add((system.locations[source], system.locations[target]))
     modes: dict[object, set[tuple[str, str]]] = {}
     for mode, own in zip(system.modes, ends):
-        key = mode.entries, mode.scale, mode.is_map, mode.domain.support, walls(mode.domain)
+        key = mode.entries, mode.scale, mode.is_map, mode.timing, mode.domain.support, walls(mode.domain)
         modes.setdefault(key, set()).update(own)
     return system.dimension, system.everywhere, modes
 
@@ -493,6 +533,7 @@ class Proved:
     growth_factor: Number | None = None
     overshoot: Number | None = None
     lower_bound: int | None = None
+    is_timed: bool = False
     is_covered: bool | None = None  # whether no trajectory can leave the domains
     # Of a refutation:
     max_pieces: int | None = None
@@ -514,8 +555,8 @@ class Piece(NamedTuple):
 
 def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered: bool, may_miss: bool) -> Proved:
     """Positivity, decrease and contraction give ‖x(t)‖∞ ≤ K·exp(-rate·t)·factor^k·‖x(0)‖∞ after k jumps."""
-    has_flows, has_maps = system.time != "discrete", system.time != "continuous"
-    proof = fields(data, "proof", "rule mu positivity" + " decrease" * has_flows + " jumps" * has_maps, "lower_bound")
+    keys = " decrease" * system.has_flows + " jumps" * (system.time != "continuous") + " dwells bits" * system.is_timed
+    proof = fields(data, "proof", f"rule mu positivity{keys}", "lower_bound")
     require(word(proof, "rule") == "function", "proof.rule", "a function is proved by the rule 'function'")
     rows, mu = read_pieces(system, claim["pieces"], "claim.pieces"), number(proof["mu"], "proof.mu")
     rate, factor = read_speeds(system, claim)
@@ -527,16 +568,25 @@ def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered
         require_decrease(system, pieces, mu, rate, proof["decrease"], may_miss)
     if factor is not None:
         require_contraction(system, pieces, mu, factor, proof["jumps"])
+    if system.is_timed:
+        require_dwells(system, pieces, mu, factor or 0, proof)
     bound = proved_lower_bound(system, claim, proof)
 
     overshoot = max(1, divide(max(norm(row.values()) for group in rows for row in group), mu))
     statement = f"the {sum(map(len, rows))} pieces form a {system.goal} with {speeds_text(claim)}"
     if bound and bound > 1:
         statement += f", and every such function has at least {bound} pieces{' at some location' * (len(rows) > 1)}"
-    statement += f"; {bound_text(system, overshoot, is_covered)}"
+    statement += f"; {bound_text(system, overshoot, is_covered, has_rate=False)}"
     found = Proved("found", "function", statement, system.time, "stable", rows, system.locations, system.variables)
+    rate = None if system.is_timed else rate  # it does not hold during the dwells
     return replace(
-        found, decay_rate=rate, growth_factor=factor, overshoot=overshoot, lower_bound=bound, is_covered=is_covered
+        found,
+        is_timed=system.is_timed,
+        decay_rate=rate,
+        growth_factor=factor,
+        overshoot=overshoot,
+        lower_bound=bound,
+        is_covered=is_covered,
     )
 
 
@@ -557,7 +607,7 @@ def read_pieces(system: System, data: Json, place: str) -> list[list[Sparse]]:
 
 def read_speeds(system: System, claim: dict[str, Json]) -> tuple[Number | None, Number | None]:
     """The decay rate of the flows, and the growth factor of the maps."""
-    require(("decay_rate" in claim) == (system.time != "discrete"), "claim", "flows need a 'decay_rate', and only they")
+    require(("decay_rate" in claim) == system.has_flows, "claim", "flows need a 'decay_rate', and only they")
     require(
         ("growth_factor" in claim) == (system.time != "continuous"),
         "claim",
@@ -576,12 +626,15 @@ def speeds_text(claim: dict[str, Json], after_first: str = "") -> str:
     return " and ".join([first + after_first, *rest])
 
 
-def bound_text(system: System, overshoot: Number, is_covered: bool) -> str:
+def bound_text(system: System, overshoot: Number, is_covered: bool, has_rate: bool = True) -> str:
     bound = {
         "continuous": "|x(t)| <= K exp(-rate t) |x(0)|",
         "discrete": "|x[k]| <= K factor^k |x[0]|",
         "hybrid": "|x(t)| <= K exp(-rate t) factor^k |x(0)| after k jumps,",
     }[system.time]
+    if system.is_timed:
+        bound = "|x(t)| <= K exp(-rate t) factor^k |x(0)| after k jumps and outside the dwells,"
+        bound = bound if has_rate else "|x(t)| <= K factor^k |x(0)| after k jumps and outside the dwells,"
     proviso = "" if is_covered else " while it stays in the domains" + " of its location" * (len(system.locations) > 1)
     return (
         f"in {system.time} time, every trajectory obeys {bound} in the maximum norm{proviso}, "
@@ -1494,10 +1547,7 @@ def timed_cycle(system: System, edges: list[Edge], proof: dict[str, Json], place
     for edge, duration in zip(edges, durations):
         mode = system.modes[edge.mode]
         require(mode.domain.is_whole_space(d), place, f"modes[{edge.mode}] is not allowed everywhere")
-        require(duration == 0 if mode.is_map else duration > 0, place, "a flow takes some time, and a map none")
-        budget.spend_products(2, d, bits + mode.bits)
-        step = exact_enclosure(mode, d, bits) if mode.is_map else exponential(mode, duration, d, bits, budget)
-        product = step.after(product, bits)
+        product = step_enclosure(mode, duration, d, bits, budget).after(product, bits)
     budget.spend_products(squarings, d, bits)
     for _ in range(squarings):
         product = product.after(product, bits)
@@ -1510,6 +1560,16 @@ def timed_cycle(system: System, edges: list[Edge], proof: dict[str, Json], place
     ]
     signal = " then ".join(parts) + " and so on" * (len(edges) > 8)
     return Instability(tuple(sorted({edge.mode for edge in edges})), f"a trajectory grows under {signal}, repeated")
+
+
+def step_enclosure(mode: Mode, duration: Number, d: int, bits: int, budget: Budget) -> Enclosure:
+    if mode.timing:
+        flow, reset, least, most = mode.timing
+        require(least <= duration and (most is None or duration <= most), budget.place, "a time is outside its dwell")
+        return step_enclosure(reset, 0, d, bits, budget).after(exponential(flow, duration, d, bits, budget), bits)
+    require(duration == 0 if mode.is_map else duration > 0, budget.place, "a flow takes some time, and a map none")
+    budget.spend_products(2, d, bits + mode.bits)
+    return exact_enclosure(mode, d, bits) if mode.is_map else exponential(mode, duration, d, bits, budget)
 
 
 def exact_enclosure(mode: Mode, d: int, bits: int) -> Enclosure:
@@ -1537,6 +1597,103 @@ def exponential(mode: Mode, time: Number, d: int, bits: int, budget: Budget) -> 
     for _ in range(halvings):
         result = result.after(result, bits)
     return result
+
+
+# The dwells of the rule `function` -----------------------------------------------------------------------------------
+
+
+class Dweller:
+    """Bounds on u·exp(At)·x against the V of an edge's source, for one flow A."""
+
+    def __init__(self, flow: Mode, pieces: list[Piece], mu: Number, d: int, bits: int, budget: Budget) -> None:
+        self.flow, self.pieces, self.mu, self.d, self.budget = flow, pieces, mu, d, budget
+        self.exponential = cache(lambda time: exponential(flow, time, d, bits, budget))
+        # The logarithmic norm ν, or 0: ‖exp(As)‖∞ ≤ exp(νs) ≤ 1/(1 - νs).
+        rows = dense(flow, d)
+        self.growth = Fraction(max(0, *(norm(row) - abs(row[k]) + row[k] for k, row in enumerate(rows))), flow.scale)
+
+    def moved(self, form: Piece, time: Number) -> tuple[Piece, Number]:
+        """u·exp(At), and a bound on the 1-norm of its error."""
+        matrix, error, exponent = self.exponential(time)
+        within(abs(exponent), MAX_ORBIT_BITS, self.budget.place, "bits in an exponential")
+        length = (
+            abs(exponent)
+            + self.flow.bits
+            + length_of(time)
+            + length_of(self.mu)
+            + length_of(norm(form.entries.values()))
+        )
+        self.budget.spend(40 * self.d**2 * (1 + (length + form.scale.bit_length()) // 400) ** 2)
+        above, below = 1 << max(exponent, 0), 1 << max(-exponent, 0)
+        image = pulled_back(form, [[value * above for value in row] for row in matrix], below)
+        return image, Fraction(norm(form.entries.values()) * error * above, image.scale)
+
+    def bound(self, form: Piece, time: Number, line: Json, place: str) -> Number:
+        """A b with u·exp(At)·x ≤ b·V(x), from Σ w_i c_i ≈ a·u·exp(At)."""
+        given_a, given_weights = items(line, place, 2)
+        a, weights = number(given_a, place), multipliers(given_weights, len(self.pieces), place)
+        require(a > 0, place, "a multiplier is not positive")
+        image, error = self.moved(form, time)
+        total = combination(self.pieces, weights, self.flow.domain, self.d)
+        miss = Fraction(norm(value * image.scale - a * image.entries[k] for k, value in enumerate(total)), image.scale)
+        return (sum(w for _, w in weights) + (miss + a * error) / self.mu) / a
+
+    def require_throughout(
+        self, form: Piece, start: Number, end: Number, factor: Number, data: Json, place: str
+    ) -> None:
+        """Between two times h apart, f(t) = u·exp(At)·x exceeds the larger end by at most (h²/8)·max |f''|."""
+        samples = [items(sample, place, 2) for sample in items(data, place)]
+        times = [number(time, place) for time, _ in samples]
+        require(times and times[0] == start and times[-1] == end, place, "the times do not span the dwell")
+        bounds = [self.bound(form, time, line, place) for time, (_, line) in zip(times, samples)]
+        require(max(bounds) <= factor, place, "the growth is larger than claimed")
+        matrix = dense(self.flow, self.d)
+        curvature = pulled_back(pulled_back(form, matrix, self.flow.scale), matrix, self.flow.scale)
+        for k in range(len(times) - 1):
+            h, (image, error) = times[k + 1] - times[k], self.moved(curvature, times[k])
+            steepest = Fraction(norm(image.entries.values()), image.scale) + error
+            require(
+                h > 0 and (not steepest or self.growth * h < 1), place, "two times are out of order, or too far apart"
+            )
+            bend = steepest and h * h * steepest / (8 * (1 - self.growth * h) * self.mu)
+            require(max(bounds[k : k + 2]) + bend <= factor, place, "between two times, the growth may be larger")
+
+
+def require_dwells(
+    system: System, groups: list[list[Piece]], mu: Number, factor: Number, proof: dict[str, Json]
+) -> None:
+    """V(R·exp(At)·x) ≤ factor·V(x) for each t of each dwell. With no upper end, V falls over a `tail` of the flow."""
+    d, bits, budget = system.dimension, count(proof["bits"], "proof.bits"), Budget("proof.dwells")
+    within(d, MAX_DENSE_DIMENSION, "proof.dwells", "variables for this rule")
+    within(bits, MAX_PRECISION, "proof.bits", "bits")
+    mirrors = [mirror_images(group) for group in groups]
+    timed = [(edge, timing) for edge in system.edges if (timing := system.modes[edge.mode].timing)]
+    for at, ((edge, timing), given) in enumerate(zip(timed, items(proof["dwells"], "proof.dwells", len(timed)))):
+        place, end, sources = f"proof.dwells[{at}]", timing.most, groups[edge.source]
+        entry = fields(given, place, "samples" + " tail returns" * (end is None))
+        dweller = Dweller(timing.flow, sources, mu, d, bits, budget)
+        if end is None:
+            tail = number(entry["tail"], f"{place}.tail")
+            require(tail > 0, f"{place}.tail", "must be positive")
+            for piece, line in zip(sources, items(entry["returns"], f"{place}.returns", len(sources))):
+                require(
+                    dweller.bound(piece, tail, line, f"{place}.returns") <= factor,
+                    place,
+                    "V does not fall over the tail",
+                )
+            end = timing.least + tail
+        samples, is_even = (
+            items(entry["samples"], f"{place}.samples", len(groups[edge.target])),
+            None not in mirrors[edge.source],
+        )
+        for j, (piece, mirror) in enumerate(zip(groups[edge.target], mirrors[edge.target])):
+            if samples[j] is None:
+                require(
+                    is_even and mirror is not None and samples[mirror] is not None, place, "a piece needs its samples"
+                )
+                continue
+            form = pulled_back(piece, dense(timing.reset, d), timing.reset.scale)
+            dweller.require_throughout(form, timing.least, end, factor, samples[j], f"{place}.samples[{j}]")
 
 
 # The rule `quadratic` ------------------------------------------------------------------------------------------------
@@ -1796,16 +1953,15 @@ def extended(system: System, path: Word, edge: Edge, walls: list[Piece], budget:
     length = longest + max(row_norm(path.matrix), path.scale).bit_length()
     budget.spend(d * d * (d + len(mode.domain.rows) + 10) * (1 + length // 1000) * (1 + longest // 1000))
     del walls[path.walls :]
-    walls += (pulled_back(as_piece(dict(wall)), path) for wall in all_walls(mode.domain, d))
+    walls += (pulled_back(as_piece(dict(wall)), path.matrix, path.scale) for wall in all_walls(mode.domain, d))
     product = times(dense(mode, d), path.matrix)
     return Word(path.start, edge.target, path.length + 1, product, path.scale * mode.scale, len(walls))
 
 
-def pulled_back(form: Piece, path: Word) -> Piece:
-    """c·Px, as a form in x."""
-    row = [form.entries.get(i, 0) for i in range(len(path.matrix))]
-    entries = {j: sum(map(mul, row, column)) for j, column in enumerate(zip(*path.matrix))}
-    return Piece(entries, form.scale * path.scale)
+def pulled_back(form: Piece, matrix: Matrix, scale: int) -> Piece:
+    """c·Px as a form in x, where P is the matrix divided by the scale."""
+    row = [form.entries.get(i, 0) for i in range(len(matrix))]
+    return Piece({j: sum(map(mul, row, column)) for j, column in enumerate(zip(*matrix))}, form.scale * scale)
 
 
 def common_scale(system: System, groups: list[list[Piece]], budget: Budget) -> int:
@@ -1834,7 +1990,7 @@ def leaf_bounds(
     for target, line in zip(targets, items(lines, place, len(targets))):
         given_a, given_weights, given_walls = items(line, place, 3)
         a, weights = number(given_a, place), multipliers(given_weights, len(pieces), place)
-        terms = [(-a, pulled_back(target, path)), *((w, pieces[i]) for i, w in weights)]
+        terms = [(-a, pulled_back(target, path.matrix, path.scale)), *((w, pieces[i]) for i, w in weights)]
         terms += [(-z, walls[r]) for r, z in multipliers(given_walls, len(walls), place)]
         budget.spend((len(terms) + d) * (d + 10) * words(scale.bit_length() + length_of(mu)))
         total: Vector = [0] * d
@@ -1906,7 +2062,7 @@ def check(data: Json, about: Json = None) -> Proved:
 
 def check_stability(system: System, claim: dict[str, Json], proof: Json, is_covered: bool) -> Proved:
     rule, (rate, factor) = word(proof, "rule"), read_speeds(system, claim)
-    require(rule in RULES_FOR_STABILITY, "proof", "it names no rule that can prove this claim")
+    require(rule in RULES_FOR_STABILITY and not system.is_timed, "proof", "it names no rule that can prove this claim")
     overshoot = RULES_FOR_STABILITY[rule](system, rate or 0, factor or 0, proof, "proof")
     statement = f"the system is stable with {speeds_text(claim)}; {bound_text(system, overshoot, is_covered)}"
     stable = Proved("stable", rule, statement, system.time, "stable", is_covered=is_covered)
@@ -1924,10 +2080,12 @@ def check_bound(system: System, claim: dict[str, Json], proof: Json, is_covered:
         factor = rate * (proved.growth_factor or 0)
         proved, is_stable = replace(proved, growth_factor=factor), factor < 1
     else:
-        decay = rate + (proved.decay_rate or 0)
-        proved, is_stable = replace(proved, decay_rate=decay), decay > 0
-    joint = " times " if system.time == "discrete" else " plus "
-    statement = f"the system has {speeds_text(claim, joint + str(claim['rate']).strip())}"
+        decay = rate if system.is_timed else rate + (proved.decay_rate or 0)
+        proved, is_stable = replace(proved, decay_rate=decay), decay > 0 or rate >= 0
+    joint, shift = " times " if system.time == "discrete" else " plus ", str(claim["rate"]).strip()
+    statement = f"the system has {speeds_text(claim, joint + shift)}"
+    if system.is_timed:
+        statement = f"the system has decay rate {shift} and growth factor {str(claim['growth_factor']).strip()}"
     statement += f"; {bound_text(system, proved.overshoot or 1, is_covered)}"
     return replace(proved, status="bounded", statement=statement, stability="stable" if is_stable else "undecided")
 
@@ -1984,14 +2142,21 @@ def faster(system: System, rate: Number) -> System:
     length = 1 + (rate.numerator * rate.denominator).bit_length() // 30
     sizes = (len(mode.entries) + len(mode.domain.axes(system.dimension)) for mode in system.modes)
     affordable(200 * length * sum(sizes), "claim.rate")
-    modes = []
-    for mode in system.modes:
+    affordable(
+        200 * length * sum(len(m.timing.flow.entries) + system.dimension for m in system.modes if m.timing),
+        "claim.rate",
+    )
+
+    def moved(mode: Mode) -> Mode:
+        if mode.timing:
+            return replace(mode, timing=mode.timing._replace(flow=moved(mode.timing.flow)))
         divisor = mode.scale * rate if system.time == "discrete" else mode.scale
         matrix = {(row, column): divide(value, divisor) for row, column, value in mode.entries}
         for k in () if mode.is_map else mode.domain.axes(system.dimension):
             matrix[k, k] = matrix.get((k, k), 0) + rate
-        modes.append(mode_of(matrix, mode.domain, mode.is_map))
-    return replace(system, modes=tuple(modes))
+        return mode_of(matrix, mode.domain, mode.is_map)
+
+    return replace(system, modes=tuple(map(moved, system.modes)))
 
 
 def refute(system: System, size: Size | None, proof: Json, place: str) -> Instability | None:

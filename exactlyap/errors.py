@@ -18,6 +18,10 @@ class InputError(ExactlyapError, ValueError):
     """Bad input or usage. The message names the place and the cause."""
 
 
+class Undecidable(Exception):
+    """Floating point cannot propose the proof that the question needs. The answer is `unknown`."""
+
+
 class Unavailable(InputError):
     """A solver cannot be imported or started on this machine. The message says how to mend that."""
 

@@ -58,16 +58,19 @@ class Family:
 
     @property
     def is_nested(self) -> bool:
-        """Whether the parameter is nothing but the same end of some intervals, so that each system holds the others."""
+        """Whether the parameter is nothing but the same end of some intervals or dwells."""
         parameters = {**self._parameters, **self.others, self.name: ""}
         intervals = [value for value in parameters.values() if isinstance(value, list) and len(value) == 2]
+        (modes,) = (table for key, table in self.tables.items() if key.strip().lower() == "modes")
+        tables = modes if isinstance(modes, list) else [modes]
+        dwells = [value for table in tables for key, value in table.items() if key.strip().lower() == "dwell"]
+        intervals += [dwell if isinstance(dwell, list) else [dwell] for dwell in dwells]
         sides = [
             side
             for ends in intervals
             for side, end in enumerate(ends)
             if isinstance(end, str) and end.strip() == self.name
         ]
-        modes = [table for key, table in self.tables.items() if key.strip().lower() == "modes"]
         # Any other mention counts, as in 2top, and so does text that is not plain, which may spell the name otherwise.
         mention = re.compile(rf"(?<![^\W\d]){re.escape(self.name)}(?!\w)|[^ -~\s]|\\")
         mentions = sum(len(mention.findall(text)) for text in _texts([modes, list(parameters.values())]))

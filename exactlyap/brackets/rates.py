@@ -103,7 +103,8 @@ class Rates(Narrowing):
     def _surround(self, estimate: Rational) -> None:
         """Step outwards from the estimate until there is a proof on each side."""
         largest = max((abs(v) for mode in self.system.modes for _, _, v in mode.entries), default=1)
-        scale = abs(estimate) or largest * _LEAST_SCALE
+        longest = max((mode.timing.most or mode.timing.least for mode in self.system.modes if mode.timing), default=0)
+        scale = abs(estimate) or (1 / mpq(longest) if longest else largest * _LEAST_SCALE)
         for turn in itertools.count():
             share = (
                 _FIRST_STEP * self.tolerance
@@ -122,7 +123,12 @@ class Rates(Narrowing):
         """If the estimate is a round number, try to prove that it is the rate itself."""
         value = short_near(estimate, _ROUNDING * abs(estimate)) if estimate else mpq(0)
         is_round = abs(value.numerator) < _LONGEST_ROUND
-        if not is_round or len(self.system.locations) > 1 or 2 * self.system.dimension > _MOST_CLOSING_PIECES:
+        if (
+            not is_round
+            or self.system.is_timed
+            or len(self.system.locations) > 1
+            or 2 * self.system.dimension > _MOST_CLOSING_PIECES
+        ):
             return
         if value or not self.is_discrete:
             self.probe(value, BRIEF_SECONDS)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from exactlyap.engines.task import Task, finish, present
-from exactlyap.errors import OutOfTime, Unavailable
+from exactlyap.errors import OutOfTime, Unavailable, Undecidable
 from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.proofs.findings import Refutation
 
@@ -30,7 +30,7 @@ def attempt(task: Task, work: Callable[[Task], Result]) -> Result:
         result = Result(Status.UNKNOWN, reason=task.why_stopped())
     except KeyboardInterrupt:
         result = Result(Status.UNKNOWN, reason=INTERRUPTED)
-    except Unavailable as error:
+    except (Unavailable, Undecidable) as error:
         result = Result(Status.UNKNOWN, reason=str(error))
     return replace(result, engine=task.settings.engine, seconds=task.deadline.elapsed, stats=task.stats)
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, TypeVar
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Rational, Vector
-from exactlyap.model.result import INTERRUPTED, Counterexample, Result, Stats
+from exactlyap.model.result import INTERRUPTED, Counterexample, Result, Stats, Status
 from exactlyap.model.settings import Settings
 from exactlyap.model.system import System
-from exactlyap.proofs.certificates import certify
+from exactlyap.proofs.certificates import certify, unshifted
 from exactlyap.proofs.findings import Finding, Found
 from exactlyap.proofs.shorten import shorten
 from exactlyap.verifier import verify_pieces
@@ -51,6 +51,11 @@ class Task:
 
     def certify(self, finding: Finding) -> Result:
         """The checker's answer about the system as it was given."""
+        if (
+            isinstance(finding, Found) and self.rate and self.system.is_timed
+        ):  # its lines hold only for the shifted flows
+            result = finding.checked or unshifted(self.given, self.rate, certify(self.system, finding))
+            return replace(result, status=Status.FOUND, method=finding.method)
         if isinstance(finding, Found):
             result = finding.checked or certify(self.given, finding.faster_by(self.rate))
             return replace(result, method=finding.method)

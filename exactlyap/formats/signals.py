@@ -156,9 +156,7 @@ def _timed_product(
 
     @cache
     def step(q: int, time: checker.Number) -> checker.Enclosure:
-        if not time:
-            return checker.exact_enclosure(system.modes[q], d, bits)
-        return checker.exponential(system.modes[q], time, d, bits, checker.Budget(""))
+        return checker.step_enclosure(system.modes[q], time, d, bits, checker.Budget(""))
 
     period = checker.Enclosure(checker.identity(d), 0, 0)
     for edge, time in zip(edges, durations):

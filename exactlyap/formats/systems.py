@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.rational import numeral, rational
+from exactlyap.exact.rational import Rational, numeral, rational
 from exactlyap.files import PathLike
 from exactlyap.formats import arrays
 from exactlyap.formats.equations import Equation, default_spelling
 from exactlyap.formats.parameters import read_parameters, warn_of_unused
-from exactlyap.formats.rows import Law, Part, RowReader, Whole, plain_numbers, read_law
+from exactlyap.formats.rows import Law, Part, RowReader, Whole, coefficient, plain_numbers, read_law
 from exactlyap.formats.steps import Clock
 from exactlyap.formats.syntax import Tree
 from exactlyap.formats.text import Numeral, decoded, known_keys, parse_tables, read_bytes, tidy
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from exactlyap.formats.algebra import Algebra
 
 _OPTIONAL_KEYS = ("name", "source", "positivity", "pieces", "variables", "parameters", "edges")
-_MODE_KEYS = ("flow", "map", "domain", "support", "name")
+_MODE_KEYS = ("flow", "map", "domain", "support", "name", "dwell", "reset")
 _MOVE_IT_UP = "in TOML a key belongs to the table above it, so move it to the top of the file"
 
 
@@ -68,7 +68,7 @@ def system_from(data: Any, replacements: Mapping[str, Any] | None = None, discre
     tables = _mode_tables(top["modes"])
     laws, notes = _laws(tables, discrete)
     names = [_text(table.get("name"), f"modes[{q}]") for q, table in enumerate(tables)]
-    graph = read_graph(_edges(top, laws), names, [law.is_map for law in laws])
+    graph = read_graph(_edges(top, laws), names, [law.is_map or "dwell" in table for law, table in zip(laws, tables)])
     definitions = read_parameters(top.get("parameters", {}), replacements or {})
     reader = _ModeReader(_variables(top, laws[0], definitions), definitions, laws)
     groups, count = [], 0
@@ -76,11 +76,15 @@ def system_from(data: Any, replacements: Mapping[str, Any] | None = None, discre
         groups.append(reader.parts(law, table, f"modes[{q}]"))
         count += len(groups[-1])
         limits.at_most(count, limits.MODES, "modes")
+    timings = [reader.timing(table, parts, f"modes[{q}]") for q, (table, parts) in enumerate(zip(tables, groups))]
     if not count:
         raise InputError("modes: every domain is empty")
     if definitions:
         warn_of_unused(definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *(replacements or ())])
     modes, edges = _split_modes(groups, laws, names, graph, len(reader.rows.variables))
+    for k, mode in enumerate(modes):
+        with located(f"modes[{(q := mode.origin.mode if mode.origin else k)}]"):
+            modes[k] = mode.timed(*timings[q])
     texts: dict[str, Any] = {key: _text(top.get(key), key) for key in ("name", "source")}
     return System(
         modes,
@@ -261,6 +265,38 @@ class _ModeReader:
             return expand(self.algebra, flow, domain, support)
         except InputError as error:
             raise InputError(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
+
+    def timing(self, table: dict[str, Any], parts: list[Part], place: str) -> tuple[Any, Mode | None]:
+        """The dwell and the reset. A parameter could change in mid-dwell, which split modes would not cover."""
+        dwell, reset = table.get("dwell"), None
+        if dwell is not None and len(parts) != 1:
+            raise InputError(
+                f"{place}: a flow with a dwell can have no domain, interval, abs, min or max: give each case a mode "
+                "of its own if it holds for a whole dwell"
+            )
+        if "reset" in table:
+            law = read_law(table["reset"], f"{place}.reset", True)
+            first, *others = self.parts(law, {}, f"{place}.reset")
+            if others:
+                raise InputError(
+                    f"{place}.reset: it can have no interval, abs, min or max: make it a map on the next edge"
+                )
+            reset = Mode.from_entries(first.entries, first.cone, is_map=True)
+        if dwell is None:
+            return None, reset
+        with located(f"{place}.dwell"):
+            trees = [coefficient(end) for end in (dwell if isinstance(dwell, list) else [dwell])]
+            ends = [rational(tree.text) if tree.kind == "number" else self._constant(tree) for tree in trees]
+        return ends if isinstance(dwell, list) else ends[0], reset
+
+    def _constant(self, tree: Tree) -> Rational:
+        from exactlyap.formats.algebra import Undecided
+
+        try:
+            value = self.algebra.arithmetic.single(self.algebra.evaluate(tree), "a time")
+        except Undecided:
+            raise InputError("a time must be a constant") from None
+        return self.algebra.ring.constant(value, "a time")
 
     def _mind_missing_rows(self, table: dict[str, Any], support: tuple[int, ...] | None, place: str) -> None:
         """No row means "stays" in a flow, but "becomes 0" in a map. Sparse files that we write leave zero rows out."""

@@ -78,7 +78,7 @@ def _read_edge(given: Any, place: str, places: dict[str, list[int]], are_maps: S
         if source != target and not are_maps[q]:
             raise InputError(
                 f"modes[{q}] is a flow, so its edge must be a loop, but it leads from {quoted(source)} to "
-                f"{quoted(target)}: only a map changes the location"
+                f"{quoted(target)}: only a map or a flow with a dwell changes the location"
             )
     return source, target, q
 

@@ -11,7 +11,15 @@ from exactlyap.errors import InputError
 from exactlyap.exact.linear import Matrix, SparseRow, dense, sparse
 from exactlyap.exact.rational import ZERO, Rational, Vector, numeral
 from exactlyap.model.cone import Cone
-from exactlyap.model.matrices import Entries, exact_matrix, is_sampled, is_state_space, nesting, square_entries
+from exactlyap.model.matrices import (
+    Entries,
+    exact_matrix,
+    exact_vector,
+    is_sampled,
+    is_state_space,
+    nesting,
+    square_entries,
+)
 
 
 class Origin(NamedTuple):
@@ -21,17 +29,54 @@ class Origin(NamedTuple):
     values: str = ""
 
 
+class Timing(NamedTuple):
+    """A jump to reset·exp(flow·t)·x, for any t from `least` to `most`, or with no `most` for any t ≥ `least`."""
+
+    flow: Mode
+    least: Rational
+    most: Rational | None
+    reset: Mode | None
+
+    @staticmethod
+    def of(flow: Mode, dwell: Any, reset: Mode | None) -> Timing:
+        if flow.is_map or not flow.cone.is_whole_space:
+            raise InputError("dwell: it goes with a flow that has no domain")
+        if reset and reset.dimension != flow.dimension:
+            raise InputError(f"reset: expected a {flow.dimension} by {flow.dimension} matrix")
+        ends = exact_vector(dwell if nesting(dwell) else [dwell], "dwell")
+        if nesting(dwell) and len(ends) != 2:
+            raise InputError("dwell: expected the least time, or a list of the least and the most")
+        if not 0 <= ends[0] <= ends[-1] or not ends[-1]:
+            raise InputError(
+                f"dwell: expected times with 0 <= least <= most, not all 0, found {', '.join(map(numeral, ends))}"
+            )
+        return Timing(flow, ends[0], ends[1] if len(ends) == 2 else None, reset)
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Mode:
-    """The flow x' = Ax or the map x → Rx, allowed on the domain {x : Hx ≥ 0}. No domain means the whole space."""
+    """The flow x' = Ax or the map x → Rx, allowed on the domain {x : Hx ≥ 0}. No domain means the whole space.
+
+    A flow with a dwell is a jump, like a map. To code that knows nothing of its `timing`, it is the map 0.
+    """
 
     entries: Entries
     cone: Cone
     is_map: bool
+    timing: Timing | None
     name: str | None = field(compare=False)
     origin: Origin | None = field(compare=False)
 
-    def __init__(self, flow: Any = None, domain: Any = None, name: str | None = None, *, map: Any = None) -> None:
+    def __init__(
+        self,
+        flow: Any = None,
+        domain: Any = None,
+        name: str | None = None,
+        *,
+        map: Any = None,
+        dwell: Any = None,
+        reset: Any = None,
+    ) -> None:
         is_map = map is not None
         if is_map and flow is not None:
             raise InputError("a mode has a flow or a map, not both")
@@ -45,7 +90,21 @@ class Mode:
         size, entries = square_entries(matrix, place)
         rows = () if domain is None else exact_matrix([domain] if nesting(domain) == 1 else domain, "domain", size)
         cone = Cone(size, tuple(sparse(row) for row in rows))
-        self.__dict__.update(Mode.from_entries(entries, cone, name, is_map=is_map).__dict__)
+        mode = Mode.from_entries(entries, cone, name, is_map=is_map)
+        if reset is not None:
+            size, entries = square_entries(reset, "reset")
+            reset = Mode.from_entries(entries, Cone(size), is_map=True)
+        self.__dict__.update(mode.timed(dwell, reset).__dict__)
+
+    def timed(self, dwell: Any, reset: Mode | None) -> Mode:
+        """This flow for a time within `dwell`, and then the reset."""
+        if dwell is None:
+            if reset:
+                raise InputError("reset: it needs a dwell; a jump at any time is a mode of its own, with a map")
+            return self
+        mode = Mode.from_entries((), self.cone, self.name, self.origin, is_map=True)
+        mode.__dict__["timing"] = Timing.of(self, dwell, reset)
+        return mode
 
     @staticmethod
     def from_rows(rows: Iterable[SparseRow], cone: Cone, name: str | None = None, *, is_map: bool = False) -> Mode:
@@ -63,12 +122,14 @@ class Mode:
     ) -> Mode:
         mode = object.__new__(Mode)
         nonzero = tuple(sorted(entry for entry in entries if entry[2]))
-        mode.__dict__.update(entries=nonzero, cone=cone, is_map=is_map, name=name, origin=origin)
+        mode.__dict__.update(entries=nonzero, cone=cone, is_map=is_map, timing=None, name=name, origin=origin)
         return mode
 
     def changed(self, entries: Iterable[tuple[int, int, Rational]] | None = None, cone: Cone | None = None) -> Mode:
         entries = self.entries if entries is None else entries
-        return Mode.from_entries(entries, cone or self.cone, self.name, self.origin, is_map=self.is_map)
+        mode = Mode.from_entries(entries, cone or self.cone, self.name, self.origin, is_map=self.is_map)
+        mode.__dict__["timing"] = self.timing
+        return mode
 
     @property
     def dimension(self) -> int:
@@ -85,11 +146,21 @@ class Mode:
 
     @property
     def flow(self) -> Matrix | None:
-        return None if self.is_map else self.matrix
+        return self.timing.flow.matrix if self.timing else None if self.is_map else self.matrix
 
     @property
     def map(self) -> Matrix | None:
-        return self.matrix if self.is_map else None
+        return self.matrix if self.is_map and not self.timing else None
+
+    @property
+    def dwell(self) -> Rational | tuple[Rational, Rational] | None:
+        if self.timing is None:
+            return None
+        return self.timing.least if self.timing.most is None else (self.timing.least, self.timing.most)
+
+    @property
+    def reset(self) -> Matrix | None:
+        return self.timing.reset.matrix if self.timing and self.timing.reset else None
 
     @property
     def domain(self) -> Matrix:
@@ -126,5 +197,9 @@ class Mode:
         return [tuple(a - b for a, b in zip(self.derivative(target), piece)) for target in targets]
 
     def __repr__(self) -> str:
+        if self.timing:
+            times = [numeral(time) for time in (self.timing.least, self.timing.most) if time is not None]
+            reset = f", reset={[list(map(numeral, row)) for row in self.reset]}" if self.reset else ""
+            return f"{repr(self.timing.flow)[:-1]}, dwell={times if times[1:] else times[0]!r}{reset})"
         matrix, domain = ([[numeral(value) for value in row] for row in rows] for rows in (self.matrix, self.domain))
         return f"Mode({self.kind}={matrix}, domain={domain})" if domain else f"Mode({self.kind}={matrix})"

@@ -60,15 +60,19 @@ class Counterexample:
     mode: int | None = None
     location: str = ONLY_LOCATION
     target: str = ONLY_LOCATION
+    duration: Rational | None = None  # of the mode's dwell
 
     def to_dict(self) -> dict[str, Any]:
         data = {key: value for key, value in asdict(self).items() if value != ONLY_LOCATION}
-        return data | {"point": [numeral(value) for value in self.point]}
+        duration = data.pop("duration")
+        data["point"] = [numeral(value) for value in self.point]
+        return data if duration is None else data | {"duration": numeral(duration)}
 
     def result(self, system: System, pieces: Matrix, **more: Any) -> Result:
         location = self.location and f" in the location {quoted(self.location)}"
         where = f"at x = {point_text(self.point)}{location}, the maximal piece pieces[{self.piece}]"
         what = "is not positive" if self.condition == "positivity" else f"does not decrease under modes[{self.mode}]"
+        what += "" if self.duration is None else f" for a time of {numeral(self.duration)}"
         what += self.target and f", on the way to {quoted(self.target)}"
         function = Function.of(system, pieces)
         return Result(Status.INVALID, function=function, counterexample=self, reason=f"{where} {what}", **more)
@@ -133,6 +137,7 @@ class Result:
     growth_factor: Rational | None = None
     signal: dict[str, Any] | None = None
     is_rate_limit: bool = False
+    is_timed: bool = False
 
     @property
     def minimal(self) -> bool | None:
@@ -221,6 +226,8 @@ class Result:
         if self.growth_factor is not None:
             factors.append(f"{factor_text(self.growth_factor)}^k")
         now, start, after = _BOUND_WORDS[self.time or "continuous"]
+        if self.is_timed:
+            after += ", outside the dwells"
         return f"|{now}| <= {' * '.join(factors)} * |{start}| in the maximum norm{after}{self.proviso}"
 
     def __repr__(self) -> str:

@@ -91,7 +91,11 @@ class System:
     @cached_property
     def time(self) -> str:
         kinds = {mode.is_map for mode in self.modes}
-        return "hybrid" if len(kinds) == 2 else "discrete" if True in kinds else "continuous"
+        return "hybrid" if len(kinds) == 2 or self.is_timed else "discrete" if True in kinds else "continuous"
+
+    @cached_property
+    def is_timed(self) -> bool:
+        return any(mode.timing for mode in self.modes)
 
     @property
     def is_plain(self) -> bool:
@@ -147,15 +151,18 @@ class System:
 
     def shifted(self, rate: Rational) -> System:
         """Its functions are those of this system that beat `rate`: a decay rate, or for maps alone a factor."""
-        modes = []
-        for mode in self.modes:
+
+        def moved(mode: Mode) -> Mode:
+            if mode.timing:
+                return moved(mode.timing.flow).timed(mode.dwell, mode.timing.reset)
             entries = {(i, j): value for i, j, value in mode.entries}
             if self.time == "discrete":
                 entries = {at: mpq(value) / rate for at, value in entries.items()}
             elif not mode.is_map:
                 entries.update({(k, k): entries.get((k, k), ZERO) + rate for k in mode.cone.axes})
-            modes.append(mode.changed((i, j, value) for (i, j), value in entries.items()))
-        return self.with_modes(modes)
+            return mode.changed((i, j, value) for (i, j), value in entries.items())
+
+        return self.with_modes(map(moved, self.modes))
 
     def flows_at(self, location: int) -> System:
         """The plain system of one location's flows. The other modes keep their places, and are active nowhere."""
@@ -209,6 +216,11 @@ class System:
         return {key: value for key, value in data.items() if value is not None}
 
     def _mode_dict(self, mode: Mode, is_sparse: bool) -> dict[str, Any]:
+        if timing := mode.timing:
+            dwell = numeral(timing.least) if timing.most is None else [numeral(timing.least), numeral(timing.most)]
+            reset = {"reset": self._mode_dict(timing.reset, is_sparse)["map"]} if timing.reset else {}
+            return self._mode_dict(timing.flow, is_sparse) | {"dwell": dwell} | reset
+
         def row(entries: SparseRow) -> Any:
             if is_sparse:
                 return {self.variables[k]: numeral(value) for k, value in entries}

@@ -99,6 +99,7 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         overshoot=_exact(proved.overshoot),
         epsilon=_exact(proved.epsilon),
         rate=_exact(proved.rate),
+        is_timed=proved.is_timed,
         is_rate_limit=proved.is_rate_limit,
         max_pieces=proved.max_pieces,
         lower_bound=proved.lower_bound,
@@ -128,13 +129,13 @@ def _function_claim(system: System, found: Found) -> tuple[dict[str, Any], dict[
     claim = {"status": "found", "pieces": Function.of(system, found.pieces).to_rows()}
     proof: dict[str, Any] = {"rule": "function", "mu": numeral(validity.mu)}
     proof["positivity"] = list(map(bound_line, validity.positivity))
-    if system.time != "discrete":
+    if validity.decrease:
         claim["decay_rate"] = numeral(validity.decay_rate)
         proof["decrease"] = list(map(_integer_line, validity.decrease))
     if system.time != "continuous":
         claim["growth_factor"] = numeral(validity.growth_factor)
         proof["jumps"] = [line and bound_line(line) for line in validity.jumps]
-    return claim, proof
+    return claim, proof | validity.dwells
 
 
 def bound_line(line: Line) -> list[Any]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from exactlyap.exact.linear import Matrix, dot, negated
 from exactlyap.exact.rational import ONE, ZERO, Rational, Vector, mpq, primitive, to_float
@@ -42,6 +42,7 @@ class Validity:
     has_remainders: bool = False  # the identities then hold only nearly, and it takes the checker to say that is enough
     jumps: Sequence[Line | None] = ()  # for the maps; None where the line of the opposite piece serves
     growth_factor: Rational = 0  # V(Rx) ≤ growth_factor·V(x)
+    dwells: dict[str, Any] = field(default_factory=dict)  # their part of the proof, ready for JSON
 
     @staticmethod
     def of(positivity: list[Line], decrease: list[Line], jumps: Sequence[Line | None] = ()) -> Validity:
@@ -63,6 +64,13 @@ class Validity:
             return replace(self, jumps=jumps, growth_factor=self.growth_factor * rate)
         lines = [Line(a, b + a * rate, pieces, walls) for a, b, pieces, walls in self.decrease]
         return replace(self, decrease=lines, decay_rate=self.decay_rate + rate)
+
+
+class Fails(Exception):
+    """Ends a search for lines."""
+
+    def __init__(self, counterexample: Counterexample) -> None:
+        self.counterexample = counterexample
 
 
 def pace_of(growth_factor: float) -> mpq:

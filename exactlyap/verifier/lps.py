@@ -14,7 +14,7 @@ from exactlyap.model.graph import Edge
 from exactlyap.model.mode import Mode
 from exactlyap.model.result import Counterexample, Stats
 from exactlyap.model.system import System
-from exactlyap.verifier.evidence import Line, Validity, mirror_images, not_positive_at, rising_at
+from exactlyap.verifier.evidence import Fails, Line, Validity, mirror_images, not_positive_at, rising_at
 from exactlyap.verifier.remainders import with_remainders
 
 if TYPE_CHECKING:
@@ -74,13 +74,8 @@ class _Sublevel:
         return Line(a, b, weights, walls)
 
 
-class _Fails(Exception):
-    def __init__(self, counterexample: Counterexample) -> None:
-        self.counterexample = counterexample
-
-
 class _Location:
-    """The lines of one location's function. Each method raises `_Fails` if there are none."""
+    """The lines of one location's function. Each method raises `Fails` if there are none."""
 
     def __init__(
         self, system: System, number: int, pieces: Matrix, guided: bool, stats: Stats, deadline: Deadline
@@ -102,7 +97,7 @@ class _Location:
                 if line is None:
                     extent = self.sublevels[cone].extent(((axis, sign),))
                     if isinstance(extent, Unbounded):
-                        raise _Fails(not_positive_at(self.system, self.pieces, cone.embed(extent.ray), self.number))
+                        raise Fails(not_positive_at(self.system, self.pieces, cone.embed(extent.ray), self.number))
                     line = extent[0]
                 lines.append(line)
         return lines
@@ -128,7 +123,7 @@ class _Location:
             self.stats.lps += 1
             outcome = self.sublevels[modes[q].cone].worst_rate(modes[q], i)
             if not isinstance(outcome, Line):
-                raise _Fails(rising_at(self.system, Edge(self.number, self.number, q), outcome, i))
+                raise Fails(rising_at(self.system, Edge(self.number, self.number, q), outcome, i))
             lines[q, i] = outcome
             if outcome.a and (slowest is None or outcome.b < slowest):
                 slowest = outcome.b
@@ -154,7 +149,7 @@ class _Location:
             lines[j], point = extent
             if lines[j].b >= 1:
                 values = [dot(piece, point) for piece in self.pieces]
-                raise _Fails(rising_at(self.system, edge, point, values.index(max(values))))
+                raise Fails(rising_at(self.system, edge, point, values.index(max(values))))
             attained = max(attained, lines[j].b)
         return [lines.get(j) for j in range(len(target.pieces))]
 
@@ -186,7 +181,7 @@ def verify_by_simplex(
             lines = locations[edge.source].jumps(edge, locations[edge.target], rounds, attained)
             attained = max(attained, *(mpq(line.b) / line.a for line in lines if line))
             jumps += lines
-    except _Fails as failure:
+    except Fails as failure:
         return failure.counterexample
     validity = Validity.of(positivity, decrease, jumps)
     return with_remainders(system, pieces, validity) if rounds else validity

@@ -47,6 +47,9 @@ def run_decide(task: Task, is_hasty: bool = False) -> Result:
 def _search(portfolio: Portfolio, others: Callable[[Portfolio], list[Method]] | None) -> None:
     """The methods that use structure and the quadratic function go first, as each soon knows whether it applies."""
     first = list(FIRST_METHODS.items()) if portfolio.task.system.is_plain else []
+    if portfolio.task.system.is_timed:
+        share_time(portfolio, schedule(portfolio), lambda: portfolio.is_settled)
+        return
     if others:
         is_cheap = portfolio.task.system.dimension <= _LARGEST_CHEAP
         first[1:1] = [("quadratic", ellipsoids.search)] + [("quadratic", _IN_FRAME)] * is_cheap
@@ -113,7 +116,12 @@ def _seek_signal(portfolio: Portfolio) -> None:
     """A mixture, a turn or the converse theorem shows that some switching grows. A signal says which."""
     assert portfolio.refuted
     modes = [portfolio.task.system.modes[q] for q in portfolio.refuted.modes_at_fault or ()]
-    if portfolio.refuted.rule == "cycle" or len(modes) < 2 or not all(mode.cone.is_whole_space for mode in modes):
+    if (
+        portfolio.refuted.rule == "cycle"
+        or portfolio.task.system.is_timed
+        or len(modes) < 2
+        or not all(mode.cone.is_whole_space for mode in modes)
+    ):
         return
     clock, known = _grace(portfolio, _SIGNAL_SECONDS).deadline, len(portfolio.refutations)
     method = Method("signal", signals.search, True, 1, 1)

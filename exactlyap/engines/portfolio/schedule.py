@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from exactlyap.checker import RULES_FOR_FLOWS
 from exactlyap.engines.portfolio import tree
-from exactlyap.engines.portfolio.find import blocks, descent, fan, growth, map_growth, time_scales, weights
+from exactlyap.engines.portfolio.find import blocks, descent, dwell, fan, growth, map_growth, time_scales, weights
 from exactlyap.engines.portfolio.refute import (
     chain,
     cycle,
@@ -53,6 +53,9 @@ def schedule(portfolio: Portfolio) -> list[Method]:
     dense = portfolio.is_dense and bool(portfolio.floats.modes)
     planar, spatial = dense and d == 2, dense and d != 2
     graph = not plain and portfolio.is_small
+    if system.is_timed:
+        rows = [Method("growth", dwell.search, True, 4, 0), Method("flows", _flows_alone, True, 1, 0)]
+        return rows if graph else []
     maps, mixed = graph and time != "continuous", graph and time != "discrete"
     parallel = dense and bool(portfolio.task.workers)
     tree_share, later_tree_share = _tree_share(portfolio), _later_tree_share(portfolio, is_alone=not (dense or graph))

@@ -127,9 +127,10 @@ def _conclusion(portfolio: Portfolio, deadline: Deadline, stopped: str | None) -
     if portfolio.refuted:
         return portfolio.refuted
     if portfolio.best is None:
-        result = Result(
-            Status.UNKNOWN, reason=portfolio.obstacle or stopped or "the problem is too large for the complete search"
-        )
+        exhausted = "the problem is too large for the complete search"
+        if portfolio.task.system.is_timed:
+            exhausted = "there is no complete search for a dwell, and growth found no such function"
+        result = Result(Status.UNKNOWN, reason=portfolio.obstacle or stopped or exhausted)
         if portfolio.draft is not None:
             count = portfolio.task.system.count(portfolio.draft)
             note = f"a function with {count:,} pieces looks valid in floating point: try that -m, or none"

@@ -71,7 +71,9 @@ class Portfolio:
     def frame(self) -> Frame:
         system = self.task.system
         sizes = (abs(value) for mode in system.modes for _, _, value in mode.entries)
-        is_skewed = not system.is_plain and self.is_small and max(sizes, default=0) > _LARGEST_UNFRAMED
+        is_skewed = (
+            not system.is_plain and not system.is_timed and self.is_small and max(sizes, default=0) > _LARGEST_UNFRAMED
+        )
         if self._frame is None and (self.is_dense or is_skewed):
             return balanced_frame(self.task.system, self.task.deadline)
         return self._frame or Frame(self.task.system)

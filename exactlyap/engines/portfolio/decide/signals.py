@@ -17,10 +17,11 @@ from exactlyap.engines.portfolio.float_graph import FloatGraph
 from exactlyap.engines.portfolio.refute import orbit
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
-from exactlyap.exact.rational import Rational, mpq, numeral, rational, to_float
+from exactlyap.exact.rational import Rational, numeral, rational, to_float
 from exactlyap.floating.arrays import Array, exact_float, short_number
 from exactlyap.model.cone import Cone
 from exactlyap.proofs.findings import Refutation
+from exactlyap.verifier.dwells import exponential, step_map
 
 Signal = Sequence[tuple[int, Rational]]  # edges, each with its duration
 
@@ -32,12 +33,6 @@ _MORE_SQUARINGS = 3  # as the trace of a turning pair passes through 0
 _MIXTURE_PERIODS = 2.0 ** -np.arange(-2, 24)  # for flows of norm 1, the longest first
 _GRAPH_STEPS = (0.7, 0.2, 0.05)  # for flows of norm 1, in turn
 _BEAM_WIDTH, _BEAM_LENGTH = 60, 60
-
-
-def exponential(flow: Array) -> Array:
-    from scipy.linalg import expm
-
-    return np.asarray(expm(flow))
 
 
 class _ExactSteps(orbit.Steps):
@@ -92,17 +87,15 @@ def _from_mixture(portfolio: Portfolio) -> Search[None]:
 def prove(portfolio: Portfolio, signal: Signal) -> bool:
     system, merged = portfolio.frame.system, list[tuple[int, Rational]]()
     for edge, run in itertools.groupby(signal, key=lambda step: step[0]):
-        durations = [duration for _, duration in run]
-        merged += [(edge, sum(durations))] if any(durations) else [(edge, mpq(0))] * len(durations)
-    if len(merged) > 2 and merged[0][0] == merged[-1][0] and merged[0][1]:
+        steps = list(run)
+        merged += steps if system.modes[system.graph.edges[edge].mode].is_map else [(edge, sum(t for _, t in steps))]
+    if len(merged) > 2 and merged[0][0] == merged[-1][0] and not system.modes[system.graph.edges[edge].mode].is_map:
         merged[0] = merged[0][0], merged[0][1] + merged.pop()[1]
     if len(merged) > _MOST_SEGMENTS:
         return False
     total = np.eye(system.dimension)
     for edge, duration in merged:
-        mode = system.modes[system.graph.edges[edge].mode]
-        matrix = np.array([[to_float(value * (duration or 1)) for value in row] for row in mode.matrix])
-        total = (matrix if mode.is_map else exponential(matrix)) @ total
+        total = step_map(system.modes[system.graph.edges[edge].mode], to_float(duration)) @ total
     growth = np.log(np.abs(np.linalg.eigvals(total)).max()) if np.isfinite(total).all() else 0
     if not growth > _LEAST_GROWTH:
         return False

@@ -24,7 +24,7 @@ from exactlyap.floating.arrays import Array, Indices, Mask, padded
 
 _FIRST_BEAM = 24, 12  # its width and length; a longer one saves restarts, and delays the start
 _LEAST_FACTOR = 0.1  # a faster contraction is not worth more pieces
-_EULER_STEPS = (0.4, 0.15, 0.05, 0.015, 0.004)  # in turn; longer gives fewer pieces, and diverges on more systems
+EULER_STEPS = (0.4, 0.15, 0.05, 0.015, 0.004)  # in turn; longer gives fewer pieces, and diverges on more systems
 _LAST_AMBITION = LEAST_AMBITION / 20  # with walls, the cycles may say little about the best factor
 _OVERREACH = 0.05  # of the way from the aim to the worst cycle; it keeps ties out, and more only adds pieces
 _SPARE = 0.1  # of the gap to 1: for the pieces outside the cores, and as much for rounding
@@ -48,16 +48,16 @@ _SMALLEST_START, _SIZE_POWER = 0.3, 3  # where the start is small, a location on
 
 def search(portfolio: Portfolio) -> Search[None]:
     system, deadline = portfolio.frame.system, portfolio.task.deadline
-    for step in [None] if system.time == "discrete" else _EULER_STEPS:
+    for step in [None] if system.time == "discrete" else EULER_STEPS:
         cycles = (
-            portfolio.cycles if step is None else Cycles(FloatGraph.of(system, deadline, partial(_euler_step, step)))
+            portfolio.cycles if step is None else Cycles(FloatGraph.of(system, deadline, partial(euler_step, step)))
         )
         yield from cycles.beam(*_FIRST_BEAM)
         ambitions = (
             sorted({portfolio.ambition, LEAST_AMBITION}, reverse=True) + [_LAST_AMBITION] * cycles.graph.has_walls
         )
         for ambition in ambitions:
-            is_last = ambition == ambitions[-1] and step in (None, _EULER_STEPS[-1])
+            is_last = ambition == ambitions[-1] and step in (None, EULER_STEPS[-1])
             if (yield from _grow(portfolio, cycles, ambition, math.inf if is_last else _PATIENCE)):
                 yield from _restarts(portfolio, cycles, ambitions[-1])
                 return
@@ -65,7 +65,7 @@ def search(portfolio: Portfolio) -> Search[None]:
             prove(portfolio, cycles.worst)
 
 
-def _euler_step(step: float, number: int, flow: Array) -> Array:
+def euler_step(step: float, number: int, flow: Array) -> Array:
     return np.eye(len(flow)) + flow * (step / (np.linalg.norm(flow, 2) or 1))
 
 
@@ -104,11 +104,16 @@ class Growth:
     """
 
     def __init__(
-        self, cycles: Cycles, aim: float, generator: np.random.Generator | None = None, is_tight: bool = False
+        self,
+        cycles: Cycles,
+        aim: float,
+        generator: np.random.Generator | None = None,
+        is_tight: bool = False,
+        overreach: float = _OVERREACH,
     ) -> None:
         """With a `generator` the start is random. A tight run starts from the worst cycle, and a small cube."""
         self.cycles, self.graph, self.aim = cycles, cycles.graph, aim
-        self.divisor = aim - _OVERREACH * (aim - max(cycles.worst.factor, aim * _LEAST_FACTOR))
+        self.divisor = aim - overreach * (aim - max(cycles.worst.factor, aim * _LEAST_FACTOR))
         self.is_symmetric = not self.graph.has_walls and (generator is None or generator.random() < _SYMMETRIC_SHARE)
         self.rows, self.homes = self._start(generator)
         if is_tight and self.is_symmetric and cycles.worst.edges:
