@@ -104,17 +104,17 @@ def _parse_decimal(text: str, whole: str) -> mpq:
     return -number if sign == "-" else number
 
 
-def numeral(number: Rational) -> str:
-    """Exact text for a number: a fraction, or a decimal where that is shorter."""
+def numeral(number: Rational, *, as_decimal: bool = False) -> str:
+    """Exact text for a number: a fraction, or a decimal where that is shorter or is asked for and exists."""
     text = str(number)
     if "/" not in text:
         return text
-    places = next((k for k in range(1, min(len(text), 40)) if 10**k % number.denominator == 0), 0)
+    places = next((k for k in range(1, 40 if as_decimal else min(len(text), 40)) if 10**k % number.denominator == 0), 0)
     if not places:
         return text
     digits = str(abs(number.numerator) * 10**places // number.denominator).rjust(places + 1, "0")
     decimal = f"{'-' if number < 0 else ''}{digits[:-places]}.{digits[-places:]}"
-    return decimal if len(decimal) < len(text) else text
+    return decimal if as_decimal or len(decimal) < len(text) else text
 
 
 def rounded_text(number: Rational, *, up: bool = False, digits: int = 4) -> str:

@@ -66,7 +66,7 @@ class Bracket:
         data: dict[str, Any] = {"status": str(self.status), "certified": self.certified}
         data |= {key: getattr(self, key) for key in ("stability", "covers", "quantity", "parameter")}
         for key in ("lower", "upper", "stable_at", "unstable_at"):
-            data[key] = None if getattr(self, key) is None else numeral(getattr(self, key))
+            data[key] = None if getattr(self, key) is None else numeral(getattr(self, key), as_decimal=True)
         data |= {key: getattr(self, key) for key in ("exact", "nested", "reason")}
         data |= {"seconds": round(self.seconds, 4), "notes": list(self.notes) or None}
         return {key: value for key, value in data.items() if value is not None}
@@ -97,12 +97,16 @@ class Bracket:
         proviso = next((proof.proviso for proof in self.proofs.values() if proof.proviso), "")
         if self.quantity is None:
             sides = ((f"stable{proviso}", self.stable_at), ("unstable", self.unstable_at))
-            said = [f"{word} at {self.parameter} = {numeral(value)}" for word, value in sides if value is not None]
+            said = [
+                f"{word} at {self.parameter} = {numeral(value, as_decimal=True)}"
+                for word, value in sides
+                if value is not None
+            ]
             return " and ".join(said) and f"the system is {' and '.join(said)}"
         name = "the best decay rate" if self.quantity == "decay_rate" else "the growth factor for each step"
         name += proviso and f",{proviso},"
         if self.lower is not None and self.lower == self.upper:
-            return f"{name} is exactly {numeral(self.lower)}"
+            return f"{name} is exactly {numeral(self.lower, as_decimal=True)}"
         ends = (("at least", self.lower, False), ("at most", self.upper, True))
         said = [f"{word} {self._rounded(value, up)}" for word, value, up in ends if value is not None]
         return " and ".join(said) and f"{name} is {' and '.join(said)}"

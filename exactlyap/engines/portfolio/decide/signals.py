@@ -100,7 +100,10 @@ def prove(portfolio: Portfolio, signal: Signal) -> bool:
     if not growth > _LEAST_GROWTH:
         return False
     least = max(0, math.ceil(math.log2(math.log(8 * system.dimension) / growth)))
-    body = {"edges": [edge for edge, _ in merged], "durations": [numeral(duration) for _, duration in merged]}
+    body = {
+        "edges": [edge for edge, _ in merged],
+        "durations": [numeral(duration, as_decimal=True) for _, duration in merged],
+    }
     return any(
         portfolio.suggest(Refutation("cycle", body | {"bits": bits, "squarings": least + more}))
         for bits in _BITS
