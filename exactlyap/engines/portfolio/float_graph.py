@@ -23,6 +23,7 @@ _RANK_TOLERANCE = 1e-12  # a smaller singular value counts as 0; if it is not, t
 # Balancing makes the maps nearly as short as an ellipsoid can, so that a cube is a fair start.
 _BALANCING_ROUNDS, _BALANCING_STEPS = 3, 40
 _ROUNDNESS = 1e-3  # added in each step; less gives thinner ellipsoids
+_LEAST_STRETCH = 4  # less saves little, and loses as much of the margin
 _WORTHWHILE = 1.5  # the gain for which a later round is kept; thinner ellipsoids raise the overshoot
 
 
@@ -39,6 +40,7 @@ class FloatGraph:
     stages: list[list[Array]]  # at each location, the rows of the coordinates that are 0 after one step, two, ...
     given: Array  # the maps in x
     deadline: Deadline
+    stretches: Array  # a map that is stretched k times has k times its gap to 1
 
     @staticmethod
     def of(system: System, deadline: Deadline, stand_in: StandIn | None = None) -> FloatGraph:
@@ -53,7 +55,9 @@ class FloatGraph:
                 matrices[q] = stand_in(q, matrices[q])
         maps, walls = matrices[modes], padded([unit_walls(mode.cone) for mode in system.modes], d)[modes]
         whole = np.tile(np.eye(d), (locations, 1, 1))
-        graph = FloatGraph(edges, sources, targets, maps, walls, whole, [[]] * locations, maps, deadline)
+        graph = FloatGraph(
+            edges, sources, targets, maps, walls, whole, [[]] * locations, maps, deadline, np.ones(len(edges))
+        )
         return (graph if graph.has_walls else graph._on_cores())._balanced()
 
     @property
@@ -63,6 +67,22 @@ class FloatGraph:
     @property
     def has_walls(self) -> bool:
         return bool(self.walls.any())
+
+    def stretched(self, step: float) -> FloatGraph:
+        """Each loop R that is much nearer to I than `step` becomes I + k(R − I), at that distance.
+
+        Growth would take very many of its short steps. And by convexity, V falls along R if it falls along this.
+        """
+        identities = self.coordinates.any(axis=2)[self.sources][:, :, None] * np.eye(self.dimension)
+        moves = self.maps - identities
+        lengths = np.linalg.norm(moves, 2, axis=(1, 2))
+        is_short = (self.sources == self.targets) & (lengths > 0) & (_LEAST_STRETCH * lengths < step)
+        stretches = np.where(is_short, step / np.where(is_short, lengths, 1), 1)
+        return replace(self, maps=self.maps + (stretches - 1)[:, None, None] * moves, stretches=stretches)
+
+    @property
+    def stretch(self) -> float:
+        return float(self.stretches.max(initial=1))
 
     def _changed(self, change: Array, back: Array) -> FloatGraph:
         maps, walls = change[self.targets] @ self.maps @ back[self.sources], unit_rows(self.walls @ back[self.sources])

@@ -61,7 +61,7 @@ def _map(system: System, step: _Step) -> Array:
     return step_map(system.modes[system.graph.edges[step.edge].mode], step.time)
 
 
-def _sampled(portfolio: Portfolio, steps: Sequence[_Step], euler: float) -> Cycles:
+def _sampled(portfolio: Portfolio, steps: Sequence[_Step], euler: float) -> FloatGraph:
     """A mode and an edge for each step."""
     system, modes, edges = portfolio.task.system, list[Mode](), []
     for step in steps:
@@ -73,7 +73,7 @@ def _sampled(portfolio: Portfolio, steps: Sequence[_Step], euler: float) -> Cycl
             modes.append(Mode.from_entries(entries, system.modes[q].cone, is_map=True))
         else:
             modes.append(system.modes[q])
-    return Cycles(FloatGraph.of(System(modes, edges=edges), portfolio.task.deadline, partial(euler_step, euler)))
+    return FloatGraph.of(System(modes, edges=edges), portfolio.task.deadline, partial(euler_step, euler))
 
 
 def search(portfolio: Portfolio) -> Search[None]:
@@ -82,16 +82,20 @@ def search(portfolio: Portfolio) -> Search[None]:
     patience = math.inf if all(mode.is_map for mode in system.modes) else _PATIENCE
     for attempt in range(2 * len(EULER_STEPS)):
         steps = [*_grid(system, gap and gap / 4 ** (attempt - 1)), *tuned]
-        cycles = _sampled(portfolio, steps, EULER_STEPS[attempt // 2])
+        graph = _sampled(portfolio, steps, euler := EULER_STEPS[attempt // 2])
+        stretched = graph.stretched(euler)
+        cycles = Cycles(stretched if attempt else graph)
         yield from cycles.beam(*(_LATER_BEAM if attempt else _FIRST_BEAM))
         if known := [k for k, edge in enumerate(cycles.graph.edges) if edge >= len(steps) - len(tuned)]:
             cycles.learn(known * 2)
         while True:
             worst, factor = [steps[cycles.graph.edges[e]] for e in cycles.worst.edges], cycles.worst.factor
             if worst and all(system.modes[system.graph.edges[step.edge].mode].is_map for step in worst):
-                tuned, factor = yield from _tune(system, worst)
-                if factor > 1 and prove(portfolio, [(edge, _exact_time(system, edge, time)) for edge, time in tuned]):
+                tuned, growth = yield from _tune(system, worst)
+                if growth > 1 and prove(portfolio, [(edge, _exact_time(system, edge, time)) for edge, time in tuned]):
                     return
+                if not attempt or stretched.stretch == 1:  # tuning knows nothing of stretches
+                    factor = growth ** (stretched.stretches[list(cycles.worst.edges)].min() if growth < 1 else 1)
             gap = abs(1 - max(factor, _LEAST_FACTOR))
             if not attempt or factor >= 1:
                 break

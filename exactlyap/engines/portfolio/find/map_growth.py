@@ -8,6 +8,7 @@ falls along that step.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -47,22 +48,31 @@ _SMALLEST_START, _SIZE_POWER = 0.3, 3  # where the start is small, a location on
 
 
 def search(portfolio: Portfolio) -> Search[None]:
-    system, deadline = portfolio.frame.system, portfolio.task.deadline
-    for step in [None] if system.time == "discrete" else EULER_STEPS:
-        cycles = (
-            portfolio.cycles if step is None else Cycles(FloatGraph.of(system, deadline, partial(euler_step, step)))
-        )
+    for cycles, is_final in _stand_ins(portfolio):
         yield from cycles.beam(*_FIRST_BEAM)
         ambitions = (
             sorted({portfolio.ambition, LEAST_AMBITION}, reverse=True) + [_LAST_AMBITION] * cycles.graph.has_walls
         )
         for ambition in ambitions:
-            is_last = ambition == ambitions[-1] and step in (None, EULER_STEPS[-1])
+            is_last = is_final and ambition == ambitions[-1]
             if (yield from _grow(portfolio, cycles, ambition, math.inf if is_last else _PATIENCE)):
                 yield from _restarts(portfolio, cycles, ambitions[-1])
                 return
-        if step is None:
-            prove(portfolio, cycles.worst)
+    if portfolio.task.system.time == "discrete":
+        prove(portfolio, portfolio.cycles.worst)
+
+
+def _stand_ins(portfolio: Portfolio) -> Iterator[tuple[Cycles, bool]]:
+    """The maps to grow on, with ever shorter steps, and whether they are the last."""
+    system, deadline = portfolio.frame.system, portfolio.task.deadline
+    for step in EULER_STEPS:
+        if system.time != "discrete":
+            graph = FloatGraph.of(system, deadline, partial(euler_step, step))
+            yield Cycles(graph.stretched(step)), step == EULER_STEPS[-1]
+        elif (graph := portfolio.cycles.graph.stretched(step)).stretch > 1:
+            yield Cycles(graph), False
+    if system.time == "discrete":
+        yield portfolio.cycles, True
 
 
 def euler_step(step: float, number: int, flow: Array) -> Array:
@@ -231,5 +241,5 @@ class Growth:
 
     def propose(self, portfolio: Portfolio, factor: float = 1.0) -> bool:
         """To a portfolio whose maps are these, divided by `factor`."""
-        spare = _SPARE * (factor - self.aim)
+        spare = _SPARE * (factor - self.aim) / self.graph.stretch
         return portfolio.propose(self.graph.extended(self._groups(), self.aim, spare), spare / factor, "growth")
