@@ -28,7 +28,7 @@ from exactlyap.model.notation import point_text
 from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.model.settings import DEFAULT_TIME_LIMIT, Settings, choice, whole_number
 from exactlyap.model.system import System
-from exactlyap.proofs.certificates import certify, proved_result
+from exactlyap.proofs.certificates import certify, missed_paths, proved_result
 from exactlyap.proofs.findings import Found
 from exactlyap.verifier.coverage import coverage
 
@@ -203,19 +203,21 @@ def export(
 def check(certificate: Certificate | dict[str, Any] | PathLike, system: SystemLike | None = None) -> Result:
     """Run the checker on a certificate. With `system`, the certificate must also be about that system."""
     clock = Deadline()
-    about = None if system is None else as_system(system).to_dict()
+    about = None if system is None else as_system(system)
     try:
         data: Any = (
             checker.load(certificate)
             if isinstance(certificate, str | os.PathLike)
             else getattr(certificate, "data", certificate)
         )
-        proved = checker.check(data, about)
+        proved = checker.check(data, about and about.to_dict())
     except checker.Unreadable as error:
         raise InputError(f"{_place(certificate)}: {error}") from None
     except checker.Rejected as error:
         return Result(Status.INVALID, reason=str(error), engine="checker", seconds=clock.elapsed)
     result = with_signal(proved_result(proved, data))
+    if about and result.certificate and (cause := missed_paths(about, result.certificate.data["proof"])):
+        return Result(Status.INVALID, reason=cause, engine="checker", seconds=clock.elapsed)
     return replace(result, status=Status.VALID, claim=result.status, engine="checker", seconds=clock.elapsed)
 
 

@@ -573,7 +573,8 @@ def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered
     bound = proved_lower_bound(system, claim, proof)
 
     overshoot = max(1, divide(max(norm(row.values()) for group in rows for row in group), mu))
-    statement = f"the {sum(map(len, rows))} pieces form a {system.goal} with {speeds_text(claim)}"
+    outside = " outside the dwells" * (system.is_timed and system.has_flows)
+    statement = f"the {sum(map(len, rows))} pieces form a {system.goal} with {speeds_text(claim, outside)}"
     if bound and bound > 1:
         statement += f", and every such function has at least {bound} pieces{' at some location' * (len(rows) > 1)}"
     statement += f"; {bound_text(system, overshoot, is_covered, has_rate=False)}"
@@ -1634,6 +1635,8 @@ class Dweller:
         a, weights = number(given_a, place), multipliers(given_weights, len(self.pieces), place)
         require(a > 0, place, "a multiplier is not positive")
         image, error = self.moved(form, time)
+        length = length_of(a) + sum(w.denominator.bit_length() + self.pieces[j].scale.bit_length() for j, w in weights)
+        self.budget.spend(len(weights) * self.d * (1 + length // 400) ** 2)
         total = combination(self.pieces, weights, self.flow.domain, self.d)
         miss = Fraction(norm(value * image.scale - a * image.entries[k] for k, value in enumerate(total)), image.scale)
         return (sum(w for _, w in weights) + (miss + a * error) / self.mu) / a
@@ -1735,6 +1738,7 @@ def looking_ahead(system: System, steps: int, factor: Number, budget: Budget) ->
         system.time == "discrete" and factor > 0, budget.place, "looking ahead needs maps alone, and a factor above 0"
     )
     within(steps, MAX_LOOKAHEAD, budget.place, "steps of looking ahead")
+    within(system.dimension, MAX_DENSE_DIMENSION, budget.place, "variables for looking ahead")
     d, leaving = system.dimension, [list[int]() for _ in system.locations]
     for at, edge in enumerate(system.edges):
         leaving[edge.source].append(at)
@@ -1752,7 +1756,9 @@ def looking_ahead(system: System, steps: int, factor: Number, budget: Budget) ->
         modes.append(replace(system.modes[system.edges[path[0]].mode], domain=Domain(rows, None)))
         edges.append(Edge(numbers[path[:-1]], numbers[path[1:]], len(edges)))
     names = tuple(",".join(map(str, path)) for path in numbers)
-    longest = max(Fraction(1), *(Fraction(row_norm(dense(mode, d)), mode.scale * factor) for mode in system.modes))
+    largest = max(Fraction(row_norm(dense(mode, d)), mode.scale) for mode in system.modes)
+    budget.spend(words((steps + 1) * (length_of(largest) + length_of(factor))) * 100)
+    longest = max(Fraction(1), largest / factor)
     return replace(system, modes=tuple(modes), locations=names, edges=tuple(edges)), longest**steps
 
 
@@ -2115,6 +2121,7 @@ def check_refutation(system: System, status: str, claim: dict[str, Json], proof:
     size = f"at most {m}" if m else "any number of"
     beaten = "growth factor below" if system.time == "discrete" else "decay rate above"
     speed = f" of a {beaten} {str(claim['rate']).strip()}" if rate is not None else ""
+    speed += " (with the time in dwells)" * (rate is not None and system.is_timed)
     statement = f"the {system.time}-time system has no {robust}{system.goal}{speed} with {size} pieces"
     statement += " at each location; " if m and len(system.locations) > 1 else "; "
     statement += "some trajectory does not beat that; " * is_rate_limit
@@ -2130,6 +2137,7 @@ def check_refutation(system: System, status: str, claim: dict[str, Json], proof:
         epsilon=epsilon,
         rate=rate,
         is_rate_limit=is_rate_limit,
+        is_timed=system.is_timed,
         instability=instability,
     )
 

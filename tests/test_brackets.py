@@ -135,3 +135,19 @@ def test_the_end_of_an_interval_is_nested(tmp_path):
 def test_bad_questions(options, message):
     with pytest.raises(el.InputError, match=message):
         el.margin(ROOT / "examples" / "uncertain_spring.toml", **{"vary": "top", "between": (1, 10)} | options)
+
+
+@pytest.mark.parametrize(
+    ("flow", "others", "nested"),
+    [
+        ("(a - 3)*v", {}, True),
+        ("(a - k_1^2/4 - 1/2)*v", {}, False),
+        ("(a - k_{1})*v", {}, False),
+        ("(a - b)*v", {"b": ("k1", 5)}, False),
+        ("(a - b)*v", {"b": (0, "k1")}, True),
+    ],
+)
+def test_any_other_use_of_the_parameter_spoils_nesting(tmp_path, flow, others, nested):
+    text = f'variables = ["v"]\n[parameters]\nk1 = 1\na = [0, "k1"]\nb = 1\n[[modes]]\nflow = ["{flow}"]'
+    (path := tmp_path / "family.toml").write_text(text)
+    assert el.margin(path, vary="k1", between=(0, 4), parameters=others, tolerance=0.5).nested == nested

@@ -33,7 +33,7 @@ _WORDS = [
     *"[ ] { } ( ) , ; : = \" ' - + * / // ** ^ . | < >= ==".split(),
     *"and or abs( max( sqrt( x v k 0 1 -1 1e400 1e-400 % # \\".split(),
     *"@ & ... .T eye( zeros( diag( inv( A B K m u I x(2) \\frac \\end{bmatrix} Columns".split(),
-    *"(k) [k] [k+1] (k-1) _k _{k+1} ^+ += map flow edges V[a] pieces claim".split(),
+    *"(k) [k] [k+1] (k-1) _k _{k+1} ^+ += map flow dwell reset edges V[a] pieces claim".split(),
     *(
         "\n",
         "\0",
@@ -101,7 +101,7 @@ flow = "x1' == x2(t) & dx2/dt == -x1"
 
 
 _MAPS = """variables = ["x", "v"]
-edges = [["a", "a", "hit"], ["a", 1, "miss"], [1, "a", 0], [1, 1, 2], [1, "a", 3]]
+edges = [["a", "a", "hit"], ["a", 1, "miss"], [1, "a", 0], [1, 1, 2], [1, "a", 3], [1, "a", 4]]
 [parameters]
 g = [0.1, 0.2]
 u = "max(x[k], 0)"
@@ -117,6 +117,10 @@ map = {x = "v(n)", v = {x = 0.5}}
 [[modes]]
 map = "[0.6 0.3; -0.4 g]"
 domain = "x^2 < 0"
+[[modes]]
+flow = ["x' = v", "v' = -x"]
+dwell = [0.1, "1/2"]
+reset = ["x+ = x", "v+ = -g*v"]
 """
 
 

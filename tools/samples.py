@@ -49,6 +49,9 @@ STRETCH = System([Mode(map=[[0, 1], [2, 0]], domain=[[1, 0]])])
 SWING = System(
     [Mode(map=[[-2, 0], [0, "1/2"]], domain=[[1, 0]]), Mode(map=[["-1/4", 0], ["1/8", "1/2"]], domain=[[-1, 0]])]
 )
+# A plant that grows, and is reset in time; and two flows that decay, but must not take turns too fast.
+SAMPLED = System([Mode([["1/2", 0], [1, -1]], dwell=["1/2", 1], reset=[["1/4", 0], [0, 1]])])
+SHEARS = [[[-1, 4], [0, -1]], [[-1, 0], [4, -1]]]
 
 
 def alone(search: Callable[[Portfolio], Search[None]], system: System, seconds: float = 10) -> el.Result | None:
@@ -73,6 +76,9 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "function_jumps": lambda: el.verify(
         RELAY, {"a": [[2, 0], [-2, 0], [0, 3], [0, -3]], "b": [["1.4", 0], ["-1.4", 0], [0, "1.5"], [0, "-1.5"]]}
     ),
+    "function_dwell": lambda: el.decide(SAMPLED),
+    "function_tail": lambda: el.decide(System([Mode(flow, dwell=3) for flow in SHEARS])),
+    "function_bounded": lambda: el.rate([[[0, 1], [1, -1]]], tolerance=0.1).proofs["lower"],
     "too_few": lambda: el.solve(OSCILLATOR, 2),
     "tree": lambda: el.solve(OSCILLATOR, 3, branching="maximum"),
     "tree_clause": lambda: el.solve(OSCILLATOR, 3, branching="clause"),
@@ -86,6 +92,7 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "cycle": lambda: el.solve(SEESAW),
     "cycle_ray": lambda: el.solve(STRETCH),
     "cycle_timed": lambda: el.decide(PUBLISHED / "zelentsovsky_8.json"),
+    "cycle_dwell": lambda: el.decide(System([Mode(flow, dwell=1) for flow in SHEARS])),
     "turn": lambda: _by(stars.search, el.load(PUBLISHED / "dynacert_quadrants_unstable.json")),
     "star": lambda: _by(stars.search, el.load(PUBLISHED / "jr_flower.json")),
     "quadratic": lambda: _by(ellipsoids.search, RELAY),

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
-import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from exactlyap.brackets.narrowing import BRIEF_SECONDS, Narrowing, Side
@@ -15,6 +16,7 @@ from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.rational import Rational, numeral
 from exactlyap.files import PathLike
 from exactlyap.formats import arrays
+from exactlyap.formats.parameters import replaced
 from exactlyap.formats.systems import system_from, tables_in
 from exactlyap.formats.text import read_bytes
 from exactlyap.model.bracket import Bracket
@@ -56,33 +58,38 @@ class Family:
             warnings.simplefilter("ignore", InputWarning)
             return system_from(self.tables, {**self.others, self.name: numeral(value)})
 
-    @property
+    @cached_property
     def is_nested(self) -> bool:
-        """Whether the parameter is nothing but the same end of some intervals or dwells."""
-        parameters = {**self._parameters, **self.others, self.name: ""}
-        intervals = [value for value in parameters.values() if isinstance(value, list) and len(value) == 2]
-        (modes,) = (table for key, table in self.tables.items() if key.strip().lower() == "modes")
-        tables = modes if isinstance(modes, list) else [modes]
-        dwells = [value for table in tables for key, value in table.items() if key.strip().lower() == "dwell"]
-        intervals += [dwell if isinstance(dwell, list) else [dwell] for dwell in dwells]
-        sides = [
-            side
-            for ends in intervals
-            for side, end in enumerate(ends)
-            if isinstance(end, str) and end.strip() == self.name
-        ]
-        # Any other mention counts, as in 2top, and so does text that is not plain, which may spell the name otherwise.
-        mention = re.compile(rf"(?<![^\W\d]){re.escape(self.name)}(?!\w)|[^ -~\s]|\\")
-        mentions = sum(len(mention.findall(text)) for text in _texts([modes, list(parameters.values())]))
-        return len(set(sides)) == 1 and mentions == len(sides)
+        """Whether the parameter is nothing but the same end of some intervals or dwells.
 
+        The reader decides: with numbers in those places, the file must mean the same without the parameter.
+        """
+        sides: set[int] = set()
 
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, list | dict):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts(item)
+        def filled(ends: Any, value: Rational) -> Any:
+            if not isinstance(ends, list):
+                return filled([ends], value)[0]
+            named = [side for side, end in enumerate(ends) if isinstance(end, str) and end.strip() == self.name]
+            sides.update(named)
+            return [numeral(value) if side in named else end for side, end in enumerate(ends)]
+
+        def without(value: Rational) -> System:
+            tables = {key.strip().lower(): table for key, table in self.tables.items()}
+            parameters = {
+                name: filled(given, value) if isinstance(given, list) else given
+                for name, given in replaced(self._parameters, self.others).items()
+                if name != self.name
+            }
+            modes = [
+                {key: filled(given, value) if key.strip().lower() == "dwell" else given for key, given in mode.items()}
+                for mode in (tables["modes"] if isinstance(tables["modes"], list) else [tables["modes"]])
+            ]
+            return system_from(tables | {"parameters": parameters, "modes": modes})
+
+        with warnings.catch_warnings(), suppress(InputError):
+            warnings.simplefilter("ignore", InputWarning)
+            return all(without(end).modes == self.at(end).modes for end in self.ends) and len(sides) == 1
+        return False
 
 
 class _Margins(Narrowing):

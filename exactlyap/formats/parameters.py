@@ -17,6 +17,15 @@ from exactlyap.model.settings import suggestion
 
 
 def read_parameters(table: Any, replacements: Mapping[str, Any]) -> dict[str, Tree]:
+    definitions = {}
+    for name, value in replaced(table, replacements).items():
+        with located(place := f"parameters.{quoted(name)[1:-1]}"):
+            definitions[name] = _definition(value, place)
+    return definitions
+
+
+def replaced(table: Any, replacements: Mapping[str, Any]) -> dict[str, Any]:
+    """The table as a file with these values would have it."""
     if not isinstance(table, dict):
         raise InputError(f"parameters: expected a table of names and values, found {quoted(table)}")
     if not isinstance(replacements, Mapping):
@@ -27,11 +36,7 @@ def read_parameters(table: Any, replacements: Mapping[str, Any]) -> dict[str, Tr
             known = f"; it has {', '.join(list(table)[:8])}" if table else "; it has none"
             raise InputError(f"there is no parameter {quoted(name)} to set{suggestion(name, table) or known}")
         values[name] = _replacement(value, table[name], name)
-    definitions = {}
-    for name, value in values.items():
-        with located(place := f"parameters.{quoted(name)[1:-1]}"):
-            definitions[name] = _definition(value, place)
-    return definitions
+    return values
 
 
 def _replacement(value: Any, old: Any, name: str) -> Any:

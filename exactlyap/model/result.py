@@ -197,7 +197,7 @@ class Result:
         function = "polyhedral Lyapunov function"
         if self.rate is not None:
             beaten = "growth factor below" if self.time == "discrete" else "decay rate above"
-            function += f" of a {beaten} {numeral(self.rate)}"
+            function += f" of a {beaten} {numeral(self.rate)}" + " (with the time in dwells)" * self.is_timed
             if self.is_rate_limit:
                 return f"{system} has no {function}, and some trajectory does not beat that"
         if status is Status.NONE_CONVEX:

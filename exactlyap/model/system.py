@@ -98,6 +98,12 @@ class System:
         return any(mode.timing for mode in self.modes)
 
     @property
+    def hides_paths(self) -> bool:
+        """Whether a map with an interval might reach a domain that none of its ends, which are the modes, reaches."""
+        has_interval = any(mode.is_map and mode.origin and mode.origin.values for mode in self.modes)
+        return has_interval and not all(cone.is_whole_space for cone in self.cones)
+
+    @property
     def is_plain(self) -> bool:
         """Whether it is of the paper's kind: flows, at one location."""
         return self.time == "continuous" and len(self.locations) == 1

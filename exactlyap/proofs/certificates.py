@@ -35,7 +35,16 @@ def certify(system: System, finding: Finding | Stable) -> Result:
     data = {"format": version, "system": system.to_dict(), "claim": claim, "proof": proof}
     if not isinstance(finding, Refutation) and (remarks := _remarks(system, finding)):
         data["remarks"] = remarks
+    if cause := missed_paths(system, proof):
+        raise Refused(cause)
     return _checked(data)
+
+
+def missed_paths(system: System, proof: dict[str, Any]) -> str | None:
+    """Why a proof about the ends of the intervals does not cover the values between. The checker sees only the ends."""
+    if system.hides_paths and (str(proof["rule"]).strip().lower() == "words" or "lookahead" in proof):
+        return "the proof follows paths through the domains, so it covers only the ends of a map's interval"
+    return None
 
 
 def unshifted(system: System, rate: Rational, result: Result) -> Result:

@@ -21,6 +21,7 @@ from tools.samples import CERTIFIED as SAMPLES
 
 TREES = ["tree", "tree_clause", "tree_robust", "tree_jumps"]
 FUNCTIONS = [name for name in SAMPLES if name.startswith("function")]
+TIMED = ("function_dwell", "function_tail")
 
 
 @functools.cache
@@ -100,7 +101,9 @@ def test_a_changed_system(name):
 @pytest.mark.parametrize("name", [name for name in SAMPLES if name not in ("too_few", "cycle_ray")])
 def test_a_missing_mode(name):
     data = sample(name)
-    if name in FUNCTIONS:  # the proof leaves a mode out
+    if name in TIMED:  # the proof leaves a mode out
+        del data["proof"]["dwells"][-1]
+    elif name in FUNCTIONS:
         del data["proof"]["decrease"][-len(data["claim"]["pieces"]) :]
     elif data["claim"]["status"] == "stable":
         kind = "flow" if "decay_rate" in data["claim"] else "map"
@@ -110,7 +113,9 @@ def test_a_missing_mode(name):
     assert rejected(data)
 
 
-@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name not in ("function_remainders", "function_jumps")])
+@pytest.mark.parametrize(
+    "name", [name for name in FUNCTIONS if name not in ("function_remainders", "function_jumps", *TIMED)]
+)
 def test_every_multiplier_and_line_of_a_function_counts(name):
     data = sample(name)
     for lines in (data["proof"]["positivity"], data["proof"]["decrease"]):

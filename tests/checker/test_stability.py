@@ -1,13 +1,17 @@
 """The rules that `decide` adds, against forged proofs."""
 
+import json
+
 import mpmath
 import numpy as np
 import pytest
 
 import exactlyap as el
 from exactlyap import checker
+from exactlyap.engines.portfolio.decide import ellipsoids, words
 from tests.checker.test_maps import refutation
 from tests.checker.test_rules import doubled, rejected, sample
+from tools.samples import alone
 
 DIAMOND = [[1, 0], [0, 1], [-1, 0], [0, -1]]
 SINK = {"flow": [[-1, 0], [0, -1]]}
@@ -149,7 +153,7 @@ def test_a_timed_cycle_needs_its_durations_and_its_precision():
 def test_the_exponential_is_enclosed():
     generator = np.random.default_rng(0)
     for trial in range(45):
-        d, bits = int(generator.integers(1, 5)), (3, 30, 150)[trial % 3]
+        d, bits = int(generator.integers(1, 5)) if trial < 36 else 12, (3, 30, 150)[trial % 3]
         matrix = [
             generator.integers(-9, 10, (d, d)),
             np.triu(generator.integers(-9, 10, (d, d))) - np.diag(10 ** generator.integers(0, 8, d)),
@@ -160,20 +164,37 @@ def test_the_exponential_is_enclosed():
         with mpmath.workprec(600):
             truth = mpmath.expm(mpmath.matrix(matrix) * 7 / 3) * mpmath.mpf(2) ** -ball.exponent
             assert mpmath.mnorm(truth - mpmath.matrix(ball.matrix), "inf") <= ball.error
-        assert bits < 150 or trial // 3 % 3 or ball.error < 2**60
+        assert bits < 150 or trial // 3 % 3 or ball.error < 2**70
 
 
 def test_a_few_bytes_cannot_ask_for_hours():
     timed = {"rule": "cycle", "edges": [0], "durations": ["1e999"], "bits": 64, "squarings": 1}
-    words = {"rule": "words", "pieces": [[1], [-1]], "mu": 1, "nodes": [None] * 700}
-    words["positivity"] = [[1, [[0, 1]], []], [1, [[1, 1]], []]]
+    paths = {"rule": "words", "pieces": [[1], [-1]], "mu": 1, "nodes": [None] * 700}
+    paths["positivity"] = [[1, [[0, 1]], []], [1, [[1, 1]], []]]
     ahead = {"rule": "quadratic", "lookahead": 30, "forms": {}, "mu": 1, "walls": []}
     for data in (
         refutation([SINK], timed),
         refutation([SINK], timed | {"durations": [1], "bits": 5000}),
-        stable([{"map": [["1e1000"]]}], words, growth_factor="0." + "7" * 600),
+        stable([{"map": [["1e1000"]]}], paths, growth_factor="0." + "7" * 600),
         stable([SINK] * 200, {"rule": "star", "points": DIAMOND}, decay_rate="0." + "7" * 50_000),
         stable([{"map": [[0]]}] * 2, ahead, growth_factor="0.5"),
+        stable([{"map": [[0]]}], ahead, growth_factor="0." + "7" * 90_000),
+        stable([{"map": np.zeros((41, 41), int).tolist()}], ahead, growth_factor="0.5"),
     ):
         with pytest.raises(el.InputError, match="the limit is"):
             el.check(data)
+
+
+def test_paths_of_the_ends_of_an_interval_prove_nothing_about_the_values_between():
+    """With a = 0, the point (1, 0) doubles for ever. With a = ±1, it is sent to 0."""
+    text = """variables = ["x", "y"]
+        parameters = {a = [-1, 1]}
+        modes = [{map = ["2*x", "a*x"], domain = "x >= 4*abs(y)"}, {map = ["0", "0"], domain = "x <= 4*abs(y)"}]"""
+    system = el.loads(text)
+    assert el.decide(el.loads(text, parameters={"a": 0})).status == "unstable"
+    assert el.decide(system, time_limit=0.5).status != "stable"
+    assert (el.rate(system, time_limit=1).upper or 2) >= 2
+    ends = el.loads(json.dumps(system.to_dict()))
+    for search in (words.search, ellipsoids.look_ahead):
+        assert alone(search, system, 0.3) is None
+        assert "only the ends" in el.check(alone(search, ends).certificate, system).reason

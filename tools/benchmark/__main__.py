@@ -16,6 +16,7 @@ def main() -> None:
     from exactlyap.files import write_text
     from tools.benchmark import (
         agreement,
+        brackets,
         cores,
         deciding,
         discrete,
@@ -37,6 +38,8 @@ def main() -> None:
         "decide": deciding.instances,
         "borderline": deciding.borderline,
         "quadratic": deciding.beside_an_lmi,
+        "rates": brackets.rates,
+        "margins": brackets.margins,
         "minimize": published.minima,
         "stable": random_systems.stable,
         "hard": random_systems.hard,

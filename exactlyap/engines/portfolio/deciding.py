@@ -70,6 +70,7 @@ def _other_methods(portfolio: Portfolio) -> list[Method]:
     system, is_small = portfolio.task.system, portfolio.is_small
     planar = portfolio.is_dense and system.dimension == 2 and bool(portfolio.floats.modes)
     guarded = is_small and system.time == "discrete" and not all(cone.is_whole_space for cone in system.cones)
+    guarded = guarded and not system.hides_paths
     larger = is_small and system.dimension > _LARGEST_CHEAP
     switched = _may_have_signal(portfolio)
     ahead = ellipsoids.look_ahead

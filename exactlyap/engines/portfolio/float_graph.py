@@ -73,7 +73,7 @@ class FloatGraph:
 
         Growth would take very many of its short steps. And by convexity, V falls along R if it falls along this.
         """
-        identities = self.coordinates.any(axis=2)[self.sources][:, :, None] * np.eye(self.dimension)
+        identities = np.any(self.coordinates[self.sources], axis=2, keepdims=True) * np.eye(self.dimension)
         moves = self.maps - identities
         lengths = np.linalg.norm(moves, 2, axis=(1, 2))
         is_short = (self.sources == self.targets) & (lengths > 0) & (_LEAST_STRETCH * lengths < step)
@@ -151,11 +151,11 @@ class FloatGraph:
             for stages, own in zip(self.stages, self.coordinates)
         ]
         for t in reversed(range(weights.shape[1])):
-            for source, target, matrix in zip(self.sources, self.targets, self.given):
+            for source, target, matrix, stretch in zip(self.sources, self.targets, self.given, self.stretches):
                 self.deadline.check()
                 sizes = list(map(len, self.stages[source]))
                 moved = matrix @ backs[source][:, sum(sizes[:t]) : sum(sizes[: t + 1])]
                 later = [w * rows / factor for w, rows in zip(weights[target], self.stages[target])][t + 1 :]
-                needed = np.abs(np.vstack([cores[target] / spare, *later]) @ moved).sum(axis=1).max(initial=0)
+                needed = np.abs(np.vstack([cores[target] * stretch / spare, *later]) @ moved).sum(axis=1).max(initial=0)
                 weights[source, t] = max(weights[source, t], needed * np.count_nonzero(sizes))
         return weights

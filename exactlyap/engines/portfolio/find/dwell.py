@@ -31,7 +31,9 @@ _FIRST_SAMPLES, _MOST_SAMPLES = 12, 600  # of one dwell
 _FIRST_BEAM, _LATER_BEAM = (40, 8), (4, 3)  # widths and lengths
 _TUNING_ROUNDS, _TIME_DIGITS = 14, 6
 _LONGEST_TUNED = 16
-_TAIL_DECAY = 3.0  # in time constants: how far an endless dwell is sampled, unless it can follow itself
+_LEAST_GROWTH = 1e-7  # of a flow's size; less may be rounding
+# In time constants: how far an endless dwell is sampled, unless it can follow itself. Growth must outdo the reset.
+_TAIL_DECAY, _TAIL_GROWTH = 3.0, 60.0
 # Shares of the gap from the worst cycle to 1.
 _AIM, _BETWEEN_SAMPLES = 0.7, 0.2
 _OVERREACH = 0.6  # pieces that reach this much further leave no near copies of themselves outside
@@ -53,8 +55,10 @@ def _range(system: System, edge: int) -> tuple[float, float]:
         return least, to_float(timing.most)
     if source == target and timing.reset is None:
         return least, 2 * least
-    slowest = abs(np.linalg.eigvals(float_timing(timing)[0]).real.max())
-    return least, least + min(_TAIL_DECAY / max(slowest, 1e-300), _MOST_SAMPLES * least)
+    slowest = np.linalg.eigvals(float_timing(timing)[0]).real.max()
+    if slowest > _LEAST_GROWTH * np.abs(float_timing(timing)[0]).max():
+        return least, least + _TAIL_GROWTH / slowest
+    return least, least + min(_TAIL_DECAY / max(-slowest, 1e-300), _MOST_SAMPLES * least)
 
 
 def _map(system: System, step: _Step) -> Array:

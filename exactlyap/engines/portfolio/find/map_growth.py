@@ -241,5 +241,6 @@ class Growth:
 
     def propose(self, portfolio: Portfolio, factor: float = 1.0) -> bool:
         """To a portfolio whose maps are these, divided by `factor`."""
-        spare = _SPARE * (factor - self.aim) / self.graph.stretch
-        return portfolio.propose(self.graph.extended(self._groups(), self.aim, spare), spare / factor, "growth")
+        spare = _SPARE * (factor - self.aim)
+        pieces = self.graph.extended(self._groups(), self.aim, spare)
+        return portfolio.propose(pieces, spare / factor / self.graph.stretch, "growth")
