@@ -9,7 +9,7 @@ from typing import Any
 from exactlyap import checker
 from exactlyap.errors import quoted
 from exactlyap.exact.rational import mpq, numeral
-from exactlyap.formats.signals import Signal, about, exact, growth_phrase, growth_text, read_signal
+from exactlyap.formats.signals import Signal, about, as_given, exact, growth_phrase, growth_text, read_signal
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
 
@@ -27,8 +27,8 @@ def refutation_lines(system: System, result: Result) -> list[str]:
         return []
     rule = checker.word(proof, "rule")
     refuted = system.shifted(result.rate) if result.rate else system
+    signal = read_signal(result) if rule in ("cycle", "turn") or result.rate else None
     if rule in ("cycle", "turn"):
-        signal = read_signal(result)
         first, *rest = _repeated(refuted, signal) if signal else ["a closed path can repeat for ever."]
         if rule == "turn":
             rest += _sectors(refuted, _lowered(proof))
@@ -36,11 +36,27 @@ def refutation_lines(system: System, result: Result) -> list[str]:
         first, *rest = _DESCRIPTIONS[rule](refuted, _lowered(proof))
     if rule in checker.RULES_FOR_FLOWS and not system.is_plain:
         rest.append(f"This is about the flows{_where(system, proof.get('location', 0))} alone.")
-    if result.rate and system.time == "discrete":
-        rest.append(f"Here each map is divided by {numeral(result.rate)}.")
-    elif result.rate:
-        rest.append(f"Here each flow has {numeral(result.rate)} times the identity added to it.")
+    if result.rate:  # a rate of 0 changes nothing
+        rest.append(f"Here {shift_text(system, numeral(result.rate))}.")
+        if signal and result.stability == "unstable":
+            rest.append(f"In the system as given, the trajectory grows {_pace(as_given(signal, result), rule)}.")
     return [f"{'The lower bound is by' if result.function else 'By'} the rule {rule}: {first}", *rest]
+
+
+def shift_text(system: System, rate: str) -> str:
+    if system.time == "discrete":
+        return f"each map is divided by {rate}"
+    return f"each flow has {rate} times the identity added to it"
+
+
+def _pace(signal: Signal, rule: str) -> str:
+    if rule in ("cycle", "turn"):
+        return f"by a factor of {growth_phrase(growth_text(signal.gain))} in each {_period(signal)}"
+    return f"about as exp({about(signal.rate / mpq(signal.time))} t)"
+
+
+def _period(signal: Signal) -> str:
+    return "turn" if signal.kind == "turn" else "period"
 
 
 def _lowered(table: _Proof) -> _Proof:
@@ -98,6 +114,8 @@ def _tree(system: System, proof: _Proof) -> list[str]:
         lines.append("Each location l has its own pieces, c[l][j].")
     if system.time != "continuous":
         lines.append(f"R[q] is the map of modes[q]{', or A[q] its flow' * (system.time == 'hybrid')}.")
+    if system.is_timed:
+        lines.append("A flow with a dwell counts here as the map 0, which demands less of V.")
     end = "is too small for a ball of radius delta" if exact(proof.get("delta", 0)) else "is 0"
     lines.append(f"In a leaf each term would be > 0, but the sum {end}. The last node is the root.")
     for at, node in enumerate(proof["nodes"]):
@@ -159,15 +177,18 @@ def _orbit(system: System, proof: _Proof) -> list[str]:
 
 
 def _repeated(system: System, signal: Signal) -> list[str]:
-    count, period = len(signal.steps), "turn" if signal.kind == "turn" else "period"
+    count, period = len(signal.steps), _period(signal)
     lines = [f"{'this step' if count == 1 else f'these {count:,} steps'} can repeat for ever."]
     first = 1
-    for ((source, target, q), duration), run in groupby(signal.steps):
+    for ((source, target, q), duration, has_reset), run in groupby(signal.steps):
         length, name = len(list(run)), system.modes[q].name
         line = f"step {first}" if length == 1 else f"steps {first} to {first + length - 1}"
         line += f": modes[{q}]" + (f" ({quoted(name)})" if name else "") + f" {length:,} times" * (length > 1)
-        if duration:
+        is_flow = not system.modes[q].is_map
+        if is_flow or system.modes[q].timing:
             line += f" for a time of {'about ' * (period == 'turn')}{signal.duration_text(duration)}"
+            line += ", then its reset" * has_reset
+        if is_flow:
             line += _where(system, source)
         elif len(system.locations) > 1:
             line += f", from {quoted(system.locations[source])} to {quoted(system.locations[target])}"

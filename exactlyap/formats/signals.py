@@ -22,10 +22,11 @@ _Proof = dict[str, Any]
 
 
 class Step(NamedTuple):
-    """A map, or a flow for a duration."""
+    """A map, or a flow for a duration. That of a dwell may be 0, and may end in a reset."""
 
     edge: Edge
     duration: Rational = ZERO
+    has_reset: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Signal:
         """The a of exp(at), where there are weights."""
         return self.gain / LOG2_E
 
+    @property
+    def time(self) -> Rational:
+        """That in which it grows by 2^gain."""
+        return ONE if self.weights else sum((step.duration for step in self.steps), ZERO)
+
     def duration_text(self, duration: Rational) -> str:
         return about(duration) if self.kind == "turn" else numeral(duration)
 
@@ -63,8 +69,11 @@ class Signal:
             weights = [{"mode": q, "weight": about(weight)} for q, weight in self.weights]
             return data | where(self.location) | {"weights": weights, "growth_rate": about(self.rate)}
         steps = [
-            {"mode": edge.mode} | ({"duration": self.duration_text(time)} if time else {}) | where(edge.source)
-            for edge, time in self.steps
+            {"mode": edge.mode}
+            | ({"duration": self.duration_text(time)} if time or has_reset else {})
+            | ({"reset": True} if has_reset else {})
+            | where(edge.source)
+            for edge, time, has_reset in self.steps
         ]
         return data | {"steps": steps, "growth": growth_text(self.gain)}
 
@@ -98,7 +107,18 @@ def with_signal(result: Result) -> Result:
         return result
     system = checker.read_system(result.certificate.data["system"])
     signal = read_signal(result, system)
-    return replace(result, signal=signal.to_dict(system.locations) if signal else None)
+    return replace(result, signal=as_given(signal, result).to_dict(system.locations) if signal else None)
+
+
+def as_given(signal: Signal, result: Result) -> Signal:
+    """An unstable answer's signal without the shift by its rate, which only scales each trajectory."""
+    if not result.rate:
+        return signal
+    if result.time == "discrete":
+        return replace(signal, gain=signal.gain + len(signal.steps) * log2(result.rate))
+    signal = replace(signal, gain=signal.gain - result.rate * signal.time * LOG2_E)
+    is_one_flow = signal.kind == "periodic" and result.rule != "cycle"
+    return _staying(signal.steps[0].edge, signal.start, signal.gain, signal.time) if is_one_flow else signal
 
 
 def read_signal(result: Result, system: checker.System | None = None) -> Signal | None:
@@ -145,8 +165,15 @@ def _cycle(system: checker.System, proof: _Proof) -> Signal:
             motion = Motion(max(ZERO, gain - log2(scale)), ray)
         else:
             motion = growth.leading_motion(matrix, -log2(scale))
-    steps = tuple(Step(Edge(*edge), exact(time)) for edge, time in zip(edges, durations))
+    steps = tuple(Step(Edge(*edge), exact(time), _has_reset(system, edge.mode)) for edge, time in zip(edges, durations))
     return Signal("periodic", motion.start, motion.gain, steps, location=edges[0].source, is_ray="points" in proof)
+
+
+def _has_reset(system: checker.System, q: int) -> bool:
+    """The checker has the identity for a missing one."""
+    if (timing := system.modes[q].timing) is None:
+        return False
+    return set(timing.reset.entries) != {(k, k, timing.reset.scale) for k in range(system.dimension)}
 
 
 def _timed_product(
@@ -165,7 +192,7 @@ def _timed_product(
 
 
 def _flow(system: checker.System, proof: _Proof, weights: list[tuple[int, mpq]]) -> Signal:
-    """A mixture that is not Hurwitz. One mode alone is periodic with any duration, so it gets a round one."""
+    """A mixture that is not Hurwitz, or one mode alone."""
     d, location, shares = system.dimension, proof.get("location", 0), _shares(weights)
     checker.within(d, checker.MAX_DENSE_DIMENSION, "", "variables")
     entries: dict[tuple[int, int], checker.Number] = {}
@@ -183,9 +210,14 @@ def _flow(system: checker.System, proof: _Proof, weights: list[tuple[int, mpq]])
     gain, start = growth.leading_motion(step.matrix, step.exponent, squarings)
     if len(shares) > 1:
         return Signal("mixture", start, gain / time, weights=shares, location=location)
-    duration = _round(2 * time / gain) if gain else time
-    only = Step(Edge(location, location, shares[0][0]), duration)
-    return Signal("periodic", start, gain / time * duration, (only,), location=location)
+    return _staying(Edge(location, location, shares[0][0]), start, gain, time)
+
+
+def _staying(edge: Edge, start: Vector, gain: Rational, time: Rational) -> Signal:
+    """One flow is periodic with any duration, so it gets a round one."""
+    pace = gain / mpq(time)
+    duration = _round(2 / pace) if pace else time
+    return Signal("periodic", start, pace * duration, (Step(edge, duration),), location=edge.source)
 
 
 def _plain(number: Rational) -> checker.Number:

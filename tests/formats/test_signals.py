@@ -175,3 +175,36 @@ def test_the_converse_theorem_and_a_rate_give_no_signal():
 def test_decide_and_check_agree():
     result = el.decide(SHEAR_FLOWS, time_limit=20)
     assert result.signal and result.signal == el.check(result.certificate).signal
+
+
+def dwelling(reset=((2,),), dwell=(0, 1), durations=("0.5", 0), rate=None):
+    """x' = x for each duration, and then the reset."""
+    mode = {"flow": [[1]], "dwell": dwell} | ({"reset": reset} if reset else {})
+    proof = {"rule": "cycle", "edges": [0] * len(durations), "durations": durations, "bits": 64, "squarings": 8}
+    return checked([mode], proof, None if rate is None else {"status": "none-convex", "rate": rate})
+
+
+def test_a_dwell_names_its_reset_even_after_no_time():
+    signal = dwelling().signal
+    steps = [(rational(step["duration"]), step["reset"]) for step in signal["steps"]]
+    assert steps == [(0.5, True), (0, True)]
+    assert float(signal["growth"]) == pytest.approx(4 * math.exp(0.5), rel=1e-3)
+    assert dwelling(reset=None, durations=[1]).signal["steps"] == [{"mode": 0, "duration": "1"}]
+
+
+@pytest.mark.parametrize("rate", [0, -1])
+def test_a_signal_is_that_of_the_given_system_whatever_the_rate(rate):
+    assert dwelling(rate=rate).signal == dwelling().signal
+    claim, proof = {"status": "none-convex", "rate": rate}, {"rule": "unstable_flow", "weights": [[0, 1], [1, 1]]}
+    assert float(checked(SHEAR_FLOWS, proof, claim).signal["growth_rate"]) == pytest.approx(1)
+
+
+def test_one_flow_gets_a_duration_that_suits_its_own_growth():
+    claim, proof = {"status": "none-convex", "rate": "-0.9999"}, {"rule": "unstable_flow", "weights": [[0, 1]]}
+    signal = checked([[[1]]], proof, claim).signal
+    assert (signal["steps"], signal["growth"]) == ([{"mode": 0, "duration": "1"}], "2.718")
+
+
+def test_a_factor_does_not_divide_the_signal():
+    claim = {"status": "none-convex", "rate": 2}
+    assert checked([{"map": [[3]]}], {"rule": "cycle", "edges": [0, 0]}, claim).signal["growth"] == "9"
