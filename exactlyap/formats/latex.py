@@ -7,7 +7,9 @@ from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import rounded_text
 from exactlyap.formats import shapes
 from exactlyap.formats.refutations import refutation_lines
+from exactlyap.formats.shapes import LARGEST_SHOWN
 from exactlyap.model.function import Function
+from exactlyap.model.mode import Mode, Timing
 from exactlyap.model.notation import (
     latex_function_name,
     latex_lines,
@@ -19,7 +21,6 @@ from exactlyap.model.notation import (
 from exactlyap.model.result import Result, exponent_text, factor_text
 from exactlyap.model.system import Positivity, System
 
-_LARGEST_SHOWN = 8, 24  # the dimension, and the number of modes or of domain rows
 _MOST_EDGES = 100
 _MOST_FORMS, _MOST_CORNERS = 24, 600
 _LINES_IN_A_BLOCK = 30
@@ -39,7 +40,9 @@ def latex_document(system: System, result: Result) -> str:
         lines.append("Positivity is required on the domains only.")
     if result.function:
         lines += _functions(result.function)
-    lines += _shape(system, result) + _bound(system, result)
+    lines += _shape(system, result)
+    lines += map(latex_text, shapes.claim_sentences(system, result))
+    lines += _bound(system, result)
     content = refutation_lines(system, result)
     lines += [rf"\par\noindent {latex_text(line.strip()[:_LONGEST_LINE])}" for line in content[:_MOST_LINES]]
     if len(content) > _MOST_LINES or any(len(line) > _LONGEST_LINE for line in content):
@@ -49,14 +52,32 @@ def latex_document(system: System, result: Result) -> str:
 
 def _modes(system: System) -> list[str]:
     longest = max(len(system.modes), *(len(cone.rows) for cone in system.cones))
-    if system.dimension > _LARGEST_SHOWN[0] or longest > _LARGEST_SHOWN[1]:
+    if system.dimension > LARGEST_SHOWN[0] or longest > LARGEST_SHOWN[1]:
         return [f"The system has {system.dimension} variables and {len(system.modes)} modes."]
     lines = [f"With $x = ({', '.join(map(latex_name, system.variables))})$, the modes are"]
     for q, mode in enumerate(system.modes):
-        domain = rf" \quad \text{{if }} {_matrix(mode.domain)} x \ge 0" if mode.domain else ""
-        motion = "x^+" if mode.is_map else r"\dot x"
-        lines.append(rf"\[ \text{{modes[{q}]:}} \quad {motion} = {_matrix(mode.matrix)} x{domain} \]")
+        motion = rf"{_motion(mode.timing.flow)} \quad {_dwell(mode.timing)}" if mode.timing else _motion(mode)
+        lines.append(rf"\[ \text{{modes[{q}]:}} \quad {motion} \]")
+        if mode.timing and mode.timing.reset:  # two matrices may not fit in a line
+            lines.append(rf"\[ \text{{and then the reset}} \quad {_motion(mode.timing.reset)} \]")
     return lines
+
+
+def _motion(mode: Mode) -> str:
+    domain = rf" \quad \text{{if }} {_matrix(mode.domain)} x \ge 0" if mode.domain else ""
+    left = "x^+" if mode.is_map else r"\dot x"
+    return f"{left} = {_matrix(mode.matrix)} x{domain}"
+
+
+def _dwell(timing: Timing) -> str:
+    least = latex_number(timing.least)
+    if timing.most is None:
+        times = rf"\tau \ge {least}"
+    elif timing.most == timing.least:
+        times = rf"\tau = {least}"
+    else:
+        times = rf"{least} \le \tau \le {latex_number(timing.most)}"
+    return rf"\text{{for a time }} {times}"
 
 
 def _edges(system: System) -> list[str]:
@@ -85,7 +106,7 @@ def _shape(system: System, result: Result) -> list[str]:
         lines += [r"\begin{flushleft}", f"{listed}.", r"\end{flushleft}"]
     else:
         forms = shapes.forms(system, result)
-        shown = forms[:_MOST_FORMS] if system.dimension <= _LARGEST_SHOWN[0] else []
+        shown = forms[:_MOST_FORMS] if system.dimension <= LARGEST_SHOWN[0] else []
         is_whole = len(shown) == len(forms)
         for location, form in zip(system.locations, shown):
             lines.append(rf"\[ P{location and f'_{{{latex_location(location)}}}'} = {_matrix(form)} \]")
@@ -102,6 +123,8 @@ def _bound(system: System, result: Result) -> list[str]:
         factors.append(rf"\, ({_scientific(factor_text(result.growth_factor))})^k")
     now, start = ("x[k]", "x[0]") if system.time == "discrete" else ("x(t)", "x(0)")
     subject = "After $k$ jumps, every" if system.time == "hybrid" else "Every"
+    if system.is_timed:
+        subject = "After $k$ jumps, and outside the dwells, every"
     return [
         f"{subject} trajectory{result.proviso and ',' + result.proviso + ','} obeys",
         rf"\[ \|{now}\|_\infty \le {' '.join(factors)} \, \|{start}\|_\infty . \]",

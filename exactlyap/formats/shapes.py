@@ -1,16 +1,22 @@
-"""The content of a checked proof of stability that has no polyhedral Lyapunov function: its V, and lines about it."""
+"""What a checked proof says about its V, and that V itself where it is no polyhedral Lyapunov function."""
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
 
 from exactlyap import checker
+from exactlyap.errors import quoted
 from exactlyap.exact.linear import Matrix
+from exactlyap.exact.rational import numeral
+from exactlyap.formats.refutations import shift_text
 from exactlyap.formats.signals import exact
 from exactlyap.model.function import Function
+from exactlyap.model.mode import Timing
 from exactlyap.model.notation import point_text
-from exactlyap.model.result import Result, factor_text
+from exactlyap.model.result import Result, Status, factor_text
 from exactlyap.model.system import System
+
+LARGEST_SHOWN = 8, 24  # the dimension, and the number of modes or of domain rows
 
 
 class Tree(NamedTuple):
@@ -52,7 +58,8 @@ def shape_sentence(system: System, result: Result) -> str:
     """What the rule shows about V."""
     if result.rule == "quadratic":
         each = ", with a P for each location" * (len(system.locations) > 1)
-        return f"By the rule quadratic: V(x) = x'Px{each}, and the square root of V decays as claimed."
+        how = "decays as claimed" if result.stability == "stable" else "grows no faster than claimed"
+        return f"By the rule quadratic: V(x) = x'Px{each}, and the square root of V {how}."
     if result.rule == "star":
         count = len(_proof(result)["points"])
         return f"By the rule star: V is 1 on the polygon with these {count:,} corners, and linear in each sector."
@@ -64,14 +71,58 @@ def shape_sentence(system: System, result: Result) -> str:
     )
 
 
+def claim_sentences(system: System, result: Result) -> list[str]:
+    """In what sense V falls, where that is not at all times in the system as given."""
+    sentences = []
+    is_bound = (result.claim or result.status) is Status.BOUNDED
+    rate = exact(result.certificate.data["claim"]["rate"]) if result.certificate and is_bound else 0
+    if rate:
+        sentences.append(f"V proves stability once {shift_text(system, numeral(rate))}, which gives the bound.")
+    if system.is_timed and result.function:
+        condition = "" if result.stability == "stable" else "With that change, "
+        resets = " A dwell ends after its reset." * any(mode.reset for mode in system.modes)
+        falls = "V falls from the end of one dwell to the end of the next, and may rise within a dwell."
+        sentences.append(condition + falls + resets)
+    return sentences
+
+
 def shape_lines(system: System, result: Result) -> list[str]:
-    """Nothing for other rules."""
+    """The flows that have a dwell, and all about V but the pieces of a Lyapunov function."""
+    return _dwell_lines(system) + _level_lines(system, result) + claim_sentences(system, result)
+
+
+def _dwell_lines(system: System) -> list[str]:
+    timed = [(q, mode.name, mode.timing) for q, mode in enumerate(system.modes) if mode.timing]
+    lines = []
+    for q, name, timing in timed[: LARGEST_SHOWN[1]]:
+        mode = f"modes[{q}]" + (f" ({quoted(name)})" if name else "")
+        reset = ", and is then reset by x+ = Rx" * bool(timing.reset)
+        lines.append(f"{mode} flows by x' = Ax for {_dwell_text(timing)}{reset}.")
+        if system.dimension <= LARGEST_SHOWN[0]:
+            lines += _matrix_lines("A", timing.flow.matrix)
+            lines += _matrix_lines("R", timing.reset.matrix) if timing.reset else []
+    return lines + ["The certificate has the other dwells."] * (len(timed) > LARGEST_SHOWN[1])
+
+
+def _dwell_text(timing: Timing) -> str:
+    least = numeral(timing.least)
+    if timing.most is None:
+        return f"a time of at least {least}"
+    return f"a time of {least}" if timing.most == timing.least else f"a time from {least} to {numeral(timing.most)}"
+
+
+def _matrix_lines(name: str, matrix: Matrix) -> list[str]:
+    rows = [list(map(numeral, row)) for row in matrix]
+    width = max(len(value) for row in rows for value in row)
+    return [f"{name} =", *(f"    [{', '.join(value.rjust(width) for value in row)}]" for row in rows)]
+
+
+def _level_lines(system: System, result: Result) -> list[str]:
+    """Nothing for other rules than these."""
     lines = []
     if result.rule == "quadratic":
         for location, form in zip(system.locations, forms(system, result)):
-            width = max(len(str(value)) for row in form for value in row)
-            lines.append(f"P{location and f'[{location}]'} =")
-            lines += [f"    [{', '.join(str(value).rjust(width) for value in row)}]" for row in form]
+            lines += _matrix_lines(f"P{location and f'[{location}]'}", form)
     elif result.rule == "star":
         lines += [f"    x[{p}] = {point_text(corner)}" for p, corner in enumerate(corners(result))]
     elif result.rule == "words":

@@ -10,9 +10,9 @@ from gmpy2 import mpq
 import exactlyap as el
 from exactlyap.formats.latex import latex_document
 from exactlyap.formats.refutations import refutation_lines
-from exactlyap.proofs.certificates import certify
+from exactlyap.proofs.certificates import certify, unshifted
 from exactlyap.proofs.findings import Refutation
-from tests.formats.test_signals import checked, timed, turn
+from tests.formats.test_signals import checked, dwelling, timed, turn
 
 SQUARE = [[1, 0], [0, 1], [-1, 0], [0, -1]]
 SHEARS = el.System(
@@ -161,3 +161,60 @@ def test_latex_of_a_graph_keeps_names_as_text():
     assert escaped + r" \xrightarrow{\text{modes[0]}} \text{b}" in document
     assert f"V_{{{escaped}}}(x) = " in document and r"V_{\text{b}}(x) = " in document
     assert "After $k$ jumps" in document and r"\le 1 \, e^{-3 \, t} \, (0.5)^k \," in document
+
+
+def halved(dwell=("0.5", "0.6"), name=None):
+    """x' = x for a time within the dwell, and then x is halved."""
+    return el.System([el.Mode([[1]], dwell=dwell, reset=[["1/2"]], name=name)])
+
+
+def bounded(system, rate, pieces=((1,), (-1,))):
+    return unshifted(system, mpq(rate), el.verify(system.shifted(mpq(rate)), pieces))
+
+
+@pytest.fixture
+def shown(cli, tmp_path):
+    def show(result, *options):
+        result.certificate.save(path := tmp_path / "proof.json")
+        code, text, _ = cli("show", path, *options)
+        assert code == 0
+        return text
+
+    return show
+
+
+@pytest.mark.parametrize(
+    ("dwell", "plain", "latex"),
+    [((1, 2), "from 1 to 2", r"1 \le \tau \le 2"), ((2, 2), "of 2", r"\tau = 2"), (2, "of at least 2", r"\tau \ge 2")],
+)
+def test_a_dwell_is_printed_with_its_flow_and_reset(shown, dwell, plain, latex):
+    result = el.verify(el.System([el.Mode([[-3]], dwell=dwell, reset=[[5]])]), [[1], [-1]])
+    text, document = shown(result), shown(result, "--latex")
+    assert f"for a time {plain}, and is then reset by x+ = Rx.\nA =\n    [-3]\nR =\n    [5]\n" in text
+    assert rf"\dot x = \begin{{bmatrix}} -3 \end{{bmatrix}} x \quad \text{{for a time }} {latex} \]" in document
+    assert r"x^+ = \begin{bmatrix} 5 \end{bmatrix} x" in document
+    for each in (text, document):
+        assert "V falls from the end of one dwell to the end of the next" in each and "outside the dwells" in each
+
+
+@pytest.mark.parametrize("options", [[], ["--latex"]])
+def test_a_timed_cycle_names_its_resets_and_both_growths(shown, options):
+    # Two resets double x, and the flow adds exp(1/2), which the rate takes away.
+    text = shown(dwelling(rate=-1), *options)
+    assert "for a time of 0, then its reset" in text and "its product, is about 4." in text
+    assert "as given, the trajectory grows by a factor of about 6.594 in each period" in text
+
+
+@pytest.mark.parametrize("options", [[], ["--latex"]])
+def test_a_bound_says_which_system_its_function_is_for(shown, options):
+    text = shown(bounded(halved((1, 2)), -1), *options)
+    assert "once each flow has -1 times the identity added" in text and "With that change, V falls" in text
+    assert "stable" not in text
+    assert "once each map is divided by 4" in shown(bounded(one_map([[3]]), 4), *options)
+    assert "identity" not in shown(bounded(halved(), 0), *options)
+
+
+def test_a_quadratic_bound_need_not_decay(shown):
+    proof = {"rule": "quadratic", "forms": [[1]], "mu": 0.5, "walls": [[]]}
+    text = shown(checked([[[1]]], proof, {"status": "bounded", "rate": -3, "decay_rate": 1}))
+    assert "grows no faster than claimed" in text and "exp(2 t)" in text
