@@ -10,8 +10,9 @@ import numpy as np
 from exactlyap.errors import InputError
 from exactlyap.exact.rational import ONE, ZERO, Rational, mpq, numeral, to_float
 from exactlyap.floating.arrays import unit_vector
-from exactlyap.formats.signals import Signal, about, growth_phrase, growth_text
+from exactlyap.formats.signals import Signal, about, as_given, growth_phrase, growth_text
 from exactlyap.model.graph import Edge
+from exactlyap.model.result import Result
 from exactlyap.model.system import System
 from exactlyap.plot.canvas import NUMBER_INCHES, label
 from exactlyap.plot.scene import float_mode
@@ -26,15 +27,18 @@ _LONGEST_TIME = 1e100
 _MOST_WEIGHTS = 4  # in a title
 
 
-def growing_run(system: System, signal: Signal, rate: Rational | None) -> tuple[System, Trajectory, str]:
-    """The system that the proof is about, the trajectory, and a line for the title."""
+def growing_run(system: System, signal: Signal, result: Result) -> tuple[System, Trajectory, str]:
+    """The system that is shown to be unstable, the trajectory, and a line for the title."""
     remark = ""
-    if rate:
-        system, amount = system.shifted(rate), label(numeral(rate), NUMBER_INCHES)
+    if result.stability == "unstable":
+        signal = as_given(signal, result)
+    elif result.rate:
+        system, amount = system.shifted(result.rate), label(numeral(result.rate), NUMBER_INCHES)
         remark = f"with each map divided by {amount}, "
         if system.time != "discrete":
             remark = f"with {amount} times the identity added to each flow, "
-    is_one_flow = signal.kind == "periodic" and len(signal.steps) == 1 and signal.steps[0].duration
+    is_one_flow = signal.kind == "periodic" and len(signal.steps) == 1
+    is_one_flow = is_one_flow and not system.modes[signal.steps[0].edge.mode].is_map
     run, text = _steady(system, signal) if signal.weights or is_one_flow else _repeated(system, signal)
     return system, run, remark + text
 
@@ -42,7 +46,7 @@ def growing_run(system: System, signal: Signal, rate: Rational | None) -> tuple[
 def _repeated(system: System, signal: Signal) -> tuple[Trajectory, str]:
     steps, gain = len(signal.steps), to_float(signal.gain)
     periods = min(_STEPS / max(steps, _STEPS / _TURNS * (signal.kind == "turn")), _GAIN / gain if gain else math.inf)
-    moves = [Move(edge, _time(duration)) for edge, duration in signal.steps]
+    moves = [Move(step.edge, _time(step.duration)) for step in signal.steps]
     growth = 2 ** min(gain, _LARGEST_GAIN) if signal.is_ray else None
     run = follow(system, moves, unit_vector(signal.start), max(2, round(periods)), growth)
     if any(move.duration for move in moves):

@@ -48,8 +48,10 @@ _Frame = tuple[str, Matrix | None, Sequence[Vector]]
 def picture(system: System, result: Result, view: str, path: PathLike | None) -> Any:
     name, run, remarks = system.name, None, list[str]()
     if signal := read_signal(result):
-        system, run, remark = growing_run(system, signal, result.rate)
+        system, run, remark = growing_run(system, signal, result)
         remarks.append(remark)
+    if system.is_timed and result.stability == "stable":
+        remarks.append("V falls from the end of one dwell to the end of the next, not within")
     scene, d = _scene(system, result), system.dimension
     natural = "plane" if d == 2 else "polytope" if d == 3 and scene.has_function else "decay"
     if view not in ("auto", natural, "decay"):
@@ -160,7 +162,7 @@ def _caption(result: Result, locations: int = 1) -> str:
     if result.stability == "unstable":
         return "unstable: a trajectory does not tend to 0"
     beaten = "growth factor below" if result.time == "discrete" else "decay rate above"
-    speed = f" of a {beaten} {canvas.label(numeral(result.rate), canvas.NUMBER_INCHES)}" if result.rate else ""
+    speed = "" if result.rate is None else f" of a {beaten} {canvas.label(numeral(result.rate), canvas.NUMBER_INCHES)}"
     if status is Status.NONE_CONVEX:
         return f"no polyhedral Lyapunov function{speed}, with any number of pieces"
     if status not in (Status.NONE, Status.NONE_ROBUST):

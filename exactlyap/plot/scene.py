@@ -15,7 +15,7 @@ from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import to_float
 from exactlyap.floating.arrays import Array, Mask, float_matrix, padded, unit_rows, unit_vector
 from exactlyap.model.graph import Edge
-from exactlyap.model.mode import Mode
+from exactlyap.model.mode import Mode, Timing
 from exactlyap.model.system import Positivity, System
 from exactlyap.plot.levels import Ellipsoid, Star
 
@@ -25,6 +25,7 @@ _MOST_ENTRIES = 2 * 10**7  # of all the matrices that are held at once
 _LARGEST = 1e100  # beyond it, squares and products overflow
 
 _FAR = 1e4  # a level set that reaches this many units counts as unbounded; much more would make its dual flat
+_THINNEST = 1e-9  # a level set that is thinner, against its length, does too
 _WINDOW = 3.6  # units shown of an unbounded level set
 _MARGIN = 1.25  # around a bounded one
 _IMAGE_MARGIN = 1.1  # around its images
@@ -35,6 +36,8 @@ _SAMPLES = 200  # directions that measure the part of a level set in the domains
 _UNEVEN = 3  # in the plane, axes whose scales differ by less than this factor get the same one
 
 STRIDE = 0.01  # the share of its length that a point moves in one step of a flow
+_DWELL_TIMES = 97  # that are tried; an odd number has the middle one
+_HULL_DIRECTIONS = 720
 _STIFFEST = 1e12  # a rate this far below the fastest is taken for a rounded zero
 
 
@@ -48,10 +51,39 @@ class Polytope:
 
 
 def float_mode(mode: Mode) -> Array:
+    """Of a flow with a dwell, the flow."""
+    mode = mode.timing.flow if mode.timing else mode
     matrix = np.array([list(map(to_float, row)) for row in mode.matrix])
     if not np.abs(matrix).max() < _LARGEST:
         raise InputError(f"the {mode.kind}s are too large to draw in floating point")
     return matrix
+
+
+def float_reset(timing: Timing) -> Array:
+    return float_mode(timing.reset) if timing.reset else np.eye(timing.flow.dimension)
+
+
+class Dwell:
+    """A flow with a dwell, at evenly spaced `times`. If these have no upper end, they span its slowest motion."""
+
+    def __init__(self, timing: Timing) -> None:
+        flow, least, most = float_mode(timing.flow), to_float(timing.least), to_float(timing.most or timing.least)
+        if timing.most is None:
+            rates = np.abs(np.linalg.eigvals(flow))
+            rates = rates[rates > rates.max() / _STIFFEST]
+            most += 2 * np.pi / rates.min() if len(rates) else least
+        if not most * max(1, np.abs(flow).max()) < _LARGEST:
+            raise InputError("the dwells are too long to draw in floating point")
+        self.times = np.linspace(least, most, _DWELL_TIMES if most > least else 1)
+        self._first, self._next = expm(flow * least), expm(flow * (most - least) / (_DWELL_TIMES - 1))
+        self.reset = float_reset(timing)
+
+    def ends(self, points: Array) -> Array:
+        """For each time, where the flow and then the reset take the points."""
+        flown = [points @ self._first.T]
+        for _ in self.times[1:]:
+            flown.append(flown[-1] @ self._next.T)
+        return np.nan_to_num(np.array(flown) @ self.reset.T).clip(-_LARGEST, _LARGEST)
 
 
 @dataclass(frozen=True)
@@ -86,7 +118,17 @@ class Scene:
 
     @cached_property
     def is_map(self) -> Mask:
+        """A flow with a dwell counts as one, since it is taken whole."""
         return np.array([mode.is_map for mode in self.modes])
+
+    @cached_property
+    def has_flow(self) -> Mask:
+        return np.array([not mode.is_map or mode.timing is not None for mode in self.modes])
+
+    @cached_property
+    def dwells(self) -> dict[int, Dwell]:
+        """By the place of the edge."""
+        return {at: Dwell(mode.timing) for at, mode in enumerate(self.modes) if mode.timing}
 
     @cached_property
     def matrices(self) -> Array:
@@ -136,7 +178,10 @@ class Scene:
             return self.level.units
         if self.pieces is not None:
             largest = np.abs(self.pieces).max(axis=0)
-            return 1 / np.where(largest > 1 / _LARGEST, largest, 1)
+            units = 1 / np.where(largest > 1 / _LARGEST, largest, 1)
+            if self.system.is_timed:  # the level set may be a thin sheet, aslant, about the range of a reset
+                return units * np.linalg.norm(np.linalg.pinv(self.pieces * units, _THINNEST), axis=1).clip(1)
+            return units
         scales = matrix_balance(np.abs(self.matrices).max(axis=0), permute=False, separate=True)[1][0]
         return (scales / scales.min()).clip(max=_LARGEST)
 
@@ -185,7 +230,10 @@ class Scene:
 
     @cached_property
     def images(self) -> list[tuple[int, Array]]:
-        """In the plane, each map that leads here: its mode, and the image of its source's V ≤ 1 within its domain."""
+        """In the plane, each map that leads here: its mode, and the image of its source's V ≤ 1 within its domain.
+
+        For a dwell it is the convex hull of the images, which lies in the level set just if they all do.
+        """
         system = self.system
         if not (self.has_function and self.falls_at_each_step) or system.dimension != 2:
             return []
@@ -197,16 +245,19 @@ class Scene:
         polygon: Array = self.polygon(_FAR * self.units) / self.units
         for wall in self.walls[at]:
             polygon = _clipped(polygon, wall)
+        if at in self.dwells:
+            return _hull(self.dwells[at].ends(polygon * self.units).reshape(-1, 2) / self.units) * self.units
         return (polygon * self.units) @ self.matrices[at].T
 
     def starts(self, count: int, reach: Array | float = 1.0) -> Array:
-        """Points in the domains, with V = 1 where V is positive."""
+        """Points in the domains, with V = 1 where V is positive. Those that a reset can give come first."""
         d = self.system.dimension
         angles = 0.3 + 2 * np.pi * np.arange(count) / count
         spread = np.column_stack([np.cos(angles), np.sin(angles)]) if d == 2 else np.empty((0, d))
         points = np.vstack([spread, np.random.default_rng(0).normal(size=(8 * count, d))]) * reach
         inner = [unit_vector(cone.shape().inside) for cone in list(self.system.cones_at[self.location])[:count]]
-        points = np.vstack([points, *inner])
+        resets = [dwell.reset for dwell in self.dwells.values()][:1]
+        points = np.vstack([*(points @ reset.T for reset in resets), points, *inner])
         points = points[self.active(points).any(axis=0) & (self.size(points) > ROUNDING)][:count]
         return points / self.size(points).reshape(-1, 1)
 
@@ -226,6 +277,13 @@ class Scene:
         """For each length of step and each edge. Those of maps mean nothing."""
         flows = self.matrices * ~self.is_map[:, None, None]
         return np.nan_to_num([expm(flows * step) for step in self.steps])
+
+
+def _hull(points: Array) -> Array:
+    """The farthest one in each of many directions. Qhull would refuse the flat image of a singular reset."""
+    angles = np.linspace(0, 2 * np.pi, _HULL_DIRECTIONS, endpoint=False)
+    farthest = [(points @ (np.cos(angle), np.sin(angle))).argmax() for angle in angles]
+    return points[list(dict.fromkeys(farthest))]
 
 
 def _clipped(polygon: Array, wall: Array) -> Array:

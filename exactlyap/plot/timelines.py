@@ -15,11 +15,12 @@ from exactlyap.model.system import System
 from exactlyap.plot.canvas import ALARM, EDGE, FIELD, MODE_COLORS, PATH, PLAIN, label, mode_label, note
 from exactlyap.plot.levels import Ellipsoid
 from exactlyap.plot.scene import ROUNDING, Scene
-from exactlyap.plot.trajectories import Trajectory, failure_ends, simulate
+from exactlyap.plot.trajectories import Trajectory, failing_jump, failure_ends, simulate
 
 _CLOCKS = {"continuous": "t", "discrete": "step k", "hybrid": "t + k, the time plus the number of jumps"}
-_STARTS = 8
-_LARGEST_OVERSHOOT = 1e200  # that an axis can hold
+_TIMED_CLOCK = "t plus the number of maps"
+_STARTS, _TIMED_STARTS = 8, 3  # with dwells, each trajectory has a bound of its own
+_LARGEST_BOUND = 1e200  # that an axis can hold
 _MOST_DOTS = 100  # on one line; more would run together
 _MOST_VARIABLES = 6
 _MOST_NAMED_ROWS = 8
@@ -33,15 +34,15 @@ def draw_decay(axes: Any, scene: Scene, result: Result) -> None:
     if not scene.falls_at_each_step:  # the bound is then about the maximum norm
         cube = identity(system.dimension)
         scene = Scene(system, (*cube, *map(negated, cube)) * len(system.locations))
-        overshoot = min(to_float(result.overshoot or 1), _LARGEST_OVERSHOOT)
+        overshoot = min(to_float(result.overshoot or 1), _LARGEST_BOUND)
         axes.set(yscale="log")
-    homes = [scene.at(location) for location in range(min(_STARTS, len(system.locations)))]
-    runs = [simulate(home, start) for home in homes for start in home.starts(_STARTS // len(homes), home.units)]
+    count = _TIMED_STARTS if system.is_timed else _STARTS
+    homes = [scene.at(location) for location in range(min(count, len(system.locations)))]
+    runs = [simulate(home, start) for home in homes for start in home.starts(count // len(homes), home.units)]
     _draw_sizes(axes, scene, runs, PATH, "trajectories")
     if failure:
         home = scene.at(failure_ends(system, failure)[0])
-        is_jump = failure.mode is not None and system.modes[failure.mode].is_map
-        runs.append(simulate(home, unit_vector(failure.point), jump_first=is_jump))
+        runs.append(simulate(home, unit_vector(failure.point), first=failing_jump(system, failure)))
         _draw_sizes(axes, scene, runs[-1:], ALARM, "from the counterexample")
     gap_ends = [(run.clock[-1], _relative_sizes(scene, run)[-1]) for run in runs if run.ends_in_gap]
     if gap_ends:
@@ -51,11 +52,17 @@ def draw_decay(axes: Any, scene: Scene, result: Result) -> None:
         note(axes, "no simulated trajectory stays in the domains")
         end = 1
         axes.update_datalim([(end, 1)])
-    _draw_bound(axes, result, np.arange(end + 1) if system.time == "discrete" else np.linspace(0, end, 200), overshoot)
+    if system.is_timed:
+        _draw_timed_bounds(axes, result, runs)
+    else:
+        clock = np.arange(end + 1) if system.time == "discrete" else np.linspace(0, end, 200)
+        _draw_bound(axes, result, clock, overshoot)
+    if axes.dataLim.ymax > _LINEAR_RANGE and not failure:  # a bound that grows would flatten all else
+        axes.set(yscale="log")
     axes.update_datalim([(0, 0 if axes.get_yscale() == "linear" else 1)])
     axes.autoscale_view()
     axes.set(ylabel=name)
-    _set_clock(axes, system.time)
+    _set_clock(axes, system.time, runs if system.is_timed else ())
 
 
 def _draw_bound(axes: Any, result: Result, clock: Array, overshoot: float) -> None:
@@ -66,11 +73,26 @@ def _draw_bound(axes: Any, result: Result, clock: Array, overshoot: float) -> No
     if result.growth_factor is not None:
         bounds.append(to_float(result.growth_factor) ** clock)
     if bounds:
-        axes.plot(clock, overshoot * np.max(bounds, axis=0), color=EDGE, ls="--", label="certified bound")
+        bound = np.minimum(overshoot * np.max(bounds, axis=0), _LARGEST_BOUND)
+        axes.plot(clock, bound, color=EDGE, ls="--", label="certified bound")
 
 
-def _set_clock(axes: Any, time: str) -> None:
+def _draw_timed_bounds(axes: Any, result: Result, runs: Sequence[Trajectory]) -> None:
+    """Marks and no line: the bound counts each run's own jumps, and does not hold within a dwell."""
+    if result.growth_factor is None:
+        return
+    rate, factor = to_float(result.decay_rate or 0), to_float(result.growth_factor)
+    for k, run in enumerate(runs):
+        at = run.arrivals
+        bound = np.minimum(np.exp(-rate * run.times[at]) * factor ** run.jumps[at], _LARGEST_BOUND)
+        name = None if k else "certified bound at the end of a dwell"
+        axes.plot(run.clock[at], bound, "_", color=EDGE, ms=9, mew=1.5, label=name)
+
+
+def _set_clock(axes: Any, time: str, timed_runs: Sequence[Trajectory]) -> None:
     axes.set(xlabel=_CLOCKS[time])
+    if timed_runs:
+        axes.set(xlabel=_TIMED_CLOCK if any(run.maps[-1] for run in timed_runs) else "t")
     if time == "discrete":
         axes.locator_params(axis="x", integer=True)
 
@@ -81,10 +103,11 @@ def _draw_sizes(axes: Any, scene: Scene, runs: Sequence[Trajectory], color: str,
 
 
 def _draw_line(axes: Any, run: Trajectory, values: Array, **style: Any) -> None:
-    """With a dot at each end of a jump."""
-    jumps = np.flatnonzero(np.diff(run.jumps))
-    if 0 < len(jumps) <= _MOST_DOTS:
-        style |= {"marker": "o", "ms": 2.5, "markevery": np.union1d(jumps, jumps + 1).tolist()}
+    """With a dot at each end of a map, and where a dwell ends after its reset."""
+    ends = run.arrivals[1:]
+    if 0 < len(ends) <= _MOST_DOTS:
+        dots = np.union1d(np.flatnonzero(np.diff(run.maps)), ends)
+        style |= {"marker": "o", "ms": 2.5, "markevery": dots.tolist()}
     axes.plot(run.clock, values, lw=1, **style)
 
 
@@ -108,7 +131,7 @@ def _size_name(scene: Scene, failure: Counterexample | None) -> str:
 
 
 def draw_signal(figure: Any, system: System, run: Trajectory) -> None:
-    """The norm and the variables, over the mode in force and its location. A jump is 1 wide, a flow its duration.
+    """The norm and the variables, over the mode in force and its location. A map is 1 wide, a flow its duration.
 
     A run with no periods keeps to one flow or mixture, and so has no signal to show.
     """
@@ -136,7 +159,7 @@ def draw_signal(figure: Any, system: System, run: Trajectory) -> None:
         for end in run.period_ends:
             axes.axvline(run.clock[end], color=FIELD, lw=0.5, ls=":", zorder=0)
     time = "discrete" if not run.times[-1] else "hybrid" if run.jumps[-1] else "continuous"
-    _set_clock(figure.axes[-1], time)
+    _set_clock(figure.axes[-1], time, [run] if run.jumps[-1] > run.maps[-1] else ())
     figure.align_ylabels()
 
 

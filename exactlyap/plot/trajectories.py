@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 
+from exactlyap.exact.rational import to_float
 from exactlyap.floating.arrays import Array, Indices, Mask, unit_rows
 from exactlyap.model.graph import Edge
+from exactlyap.model.mode import Mode
 from exactlyap.model.result import Counterexample
 from exactlyap.model.system import System
-from exactlyap.plot.scene import STRIDE, Scene, float_mode
+from exactlyap.plot.scene import STRIDE, Scene, float_mode, float_reset
 
 _STEPS = 6_000
 _JUMPS = 150
@@ -21,12 +23,14 @@ _LONGEST_STRIDE = 0.025  # over twice STRIDE, so that a step just doubled is not
 _SHRUNK, _GROWN = 0.01, 20  # a trajectory ends once it has changed by such a factor
 _STAY = 40  # steps of flow before a jump that could be put off; by V alone, it always would be
 _LONGEST = 1e40  # one more map may take a longer point to where its square overflows
+_FARTHEST = 1e150  # units; a dwell that passes it is not taken
 _SAMPLES, _MOST_SAMPLES = 60, 20_000  # the fewest for a flow in a signal, and the most for all of them
+_DWELL_SAMPLES = 1_000  # the most for a simulated dwell
 _SAMPLED_ANGLE = 0.05  # that a flow turns between two samples
 
 
 class Move(NamedTuple):
-    """A part of a switching signal: a map, or a flow for a duration."""
+    """A part of a switching signal: a map, or a flow for a duration and then any reset."""
 
     edge: Edge
     duration: float = 0.0
@@ -38,33 +42,49 @@ class _State(NamedTuple):
     time: float = 0.0
     jumps: int = 0
     mode: int = -1  # that led here
+    maps: int = 0  # the jumps that end no dwell
 
-    def after(self, edge: Edge, point: Array, duration: float | None = None) -> _State:
-        """A jump, if there is no duration."""
-        return _State(point, edge.target, self.time + (duration or 0), self.jumps + (duration is None), edge.mode)
+    def flown(self, edge: Edge, point: Array, duration: float) -> _State:
+        return self._replace(point=point, time=self.time + duration, mode=edge.mode)
+
+    def jumped(self, edge: Edge, point: Array, ends_dwell: bool) -> _State:
+        return _State(point, edge.target, self.time, self.jumps + 1, edge.mode, self.maps + (not ends_dwell))
 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """For each point: its location, the time and the number of jumps so far, and the mode that led to it."""
+    """For each point: its location, the time and the number of jumps so far, and the mode that led to it.
+
+    The end of a dwell is a jump, with or without a reset. `maps` counts the other jumps.
+    """
 
     points: Array
     locations: Indices
     times: Array
     jumps: Array
     modes: Indices
+    maps: Array
     ends_in_gap: bool = False
     period_ends: tuple[int, ...] = ()  # places among the points
 
     @staticmethod
     def of(states: Sequence[_State], ends_in_gap: bool = False, period_ends: Sequence[int] = ()) -> Trajectory:
-        points, locations, times, jumps, modes = map(np.array, zip(*states))
-        return Trajectory(points, locations, times, jumps, modes, ends_in_gap, tuple(period_ends))
+        points, locations, times, jumps, modes, maps = map(np.array, zip(*states))
+        return Trajectory(points, locations, times, jumps, modes, maps, ends_in_gap, tuple(period_ends))
 
     @property
     def clock(self) -> Array:
-        """The time plus the number of jumps, in which a stable system decays."""
-        return self.times + self.jumps
+        """The time plus the number of maps, in which a stable system decays."""
+        return self.times + self.maps
+
+    @property
+    def arrivals(self) -> list[int]:
+        return arrivals(self.jumps)
+
+
+def arrivals(jumps: Array) -> list[int]:
+    """The places of the first point, and of each that a jump leads to."""
+    return np.flatnonzero(np.diff(jumps, prepend=-1)).tolist()
 
 
 def failure_ends(system: System, failure: Counterexample) -> tuple[int, int]:
@@ -72,16 +92,23 @@ def failure_ends(system: System, failure: Counterexample) -> tuple[int, int]:
     return system.locations.index(failure.location), system.locations.index(failure.target or failure.location)
 
 
+def failing_jump(system: System, failure: Counterexample) -> Move | None:
+    """The map or the dwell that does not lower V, if that is the failure."""
+    if failure.mode is None or not system.modes[failure.mode].is_map:
+        return None
+    return Move(Edge(*failure_ends(system, failure), failure.mode), to_float(failure.duration or 0))
+
+
 def simulate(
-    scene: Scene, start: Array, turns: float = 8, most_jumps: int = _JUMPS, jump_first: bool = False
+    scene: Scene, start: Array, turns: float = 8, most_jumps: int = _JUMPS, first: Move | None = None
 ) -> Trajectory:
     """Of several active flows, or maps, it takes the one that keeps V highest. Where both are, they take turns.
 
-    Its steps lengthen as fast motion dies out.
+    Its steps lengthen as fast motion dies out. A dwell lasts for the time that leaves V highest.
     """
     states = [_State(start, scene.location)]
     first_size, first_length = scene.size(start[None])[0], np.linalg.norm(start / scene.units)
-    gear, turned, stay = 0, 0.0, 0 if jump_first else _STAY
+    gear, turned, stay = 0, 0.0, _STAY
     active = scene.active(start[None])[:, 0]
     for _ in range(_STEPS):
         last = states[-1]
@@ -89,8 +116,16 @@ def simulate(
             break
         here = scene.at(last.location)
         flows, maps = active & ~here.is_map, active & here.is_map
-        if maps.any() and (stay <= 0 or not flows.any()):
-            state, gear, stay = _jump(here, last, maps), 0, _STAY
+        if first or (maps.any() and (stay <= 0 or not flows.any())):
+            move = first or _worst_jump(here, last.point, maps)
+            at = here.edges.index(move.edge)
+            path = list(_moved(here.modes[at], here.matrices[at], move, last, _DWELL_SAMPLES))
+            if not all(np.abs(each.point / scene.units).max() < _FARTHEST for each in path):
+                break
+            directions = unit_rows(np.array([each.point for each in (last, *path[:-1])]) / scene.units)
+            turned += np.linalg.norm(np.diff(directions, axis=0), axis=1).sum()
+            states += path[:-1]
+            state, gear, stay, first = path[-1], 0, _STAY, None
         else:
             state, must_jump = _flow(here, last, flows, gear)
             before, after = last.point / scene.units, state.point / scene.units
@@ -116,9 +151,27 @@ def simulate(
     return Trajectory.of(states, ends_in_gap=not active.any())
 
 
-def _jump(scene: Scene, state: _State, maps: Mask) -> _State:
-    options = [state.after(scene.edges[at], scene.matrices[at] @ state.point) for at in np.flatnonzero(maps)]
-    return max(options, key=lambda option: scene.at(option.location).size(option.point[None])[0])
+def _worst_jump(scene: Scene, point: Array, maps: Mask) -> Move:
+    options = []
+    for at in np.flatnonzero(maps).tolist():
+        edge, dwell = scene.edges[at], scene.dwells.get(at)
+        sizes = scene.at(edge.target).size(dwell.ends(point) if dwell else (scene.matrices[at] @ point)[None])
+        options.append((sizes.max(), Move(edge, dwell.times[sizes.argmax()] if dwell else 0.0)))
+    return max(options, key=lambda option: option[0])[1]
+
+
+def _moved(mode: Mode, matrix: Array, move: Move, state: _State, most_samples: int) -> Iterator[_State]:
+    """Samples of the flow, if the mode has one, and then the jump, if it has one."""
+    edge, duration = move
+    if duration:
+        count = int(min(most_samples, max(_SAMPLES, spin(matrix) * duration / _SAMPLED_ANGLE)))
+        step = expm(matrix * (duration / count))
+        for _ in range(count):
+            state = state.flown(edge, step @ state.point, duration / count)
+            yield state
+    if mode.is_map:
+        jump = float_reset(mode.timing) if mode.timing else matrix
+        yield state.jumped(edge, jump @ state.point, ends_dwell=mode.timing is not None)
 
 
 def _flow(scene: Scene, state: _State, flows: Mask, gear: int) -> tuple[_State, bool]:
@@ -132,8 +185,8 @@ def _flow(scene: Scene, state: _State, flows: Mask, gear: int) -> tuple[_State, 
         share = max(0, (before[is_crossed] / (before - after)[is_crossed]).min(initial=1))
         on_wall = state.point + share * (point - state.point)
         if scene.active(on_wall[None])[scene.is_map].any():
-            return state.after(scene.edges[at], on_wall, share * duration), True
-    return state.after(scene.edges[at], point, duration), False
+            return state.flown(scene.edges[at], on_wall, share * duration), True
+    return state.flown(scene.edges[at], point, duration), False
 
 
 def spin(flow: Array) -> float:
@@ -158,17 +211,12 @@ def follow(
     most_samples = max(1, _MOST_SAMPLES // (periods * len(signal)))
     states, period_ends = [_State(start, signal[0].edge.source)], [0]
     for _ in range(periods):
-        for edge, duration in signal:
-            matrix, count, time = matrices[edge.mode], 1, None
-            if not system.modes[edge.mode].is_map:
-                count = int(min(most_samples, max(_SAMPLES, spin(matrix) * duration / _SAMPLED_ANGLE)))
-                time = duration / count
-                matrix = expm(matrix * time)
-            for _ in range(count):
-                point = matrix @ states[-1].point
-                if not (np.abs(states[-1].point).max() < _LONGEST and np.isfinite(point).all()):
+        for move in signal:
+            q = move.edge.mode
+            for state in _moved(system.modes[q], matrices[q], move, states[-1], most_samples):
+                if not (np.abs(states[-1].point).max() < _LONGEST and np.isfinite(state.point).all()):
                     return Trajectory.of(states, period_ends=period_ends)
-                states.append(states[-1].after(edge, point, time))
+                states.append(state)
         if growth is not None:
             states[-1] = states[-1]._replace(point=growth * states[period_ends[-1]].point)
         period_ends.append(len(states) - 1)

@@ -14,7 +14,7 @@ from exactlyap.model.result import Counterexample
 from exactlyap.plot.canvas import ALARM, EDGE, FIELD, LEVEL, MODE_COLORS, PATH, PLAIN, TINTS, WITNESS, label, mode_label
 from exactlyap.plot.levels import Ellipsoid
 from exactlyap.plot.scene import Scene, float_mode
-from exactlyap.plot.trajectories import Trajectory, failure_ends, simulate
+from exactlyap.plot.trajectories import Trajectory, arrivals, failing_jump, failure_ends, follow, simulate
 
 Panels: TypeAlias = Mapping[int, Any]  # the axes of each location that is shown
 
@@ -72,6 +72,8 @@ def _draw_trajectories(panels: Panels, scene: Scene, runs: Sequence[Trajectory],
         excess = extent / (_COUNTS_WITHIN if run.jumps[-1] else _WITHIN)
         points = run.points / (excess if fill and excess else max(1, excess))
         name = "trajectory, with its jumps counted" if run.jumps[-1] else "trajectory, from the dot"
+        if run.jumps[-1] and not run.maps[-1]:
+            name = "trajectory, with its dwells counted"
         for at, part in parts.items():
             _draw_stays(panels[at], points[part], run.jumps[part], None if k else name)
             if run.jumps[-1] and len(panels) == 1:
@@ -80,16 +82,11 @@ def _draw_trajectories(panels: Panels, scene: Scene, runs: Sequence[Trajectory],
                 _draw_counts(panels[at], points[part], run.jumps[part], scene.at(at).reach)
 
 
-def _arrivals(jumps: Array) -> list[int]:
-    """The places of the first point, and of each that a jump leads to."""
-    return np.flatnonzero(np.diff(jumps, prepend=-1)).tolist()
-
-
 def _draw_stays(axes: Any, points: Array, jumps: Array, name: str | None) -> None:
     """A dot for each arrival, and a line only where the state flows on from it."""
-    arrivals = _arrivals(jumps)
-    broken = np.insert(points, arrivals[1:], np.nan, axis=0)
-    dots = [at + k for k, at in enumerate(arrivals)]
+    firsts = arrivals(jumps)
+    broken = np.insert(points, firsts[1:], np.nan, axis=0)
+    dots = [at + k for k, at in enumerate(firsts)]
     style = "o" if jumps[-1] and len(dots) == len(points) else "o-"
     # A lone dot has a rim, or a slow spiral would bury it.
     dot = {"ms": 4} if jumps[-1] else {"ms": 7, "mec": "white"}
@@ -99,13 +96,13 @@ def _draw_stays(axes: Any, points: Array, jumps: Array, name: str | None) -> Non
 def _draw_jumps(axes: Any, points: Array, jumps: Array) -> None:
     """Faint and dotted, as the state does not pass between the ends."""
     gap = np.full(points.shape[1], np.nan)
-    ends = np.array([end for at in _arrivals(jumps)[1:] for end in (points[at - 1], points[at], gap)])
+    ends = np.array([end for at in arrivals(jumps)[1:] for end in (points[at - 1], points[at], gap)])
     axes.plot(*ends.T, ":", color=PATH, lw=1, alpha=0.7, zorder=4)
 
 
 def _draw_counts(axes: Any, points: Array, jumps: Array, reach: Array) -> None:
     taken = [np.zeros(len(reach))]  # dots crowd about the origin
-    for at in _arrivals(jumps):
+    for at in arrivals(jumps):
         spot = points[at] / reach
         has_room = all(np.linalg.norm(spot - other) > _NUMBER_ROOM for other in taken)
         if not jumps[at] or (jumps[at] <= _NUMBERED and has_room):
@@ -121,14 +118,17 @@ def _draw_counterexample(panels: Panels, scene: Scene, failure: Counterexample) 
     mode = scene.system.modes[failure.mode or 0] if failure.condition == "decrease" else None
     if mode is None:
         axes.plot(*np.outer([0, 1 / np.abs(point / reach).max()], point).T, color=ALARM, lw=1.5, zorder=6)
-    elif mode.is_map:
-        image = float_mode(mode) @ point
-        excess = max(1, np.abs(image / scene.at(target).reach).max() / _WITHIN)
-        point, image = point / excess, image / excess
+    elif move := failing_jump(scene.system, failure):
+        points = follow(scene.system, [move], point).points
+        extent = max(np.abs(points[:-1] / reach).max(), np.abs(points[-1] / scene.at(target).reach).max())
+        points = points / max(1, extent / _WITHIN)
+        point, image = points[0], points[-1]
+        if move.duration:
+            axes.plot(*points[:-1].T, color=ALARM, lw=1.3, label=f"its dwell of {move.duration:.4g}", zorder=5.4)
         name = f"the counterexample's image, modes[{failure.mode}]"
         panels[target].plot(*image, "o", color=ALARM, mfc="white", mew=2, ms=8, label=name, zorder=5.5)
-        if source == target:
-            _draw_arrow(axes, point, image, ls=":", lw=1.3)
+        if source == target and (mode.reset or not mode.timing):
+            _draw_arrow(axes, points[-2], image, ls=":", lw=1.3)
     else:
         _draw_arrow(axes, point, point + _ARROW_LENGTH * reach * unit_rows(float_mode(mode) @ point / reach), lw=2)
     axes.plot(*point, "o", color=ALARM, ms=7, label=f"counterexample ({failure.condition})", zorder=6)
@@ -166,7 +166,7 @@ def draw_field(axes: Any, scene: Scene, reach: Array) -> None:
     for edge in {edge for cone in cones for edge in cone.planar_edges()}:
         axes.plot(*np.outer([0, 3 * reach.max()], unit_vector(edge)).T, color="#555555", lw=0.7, ls="--", zorder=2)
     grid = np.array(list(itertools.product(np.linspace(-0.94, 0.94, 16), repeat=2))) * reach
-    flows = ~scene.is_map
+    flows = scene.has_flow
     modes, at = np.nonzero(scene.active(grid)[flows][:50])
     arrows = unit_rows(np.einsum("kij,kj->ki", scene.matrices[flows][modes], grid[at]) / reach) * reach * 0.075
     if len(at):
@@ -185,9 +185,10 @@ def draw_level_set(axes: Any, scene: Scene, reach: Array) -> None:
 def draw_images(axes: Any, scene: Scene, by_mode: bool) -> None:
     """V falls under the maps that lead here if these lie inside the level set."""
     for k, (q, image) in enumerate(scene.images):
-        color, name = MODE_COLORS[0], None if k else "images under the maps"
+        color, name = MODE_COLORS[0], None if k else f"images under the {'modes' if scene.system.is_timed else 'maps'}"
         if by_mode:
-            color, name = MODE_COLORS[q], f"image under {mode_label(scene.system, q, _MODE_INCHES)}"
+            what = "hull of the images" if scene.system.modes[q].timing else "image"
+            color, name = MODE_COLORS[q], f"{what} under {mode_label(scene.system, q, _MODE_INCHES)}"
         axes.fill(*image.T, facecolor=(color, 0.1), edgecolor=color, lw=1.1, label=name, zorder=2.5)
 
 
