@@ -101,7 +101,7 @@ flow = "x1' == x2(t) & dx2/dt == -x1"
 
 
 _MAPS = """variables = ["x", "v"]
-edges = [["a", "a", "hit"], ["a", 1, "miss"], [1, "a", 0], [1, 1, 2], [1, "a", 3], [1, "a", 4]]
+edges = [["a", "a", "hit"], ["a", 1, "miss"], [1, "a", 0], [1, 1, 2], [1, "a", 3]]
 [parameters]
 g = [0.1, 0.2]
 u = "max(x[k], 0)"
@@ -117,10 +117,19 @@ map = {x = "v(n)", v = {x = 0.5}}
 [[modes]]
 map = "[0.6 0.3; -0.4 g]"
 domain = "x^2 < 0"
+"""
+
+
+_TIMED = """variables = ["x", "v"]
+[parameters]
+T = "1/2"
 [[modes]]
-flow = ["x' = v", "v' = -x"]
-dwell = [0.1, "1/2"]
-reset = ["x+ = x", "v+ = -g*v"]
+flow = ["v", "-x"]
+dwell = [0.1, "T"]
+reset = ["x+ = x", "v+ = -T*v"]
+[[modes]]
+flow = "[-1 0; 1 -1]"
+dwell = "2*T"
 """
 
 
@@ -192,7 +201,7 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
     targets: list[tuple[Callable[[Path], object], list[Any]]] = [
         (el.load, [_SYSTEM, _SYSTEM, '[[modes]]\nflow = "[-1 2//3; 0 -1]\'"', *systems, *map(json.dumps, systems)]),
         (el.load, [_MATRICES]),
-        (el.load, [_MAPS, _MAPS, graph, json.dumps(graph)]),
+        (el.load, [_MAPS, _MAPS, _TIMED, graph, json.dumps(graph)]),
         (either_reading, numpy_files),
         (el.load, matlab_files),
         (checked_and_shown, [*small, *small, *map(json.dumps, small)]),

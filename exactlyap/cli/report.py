@@ -83,6 +83,7 @@ def _signal_lines(signal: dict[str, Any]) -> list[str]:
     for step, run in groupby(signal["steps"]):
         count = len(list(run))
         time = f" for a time of {'about ' * is_turn}{step['duration']}" if "duration" in step else ""
+        time += ", then its reset" * step.get("reset", False)
         steps.append(f"modes[{step['mode']}]{time}{f' {count:,} times' * (count > 1)}{_where(step)}")
     period = "turn round the origin" if is_turn else "period"
     end = f"The growth in one {period} is a factor of {growth_phrase(signal['growth'])}."
@@ -131,7 +132,8 @@ def _advice(result: Result) -> list[str]:
     if status is Status.BOUNDED:
         return []
     if result.rate is not None:
-        return ["This is about that rate alone: the system may still be stable. Try a lower --rate, or none."]
+        easier = "higher" if result.time == "discrete" else "lower"
+        return [f"This is about that rate alone: the system may still be stable. Try a {easier} --rate, or none."]
     if status is Status.NONE:
         return ["The system may still be stable. Try a larger -m, `exactlyap minimize` or `exactlyap decide`."]
     if status is Status.NONE_ROBUST:

@@ -56,7 +56,7 @@ class Signal:
         return ONE if self.weights else sum((step.duration for step in self.steps), ZERO)
 
     def duration_text(self, duration: Rational) -> str:
-        return about(duration) if self.kind == "turn" else numeral(duration)
+        return about(duration) if self.kind == "turn" else numeral(duration, as_decimal=True)
 
     def to_dict(self, locations: tuple[str, ...]) -> dict[str, Any]:
         """As `Result.signal` has it."""
