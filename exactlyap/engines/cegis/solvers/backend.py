@@ -40,6 +40,9 @@ class Backend(Protocol):
     refusal: str  # the solver's own word for "there is none"
     refusal_status: Status
 
+    def outline(self, witnesses: int, clauses: Sequence[Clause]) -> list[int] | None:
+        """Owners for the first so many witnesses that satisfy the clauses alone, which takes no arithmetic."""
+
     def add(self, witness: Witness) -> None: ...
 
     def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:

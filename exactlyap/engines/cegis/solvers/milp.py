@@ -46,11 +46,10 @@ def synthesis_model(
     margin = model.add_variable("margin", LEAST_MARGIN, _LARGEST_MARGIN)
     model += -margin
     c = [model.add_variable(name, -1, 1) for name in map(coefficient_names(system), range(unknowns(system, pieces)))]
-    top = [[model.add_variable(f"top_{w}_{i}", cat="Binary") for i in range(pieces)] for w in range(len(witnesses))]
+    top = _owners(model, len(witnesses), pieces, clauses, deadline)
     model += margin <= _LARGEST_MARGIN  # solvers refuse a model with no row
     for w, witness in enumerate(witnesses):
         level = model.add_variable(f"v_{w}", 0, 1)
-        model += pulp.lpSum(top[w]) == 1
         model += level >= margin
         for i, chosen in enumerate(top[w]):
             deadline.check()
@@ -60,12 +59,22 @@ def synthesis_model(
             _, *rows = witness.good(w, i, pieces)  # the level is positive already
             for row in rows:
                 model += cbc.unit_form(row.normal, c) >= margin - (1 + _LARGEST_MARGIN) * (1 - chosen)
+    return model
+
+
+def _owners(
+    model: Model, count: int, pieces: int, clauses: Sequence[Clause], deadline: Deadline
+) -> list[list[Variable]]:
+    """A binary for each witness and piece, under the clauses."""
+    top = [[model.add_variable(f"top_{w}_{i}", cat="Binary") for i in range(pieces)] for w in range(count)]
+    for binaries in top:
+        model += pulp.lpSum(binaries) == 1
     for premises, options in clauses:
         deadline.check()
         model += (
             pulp.lpSum(top[w][i] for w, i in premises) - pulp.lpSum(top[w][i] for w, i in options) <= len(premises) - 1
         )
-    return model
+    return top
 
 
 class MilpBackend:
@@ -75,14 +84,23 @@ class MilpBackend:
         self.task, self.pieces = task, pieces
         self.witnesses: list[Witness] = []
 
+    def outline(self, witnesses: int, clauses: Sequence[Clause]) -> list[int] | None:
+        model = pulp.LpProblem("outline", pulp.LpMinimize)
+        _owners(model, witnesses, self.pieces, clauses, self.task.deadline)
+        return self._solved(model, witnesses)
+
     def add(self, witness: Witness) -> None:
         self.witnesses.append(witness)
 
     def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
         model = synthesis_model(self.task.system, self.witnesses, self.pieces, clauses, self.task.deadline)
+        owners = self._solved(model, len(self.witnesses), seconds)
+        return None if owners is None else Assignment(owners)
+
+    def _solved(self, model: Model, witnesses: int, seconds: float | None = None) -> list[int] | None:
         if (values := cbc.solve(model, self.task, seconds)) is None:
             return None
-        return Assignment([_chosen(values, f"top_{w}", self.pieces) for w in range(len(self.witnesses))])
+        return [_chosen(values, f"top_{w}", self.pieces) for w in range(witnesses)]
 
 
 @contextmanager

@@ -73,6 +73,11 @@ def condition_at(w: int, witness: Witness, pieces: int) -> str:
     return "\n".join(lines)
 
 
+def _clause(clause: Clause, stem: str) -> str:
+    premises, options = ([f"{stem}_{w}_{i}" for w, i in owners] for owners in clause)
+    return _any([*(f"(not {premise})" for premise in premises), *options])
+
+
 class SmtBackend:
     refusal, refusal_status = "unsat", Status.NONE
 
@@ -81,15 +86,23 @@ class SmtBackend:
         self.witnesses: list[Witness] = []
         solver.state(declare_pieces(system, pieces))
 
+    def outline(self, witnesses: int, clauses: Sequence[Clause]) -> list[int] | None:
+        terms = [_clause(clause, "pick") for clause in clauses]
+        for w in range(witnesses):
+            picks = [f"pick_{w}_{i}" for i in range(self.pieces)]
+            self.solver.state("\n".join(f"(declare-fun {pick} () Bool)" for pick in picks))
+            first = "".join(f"(ite {pick} {i}.0 " for i, pick in enumerate(picks)) + "0.0" + ")" * self.pieces
+            self.solver.state(f"(define-fun owner_{w} () Real {first})")
+            terms.append(_any(picks))
+        owners = self.solver.model(terms, [f"owner_{w}" for w in range(witnesses)])
+        return None if owners is None else list(map(int, owners))
+
     def add(self, witness: Witness) -> None:
         self.solver.state(condition_at(len(self.witnesses), witness, self.pieces))
         self.witnesses.append(witness)
 
     def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
-        terms = [
-            _any([*(f"(not top_{w}_{i})" for w, i in premises), *(f"top_{w}_{i}" for w, i in options)])
-            for premises, options in clauses
-        ]
+        terms = [_clause(clause, "top") for clause in clauses]
         d, m = self.system.dimension, self.pieces
         names = list(map(coefficient_names(self.system), range(unknowns(self.system, m))))
         if (flat := self.solver.model(terms, names, seconds)) is None:

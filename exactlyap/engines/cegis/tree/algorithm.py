@@ -27,10 +27,11 @@ from exactlyap.engines.cegis.centers import ellipsoid_center
 from exactlyap.engines.cegis.choices import Choices
 from exactlyap.engines.cegis.learner import Ball, NoBall, make_learner
 from exactlyap.engines.cegis.pool import Pool
+from exactlyap.engines.cegis.presolve import short_conflicts
 from exactlyap.engines.cegis.tree.heuristics import Heuristics, forced_witness, violation
 from exactlyap.engines.cegis.tree.lemmas import Lemma, leaf_lemma, written
+from exactlyap.engines.cegis.tree.lookahead import Lookahead
 from exactlyap.engines.cegis.tree.nodes import Node, Order, Split, Tree
-from exactlyap.engines.cegis.tree.presolve import short_conflicts
 from exactlyap.engines.task import Task
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import ZERO, Rational, isqrt, mpq, numeral
@@ -76,6 +77,8 @@ class TreeSearch:
         self.effort = 0
         self._orders = itertools.cycle(self.heuristics.orders)
         self._met: set[int] = set()
+        looks_ahead = branching == "maximum" and pool.is_whole_problem and pieces > 1
+        self.lookahead = Lookahead(self.tree) if looks_ahead else None
         if branching == "maximum" and not probe:
             lemmas = map(leaf_lemma, short_conflicts(self.choices, task.deadline))
             for lemma in {lemma.conflict: lemma for lemma in lemmas}.values():
@@ -138,7 +141,7 @@ class TreeSearch:
         if self.task.observer:
             self.task.observer(pieces, [self.pool[w].point for w in used])
 
-        witness = self._first_violated(pieces, self.heuristics.suspects(self.tree, leaf, margins, used))
+        witness = self._first_violated(pieces, self.heuristics.suspects(self.pool, margins, used))
         if witness is None:
             self.effort += _EFFORT_PER_VERIFIED_PIECE * len(pieces)
             verdict = self.task.judge(pieces, "tree")
@@ -165,6 +168,8 @@ class TreeSearch:
             self.tree.close(leaf, known)
             return True
         forced = forced_witness(self.tree, leaf)
+        if forced is None and self.lookahead:
+            forced = self.lookahead.witness(leaf)
         if forced is not None:
             self.tree.expand(leaf, Split(forced, None))
         return forced is not None

@@ -1,7 +1,7 @@
 """What Algorithm 1 leaves open: which leaf comes next, and which counterexample. No answer's truth depends on these.
 
 Leaves go depth first, or best first by how badly their parent's candidate failed. Witnesses are spread out, except
-that, as in a SAT solver, a forced choice comes first and then the most constrained one.
+that, as in a SAT solver, a forced choice comes first, and then a ray with many demands.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from exactlyap.engines.cegis.pool import suspected
+from exactlyap.engines.cegis.pool import Pool, suspected
 from exactlyap.engines.cegis.tree.nodes import Node, Order, Split, Tree, Violation
 from exactlyap.exact.rational import Rational
 from exactlyap.floating.arrays import Array
@@ -43,12 +43,11 @@ class Heuristics:
         noise = np.random.default_rng([settings.seed, probe]).random(_JITTER_PERIOD)
         self._jitter = 1 + (_PROBE_JITTER if probe else _MAIN_JITTER) * noise
 
-    def suspects(self, tree: Tree, leaf: Node, margins: Array, used: Sequence[int]) -> list[int]:
-        """The witnesses that look violated, best first: the most constrained rays, or else points far from the path."""
-        pool, violated = tree.choices.pool, suspected(margins)
+    def suspects(self, pool: Pool, margins: Array, used: Sequence[int]) -> list[int]:
+        """The witnesses that look violated, best first: rays with many demands, or else points far from the path."""
+        violated = suspected(margins)
         if rays := violated[violated < pool.rays].tolist():
-            pressure = tree.pressure(leaf)
-            return sorted(rays, key=lambda w: (-pressure.get(w, 0.0), -len(pool[w].demands)))
+            return sorted(rays, key=lambda w: -len(pool[w].demands))
         scores = pool.spread(violated, used) * self._jitter[violated % _JITTER_PERIOD]
         return violated[np.argsort(-scores, kind="stable")].tolist()
 
@@ -64,13 +63,17 @@ def forced_witness(tree: Tree, leaf: Node) -> int | None:
     """A witness off the path at which known lemmas leave one child or none."""
     if tree.choices.branching != "maximum" or not leaf.excluded:
         return None
-    choices, on_path = tree.choices, set(tree.witnesses(leaf))
+    choices = tree.choices
     winners: dict[int, list[int]] = {}  # by the first piece of a location
     ruled_out: Counter[int] = Counter()
-    for witness, _, winner in map(choices.all.__getitem__, leaf.excluded):
+    for choice in list(leaf.excluded):
+        witness, _, winner = choices.all[choice]
+        if leaf.settled >> witness & 1:
+            del leaf.excluded[choice]  # the children need not carry it along
+            continue
         if (first := choices.first_piece(witness)) not in winners:
             winners[first] = tree.winners(leaf, Split(witness, None))
-        if witness not in on_path and winner in winners[first]:
+        if winner in winners[first]:
             ruled_out[witness] += 1
     left = {witness: len(winners[choices.first_piece(witness)]) - count for witness, count in ruled_out.items()}
     witness = min(left, key=left.__getitem__, default=-1)

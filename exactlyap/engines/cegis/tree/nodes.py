@@ -17,9 +17,6 @@ from exactlyap.exact.simplex import Simplex
 
 # Longer lemmas seldom apply again, and cost time at every node.
 _LONGEST_REMEMBERED = 10
-_LONGEST_FOR_PRESSURE = 5
-_MOST_MISSING = 3  # a lemma that lacks more choices than this adds no pressure
-_PRESSURE_DECAY = 5.0  # for each missing choice; larger heeds only the lemmas that are nearly complete
 
 
 class Violation(NamedTuple):
@@ -53,6 +50,7 @@ class Node:
     choice: int = -1
     path: int = 0  # the choices from the root down to here, as bits
     named: int = 0  # the stacked pieces that those mention, as bits
+    settled: int = 0  # and their witnesses
     depth: int = 0
     lemma: Lemma | None = None
     taken: bool = False
@@ -80,7 +78,6 @@ class Tree:
         self.choices = choices
         self.root = Node()
         self.remembered: list[Lemma] = []
-        self._shortest: list[Lemma] = []
         self._by_choice: dict[int, list[Lemma]] = defaultdict(list)
         self._serial = itertools.count()
         self._orders: dict[Order, list[tuple[float, int, Node]]] = {order: [] for order in orders}
@@ -134,8 +131,10 @@ class Tree:
     def child(self, node: Node, choice: int) -> Node:
         witness, piece, winner = self.choices.all[choice]
         named = node.named | (1 << piece | 1 << winner) << self.choices.first_piece(witness)
-        path = node.path | 1 << choice
-        return Node(node, choice, path, named, node.depth + 1, warm_start=node.warm_start, violation=node.violation)
+        path, settled = node.path | 1 << choice, node.settled | 1 << witness
+        return Node(
+            node, choice, path, named, settled, node.depth + 1, warm_start=node.warm_start, violation=node.violation
+        )
 
     def expand(self, node: Node, split: Split, preference: list[float] | None = None) -> None:
         """Add the children. Depth first, the one whose winner has the highest `preference` is explored first."""
@@ -168,26 +167,9 @@ class Tree:
         node.excluded, node.lemmas_seen = excluded, len(self.remembered)
         return None
 
-    def pressure(self, node: Node) -> dict[int, float]:
-        """For each witness, how many known lemmas a choice there would bring close to completion."""
-        settled, outside = set(self.witnesses(node)), ~node.path
-        impossible = sum(1 << k for k, choice in enumerate(self.choices.all) if choice.witness in settled) & outside
-        weights: dict[int, float] = defaultdict(float)
-        for lemma in self._shortest:
-            if lemma.conflict & impossible:
-                continue
-            missing = lemma.conflict & outside
-            size = missing.bit_count()
-            if size <= _MOST_MISSING:
-                for choice in members(missing):
-                    weights[self.choices.all[choice].witness] += _PRESSURE_DECAY**-size
-        return weights
-
     def remember(self, lemma: Lemma) -> None:
         if lemma.conflict.bit_count() <= _LONGEST_REMEMBERED:
             self.remembered.append(lemma)
-            if lemma.conflict.bit_count() <= _LONGEST_FOR_PRESSURE:
-                self._shortest.append(lemma)
             for choice in members(lemma.conflict):
                 self._by_choice[choice].append(lemma)
 

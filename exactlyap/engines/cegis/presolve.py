@@ -1,4 +1,4 @@
-"""Conflicts among a few sparse rows, found before the search.
+"""Conflicts among a few sparse rows, found before the search. They are lemmas to the tree, and cuts to z3 and CBC.
 
 An LP deep in the tree blames many choices at once. The short conflicts are the ones that force later choices, and
 where rows are sparse they can be listed by cancelling one coefficient after another.
@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 from exactlyap.deadline import Deadline
@@ -35,6 +36,12 @@ def short_conflicts(choices: Choices, deadline: Deadline) -> Iterator[NoBall]:
     for row in rows:
         for k, value in row.normal:
             by_sign[k, value > 0].append(row)
+    terms_of = {row: dict(row.normal) for row in rows}
+
+    @cache
+    def cancelling(k: int, is_positive: bool, support: frozenset[int]) -> list[StrictRow]:
+        return [row for row in by_sign[k, not is_positive] if terms_of[row].keys() <= support]
+
     for first in rows:
         deadline.check()
         stack = [_Combination(dict(first.normal), [(first, ONE)])]
@@ -46,9 +53,8 @@ def short_conflicts(choices: Choices, deadline: Deadline) -> Iterator[NoBall]:
                 yield NoBall(used)
                 continue
             k = min(left, key=lambda k: len(by_sign[k, left[k] < 0]))
-            for row in by_sign[k, left[k] < 0]:
-                terms = dict(row.normal)
-                if terms.keys() <= left.keys():
-                    y = -mpq(left[k]) / terms[k]
-                    sums = ((j, value + y * terms.get(j, 0)) for j, value in left.items())
-                    stack.append(_Combination({j: value for j, value in sums if value}, [*used, (row, y)]))
+            for row in cancelling(k, left[k] > 0, frozenset(left)):
+                terms = terms_of[row]
+                y = -mpq(left[k]) / terms[k]
+                sums = ((j, value + y * terms.get(j, 0)) for j, value in left.items())
+                stack.append(_Combination({j: value for j, value in sums if value}, [*used, (row, y)]))
