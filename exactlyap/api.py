@@ -178,7 +178,7 @@ def crosscheck(
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
 ) -> Comparison:
-    """Run the tree, SMT and MILP side by side, and compare their answers."""
+    """Run every engine side by side, and put what each answers to the others."""
     from exactlyap.comparison import compare
 
     system = _refuse_dwells(as_system(system), "crosscheck")

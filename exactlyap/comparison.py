@@ -1,38 +1,54 @@
-"""The tree, z3 and CBC on one problem at the same time, with every function judged by all three verifiers."""
+"""Every engine on one problem at the same time. Whatever one answers is then put to the others."""
 
 from __future__ import annotations
 
 import hashlib
 import json
+import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from exactlyap.deadline import Deadline
+from exactlyap.engines.cegis import confirm
 from exactlyap.engines.cegis.solvers.answers import solver_counterexample
+from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.dispatch import attempt, run_engine
+from exactlyap.engines.frame import search_frame
 from exactlyap.engines.task import Task
 from exactlyap.errors import UNAVAILABLE, Fault, OutOfTime, Unavailable, is_unavailable
-from exactlyap.exact.linear import Matrix
+from exactlyap.exact.linear import Matrix, apply, product
+from exactlyap.exact.rational import Vector, primitive, rational
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.result import INTERRUPTED, Counterexample, Result, Stats, Status
 from exactlyap.model.system import System
 
 RIVALS = ("tree", "smt", "milp")
-VERIFIERS = ("simplex", "smt", "milp")
+ENGINES = (*RIVALS, "auto")
+VERIFIERS = ("simplex", "smt", "milp")  # one for each rival
+CONFIRMED, CONTRADICTED = "confirmed", "contradicted"
 
-_SEARCH_SHARE = 0.9  # of the time limit; the rest is kept for the verifiers
+# Shares of the time limit. The search ends at the first, or at the second if there is a certified answer by then.
+_SEARCH_SHARE, _RACE_SHARE = 0.9, 0.25
+_HEAD_START, _LONGEST_HEAD_START = 0.1, 6.0  # and seconds; for `auto`, which is seldom slow with a core to itself
+_CONFIRMING_SHARE = 0.2  # at most; a solver that needs longer has seldom finished in the rest of the time
+_RULES_WITH_WITNESSES = ("tree", "chain", "no_convex")
 _FAULT = "fault: "
 
 K = TypeVar("K")
 T = TypeVar("T")
+_Points: TypeAlias = tuple[tuple[Vector, int], ...]  # each with its location
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`verdicts[engine][verifier]` is what that verifier said of that engine's function: a Status, or `unavailable`."""
+    """`verdicts[engine][verifier]` is what that verifier said of that engine's function: a Status, or `unavailable`.
+
+    `encodings[engine][rival]` is whether that rival's encoding admits the function, or has no solution at the
+    witnesses of the refutation: `confirmed`, `contradicted`, `unknown` or `unavailable`.
+    """
 
     system: System
     pieces: int
@@ -41,6 +57,7 @@ class Comparison:
     verdicts: dict[str, dict[str, str]]
     seconds: float
     interrupted: bool = False
+    encodings: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
     def contradictions(self) -> list[str]:
@@ -51,7 +68,25 @@ class Comparison:
             said += [f"{name} found a function, but {other} says there is none" for other in self._with(Status.NONE)]
             if getattr(self.engines[name].function, "size", 0) > self.pieces:
                 said.append(f"{name}'s function has more than {self.pieces} pieces")
+        for name, rival in self._objections:
+            if name in self.verdicts:
+                said.append(f"{name}'s function is excluded by the {rival} encoding")
+            elif rival == "smt":
+                said.append(f"{name} says there is no function, but z3 fits one to its witnesses")
         return said
+
+    @property
+    def _objections(self) -> list[tuple[str, str]]:
+        return [(name, rival) for name, said in self.encodings.items() for rival in said if said[rival] == CONTRADICTED]
+
+    def confirmed_by(self, rival: str) -> dict[str, bool]:
+        """For each answer of another engine that was put to this one, whether it passed every test."""
+        verifier = dict(zip(RIVALS, VERIFIERS)).get(rival)
+        return {
+            name: said[rival] == CONFIRMED and (name not in self.verdicts or self.verdicts[name][verifier] == "valid")
+            for name, said in self.encodings.items()
+            if verifier and rival in said and name != rival
+        }
 
     @property
     def agree(self) -> bool:
@@ -68,6 +103,10 @@ class Comparison:
         return [
             f"{name} saw no margin where a function exists: that is CBC's tolerance, no contradiction"
             for name in hidden
+        ] + [
+            f"CBC fits a function to {name}'s witnesses within its tolerance, which is no contradiction"
+            for name, rival in self._objections
+            if rival == "milp" and name not in self.verdicts
         ]
 
     @property
@@ -90,6 +129,10 @@ class Comparison:
         engines = {name: result.to_dict() for name, result in self.engines.items()}
         for name, verdicts in self.verdicts.items():
             engines[name]["verifiers"] = verdicts
+        for name, said in self.encodings.items():
+            engines[name]["encodings"] = said
+        for rival in RIVALS:
+            engines[rival]["confirmed"] = [name for name, passed in self.confirmed_by(rival).items() if passed]
         notes = [*self.best.notes, *self.notes]
         summary = {"agree": self.agree, "contradictions": self.contradictions, "notes": notes, "engines": engines}
         if self.unavailable:
@@ -106,45 +149,107 @@ class Comparison:
 
 
 def compare(task: Task, pieces: int) -> Comparison:
-    searching = task.deadline.within(_SEARCH_SHARE * task.deadline.remaining)
-
-    def search(name: str) -> Result:
-        own = replace(task.with_settings(engine=name), deadline=searching.within(searching.remaining), stats=Stats())
-        try:
-            return attempt(own, run_engine)
-        except Fault as fault:
-            return Result(Status.UNKNOWN, engine=name, reason=f"{_FAULT}{fault}")
-
-    engines = _together({name: partial(search, name) for name in RIVALS}, task.deadline)
+    limit, clock = task.deadline.remaining, task.deadline
+    engines = _race(task)
     functions = {
         name: r.function.stacked_for(task.system)
         for name, r in engines.items()
         if r.status is Status.FOUND and r.function
     }
-    jobs = {(rows, v): partial(_judge, task, v, rows) for rows in functions.values() for v in VERIFIERS}
-    judged = _together(jobs, task.deadline)
-    verdicts = {name: {v: judged[rows, v] for v in VERIFIERS} for name, rows in functions.items()}
-    seed, clock = task.settings.seed, task.deadline
-    return Comparison(task.system, pieces, seed, engines, verdicts, clock.elapsed, clock.cancelled)
+    refutations = {name: points for name, r in engines.items() if (points := _witnesses(r))}
+    task = replace(task, deadline=clock.within(_CONFIRMING_SHARE * limit))
+    jobs: dict[tuple[str, str, object], Callable[[], str]] = {}
+    for rows in functions.values():
+        jobs |= {("verifier", v, rows): partial(_verified, task, v, rows) for v in VERIFIERS}
+        jobs |= {("encoding", rival, rows): partial(_admitted, task, rival, rows, pieces) for rival in RIVALS}
+    for points in refutations.values():
+        jobs |= {("encoding", rival, points): partial(_refuted, task, rival, points, pieces) for rival in RIVALS[1:]}
+    said = _together({key: partial(_reached, job) for key, job in jobs.items()}, clock)
+    verdicts = {name: {v: said["verifier", v, rows] for v in VERIFIERS} for name, rows in functions.items()}
+    encodings = {
+        name: {rival: said[key] for rival in RIVALS if (key := ("encoding", rival, answer)) in said}
+        for name, answer in (*functions.items(), *refutations.items())
+    }
+    seed = task.settings.seed
+    return Comparison(task.system, pieces, seed, engines, verdicts, clock.elapsed, clock.cancelled, encodings)
 
 
-def _judge(task: Task, verifier: str, pieces: Matrix) -> str:
+def _race(task: Task) -> dict[str, Result]:
+    limit, answered, rivals_may_start = task.deadline.remaining, list[str](), threading.Event()
+    race = Deadline(_SEARCH_SHARE * limit)  # apart from the task's, as it is called off without Ctrl-C too
+
+    def search(name: str) -> Result:
+        if name != "auto":
+            rivals_may_start.wait()
+        own = replace(task.with_settings(engine=name), deadline=race.within(race.remaining), stats=Stats())
+        try:
+            result = attempt(own, run_engine)
+        except Fault as fault:
+            return Result(Status.UNKNOWN, engine=name, reason=f"{_FAULT}{fault}")
+        finally:
+            rivals_may_start.set()
+        if result.certified:
+            answered.append(name)
+        if result.reason == INTERRUPTED and not task.deadline.cancelled:
+            return replace(result, reason=f"stopped, as {answered[0]} had answered")
+        return result
+
+    def watch() -> None:
+        if race.elapsed > min(_HEAD_START * limit, _LONGEST_HEAD_START):
+            rivals_may_start.set()
+        if task.deadline.cancelled or (answered and race.elapsed > _RACE_SHARE * limit):
+            race.cancel()
+
+    return _together({name: partial(search, name) for name in ENGINES}, task.deadline, watch)
+
+
+def _witnesses(result: Result) -> _Points:
+    if result.rule not in _RULES_WITH_WITNESSES or result.certificate is None:
+        return ()
+    proof = result.certificate.data["proof"]
+    locations = proof.get("locations") or [proof.get("location", 0)] * len(proof["points"])
+    return tuple((tuple(map(rational, point)), k) for point, k in zip(proof["points"], locations))
+
+
+def _reached(job: Callable[[], str]) -> str:
     try:
-        verdict = task.judge(pieces, "") if verifier == "simplex" else solver_counterexample(task, verifier, pieces)
+        return job()
     except OutOfTime:
         return Status.UNKNOWN
     except Unavailable:
         return UNAVAILABLE
+
+
+def _verified(task: Task, verifier: str, pieces: Matrix) -> str:
+    verdict = task.judge(pieces, "") if verifier == "simplex" else solver_counterexample(task, verifier, pieces)
     return Status.INVALID if isinstance(verdict, Counterexample) else Status.VALID
 
 
-def _together(jobs: Mapping[K, Callable[[], T]], deadline: Deadline) -> dict[K, T]:
+def _admitted(task: Task, rival: str, function: Matrix, pieces: int) -> str:
+    if task.system.count(function) > pieces:  # a contradiction of its own
+        return Status.UNKNOWN
+    frame = search_frame(task)
+    moved = function if frame.back is None else product(function, frame.back)
+    answer = confirm.admits(replace(task, system=frame.system), rival, moved, pieces)
+    return Status.UNKNOWN if answer is None else CONFIRMED if answer else CONTRADICTED
+
+
+def _refuted(task: Task, rival: str, points: _Points, pieces: int) -> str:
+    frame = search_frame(task)
+    witnesses = [Witness(frame.system, primitive(apply(frame.change, x) if frame.change else x), k) for x, k in points]
+    return CONFIRMED if confirm.refutes(replace(task, system=frame.system), rival, witnesses, pieces) else CONTRADICTED
+
+
+def _together(
+    jobs: Mapping[K, Callable[[], T]], deadline: Deadline, watch: Callable[[], None] = lambda: None
+) -> dict[K, T]:
     """Threads suffice, as z3 and CBC work in processes of their own. Ctrl-C ends the jobs through their deadline."""
     with ThreadPoolExecutor(max(1, len(jobs))) as pool:
         futures = {key: pool.submit(job) for key, job in jobs.items()}
         try:
             while wait(futures.values(), timeout=0.1).not_done:
-                pass
+                watch()
         except KeyboardInterrupt:
             deadline.cancel()
+            watch()
     return {key: future.result() for key, future in futures.items()}

@@ -68,3 +68,12 @@ def readable_json(value: Any, indent: str = "") -> str:
     if isinstance(value, list) and value and isinstance(value[0], list | dict):
         return "[\n" + ",\n".join(inner + json.dumps(item) for item in value) + f"\n{indent}]"
     return json.dumps(value)
+
+
+def make_folder(folder: PathLike) -> Path:
+    require_folder(folder)
+    try:
+        Path(folder).mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write: {error.strerror}") from None
+    return Path(folder)

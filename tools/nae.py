@@ -15,21 +15,10 @@ from collections import Counter
 from pathlib import Path
 
 import exactlyap as el
-from exactlyap.files import write_text
+from exactlyap.hardness.suite import write_suite
 
 FOLDER = Path(__file__).parent.parent / "instances" / "nae"
 SIZES = (5, 10, 20, 30, 50, 75, 100)
-
-
-def make() -> None:
-    FOLDER.mkdir(exist_ok=True)
-    answers = []
-    for n, answer in itertools.product(SIZES, ("no", "yes")):
-        name, formula = f"nae_{n:03}_{answer}", el.random_formula(n, answer=answer, seed=n)
-        formula.save(FOLDER / f"{name}.cnf")
-        formula.system(name=name).save(FOLDER / f"{name}.json")
-        answers.append(f'  "{name}": {json.dumps({"exists": 2} if answer == "yes" else {"needs": 3})}')
-    write_text(FOLDER / "answers.json", "{\n" + ",\n".join(answers) + "\n}\n")
 
 
 def degenerate_formula(generator: random.Random) -> el.Formula:
@@ -63,6 +52,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("job", choices=["make", "agree"])
     if parser.parse_args().job == "make":
-        make()
+        write_suite(FOLDER, SIZES, suffixes=())
     else:
         sys.exit(0 if agree(200) else 1)

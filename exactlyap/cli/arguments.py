@@ -115,7 +115,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--system", help="also check that the certificate is about this system")
     _reading(sub)
 
-    sub = command("crosscheck", "run the tree, SMT and MILP side by side and compare them", "system.toml -m 4")
+    sub = command("crosscheck", "run every engine, and put each answer to the others", "system.toml -m 4")
     _system(sub)
     _pieces(sub)
     _certificate(sub)
@@ -143,6 +143,11 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--answer", choices=["yes", "no"], help="plant a solution, or have z3 confirm that there is none")
     sub.add_argument("--formula", metavar="FORMULA.cnf", help="also save the formula")
     sub.add_argument("--scramble", action="store_true", help="hide the structure by a unimodular change of coordinates")
+    _search(sub)
+
+    sub = command("suite", "write graded hard instances with known answers, for other solvers", "-o hard --sizes 20 40")
+    sub.add_argument("-o", "--output", required=True, metavar="FOLDER", help="a new or empty folder")
+    sub.add_argument("--sizes", nargs="+", type=int, metavar="N", help="counts of variables (default: nine, 5 to 200)")
     _search(sub)
 
     sub = command("decode", "read a satisfying assignment off a function", "formula.cnf proof.json")

@@ -137,6 +137,17 @@ def generate(options: Namespace) -> int:
     return show_answer(options, data | {"answer": options.answer, "clauses_read_as": "not-all-equal"}, text)
 
 
+def suite(options: Namespace) -> int:
+    from exactlyap.hardness.suite import SIZES, write_suite
+
+    require_folder(options.output)
+    if any(Path(options.output).glob("*")):
+        raise InputError(f"{options.output}: it has files, which could be lost; name a new or empty folder")
+    answers = write_suite(options.output, options.sizes or SIZES, options.seed, options.time_limit)
+    text = f"Wrote {len(answers)} instances to {options.output}, each as .cnf, .json, .smt2 and .mps, and answers.json."
+    return show_answer(options, {"output": options.output, "answers": answers}, text)
+
+
 def decode(options: Namespace) -> int:
     formula = load_formula(options.formula)
     system, result = api.checked(options.certificate)

@@ -107,13 +107,15 @@ def bracket_text(bracket: Bracket) -> str:
 
 
 def comparison_table(comparison: Comparison) -> str:
-    rows = [["engine", "verdict", "certified", "seconds", "nodes", "witnesses", "LPs", "solver calls", "remarks"]]
+    head = "engine|alone|certified|seconds|nodes|witnesses|LPs|solver calls|confirmed|not confirmed|remarks"
+    rows = [head.split("|")]
     for name, result in comparison.engines.items():
-        remarks = [f"{verifier} verifier: {status}" for verifier, status in comparison.verdicts.get(name, {}).items()]
-        remarks += filter(None, [result.solver_answer and f"solver: {result.solver_answer}", result.reason])
+        remarks = filter(None, [result.solver_answer and f"solver: {result.solver_answer}", result.reason])
         effort = [f"{result.seconds:.2f}", *map(str, vars(result.stats).values())]
         verdict = UNAVAILABLE if name in comparison.unavailable else result.status
-        rows.append([name, verdict, "yes" if result.certified else "no", *effort, ", ".join(remarks)])
+        tested = comparison.confirmed_by(name)
+        others = [" ".join(other for other in tested if tested[other] == passed) or "-" for passed in (True, False)]
+        rows.append([name, verdict, "yes" if result.certified else "no", *effort, *others, ", ".join(remarks)])
     lines = [aligned(rows), "", *(f"Note: {note}." for note in comparison.notes)]
     if comparison.agree:
         return "\n".join([*lines, "No engine contradicts another.", describe(comparison.best)])

@@ -53,13 +53,17 @@ def run_engine(task: Task) -> Result:
         return run_auto(task)
     if pieces is None:
         return _any_number(task)
+    from exactlyap.engines.frame import search_frame
+
+    frame = search_frame(task)
     if engine in ("smt", "milp"):
         from exactlyap.engines.cegis.solvers.answers import solve_by_solver
 
-        return solve_by_solver(task, pieces)
+        return solve_by_solver(task, frame, pieces)
     from exactlyap.engines.cegis.tree.probes import complete_search
 
-    return present(task, finish(complete_search(task, pieces), task.deadline))
+    finding = finish(complete_search(replace(task, system=frame.system), pieces), task.deadline)
+    return present(task, frame.finding(task, finding))
 
 
 def _any_number(task: Task) -> Result:

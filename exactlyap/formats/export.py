@@ -32,7 +32,10 @@ class Exported:
         return "This is a relaxation: no solution means no function, but a solution need not be one."
 
 
-def write_problem(system: System, pieces: int, path: PathLike, witnesses: int, seed: int) -> Exported:
+def write_problem(
+    system: System, pieces: int, path: PathLike, witnesses: int, seed: int, exists: bool | None = None
+) -> Exported:
+    """`exists` is the known answer, if there is one."""
     suffix = Path(path).suffix.lower()
     if suffix not in _COMMENT_MARKS:
         raise InputError(f"{path}: the name must end in .smt2, .lp or .mps")
@@ -46,6 +49,8 @@ def write_problem(system: System, pieces: int, path: PathLike, witnesses: int, s
         f"System: {json.dumps(system.name or 'unnamed')}",
         "c_i_k is coefficient k of piece i; v_w is V at witness w; top_w_i says that piece i is maximal there.",
     ]
+    if exists is not None:
+        comments.append(f"Known answer: it has {'a' if exists else 'no'} solution.")
     if suffix != ".smt2":
         comments.append("Numbers are rounded and the margin has a floor: infeasible only rules out robust functions.")
     if system.edges:
@@ -56,17 +61,18 @@ def write_problem(system: System, pieces: int, path: PathLike, witnesses: int, s
         comments.append(f"Witness {w}{place}: {' '.join(f'x{k + 1}={v}' for k, v in witness.demands[0].normal)}")
     header = "".join(f"{_COMMENT_MARKS[suffix]} {line[:_LONGEST_COMMENT]}\n" for line in comments)
     if suffix == ".smt2":
-        write_text(path, header + _smtlib(system, chosen, pieces))
+        write_text(path, header + _smtlib(system, chosen, pieces, exists))
     else:
         write_text(path, header + _linear_program(system, chosen, pieces, suffix))
     return exported
 
 
-def _smtlib(system: System, witnesses: list[Witness], pieces: int) -> str:
+def _smtlib(system: System, witnesses: list[Witness], pieces: int, exists: bool | None) -> str:
     from exactlyap.engines.cegis.solvers import smt, z3_session
 
     conditions = [smt.condition_at(w, witness, pieces) for w, witness in enumerate(witnesses)]
-    return "\n".join([z3_session.LOGIC, smt.declare_pieces(system, pieces), *conditions, "(check-sat)\n"])
+    status = [] if exists is None else [f"(set-info :status {'sat' if exists else 'unsat'})"]
+    return "\n".join([z3_session.LOGIC, *status, smt.declare_pieces(system, pieces), *conditions, "(check-sat)\n"])
 
 
 def _linear_program(system: System, witnesses: list[Witness], pieces: int, suffix: str) -> str:

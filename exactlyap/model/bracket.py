@@ -8,7 +8,7 @@ from typing import Any
 
 from exactlyap.errors import InputError, located, quoted
 from exactlyap.exact.rational import Rational, decimal_exponent, mpq, numeral, rational, rounded_text
-from exactlyap.files import PathLike, require_folder
+from exactlyap.files import PathLike, make_folder, require_folder
 from exactlyap.model.result import Result, Status
 
 DEFAULT_TOLERANCE = "0.001"
@@ -77,11 +77,7 @@ class Bracket:
         paths = []
         for name, proof in self.proofs.items():
             assert proof.certificate
-            try:
-                Path(folder).mkdir(exist_ok=True)
-            except OSError as error:
-                raise InputError(f"{folder}: cannot write: {error.strerror}") from None
-            paths.append(Path(folder, f"{name}.json"))
+            paths.append(make_folder(folder) / f"{name}.json")
             proof.certificate.save(paths[-1])
         return paths
 

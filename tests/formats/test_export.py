@@ -1,5 +1,7 @@
 """Exported files, read by solvers that the product does not use."""
 
+import json
+
 import cvc5
 import pytest
 import swiglpk as glpk
@@ -8,6 +10,7 @@ import exactlyap as el
 from tests.support import (
     published,
 )
+from tools.nae import brute_force
 
 
 def cvc5_solves(path):
@@ -54,3 +57,18 @@ def test_a_whole_problem(tmp_path, suffix, clauses, exists):
     assert el.export(el.Formula(3, clauses).system(), path).whole_problem
     assert "This is the whole problem" in path.read_text()
     assert solves(path) == exists
+
+
+def test_the_suite_states_the_answers_that_other_solvers_get(cli, tmp_path):
+    code, said, _ = cli("suite", "-o", folder := tmp_path / "hard", "--sizes", 8, 5, "--seed", 3, "--json")
+    assert code == 0 and list(said["answers"].values()) == ["no", "yes", "no", "yes"]
+    for name, answer in said["answers"].items():
+        exists = brute_force(el.load_formula(folder / f"{name}.cnf"))
+        assert exists == (answer == "yes") == solves(folder / f"{name}.smt2") == solves(folder / f"{name}.mps")
+        assert f"(set-info :status {'sat' if exists else 'unsat'})" in (folder / f"{name}.smt2").read_text()
+        assert f"* Known answer: it has {'a' if exists else 'no'} solution." in (folder / f"{name}.mps").read_text()
+        assert el.solve(folder / f"{name}.json").status == ("found" if exists else "none")
+        assert json.loads((folder / "answers.json").read_text())[name] == ({"exists": 2} if exists else {"needs": 3})
+    code, _, errors = cli("suite", "-o", folder)
+    assert code == 2 and "new or empty" in errors
+    assert cli("suite", "-o", tmp_path / "none", "--sizes", 5, 0)[0] == 2 and not (tmp_path / "none").exists()

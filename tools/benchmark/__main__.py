@@ -31,6 +31,8 @@ def main() -> None:
 
     sections = {
         "engines": engines.side_by_side,
+        "crosscheck": engines.cross_validation,
+        "units": engines.other_units,
         "tree": engines.tree_options,
         "published": published.every_system,
         "structure": structure.beside_an_lmi,

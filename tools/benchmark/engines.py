@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+import random
 import statistics
 
 import exactlyap as el
 from tools.benchmark import baseline
 from tools.benchmark.common import ANSWERS, cell, command, figure, path_of, table, timed, two_at_a_time, warm_up
+from tools.families import in_coordinates, random_change
 
-LIMIT = 60
+LIMIT = 30
 _SYSTEMS = (
     "paper_oscillator paper_rotation jr_halfplanes tedrake_common tan_platzer_quadrants abate_acc2020 zelentsovsky_4 "
     "spring_pid kyx6_3d abate_acc2021_4d"
@@ -45,6 +48,34 @@ def side_by_side() -> str:
     rows.append(["**geometric mean**", "", "", *map(figure, means.values())])
     ratio = means["baseline"] / means["auto"]
     return f"{table(['system', 'm', 'answer', *columns], rows)}\n\n`auto` is {ratio:.0f} times as fast as the baseline."
+
+
+def cross_validation() -> str:
+    rows = []
+    for name, m, truth in _PROBLEMS:
+        answer, seconds = command("crosscheck", path_of(name), "-m", m)
+        assert answer["agree"] and answer["certified"] and answer["status"] == truth, answer
+        answered = [engine for engine, said in answer["engines"].items() if said["certified"]]
+        put = [engine for engine in answered if "encodings" in answer["engines"][engine]]
+        counts = [
+            f"{len(answer['engines'][rival]['confirmed'])} of {len(set(put) - {rival})}" for rival in ("smt", "milp")
+        ]
+        rows.append([name, m, ", ".join(answered), *counts, figure(seconds)])
+    return table(["system", "m", "answered alone", "z3 confirmed", "CBC confirmed", "s"], rows)
+
+
+def _in_other_units(engine: str, seed: int) -> float:
+    system = in_coordinates(el.load(path_of("paper_rotation")), random_change(2, random.Random(seed), 3))
+    result = el.solve(system, 8, engine=engine, time_limit=LIMIT)
+    return result.seconds if result.status == "found" else math.inf
+
+
+def other_units() -> str:
+    rows = []
+    for engine in ("tree", "smt", "milp"):
+        times = two_at_a_time(_in_other_units, [(engine, seed) for seed in range(10)])
+        rows.append([engine, sum(map(math.isfinite, times)), figure(statistics.median(times)), figure(max(times))])
+    return table(["engine", "found, of 10", "median, s", "slowest, s"], rows)
 
 
 def tree_options() -> str:

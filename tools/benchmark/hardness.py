@@ -13,8 +13,8 @@ import exactlyap as el
 from exactlyap.plot import canvas
 from tools.benchmark.common import DOCS, figure, measured_command, table, timed, two_at_a_time
 
-LIMIT = 20
-SIZES = (10, 20, 30, 50, 75, 100)
+LIMIT = 60
+SIZES = (10, 20, 40, 100, 200)
 ENGINES = ("tree", "smt", "milp", "CaDiCaL")
 SEEDS = (0, 1, 2)
 

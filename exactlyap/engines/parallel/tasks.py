@@ -16,9 +16,9 @@ from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.cegis.tree.algorithm import TreeSearch, main_tree
 from exactlyap.engines.cegis.tree.nodes import Node, Order
 from exactlyap.engines.cegis.tree.probes import Probes
+from exactlyap.engines.frame import Frame
 from exactlyap.engines.parallel.wire import Entry, Log, Path, Report, SentSplit, read_choice
 from exactlyap.engines.portfolio.find import descent
-from exactlyap.engines.portfolio.frame import Frame
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime

@@ -10,12 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from exactlyap.engines.cegis.pool import Pool
-from exactlyap.engines.cegis.witnesses import ray_points
+from exactlyap.engines.frame import LARGEST_DENSE_DIMENSION, Frame, balanced_frame, is_frameable
 from exactlyap.engines.portfolio.cycles import Cycles
 from exactlyap.engines.portfolio.find.quadratic import Quadratic, best_quadratic
 from exactlyap.engines.portfolio.float_graph import FloatGraph
 from exactlyap.engines.portfolio.float_system import FloatSystem
-from exactlyap.engines.portfolio.frame import Frame, balanced_frame
 from exactlyap.engines.task import Task
 from exactlyap.errors import Fault, Refused
 from exactlyap.exact.linear import Matrix, product
@@ -26,7 +25,6 @@ from exactlyap.model.system import System, stacked
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Finding, Found, Refutation, Stable
 
-_LARGEST_DENSE_DIMENSION = 40  # beyond it, dense floating point costs more than it finds
 _LARGEST_UNFRAMED = 300  # entry on a graph; a frame would squeeze singular maps, and raise the overshoot
 _FULL_AMBITION, LEAST_AMBITION = 0.6, 0.02  # a higher share of the rate takes more pieces
 _OVERSHOOT_ALLOWANCE = mpq(3, 2)  # the factor by which fewer or shorter pieces may raise the overshoot
@@ -58,14 +56,11 @@ class Portfolio:
     @cached_property
     def is_dense(self) -> bool:
         """Whether the methods for flows that work on dense arrays in the frame suit the system."""
-        system = self.task.system
-        return (
-            system.is_plain and system.dimension > 1 and self.is_small and not ray_points(system, self.task.deadline)[1]
-        )
+        return self.task.system.is_plain and is_frameable(self.task.system, self.task.deadline)
 
     @property
     def is_small(self) -> bool:
-        return self.task.system.dimension <= _LARGEST_DENSE_DIMENSION
+        return self.task.system.dimension <= LARGEST_DENSE_DIMENSION
 
     @cached_property
     def frame(self) -> Frame:
@@ -181,8 +176,8 @@ class Portfolio:
             self.draft = pieces
         return True
 
-    def _judged(self, pieces: Matrix, method: str, may_round: bool = True) -> Found | None:
-        verdict = self.task.judge(self.frame.pieces(pieces), method, may_round)
+    def _judged(self, pieces: Matrix, method: str) -> Found | None:
+        verdict = self.task.judge(self.frame.pieces(pieces), method, may_round=True)
         return verdict if isinstance(verdict, Found) else None
 
     def _admit(self, found: Found | None) -> bool:
@@ -219,9 +214,7 @@ class Portfolio:
     def post(self, finding: Finding) -> None:
         """Record what was established exactly in the frame."""
         if isinstance(finding, Found):
-            found = self._judged(finding.pieces, finding.method, may_round=False)
-            if found is None:
-                raise Fault("a function lost its validity in a change of coordinates")
+            found = self.frame.found(self.task, finding)
             if self.offer(found) and (self.draft is None or len(finding.pieces) < len(self.draft)):
                 self.draft = float_matrix(finding.pieces)
             return

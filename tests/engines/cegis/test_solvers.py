@@ -229,8 +229,9 @@ STOPS = [
 @pytest.mark.parametrize(("command", "stop"), [*STOPS, (MILP, "SIGHUP"), (MILP, "SIGTERM")])
 def test_stopping_leaves_no_process_and_no_file(command, stop, tmp_path, handle):
     handle(signal.SIGHUP, signal.SIG_DFL)  # under nohup, the command would inherit an ignored one
-    how, limit = ("interrupted", "100") if stop else ("time limit", "2")
-    arguments = [*command, path_of("zelentsovsky_6"), "-m", "40", "--time-limit", limit, "--json"]
+    how, limit = ("interrupted", "30") if stop else ("time limit", "2")
+    name, pieces = ("abate_acc2021_4d", "12") if "crosscheck" in command else ("zelentsovsky_6", "40")
+    arguments = [*command, path_of(name), "-m", pieces, "--time-limit", limit, "--json"]
     process = psutil.Popen(
         [sys.executable, "-m", "exactlyap", *arguments], env={"TMPDIR": str(tmp_path)}, stdout=subprocess.PIPE
     )

@@ -1,7 +1,11 @@
+import itertools
 import math
 import random
 
+import numpy as np
 import pytest
+import z3
+from pysat.solvers import Solver
 
 import exactlyap as el
 from exactlyap.engines.cegis.tree.algorithm import pruning_radius
@@ -101,3 +105,40 @@ def test_domains_that_are_only_the_origin():
     assert el.solve(el.System([nowhere], "domains"), 1, engine="tree").status == "found"
     assert el.solve(el.System([nowhere]), 3, engine="tree").status == "found"
     assert el.solve(el.System([nowhere]), 2, engine="tree").rule == "too_few"
+
+
+@pytest.mark.parametrize("engine", ["tree", "smt", "milp"])
+@pytest.mark.parametrize(
+    ("name", "pieces", "status"), [("paper_rotation", 8, "found"), ("paper_oscillator", 3, "none")]
+)
+def test_units_do_not_matter(engine, name, pieces, status):
+    system = in_coordinates(published(name), random_change(2, random.Random(1), 3))
+    result = el.solve(system, pieces, engine=engine)
+    assert result.status == status and el.check(result.certificate, system).status == "valid"
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_looking_ahead_agrees_with_a_sat_solver(seed):
+    formula = el.random_formula(30 + seed, seed=seed)
+    with Solver("cadical153", [[s * v for v in clause] for clause in formula.clauses for s in (1, -1)]) as solver:
+        exists = solver.solve()
+    result = el.solve(formula.system(), engine=("tree", "tree", "smt", "milp")[seed % 4])
+    assert (result.status, result.certified) == ("found" if exists else "none", True)
+    assert exists or result.stats.lps == 0
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_looking_ahead_with_more_pieces_agrees_with_z3(seed, tmp_path):
+    """Random sparse flows on the half-axes, which no formula gave."""
+    generator, d, pieces, modes = random.Random(seed), 5, 2 + seed % 3, []
+    for k, sign in itertools.product(range(d), (1, -1)):
+        flow, axis = np.zeros((d, d), int), np.eye(d, dtype=int)[k]
+        flow[k, k] = -1
+        flow[generator.choice([j for j in range(d) if j != k]), k] = generator.choice((-2, -1, 1, 2))
+        walls = [sign * axis, *(s * row for row in np.eye(d, dtype=int) for s in (1, -1) if not row[k])]
+        modes.append(el.Mode(flow, walls))
+    system, solver = el.System(modes, "domains"), z3.Solver()
+    assert el.export(system, path := tmp_path / "problem.smt2", pieces).whole_problem
+    solver.from_file(str(path))
+    result = el.solve(system, pieces, engine=("tree", "smt")[seed % 2])
+    assert result.certified and (result.status == "found") == (solver.check() == z3.sat)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from exactlyap.engines.cegis.solvers.backend import Solver
 from exactlyap.engines.cegis.solvers.loop import Loop, Refusal
 from exactlyap.engines.cegis.tree.replay import replay
+from exactlyap.engines.frame import Frame
 from exactlyap.engines.task import Task, finish, present
 from exactlyap.errors import Fault, OutOfTime
 from exactlyap.exact.linear import Matrix
@@ -17,24 +18,27 @@ from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Found
 
 
-def _solver(engine: str) -> Solver:
+def solver_named(engine: str) -> Solver:
     """Imported only when asked for, so that one runs even if the other is broken."""
     # Unlike `from ... import`, this lets each thread see why the import fails.
     solver: Solver = importlib.import_module(f"{__package__}.{engine}")
     return solver
 
 
-def solve_by_solver(task: Task, pieces: int) -> Result:
-    with _solver(task.settings.engine).backend(task, pieces) as backend:
-        outcome = Loop(task, pieces, backend).run()
-    return present(task, outcome) if isinstance(outcome, Found) else _proved(task, pieces, outcome)
+def solve_by_solver(task: Task, frame: Frame, pieces: int) -> Result:
+    inner = replace(task, system=frame.system)
+    with solver_named(task.settings.engine).backend(inner, pieces) as backend:
+        outcome = Loop(inner, pieces, backend).run()
+    if isinstance(outcome, Found):
+        return present(task, frame.found(task, outcome))
+    return _proved(task, frame, pieces, outcome)
 
 
-def _proved(task: Task, pieces: int, refusal: Refusal) -> Result:
+def _proved(task: Task, frame: Frame, pieces: int, refusal: Refusal) -> Result:
     note = "the replay of the solver's witnesses into a proof did not finish"
     with suppress(OutOfTime, KeyboardInterrupt):
-        if refutation := finish(replay(task, pieces, refusal.witnesses), task.deadline):
-            return replace(present(task, refutation), method="replay", solver_answer=refusal.answer)
+        if refutation := finish(replay(replace(task, system=frame.system), pieces, refusal.witnesses), task.deadline):
+            return replace(present(task, frame.refutation(refutation)), method="replay", solver_answer=refusal.answer)
         if refusal.status is Status.NONE:
             raise Fault("z3 says unsat, yet the exact engine satisfies the same witnesses")
         note = "in exact arithmetic the witnesses can be satisfied, so this answer is due to CBC's tolerance"
@@ -50,7 +54,7 @@ def _proved(task: Task, pieces: int, refusal: Refusal) -> Result:
 
 def solver_counterexample(task: Task, engine: str, pieces: Matrix) -> Counterexample | None:
     """The solver's own verdict on a function. Any counterexample has been confirmed exactly."""
-    failures = (_solver(engine).counterexample(task, pieces, k) for k in range(len(task.system.locations)))
+    failures = (solver_named(engine).counterexample(task, pieces, k) for k in range(len(task.system.locations)))
     return next(filter(None, failures), None)
 
 

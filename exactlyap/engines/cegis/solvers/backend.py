@@ -45,8 +45,13 @@ class Backend(Protocol):
 
     def add(self, witness: Witness) -> None: ...
 
-    def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
-        """Satisfy condition (1) at the witnesses, and the clauses. None if it cannot be done, or not in `seconds`."""
+    def choose(
+        self, clauses: Sequence[Clause], seconds: float | None = None, fixed: Matrix | None = None
+    ) -> Assignment | None:
+        """Satisfy condition (1) at the witnesses, and the clauses. None if it cannot be done, or not in `seconds`.
+
+        With `fixed`, the pieces must be those, whose coefficients lie in [−1, 1].
+        """
 
 
 class Solver(Protocol):

@@ -1,4 +1,4 @@
-"""Clauses that help a solver, made from the geometry of the witnesses alone."""
+"""Clauses that help a solver, made from the witnesses and their rows alone."""
 
 from __future__ import annotations
 
@@ -6,6 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from exactlyap.deadline import Deadline
+from exactlyap.engines.cegis.choices import Choices
+from exactlyap.engines.cegis.presolve import short_conflicts
 from exactlyap.engines.cegis.solvers.backend import Clause
 from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.exact.rational import Vector
@@ -13,6 +16,22 @@ from exactlyap.floating.arrays import Array
 from exactlyap.verifier.sweep import angle_key
 
 _ORDERED_PER_PIECE = 4  # witnesses under the symmetry clauses; more cut more symmetry, with longer clauses
+
+
+def cut_clauses(choices: Choices, deadline: Deadline) -> list[Clause]:
+    """The short conflicts among the rays, which must be the solver's first witnesses, as they are the pool's."""
+    conflicts = (
+        tuple(sorted({choices.all[row.choice] for row, _ in conflict.multipliers}))
+        for conflict in short_conflicts(choices, deadline)
+    )
+    return [Clause([(w, i) for w, _, i in conflict], []) for conflict in dict.fromkeys(conflicts)]
+
+
+def numbering_order(points: Sequence[Vector]) -> list[int]:
+    """The order in which the clauses against symmetry take a location's witnesses: round the plane, or as given."""
+    if not points or len(points[0]) != 2:
+        return list(range(len(points)))
+    return sorted(range(len(points)), key=lambda w: (angle_key(points[w]) - angle_key(points[0])) % 4)
 
 
 def symmetry_clauses(witnesses: Sequence[Witness], pieces: int) -> list[Clause]:
@@ -39,7 +58,7 @@ def _in_order(points: Sequence[Vector], pieces: int) -> list[Clause]:
             for w in range(min(len(points), _ORDERED_PER_PIECE * pieces))
             for i in range(1, pieces)
         ]
-    order = sorted(range(len(points)), key=lambda w: (angle_key(points[w]) - angle_key(points[0])) % 4)
+    order = numbering_order(points)
     steps = [
         Clause([(a, i)], [(b, j) for j in sorted({i, (i + 1) % pieces, 0})])
         for a, b in zip(order, order[1:])

@@ -14,9 +14,8 @@ from exactlyap.engines.cegis.centers import analytic_center
 from exactlyap.engines.cegis.choices import Choices
 from exactlyap.engines.cegis.learner import Ball, make_learner
 from exactlyap.engines.cegis.pool import Pool, suspected
-from exactlyap.engines.cegis.presolve import short_conflicts
 from exactlyap.engines.cegis.solvers.backend import Assignment, Backend, Clause
-from exactlyap.engines.cegis.solvers.hints import nearby_clauses, symmetry_clauses
+from exactlyap.engines.cegis.solvers.hints import cut_clauses, nearby_clauses, symmetry_clauses
 from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.task import Task
 from exactlyap.exact.linear import Matrix
@@ -51,12 +50,7 @@ class Loop:
         self.used: list[int] = []
         self.owners: list[int] = []
         self.streak = 0
-        # The rays are the first witnesses, so their numbers in the pool are also the solver's.
-        conflicts = (
-            tuple(sorted({self.choices.all[row.choice] for row, _ in conflict.multipliers}))
-            for conflict in short_conflicts(self.choices, task.deadline)
-        )
-        self.cuts = [Clause([(w, i) for w, _, i in conflict], []) for conflict in dict.fromkeys(conflicts)]
+        self.cuts = cut_clauses(self.choices, task.deadline)
         self.widths = [] if self.pool.is_whole_problem else [width for width in _GUESS_WIDTHS if width < pieces - 1]
         generator = np.random.default_rng(task.settings.seed)
         self.anchors = sphere_points(pieces, d, generator) if self.widths else np.empty((0, d))

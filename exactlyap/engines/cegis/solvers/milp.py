@@ -92,8 +92,14 @@ class MilpBackend:
     def add(self, witness: Witness) -> None:
         self.witnesses.append(witness)
 
-    def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
+    def choose(
+        self, clauses: Sequence[Clause], seconds: float | None = None, fixed: Matrix | None = None
+    ) -> Assignment | None:
         model = synthesis_model(self.task.system, self.witnesses, self.pieces, clauses, self.task.deadline)
+        variables, name = model.variablesDict(), coefficient_names(self.task.system)
+        for at, value in enumerate(value for piece in fixed or () for value in piece):
+            if name(at) in variables:
+                variables[name(at)].bounds(float(value), float(value))
         owners = self._solved(model, len(self.witnesses), seconds)
         return None if owners is None else Assignment(owners)
 

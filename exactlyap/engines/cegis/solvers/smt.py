@@ -101,10 +101,14 @@ class SmtBackend:
         self.solver.state(condition_at(len(self.witnesses), witness, self.pieces))
         self.witnesses.append(witness)
 
-    def choose(self, clauses: Sequence[Clause], seconds: float | None = None) -> Assignment | None:
+    def choose(
+        self, clauses: Sequence[Clause], seconds: float | None = None, fixed: Matrix | None = None
+    ) -> Assignment | None:
         terms = [_clause(clause, "top") for clause in clauses]
         d, m = self.system.dimension, self.pieces
         names = list(map(coefficient_names(self.system), range(unknowns(self.system, m))))
+        values = (value for piece in fixed or () for value in piece)
+        terms += [f"(= {name} {_number(value)})" for name, value in zip(names, values)]
         if (flat := self.solver.model(terms, names, seconds)) is None:
             return None
         pieces = tuple(flat[k : k + d] for k in range(0, len(flat), d))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactlyap.engines.portfolio.frame import Frame
+from exactlyap.engines.frame import Frame
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
 from exactlyap.exact.linear import Matrix, inverse, product, sparse, transposed

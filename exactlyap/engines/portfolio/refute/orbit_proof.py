@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from exactlyap.engines.portfolio.frame import Frame
+from exactlyap.engines.frame import Frame
 from exactlyap.engines.portfolio.refute.eigenrays import eigenray
 from exactlyap.exact.linear import Matrix, identity, product
 from exactlyap.exact.rational import Integer, Rational, common_denominator, integers, mpq, mpz, numeral

@@ -10,6 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exactlyap.deadline import Deadline
+from exactlyap.engines.cegis.witnesses import ray_points
+from exactlyap.engines.task import Task
+from exactlyap.errors import Fault
 from exactlyap.exact.linear import Matrix, apply, identity, inverse, negated, product, sparse
 from exactlyap.exact.rational import mpq, primitive
 from exactlyap.exact.simplex import Row, Simplex
@@ -17,8 +20,9 @@ from exactlyap.floating.arrays import Array, exact_rows, float_matrix, scaled_fl
 from exactlyap.model.cone import Cone
 from exactlyap.model.mode import Mode
 from exactlyap.model.system import System
-from exactlyap.proofs.findings import Refutation
+from exactlyap.proofs.findings import Finding, Found, Refutation
 
+LARGEST_DENSE_DIMENSION = 40  # beyond it, dense floating point costs more than it finds
 _MOST_ROUNDS = 12  # each undoes more bad scaling, and lengthens the coefficients
 _WORST_CONDITION = 1e5  # of one round's change; beyond it floating point misleads
 _UNFINISHED = 1e4  # a change this badly conditioned was probably cut short, and gets another round
@@ -46,6 +50,30 @@ class Frame:
         if self.back is None or refutation.points is None:
             return refutation
         return replace(refutation, points=tuple(apply(self.back, point) for point in refutation.points))
+
+    def finding(self, task: Task, finding: Finding) -> Finding:
+        """What was established exactly in the frame, for the task's own system."""
+        return self.found(task, finding) if isinstance(finding, Found) else self.refutation(finding)
+
+    def found(self, task: Task, finding: Found) -> Found:
+        if self.back is None:
+            return finding
+        found = task.judge(self.pieces(finding.pieces), finding.method)
+        if not isinstance(found, Found):
+            raise Fault("a function lost its validity in a change of coordinates")
+        return replace(found, witnesses=tuple(primitive(apply(self.back, point)) for point in finding.witnesses))
+
+
+def is_frameable(system: System, deadline: Deadline) -> bool:
+    """A frame would only fill in the rows of a problem on rays alone."""
+    return 1 < system.dimension <= LARGEST_DENSE_DIMENSION and not ray_points(system, deadline)[1]
+
+
+def search_frame(task: Task) -> Frame:
+    """For the tree, z3 and CBC. Robustness depends on the coordinates, and an animation shows the user's own."""
+    if task.settings.epsilon is None and task.observer is None and is_frameable(task.system, task.deadline):
+        return balanced_frame(task.system, task.deadline)
+    return Frame(task.system)
 
 
 def balanced_frame(system: System, deadline: Deadline) -> Frame:
