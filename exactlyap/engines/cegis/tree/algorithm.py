@@ -30,7 +30,7 @@ from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.cegis.presolve import short_conflicts
 from exactlyap.engines.cegis.tree.heuristics import Heuristics, forced_witness, violation
 from exactlyap.engines.cegis.tree.lemmas import Lemma, leaf_lemma, written
-from exactlyap.engines.cegis.tree.lookahead import Lookahead
+from exactlyap.engines.cegis.tree.lookahead import Branch, Lookahead
 from exactlyap.engines.cegis.tree.nodes import Node, Order, Split, Tree
 from exactlyap.engines.task import Task
 from exactlyap.exact.linear import Matrix
@@ -168,8 +168,7 @@ class TreeSearch:
             self.tree.close(leaf, known)
             return True
         forced = forced_witness(self.tree, leaf)
-        if forced is None and self.lookahead:
-            forced = self.lookahead.witness(leaf)
-        if forced is not None:
-            self.tree.expand(leaf, Split(forced, None))
-        return forced is not None
+        branch = Branch(forced) if forced is not None else self.lookahead and self.lookahead.branch(leaf)
+        if branch:
+            self.tree.expand(leaf, Split(branch.witness, None), branch.preference)
+        return bool(branch)

@@ -6,8 +6,8 @@ joined into a lemma against the choice. Otherwise the witness whose choices tigh
 
 from __future__ import annotations
 
-from collections import defaultdict
-from typing import NamedTuple, TypeAlias
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,14 @@ _PAIR_WEIGHT = 3.3  # of a lemma that lacks two choices, against one that lacks 
 _LEAST_WEIGHT = 0.1
 _OPEN, _MADE, _OUT = range(3)
 
-# For each choice, the lemmas that lack it and at most two others, with those others.
-_Near: TypeAlias = dict[int, list[tuple[int, int, Lemma]]]
+
+class _Near(NamedTuple):
+    """From `starts[c]` on: the lemmas that lack choice c and at most two others. Flat, to spare the collector."""
+
+    starts: list[int]
+    firsts: list[int]
+    seconds: list[int]
+    lemmas: list[int]
 
 
 class _Look(NamedTuple):
@@ -32,6 +38,12 @@ class _Look(NamedTuple):
     state: bytes  # of each choice
     near: _Near
     strengths: list[float]  # for each choice, the weight of what is forced once it is out
+    implied: set[int]  # by a choice that did not fail
+
+
+class Branch(NamedTuple):
+    witness: int
+    preference: list[float] | None = None  # of its choices; the one that tightens least is likeliest to succeed
 
 
 class Lookahead:
@@ -46,8 +58,8 @@ class Lookahead:
         self._members: Indices = np.empty((0, _LONGEST), int)  # filled up with a choice that counts as made
         self._seen = 0
 
-    def witness(self, leaf: Node) -> int | None:
-        """Where to branch, or None if no lemma can still be completed. Failed choices join `leaf.excluded`."""
+    def branch(self, leaf: Node) -> Branch | None:
+        """None if no lemma can still be completed. Failed choices join `leaf.excluded`."""
         self._learn()
         m, state = self.pieces, self._state(leaf)
         states = state[self._members]
@@ -59,18 +71,27 @@ class Lookahead:
         weights = self._weights(lacking, sizes)
         scores = np.where(state == _OPEN, np.log(weights), 0)[:-1].reshape(-1, m).sum(axis=1)
         involved = np.unique(lacking[lacking < self.count] // m)
-        ranked: list[int] = involved[np.argsort(-scores[involved], kind="stable")][:_MOST_TRIED].tolist()
         near = self._near(live[sizes <= 3], lacking[sizes <= 3])
-        look = _Look(leaf, bytes(state), near, self._of_rivals(weights).tolist())
-        products, failures = dict.fromkeys(ranked, 1.0), dict[int, Lemma]()
-        for choice in (w * m + j for w in ranked for j in range(m)):
-            if look.state[choice] == _OPEN and len(failures) < _MOST_FAILURES:
+        look = _Look(leaf, bytes(state), near, self._of_rivals(weights).tolist(), set())
+        return self._best(involved[np.argsort(-scores[involved], kind="stable")].tolist(), look)
+
+    def _best(self, ranked: list[int], look: _Look) -> Branch:
+        m, tightening, failures = self.pieces, dict[int, list[float]](), dict[int, Lemma]()
+        for w in ranked:
+            choices = [choice for choice in range(w * m, w * m + m) if look.state[choice] == _OPEN]
+            if look.implied.issuperset(choices):  # they cannot fail, and tighten less than what implied them
+                continue
+            tightening[w] = [1.0] * m
+            for choice in choices:
                 if isinstance(outcome := self._try(choice, look), Lemma):
                     failures[choice] = outcome
                 else:
-                    products[choice // m] *= 1 + outcome
-        leaf.excluded.update(failures)
-        return next(iter(failures)) // m if failures else max(ranked, key=products.__getitem__)
+                    tightening[w][choice % m] += outcome
+            if len(failures) >= _MOST_FAILURES or len(tightening) >= _MOST_TRIED:
+                break
+        look.leaf.excluded.update(failures)
+        w = next(iter(failures)) // m if failures else max(tightening, key=lambda w: math.prod(tightening[w]))
+        return Branch(w, [-amount for amount in tightening[w]])
 
     def _state(self, leaf: Node) -> Indices:
         state = np.full(self.count + 1, _OPEN, np.uint8)
@@ -81,12 +102,10 @@ class Lookahead:
         return state
 
     def _near(self, numbers: Indices, lacking: Indices) -> _Near:
-        near: _Near = defaultdict(list)
-        for k, (a, b, c) in zip(numbers.tolist(), lacking[:, :3].tolist()):
-            near[a].append((b, c, self.lemmas[k]))
-            near[b].append((a, c, self.lemmas[k]))
-            near[c].append((a, b, self.lemmas[k]))
-        return near
+        own, firsts, seconds = (np.roll(lacking[:, :3], shift, axis=1).ravel() for shift in range(3))
+        order = np.argsort(own, kind="stable")
+        starts = np.searchsorted(own[order], np.arange(self.count + 1))
+        return _Near(starts.tolist(), firsts[order].tolist(), seconds[order].tolist(), numbers[order // 3].tolist())
 
     def _learn(self) -> None:
         fresh = [
@@ -118,13 +137,15 @@ class Lookahead:
 
     def _try(self, first: int, look: _Look) -> Lemma | float:
         """A lemma against the choice, or else how much it tightens the others."""
-        state, near, strengths, rivals = bytearray(look.state), look.near, look.strengths, self.rivals
+        state, strengths, rivals = bytearray(look.state), look.strengths, self.rivals
+        starts, firsts, seconds, lemmas = look.near
         trail, reasons, score = [first], dict[int, Lemma](), 0.0
         for rival in rivals[first]:
             state[rival] = _OUT
         state[first] = _MADE
         for made in trail:
-            for a, b, lemma in near[made]:
+            for k in range(starts[made], starts[made + 1]):
+                a, b = firsts[k], seconds[k]
                 if state[b] == _MADE:
                     last = a
                 elif state[a] == _MADE:
@@ -134,13 +155,14 @@ class Lookahead:
                         score += strengths[a] * strengths[b]
                     continue
                 if state[last] == _MADE:
-                    return self._joined(lemma, trail, reasons, look.leaf)
+                    return self._joined(self.lemmas[lemmas[k]], trail, reasons, look.leaf)
                 if state[last] == _OPEN:
-                    state[last], reasons[last] = _OUT, lemma
+                    state[last], reasons[last] = _OUT, self.lemmas[lemmas[k]]
                     left = [rival for rival in rivals[last] if state[rival] == _OPEN]
                     if len(left) == 1:
                         state[left[0]] = _MADE
                         trail.append(left[0])
+        look.implied.update(trail)
         return score
 
     def _joined(self, lemma: Lemma, trail: list[int], reasons: dict[int, Lemma], leaf: Node) -> Lemma:
