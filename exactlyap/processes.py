@@ -39,16 +39,23 @@ class Child:
     def __init__(self, name: str, command: Sequence[str], folder: str | None = None) -> None:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed in __exit__)
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._errors}
+        self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        # In two steps, so that we know the process even if Ctrl-C comes while it starts.
+        self._process: subprocess.Popen[bytes] = object.__new__(subprocess.Popen)
         try:
             # In a session of its own, Ctrl-C reaches only us, and cannot pass for a solver's answer.
-            self._process = subprocess.Popen(command, cwd=folder, start_new_session=True, **pipes)
+            subprocess.Popen.__init__(self._process, command, cwd=folder, start_new_session=True, **pipes)
+            self.pid = self._process.pid
+            self._reader.start()
         except OSError as error:
             self._errors.close()
             raise Unavailable(f"{name} could not be started: {error.strerror}") from None
-        self.pid = self._process.pid
-        self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        self._reader = threading.Thread(target=self._read, daemon=True)
-        self._reader.start()
+        except KeyboardInterrupt:
+            if getattr(self._process, "pid", None):
+                kill_tree(self._process.pid)
+                self._process.wait()
+            raise
 
     def __enter__(self) -> Child:
         return self

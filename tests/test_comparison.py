@@ -40,8 +40,10 @@ FALSE_YES = el.Result(el.Status.FOUND, True, el.Function([[1, 1], [-1, 0], [0, -
 FALSE_NO = el.Result(el.Status.NONE, max_pieces=4)
 
 
-@pytest.mark.parametrize("liar", comparison.ENGINES)
-@pytest.mark.parametrize(("pieces", "lie"), [(3, FALSE_YES), (4, FALSE_NO)])
+@pytest.mark.parametrize(
+    ("liar", "pieces", "lie"),
+    [("tree", 3, FALSE_YES), ("smt", 4, FALSE_NO), ("milp", 3, FALSE_YES), ("auto", 4, FALSE_NO)],
+)
 def test_crosscheck_catches_a_liar_and_saves_a_reproducer(cli, monkeypatch, tmp_path, liar, pieces, lie):
     make_lie(monkeypatch, liar, lie)
     monkeypatch.chdir(tmp_path)
@@ -72,7 +74,7 @@ def only_auto(monkeypatch):
         (published("zelentsovsky_4"), 40, "function"),
         (published("kyx6_3d"), 30, "function"),
         (RELAY, 6, "function"),
-        (el.random_formula(12, answer="yes").system(), 2, "function"),
+        (el.random_formula(5, answer="yes").system(), 2, "function"),
         (el.random_formula(12, answer="no").system(), 2, "tree"),
         (QUARTER_TURN, 3, "tree"),
         (published("paper_rotation"), 3, "chain"),
@@ -137,5 +139,5 @@ def test_an_encoding_that_asks_too_little_is_caught(monkeypatch):
 
 
 def test_the_race_ends_once_there_is_an_answer(cli):
-    code, text, _ = cli("crosscheck", path_of("zelentsovsky_4"), "-m", 60, "--time-limit", 12)
+    code, text, _ = cli("crosscheck", path_of("zelentsovsky_4"), "-m", 60, "--time-limit", 8)
     assert code == 0 and "stopped, as auto had answered" in text

@@ -247,3 +247,16 @@ def test_stopping_leaves_no_process_and_no_file(command, stop, tmp_path, handle)
     assert process.returncode == 4
     assert children and not any(child.is_running() for child in children)
     assert not list(tmp_path.iterdir())
+
+
+def test_ctrl_c_while_a_solver_starts_leaves_no_process(monkeypatch):
+    honest, started = subprocess.Popen._execute_child, []
+
+    def interrupted(process, *arguments):
+        honest(process, *arguments)
+        started.append(process.pid)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(subprocess.Popen, "_execute_child", interrupted)
+    assert el.solve(POSITIVE, 1, engine="smt").reason == "interrupted"
+    assert started and not psutil.pid_exists(started[0])
