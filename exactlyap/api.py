@@ -274,7 +274,8 @@ def as_system(system: Any) -> System:
 def _refuse_dwells(system: System, what: str) -> System:
     if system.is_timed:
         raise InputError(
-            f"{what} does not take a flow with a dwell: use decide, or solve or verify with the default engine"
+            f"{what} does not take a flow with a dwell: "
+            "use decide, rate or margin, or else solve or verify with the default engine"
         )
     return system
 
@@ -323,6 +324,10 @@ def _domain_notes(system: System) -> list[str]:
 
 def _noted(system: System, result: Result, domain_notes: list[str]) -> Result:
     notes = [*system.notes, *domain_notes]
+    if result.stability != "stable" and any(
+        mode.reset and mode.timing and not mode.timing.most for mode in system.modes
+    ):
+        notes.append('a dwell of one number T means "at least T"; for a fixed period, write [T, T]')
     failure, way_out = result.counterexample, coverage(system).way_out
     named = [*(result.modes_at_fault or ()), failure and failure.mode, way_out and way_out[1]]
     notes += _origin_notes(system, [q for q in dict.fromkeys(named) if isinstance(q, int)][:8])

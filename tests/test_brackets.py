@@ -1,5 +1,7 @@
 """`rate` and `margin`, against closed forms and published values."""
 
+import re
+
 import pytest
 
 import exactlyap as el
@@ -151,3 +153,16 @@ def test_any_other_use_of_the_parameter_spoils_nesting(tmp_path, flow, others, n
     text = f'variables = ["v"]\n[parameters]\nk1 = 1\na = [0, "k1"]\nb = 1\n[[modes]]\nflow = ["{flow}"]'
     (path := tmp_path / "family.toml").write_text(text)
     assert el.margin(path, vary="k1", between=(0, 4), parameters=others, tolerance=0.5).nested == nested
+
+
+def test_a_coarse_bracket_comes_before_the_fine_one():
+    def progress(text):
+        ends = [float(end) for end in re.findall(r"at (?:least|most) ([\d.]+)", text)]
+        if len(ends) == 2 and ends[1] - ends[0] < 0.03:
+            raise KeyboardInterrupt
+
+    bracket = el.rate(ROOT / "examples" / "rotation.toml", tolerance=1e-9, progress=progress)
+    assert (bracket.status, bracket.reason) == (
+        "unknown",
+        "interrupted",
+    ) and 0.59 < bracket.lower < 5 / 8 < bracket.upper

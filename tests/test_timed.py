@@ -184,3 +184,9 @@ def test_the_other_engines_refuse_a_dwell_by_name(arguments, cli, tmp_path, monk
 def test_bad_timed_modes(old, new, message):
     with pytest.raises(el.InputError, match=message):
         el.loads(HOLD.replace("T = 1", "T = 1\nk = [1, 2]").replace(old, new))
+
+
+def test_one_number_is_no_period():
+    system = el.loads(HOLD.replace('[0.001, "T"]', '"T"'))
+    assert "fixed period" in el.decide(system).notes[0]
+    assert el.decide(el.loads(HOLD.replace("0.001", '"T"'))).status == "stable"

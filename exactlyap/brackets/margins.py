@@ -126,8 +126,8 @@ class _Margins(Narrowing):
                     self.take(value, proof)
             seconds *= _END_GROWTH
         if not (self.stable and self.unstable):
-            ends, answer = " and ".join(map(numeral, self.family.ends)), "stable" if self.stable else "unstable"
-            return f"both ends give the same answer: it is {answer} at {ends}"
+            ends = " and ".join(numeral(end, as_decimal=True) for end in self.family.ends)
+            return f"both ends, {ends}, give the same answer (widen --between)"
         self.narrow()
         return None
 

@@ -23,6 +23,7 @@ from exactlyap.model.system import System
 BRIEF_SECONDS = 0.6  # longer mistakes fewer unstable values for stable ones
 _LONG_FACTOR, _PATIENCE_GROWTH = 16, 2
 _LOCATED, _FARTHEST = mpq(1, 5), mpq(19, 20)  # of the width that the tolerance allows
+_BEYOND_A_TURN = mpq(1, 2)  # of that width; unlike a cycle, a turn takes ever more rays near the border
 _PLAY = mpq(1, 40)  # of a step, by which a value may move to have fewer digits
 
 
@@ -115,7 +116,7 @@ class Narrowing(ABC):
             value = short_near(mpq(inner + bad) / 2, _PLAY * (inner - bad))
             is_hinted = hint is not None and bool(reach) and not was_hinted
             if hint is not None and is_hinted:  # just beyond the signal's own border, on whichever side is open
-                near = hint - reach * _LOCATED / 2
+                near = hint - reach * (_BEYOND_A_TURN if self.unstable.proof.rule == "turn" else _LOCATED / 2)
                 near = near if abs(near - bad) > _LOCATED * self.width / 2 else bad + _FARTHEST * reach
                 value = short_near(near, _PLAY * reach) if _is_between(near, inner, bad) else value
             was_hinted = is_hinted and 4 * abs(value - bad) < abs(inner - bad)

@@ -26,6 +26,7 @@ from exactlyap.proofs.findings import Found
 _FIRST_STEP = mpq(2, 5)  # of the width, to each side of the estimate
 _STEP_GROWTH = 8
 _COARSE_STEP = mpq(1, 10)  # of the estimate; if the first probe fails, the next is this far out
+_COARSE_TOLERANCE = mpq(1, 30)  # of a first bracket, in case the time runs out
 _LEAST_SCALE = mpq(1, 10**6)  # of the largest entry, for steps about an estimate of 0
 _LARGEST_ESTIMATED = 1_000  # variables
 # A bracket may close on a round value, by a cube or its images.
@@ -56,7 +57,7 @@ class Rates(Narrowing):
 
     def _own_rate(self, value: Rational, proof: Result) -> Rational | None:
         """That of the proof's signal."""
-        if (signal := read_signal(proof)) is None:
+        if not self.task.deadline.remaining or (signal := read_signal(proof)) is None:
             return None
         if self.is_discrete:
             return value * exact_float(2 ** min(to_float(signal.gain) / len(signal.steps), 100))
@@ -83,6 +84,12 @@ class Rates(Narrowing):
             self._close(estimate)
         if self.bracket().status is not Status.BRACKETED:
             self._surround(estimate)
+            wanted = self.tolerance
+            try:
+                self.tolerance = max(wanted, _COARSE_TOLERANCE)
+                self.narrow()
+            finally:
+                self.tolerance = wanted
             self.narrow()
 
     def _estimate(self) -> Rational:

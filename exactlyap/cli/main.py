@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import json
 import os
@@ -16,6 +17,8 @@ from typing import Any
 from exactlyap.cli.arguments import build_parser
 from exactlyap.errors import Fault, InputError, InputWarning
 
+_OBJECTS_PER_COLLECTION = 50_000  # a large proof is millions of live objects, which each full collection walks
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
@@ -23,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     # The matrices here are small: BLAS threads only spin, and take cores from other runs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     options = build_parser().parse_args(arguments)
     with _signals_as_interrupts():
         return _run(options)

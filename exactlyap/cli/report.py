@@ -100,6 +100,8 @@ def _where(part: dict[str, Any]) -> str:
 
 def bracket_text(bracket: Bracket) -> str:
     lines = [bracket.verdict(), *(f"Note: {note}." for note in bracket.notes)]
+    if bracket.status is Status.UNKNOWN and "time limit" in (bracket.reason or ""):
+        lines.append("Try a wider --tolerance, or a longer --time-limit.")
     if bracket.proofs:
         count = "both proofs" if len(bracket.proofs) == 2 else "the proof"
         lines.append(f"Certified: the checker accepted {count} ({bracket.seconds:.2f} s).")
@@ -133,6 +135,8 @@ def _advice(result: Result) -> list[str]:
         return []
     if status is Status.BOUNDED:
         return []
+    if result.rate is not None and result.claim:
+        return ["This is about that rate alone: the system may still be stable."]
     if result.rate is not None:
         easier = "higher" if result.time == "discrete" else "lower"
         return [f"This is about that rate alone: the system may still be stable. Try a {easier} --rate, or none."]

@@ -37,7 +37,7 @@ def refutation_lines(system: System, result: Result) -> list[str]:
     if rule in checker.RULES_FOR_FLOWS and not system.is_plain:
         rest.append(f"This is about the flows{_where(system, proof.get('location', 0))} alone.")
     if result.rate:  # a rate of 0 changes nothing
-        rest.append(f"Here {shift_text(system, numeral(result.rate))}.")
+        rest.insert(0, f"Here {shift_text(system, numeral(result.rate))}.")
         if signal and result.stability == "unstable":
             rest.append(f"In the system as given, the trajectory grows {_pace(as_given(signal, result), rule)}.")
     return [f"{'The lower bound is by' if result.function else 'By'} the rule {rule}: {first}", *rest]

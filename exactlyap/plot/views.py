@@ -238,7 +238,9 @@ def _draw_faces(axes: Any, scene: Scene) -> None:
         (polytope.faces, {"lw": 0.5, "alpha": 0.35, "label": "level set of V"}),
     ):
         if faces:
-            outlines = [_outline(face, reach) for face in faces]
+            # All of one length: matplotlib fills up shorter ones with whatever is in memory, and scales by that.
+            most = max(map(len, faces))
+            outlines = [np.pad(_outline(face, reach), [(0, most - len(face)), (0, 0)], "edge") for face in faces]
             axes.add_collection3d(Poly3DCollection(outlines, facecolor=LEVEL, edgecolor=EDGE, **style))
 
 

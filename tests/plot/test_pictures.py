@@ -229,3 +229,17 @@ def test_the_cactus_plot_has_numbers_on_both_axes(monkeypatch, seconds, limits, 
     axes = figures[0].axes[0]
     assert (axes.get_xlim(), axes.get_ylim(), len(axes.texts)) == ((0, len(seconds) + 1), limits, notes)
     assert legend(figures[0]) == [f"tree ({len(seconds)})"]
+
+
+def test_faces_of_different_sizes_leave_nothing_to_chance(monkeypatch):
+    honest = np.empty
+
+    def dirty(shape, dtype=float, *more, **options):
+        return (
+            np.full(shape, np.inf) if dtype is float and np.size(shape) == 3 else honest(shape, dtype, *more, **options)
+        )
+
+    cut_cube = [*np.eye(3, dtype=int).tolist(), *(-np.eye(3, dtype=int)).tolist(), ["1/2"] * 3]
+    monkeypatch.setattr(np, "empty", dirty)
+    (axes,) = el.draw(el.System([-np.eye(3)]), pieces=cut_cube).axes
+    assert 1 < axes.get_zlim()[1] < 2
