@@ -28,7 +28,7 @@ def speed_ups() -> str:
         jobs = {
             "`bench` on 16 NAE systems, n = 130": campaign,
             "the tree refuting one NAE system, n = 200": _refuting(hard, 2),
-            "the tree refuting tedrake_common with 4 pieces": _refuting(path_of("tedrake_common"), 4),
+            "the tree refuting paper_rotation with 4 pieces": _refuting(path_of("paper_rotation"), 4),
         }
     rows = [[name, figure(one), figure(two), f"{one / two:.2f}"] for name, (one, two) in jobs.items()]
     return table(["job", "one, s", "two, s", "speed-up"], rows)
