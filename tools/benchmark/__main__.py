@@ -1,4 +1,4 @@
-"""Measure, and rewrite the sections of docs/benchmarks.md. All of it takes about an hour on two cores.
+"""Measure, and rewrite the sections of docs/benchmarks.md. All of it takes about 80 minutes on two cores.
 
 python -m tools.benchmark [SECTION ...]
 """

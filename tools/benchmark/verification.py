@@ -49,9 +49,8 @@ def rivals() -> str:
         exact = _best_of_three(verify_pieces, system, function.pieces)
         floats = _best_of_three(FloatVerifier(system).worst, pieces / np.abs(pieces).max())
         try:
-            z3 = figure(
-                1000 * timed(smt.counterexample, Task(system, Settings(), Deadline(_Z3_SECONDS)), function.pieces)[1]
-            )
+            task = Task(system, Settings(), Deadline(_Z3_SECONDS))
+            z3 = figure(1000 * timed(smt.counterexample, task, function.pieces, 0)[1])
         except OutOfTime:
             z3 = "–"
         times = [figure(1000 * exact), figure(1000 * floats), figure(exact / floats), z3]
