@@ -74,7 +74,13 @@ def other_units() -> str:
     rows = []
     for engine in ("tree", "smt", "milp"):
         times = two_at_a_time(_in_other_units, [(engine, seed) for seed in range(10)])
-        rows.append([engine, sum(map(math.isfinite, times)), *(figure(t) if t < math.inf else "–" for t in (statistics.median(times), max(times)))])
+        rows.append(
+            [
+                engine,
+                sum(map(math.isfinite, times)),
+                *(figure(t) if t < math.inf else "–" for t in (statistics.median(times), max(times))),
+            ]
+        )
     return table(["engine", "found, of 10", "median, s", "slowest, s"], rows)
 
 

@@ -12,12 +12,13 @@ from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.task import Task
 from exactlyap.errors import Fault
 from exactlyap.exact.linear import Matrix, SparseRow, dot, sparse
-from exactlyap.exact.rational import Rational
+from exactlyap.exact.rational import Rational, mpq
 from exactlyap.model.cone import Cone
 from exactlyap.model.result import Counterexample, Status
 from exactlyap.model.system import System
 from exactlyap.verifier.evidence import violation_at
 
+_LONG_NUMBER = 2**32  # such denominators come with a frame for bad units, and slow z3's default simplex most
 _MOST_PIECES_COMPARED = 4  # pair by pair, which z3 decides faster but which grows as the square
 
 
@@ -84,6 +85,8 @@ class SmtBackend:
     def __init__(self, solver: Z3, system: System, pieces: int) -> None:
         self.solver, self.system, self.pieces = solver, system, pieces
         self.witnesses: list[Witness] = []
+        if any(mpq(value).denominator > _LONG_NUMBER for mode in system.modes for _, _, value in mode.entries):
+            solver.prefer_older_simplex()
         solver.state(declare_pieces(system, pieces))
 
     def outline(self, witnesses: int, clauses: Sequence[Clause]) -> list[int] | None:

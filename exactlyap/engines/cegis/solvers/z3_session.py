@@ -24,6 +24,10 @@ class Z3:
         self._unsent = [f"(set-option :random-seed {seed % 2**31})", LOGIC]
         self._has_loaded = False
 
+    def prefer_older_simplex(self) -> None:
+        """Before anything is asked."""
+        self._unsent.insert(0, "(set-option :smt.arith.solver 2)")
+
     def state(self, text: str) -> None:
         self._unsent.append(text)
 
