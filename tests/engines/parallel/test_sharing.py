@@ -18,7 +18,8 @@ def test_a_lost_worker_costs_no_verdict(cluster, monkeypatch):
     monkeypatch.setattr("exactlyap.engines.portfolio.find.descent.search", lambda board: (yield))
     assert el.solve(published("spring_pid"), 14, scheduler=address, time_limit=100).method == "descent"
     watcher = kill_when_busy(client, worker)
-    result = el.solve(el.random_formula(80, answer="no").system(), scheduler=address, time_limit=100)
+    hard = el.random_formula(150, answer="no", seed=1).system()  # long enough to keep both workers busy
+    result = el.solve(hard, scheduler=address, time_limit=100)
     watcher.join()
     assert (result.status, result.certified, result.rule) == ("none", True, "tree")
     assert worker.wait(10) == -9
