@@ -180,7 +180,7 @@ def _race(task: Task) -> dict[str, Result]:
 
     def search(name: str) -> Result:
         if name != "auto":
-            rivals_may_start.wait()
+            rivals_may_start.wait(min(_HEAD_START * limit, _LONGEST_HEAD_START))
         own = replace(task.with_settings(engine=name), deadline=race.within(race.remaining), stats=Stats())
         try:
             result = attempt(own, run_engine)
@@ -195,8 +195,6 @@ def _race(task: Task) -> dict[str, Result]:
         return result
 
     def watch() -> None:
-        if race.elapsed > min(_HEAD_START * limit, _LONGEST_HEAD_START):
-            rivals_may_start.set()
         if task.deadline.cancelled or (answered and race.elapsed > _RACE_SHARE * limit):
             race.cancel()
 

@@ -42,7 +42,7 @@ def certify(system: System, finding: Finding | Stable) -> Result:
 
 def missed_paths(system: System, proof: dict[str, Any]) -> str | None:
     """Why a proof about the ends of the intervals does not cover the values between. The checker sees only the ends."""
-    if system.hides_paths and (str(proof["rule"]).strip().lower() == "words" or "lookahead" in proof):
+    if system.hides_paths and (checker.word(proof, "rule") == "words" or "lookahead" in proof):
         return "the proof follows paths through the domains, so it covers only the ends of a map's interval"
     return None
 

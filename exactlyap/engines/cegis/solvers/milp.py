@@ -96,10 +96,11 @@ class MilpBackend:
         self, clauses: Sequence[Clause], seconds: float | None = None, fixed: Matrix | None = None
     ) -> Assignment | None:
         model = synthesis_model(self.task.system, self.witnesses, self.pieces, clauses, self.task.deadline)
-        variables, name = model.variablesDict(), coefficient_names(self.task.system)
-        for at, value in enumerate(value for piece in fixed or () for value in piece):
-            if name(at) in variables:
-                variables[name(at)].bounds(float(value), float(value))
+        if fixed:
+            variables, name = model.variablesDict(), coefficient_names(self.task.system)
+            for at, value in enumerate(value for piece in fixed for value in piece):
+                if name(at) in variables:
+                    variables[name(at)].bounds(float(value), float(value))
         owners = self._solved(model, len(self.witnesses), seconds)
         return None if owners is None else Assignment(owners)
 

@@ -55,8 +55,9 @@ def _range(system: System, edge: int) -> tuple[float, float]:
         return least, to_float(timing.most)
     if source == target and timing.reset is None:
         return least, 2 * least
-    slowest = np.linalg.eigvals(float_timing(timing)[0]).real.max()
-    if slowest > _LEAST_GROWTH * np.abs(float_timing(timing)[0]).max():
+    flow, _ = float_timing(timing)
+    slowest = np.linalg.eigvals(flow).real.max()
+    if slowest > _LEAST_GROWTH * np.abs(flow).max():
         return least, least + _TAIL_GROWTH / slowest
     return least, least + min(_TAIL_DECAY / max(-slowest, 1e-300), _MOST_SAMPLES * least)
 
