@@ -96,6 +96,40 @@ def test_a_proof_does_not_carry_over_to_a_wider_dwell(system, dwell):
     assert rejected(data)
 
 
+def by_norms(flow, dwell, scale, times, tail=None):
+    """A proof for the maximum norm, whose lines are all remainder."""
+    d, line = len(flow), [1, []]
+    pieces = [*np.eye(d, dtype=int).tolist(), *(-np.eye(d, dtype=int)).tolist()]
+    mode = el.Mode(flow, dwell=dwell, reset=[[scale if i == j else 0 for j in range(d)] for i in range(d)])
+    entry = {"samples": [[[time, line] for time in times]] * (2 * d)}
+    entry |= {"tail": tail, "returns": [line] * (2 * d)} if tail else {}
+    proof = {"rule": "function", "mu": 1, "jumps": [[1, [], []]] * (2 * d), "bits": 64, "dwells": [entry]}
+    proof["positivity"] = [[1, [[k + side, 1]], []] for k in range(d) for side in (0, d)]
+    claim = {"status": "found", "pieces": pieces, "growth_factor": "0.99"}
+    return {"format": 2, "system": el.System([mode]).to_dict(), "claim": claim, "proof": proof}
+
+
+def test_growth_between_two_samples_counts():
+    """At 0.72, the norm is scaled by under 0.98 at both ends, and by 1.018 at π/4."""
+    turn, ends = [[0, 1], [-1, 0]], ["0.5", "1.07"]
+    assert not rejected(by_norms(turn, ends, "0.6", ends)) and rejected(by_norms(turn, ends, "0.72", ends))
+
+
+def test_a_lone_sample_counts():
+    assert not rejected(by_norms([[1]], [1, 1], "1/4", [1])) and rejected(by_norms([[1]], [1, 1], "1/2", [1]))
+
+
+def test_the_flow_must_shrink_over_the_tail():
+    falling, rising = (by_norms([[a]], "0.1", "1/4", ["0.1", "0.2"], tail="0.1") for a in (-1, 1))
+    assert not rejected(falling) and rejected(rising)
+
+
+def test_two_opposite_pieces_cannot_lean_on_each_other():
+    data = by_norms([[1]], [1, 1], "1/2", [1])
+    data["proof"]["dwells"][0]["samples"] = [None, None]
+    assert rejected(data)
+
+
 def test_a_signal_must_keep_to_the_dwell():
     data = el.decide(halving(1)).certificate.data
     data["system"] = halving("0.6").to_dict()
