@@ -26,7 +26,7 @@ from math import factorial, isqrt, lcm
 from operator import mul
 from typing import Any, NamedTuple, TypeAlias
 
-FORMATS = (1, 2)
+FORMATS = (1, 2, 3)
 
 MAX_BYTES = 512 * 2**20
 MAX_DIMENSION = 10_000
@@ -553,7 +553,7 @@ class Piece(NamedTuple):
     scale: int
 
 
-def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered: bool, may_miss: bool) -> Proved:
+def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered: bool, version: int) -> Proved:
     """Positivity, decrease and contraction give ‖x(t)‖∞ ≤ K·exp(-rate·t)·factor^k·‖x(0)‖∞ after k jumps."""
     keys = " decrease" * system.has_flows + " jumps" * (system.time != "continuous") + " dwells bits" * system.is_timed
     proof = fields(data, "proof", f"rule mu positivity{keys}", "lower_bound")
@@ -562,14 +562,14 @@ def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered
     rate, factor = read_speeds(system, claim)
     require(mu > 0, "proof.mu", "must be positive")
 
-    pieces = [[as_piece(row) for row in group] for group in rows]
+    pieces, may_miss = [[as_piece(row) for row in group] for group in rows], version > 1
     require_positivity(system, pieces, mu, proof["positivity"], may_miss)
     if rate is not None:
         require_decrease(system, pieces, mu, rate, proof["decrease"], may_miss)
     if factor is not None:
         require_contraction(system, pieces, mu, factor, proof["jumps"])
     if system.is_timed:
-        require_dwells(system, pieces, mu, factor or 0, proof)
+        require_dwells(system, pieces, mu, factor or 0, proof, version)
     bound = proved_lower_bound(system, claim, proof)
 
     overshoot = max(1, divide(max(norm(row.values()) for group in rows for row in group), mu))
@@ -1663,9 +1663,9 @@ class Dweller:
 
 
 def require_dwells(
-    system: System, groups: list[list[Piece]], mu: Number, factor: Number, proof: dict[str, Json]
+    system: System, groups: list[list[Piece]], mu: Number, factor: Number, proof: dict[str, Json], version: int
 ) -> None:
-    """V(R·exp(At)·x) ≤ factor·V(x) for each t of each dwell. With no upper end, V falls over a `tail` of the flow."""
+    """V(R·exp(At)·x) ≤ factor·V(x) for each t of each dwell. If V falls over a `tail` of the flow, no end is needed."""
     d, bits, budget = system.dimension, count(proof["bits"], "proof.bits"), Budget("proof.dwells")
     within(d, MAX_DENSE_DIMENSION, "proof.dwells", "variables for this rule")
     within(bits, MAX_PRECISION, "proof.bits", "bits")
@@ -1673,9 +1673,10 @@ def require_dwells(
     timed = [(edge, timing) for edge in system.edges if (timing := system.modes[edge.mode].timing)]
     for at, ((edge, timing), given) in enumerate(zip(timed, items(proof["dwells"], "proof.dwells", len(timed)))):
         place, end, sources = f"proof.dwells[{at}]", timing.most, groups[edge.source]
-        entry = fields(given, place, "samples" + " tail returns" * (end is None))
+        has_tail = end is None or (version > 2 and "tail" in fields(given, place, "samples", "tail returns"))
+        entry = fields(given, place, "samples" + " tail returns" * has_tail)
         dweller = Dweller(timing.flow, sources, mu, d, bits, budget)
-        if end is None:
+        if end is None or has_tail:
             tail = number(entry["tail"], f"{place}.tail")
             require(tail > 0, f"{place}.tail", "must be positive")
             for piece, line in zip(sources, items(entry["returns"], f"{place}.returns", len(sources))):
@@ -2045,7 +2046,7 @@ def check(data: Json, about: Json = None) -> Proved:
         raise Unreadable(str(error)) from None
     version = top["format"]
     if type(version) is not int or version not in FORMATS:
-        raise Unreadable(f"format: expected 1 or 2, as this checker reads formats up to {FORMATS[-1]} only")
+        raise Unreadable(f"format: expected 1, 2 or 3, as this checker reads formats up to {FORMATS[-1]} only")
     system = read_system(top["system"])
     require(system.is_plain or version > 1, "format", "maps and locations need format 2")
     given = system if about is None else read_system(about)
@@ -2059,10 +2060,10 @@ def check(data: Json, about: Json = None) -> Proved:
     if status in ("found", "stable", "bounded"):
         is_covered = covers_space(system, top.get("remarks"))
         if status == "bounded":
-            return check_bound(system, claim, top["proof"], is_covered)
+            return check_bound(system, claim, top["proof"], is_covered, version)
         if status == "stable":
             return check_stability(system, claim, top["proof"], is_covered)
-        return rule_function(system, claim, top["proof"], is_covered, version > 1)
+        return rule_function(system, claim, top["proof"], is_covered, version)
     return check_refutation(system, status, claim, top["proof"], given.modes == system.modes)
 
 
@@ -2075,11 +2076,11 @@ def check_stability(system: System, claim: dict[str, Json], proof: Json, is_cove
     return replace(stable, decay_rate=rate, growth_factor=factor, overshoot=overshoot)
 
 
-def check_bound(system: System, claim: dict[str, Json], proof: Json, is_covered: bool) -> Proved:
+def check_bound(system: System, claim: dict[str, Json], proof: Json, is_covered: bool, version: int) -> Proved:
     """The system that is `faster` by the rate is stable. So this one obeys a bound, which need not decay."""
     rate = read_rate(system, claim["rate"])
     if "pieces" in claim:
-        proved = rule_function(faster(system, rate), claim, proof, is_covered, True)
+        proved = rule_function(faster(system, rate), claim, proof, is_covered, version)
     else:
         proved = check_stability(faster(system, rate), claim, proof, is_covered)
     if system.time == "discrete":
