@@ -21,7 +21,7 @@ _NO_TIMEOUT = 2**32 - 1
 class Z3:
     def __init__(self, child: Child, deadline: Deadline, seed: int, stats: Stats) -> None:
         self.child, self.deadline, self.stats = child, deadline, stats
-        self._unsent = [f"(set-option :random-seed {seed % 2**31})", LOGIC]
+        self._unsent = [f"(set-option :smt.random_seed {seed % 2**31})", LOGIC]
         self._has_loaded = False
 
     def prefer_older_simplex(self) -> None:
