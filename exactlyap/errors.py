@@ -41,6 +41,17 @@ class Refused(Fault):
     """The checker did not accept a proof. That is a fault, unless the proof was a floating-point guess."""
 
 
+class Unconfirmed(Refused, Undecidable):
+    """The checker did not accept a proof, through nobody's fault. The answer is `unknown`."""
+
+
+class PastLimit(Unconfirmed):
+    """It did not read the proof to its end."""
+
+    def __str__(self) -> str:
+        return f"the proof would be past a limit of the checker ({super().__str__()})"
+
+
 class OutOfTime(ExactlyapError):
     """Unwinds a search whose deadline has passed. The API turns it into `unknown`."""
 

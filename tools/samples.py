@@ -14,9 +14,10 @@ from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.decide import ellipsoids, stars, words
 from exactlyap.engines.portfolio.schedule import Method
 from exactlyap.engines.portfolio.state import Portfolio
-from exactlyap.engines.portfolio.turns import quiet_floats, share_time
+from exactlyap.engines.portfolio.turns import share_time
 from exactlyap.engines.task import Search, Task
 from exactlyap.errors import OutOfTime
+from exactlyap.floating.arrays import quiet_floats
 from exactlyap.model.settings import Settings
 
 PUBLISHED = Path(__file__).parent.parent / "instances" / "published"

@@ -8,22 +8,23 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from exactlyap.engines.dispatch import workers_for
 from exactlyap.engines.portfolio.deciding import run_decide
 from exactlyap.engines.task import Task
-from exactlyap.errors import OutOfTime, Unavailable
+from exactlyap.errors import OutOfTime, Unavailable, Undecidable
 from exactlyap.exact.rational import Rational, decimal_exponent, mpq, nearest_integer
-from exactlyap.model.result import INTERRUPTED, Result
+from exactlyap.floating.arrays import quiet_floats
+from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.model.system import System
 
 BRIEF_SECONDS = 0.6  # longer mistakes fewer unstable values for stable ones
 _LONG_FACTOR, _PATIENCE_GROWTH = 16, 2
 _LOCATED, _FARTHEST = mpq(1, 5), mpq(19, 20)  # of the width that the tolerance allows
 _BEYOND_A_TURN = mpq(1, 2)  # of that width; unlike a cycle, a turn takes ever more rays near the border
+_MOST_GIVEN_UP = 40  # probes in a row
 _PLAY = mpq(1, 40)  # of a step, by which a value may move to have fewer digits
 
 
@@ -44,6 +45,7 @@ class Narrowing(ABC):
         self.stable: Side | None = None
         self.unstable: Side | None = None
         self.hint: Rational | None = None  # a value at which the last signal would just not grow
+        self._given_up: set[Rational] = set()  # the latest probes, if each ran out of methods and not of time
 
     @abstractmethod
     def system_at(self, value: Rational) -> System: ...
@@ -70,28 +72,36 @@ class Narrowing(ABC):
     def run(self, work: Callable[[], str | None]) -> str | None:
         """Why the work stopped short, if it did."""
         try:
-            with workers_for(self.task) as workers:
+            with workers_for(self.task) as workers, quiet_floats():
                 self.task = replace(self.task, workers=workers)
                 return work()
         except OutOfTime:
             return self.task.why_stopped()
         except KeyboardInterrupt:
             return INTERRUPTED
-        except Unavailable as error:
+        except (Unavailable, Undecidable) as error:
             return str(error)
 
     def answer_at(self, value: Rational, seconds: float) -> Result | None:
-        """None if that time does not settle it."""
+        """None if that time does not settle it. `Undecidable` once more time is seen not to help."""
         self.task.deadline.check()
         self.task.progress(self.progress())
         deadline = self.task.deadline.within(seconds)
         task = replace(self.task, system=self.system_at(value), deadline=deadline)
         task = replace(task, progress=lambda text: self.task.progress(self.progress()))
-        with suppress(OutOfTime):
-            if (result := run_decide(task, is_hasty=True)).certified:
-                return result
-        self.task.deadline.check()
-        return None
+        try:
+            result = run_decide(task, is_hasty=True)
+        except (OutOfTime, Undecidable) as error:
+            result = Result(Status.UNKNOWN, reason=str(error))
+        if not result.certified:
+            self.task.deadline.check()
+        if result.certified or not deadline.remaining:
+            self._given_up.clear()
+        elif value in self._given_up or len(self._given_up) >= _MOST_GIVEN_UP:
+            raise Undecidable(result.reason)
+        else:
+            self._given_up.add(value)
+        return result if result.certified else None
 
     def probe(self, value: Rational, seconds: float) -> bool:
         if proof := self.answer_at(value, seconds):

@@ -44,6 +44,7 @@ def bracket_radius(rates: Narrowing, close: Callable[[Rational], None]) -> Ratio
             _bound_below(rates, cycles)
             run = Growth(cycles, factor * (1 + _AIM * width), is_tight=width < _COARSE_TOLERANCE)
             while run.is_running and run.effort < effort:
+                rates.task.deadline.check()
                 rates.task.progress(rates.progress())
                 run.advance()
             if run.is_finished:

@@ -10,12 +10,11 @@ import numpy as np
 
 from exactlyap.brackets.narrowing import BRIEF_SECONDS, Narrowing, Side, short_near
 from exactlyap.brackets.radius import bracket_radius
-from exactlyap.engines.portfolio.turns import quiet_floats
 from exactlyap.engines.task import Task
-from exactlyap.errors import OutOfTime
+from exactlyap.errors import OutOfTime, Undecidable
 from exactlyap.exact.linear import Matrix, identity, negated
 from exactlyap.exact.rational import Rational, mpq, to_float
-from exactlyap.floating.arrays import exact_float, float_matrix
+from exactlyap.floating.arrays import exact_float, float_matrix, quiet_floats
 from exactlyap.formats.signals import read_signal
 from exactlyap.model.bracket import Bracket
 from exactlyap.model.result import Result, Status
@@ -28,6 +27,7 @@ _STEP_GROWTH = 8
 _COARSE_STEP = mpq(1, 10)  # of the estimate; if the first probe fails, the next is this far out
 _COARSE_TOLERANCE = mpq(1, 30)  # of a first bracket, in case the time runs out
 _LEAST_SCALE = mpq(1, 10**6)  # of the largest entry, for steps about an estimate of 0
+_OVERTIME_SECONDS = 0.5  # by which the last checks may pass the time limit
 _LARGEST_ESTIMATED = 1_000  # variables
 # A bracket may close on a round value, by a cube or its images.
 _ROUNDING, _LONGEST_ROUND = mpq(1, 10**12), 10**6
@@ -41,11 +41,18 @@ class Rates(Narrowing):
         super().__init__(task, tolerance)
         self.system, self.is_discrete = task.system, task.system.time == "discrete"
         self.shifts: dict[str, Rational] = {}
+        self._limit = task.deadline
 
     def system_at(self, value: Rational) -> System:
         return self.system.shifted(value)
 
     def take(self, value: Rational, proof: Result) -> None:
+        """Both proofs are checked again at the end, for the system as given. The search leaves the time for that."""
+        other = self.unstable if proof.stability == "stable" else self.stable
+        spare = self._limit.remaining - proof.seconds - (other.proof.seconds if other else 0)
+        if spare < -_OVERTIME_SECONDS:
+            raise OutOfTime
+        self.task = replace(self.task, deadline=self._limit.within(spare))
         worse = 1 if self.is_discrete else -1  # the direction of the stable side
         if proof.stability == "stable":
             reached = value * (proof.growth_factor or 0) if self.is_discrete else value + (proof.decay_rate or 0)
@@ -78,7 +85,7 @@ class Rates(Narrowing):
     def search(self) -> None:
         estimate = self._estimate()
         if self.is_discrete and all(cone.is_whole_space for cone in self.system.cones):
-            with quiet_floats():
+            with suppress(Undecidable), quiet_floats():
                 estimate = bracket_radius(self, self._close) or estimate
         else:
             self._close(estimate)
@@ -143,7 +150,7 @@ class Rates(Narrowing):
         task = replace(self.task, system=self.system_at(easier), deadline=self.task.deadline.within(_CLOSING_SECONDS))
         axes = identity(self.system.dimension)
         pieces: Matrix = (*axes, *map(negated, axes))
-        with suppress(OutOfTime):
+        with suppress(OutOfTime, Undecidable):
             for _ in range(_CLOSING_ROUNDS):
                 if isinstance(found := task.judge(pieces, "cube"), Found):
                     self.take(easier, certify(task.system, found))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from exactlyap.errors import Undecidable
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Rational, mpq, rational, rounded_text
 
@@ -15,14 +18,28 @@ Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 
+BEYOND_FLOATS = "the numbers are too large or too far apart for floating point to propose a proof"
+
+
+@contextmanager
+def quiet_floats() -> Iterator[None]:
+    """Overflow is silent, in this thread alone. Where its result is then of no use, that is `Undecidable`."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (np.linalg.LinAlgError, OverflowError) as error:
+        raise Undecidable(BEYOND_FLOATS) from error
+
 
 def exact_float(value: float | np.floating[Any]) -> mpq:
     """The binary value of a float that a numerical method proposed. Never for a user's number."""
+    if not math.isfinite(value):
+        raise Undecidable(BEYOND_FLOATS)
     return mpq(float(value))
 
 
 def exact_rows(rows: Array) -> Matrix:
-    return tuple(tuple(map(mpq, row)) for row in rows.tolist())
+    return tuple(tuple(map(exact_float, row)) for row in rows.tolist())
 
 
 def scaled_floats(values: Sequence[Rational]) -> list[float]:

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any, overload
 
 from exactlyap import checker
-from exactlyap.errors import Refused
+from exactlyap.deadline import Deadline
+from exactlyap.errors import PastLimit, Refused, Unconfirmed
 from exactlyap.exact.linear import dense
 from exactlyap.exact.rational import Rational, mpq, numeral, primitive
 from exactlyap.model.function import Function
@@ -30,8 +31,10 @@ def certify(system: System, finding: Finding | Stable) -> Result:
             claim["max_pieces"] = finding.max_pieces
         claim |= _numerals(finding, "epsilon", "rate")
         is_newer = finding.rate is not None or finding.rule in ("cycle", "turn")
-    # Format 1 wherever it serves, as checkers that read only that are in people's hands.
+    # The oldest format that serves, as checkers that read only that are in people's hands.
     version = 2 if is_newer or not system.is_plain else 1
+    if isinstance(finding, Found) and finding.validity.has_bounded_tail:
+        version = 3
     data = {"format": version, "system": system.to_dict(), "claim": claim, "proof": proof}
     if not isinstance(finding, Refutation) and (remarks := _remarks(system, finding)):
         data["remarks"] = remarks
@@ -52,15 +55,20 @@ def unshifted(system: System, rate: Rational, result: Result) -> Result:
     assert result.certificate
     data = result.certificate.data
     claim = data["claim"] | {"rate": numeral(rate)} | ({"status": "bounded"} if result.stability == "stable" else {})
-    return _checked(data | {"format": 2, "system": system.to_dict(), "claim": claim})
+    return _checked(data | {"format": max(2, data["format"]), "system": system.to_dict(), "claim": claim})
 
 
 def _checked(data: dict[str, Any]) -> Result:
+    clock = Deadline()
     try:
         proved = checker.check(data)
-    except (checker.Rejected, checker.Unreadable) as error:
+    except checker.Unreadable as error:
+        raise PastLimit(error) from None
+    except checker.Rejected as error:
+        if str(error).startswith("proof.dwells"):  # those lines rest on floating point
+            raise Unconfirmed(f"rounding errors are too large for the proof of a dwell ({error})") from None
         raise Refused(f"the checker refused a certificate that exactlyap made itself ({error})") from None
-    return proved_result(proved, data)
+    return replace(proved_result(proved, data), seconds=clock.elapsed)
 
 
 def with_lower_bound(found: Result, lower: Result | None) -> Result:

@@ -12,11 +12,11 @@ import numpy as np
 
 from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
-from exactlyap.errors import Undecidable
+from exactlyap.errors import PastLimit, Undecidable
 from exactlyap.exact.linear import Matrix, apply, dot
-from exactlyap.exact.rational import Rational, mpq, mpz, numeral, primitive, to_float
+from exactlyap.exact.rational import Rational, decimal_exponent, mpq, mpz, numeral, primitive, to_float
 from exactlyap.floating import batched_lp
-from exactlyap.floating.arrays import Array, Indices, exact_float, short_number
+from exactlyap.floating.arrays import BEYOND_FLOATS, Array, Indices, exact_float, quiet_floats, short_number
 from exactlyap.model.graph import Edge
 from exactlyap.model.mode import Mode, Timing
 from exactlyap.model.result import Counterexample
@@ -27,6 +27,8 @@ _BITS = 96
 _FIRST_PARTS, _FINEST = 8, 2**30  # of a dwell
 _MOST_SAMPLES = 400_000
 _MOST_DOUBLINGS = 24  # of a tail
+_LONG = 1_000  # in the flow's unit of time; a longer dwell gets a tail if it can, as far samples are costly to check
+_MOST_GROWTH = 100  # the logarithm, of one step
 _HAIRLINE = 1e-9
 _BEND_SHARE, _CLAIMED_SHARE = 0.6, 0.7  # of the gap from the largest sample to 1; less takes more samples
 _LONGEST_STEP = 0.8  # times 1/ν, for the checker's bound on the exponential
@@ -51,17 +53,29 @@ def exponential(flow: Array) -> Array:
     return np.asarray(expm(flow))
 
 
-def step_map(mode: Mode, time: float) -> Array:
+def _exponentials(flow: Array, times: Array) -> Array:
+    """For each time. A flow that grows is stopped long before it overflows."""
+    growth = np.linalg.eigvals(flow).real.max()
+    return exponential(flow * times.clip(0, _MOST_GROWTH / growth if growth > 0 else np.inf)[:, None, None])
+
+
+def step_map(mode: Mode, time: Rational) -> Array:
     """What a map does, or a flow in that time, with its reset if it has one."""
     if mode.timing:
-        flow, reset = float_timing(mode.timing)
-        return reset @ exponential(flow * time)
-    return _floats(mode.matrix) if mode.is_map else exponential(_floats(mode.matrix) * time)
+        return float_timing(mode.timing)[1] @ step_map(mode.timing.flow, time)
+    if mode.is_map or not time:
+        return _floats(mode.matrix) if mode.is_map else np.eye(mode.dimension)
+    return np.asarray(_exponentials(_floats(mode.matrix, 1 / mpq(time)), np.ones(1))[0])
+
+
+def time_unit(timing: Timing) -> mpq:
+    """A power of ten, in which the flow's largest entry is from 1 to 10. Times in floating point count these."""
+    return mpq(10) ** -decimal_exponent(max((abs(value) for _, _, value in timing.flow.entries), default=1))
 
 
 def float_timing(timing: Timing) -> tuple[Array, Array]:
-    """The flow and the reset."""
-    flow = _floats(timing.flow.matrix)
+    """The flow in its `time_unit`, and the reset."""
+    flow = _floats(timing.flow.matrix, 1 / time_unit(timing))
     return flow, _floats(timing.reset.matrix) if timing.reset else np.eye(len(flow))
 
 
@@ -76,7 +90,7 @@ class _Dwell:
         timing = system.modes[edge.mode].timing
         assert timing
         self.system, self.edge, self.groups, self.timing, self.deadline = system, edge, groups, timing, deadline
-        self.flow, reset = float_timing(timing)
+        (self.flow, reset), self.unit = float_timing(timing), time_unit(timing)
         self.sources, self.forms = _floats(groups[edge.source], mu), _floats(groups[edge.target], mu) @ reset
         self.mirrors = mirror_images(groups[edge.source])
         is_even = None not in self.mirrors
@@ -84,8 +98,7 @@ class _Dwell:
         self.needed = np.array([j for j, mirror in images if not (is_even and mirror is not None and mirror < j)])
         self.whitening = np.linalg.inv(np.linalg.qr(self.sources, mode="r"))
         self.whitening /= np.linalg.norm(self.sources @ self.whitening, axis=1).max()
-        self.returns: tuple[Array, Indices, Array, Array] | None
-        self.span, self.returns = self._tail() if timing.most is None else (timing.most - timing.least, None)
+        self.span, self.returns = self._span()
         ticks = np.arange(_FIRST_PARTS + 1 if self.span else 1) * (_FINEST // _FIRST_PARTS)
         self.samples = self._sampled(np.repeat(self.needed, len(ticks)), np.tile(ticks, len(self.needed)))
 
@@ -93,30 +106,35 @@ class _Dwell:
         """The values, bases and multipliers, and points that attain them."""
         pieces, objectives, walls = self.sources @ self.whitening, forms @ self.whitening, np.empty((len(forms), 0, 0))
         if not np.isfinite(objectives).all():
-            raise Undecidable("a dwell is beyond the range of floating point")
+            raise Undecidable(BEYOND_FLOATS)
         optima = batched_lp.maximize(pieces, objectives, walls, deadline=self.deadline)
         duals = batched_lp.polished_duals(batched_lp.basis_rows(pieces, walls, optima.basis), objectives, -_HAIRLINE)
         return optima.value, optima.basis, np.nan_to_num(duals), optima.point @ self.whitening.T
 
-    def _tail(self) -> tuple[Rational, tuple[Array, Indices, Array, Array]]:
-        """A time over which the flow alone lowers V."""
+    def _span(self) -> tuple[Rational, tuple[Array, Indices, Array, Array] | None]:
+        """What the samples must cover: the dwell, or else a tail, over which the flow alone lowers V by these lines."""
+        _, least, most, _ = self.timing
         for doublings in range(_MOST_DOUBLINGS):
-            tail = self.timing.least * 2**doublings
-            returns = self._bounds(self.sources @ exponential(self.flow * to_float(tail)))
+            tail = max(least, self.unit / 10) * 2**doublings
+            if most is not None and most - least <= max(tail, _LONG * self.unit):
+                break
+            returns = self._bounds(self.sources @ step_map(self.timing.flow, tail))
             if returns[0].max() < 1 - _HAIRLINE:
                 return tail, returns
             self.span = tail  # a function that fails is best shown wrong at once
             ticks = np.linspace(0, _FINEST, _FIRST_PARTS + 1).astype(int)
             self._sampled(np.repeat(self.needed, len(ticks)), np.tile(ticks, len(self.needed)))
-        raise Undecidable(f"the flow of modes[{self.edge.mode}] does not lower V, however long it runs")
+        if most is None:
+            raise Undecidable(f"the flow of modes[{self.edge.mode}] does not lower V, however long it runs")
+        return most - least, None
 
     def time(self, tick: int) -> Rational:
         return self.timing.least + self.span * mpq(tick, _FINEST)
 
     def _sampled(self, pieces: Indices, ticks: Indices) -> _Samples:
         distinct, places = np.unique(ticks, return_inverse=True)
-        times = to_float(self.timing.least) + to_float(self.span) * distinct / _FINEST
-        forms = np.einsum("ki,kij->kj", self.forms[pieces], exponential(self.flow * times[:, None, None])[places])
+        times = to_float(self.timing.least / self.unit) + to_float(self.span / self.unit) * (distinct / _FINEST)
+        forms = np.einsum("ki,kij->kj", self.forms[pieces], _exponentials(self.flow, times)[places])
         values, bases, duals, points = self._bounds(forms)
         if values[worst := values.argmax()] >= 1 - _HAIRLINE:
             raise Fails(self._counterexample(points[worst], self.time(int(ticks[worst]))))
@@ -127,11 +145,13 @@ class _Dwell:
         source, target, d = self.groups[self.edge.source], self.groups[self.edge.target], len(near)
         mode = checker.read_system(self.system.to_dict()).modes[self.edge.mode]
         duration = checker.divide(int(time.numerator), int(time.denominator))
-        matrix, error, exponent = checker.step_enclosure(mode, duration, d, 4 * _BITS, checker.Budget(""))
+        matrix, error, exponent = checker.step_enclosure(mode, duration, d, 4 * _BITS, checker.Budget("a dwell"))
+        # The power may have billions of digits. A smaller one only understates the growth.
+        power = mpq(2) ** min(exponent, checker.MAX_ORBIT_BITS) if exponent > -checker.MAX_ORBIT_BITS else 0
         for bits in (1, 3, 8, 20, 50):
             point = primitive([mpz(round(value)) for value in (near / np.abs(near).max() * 2**bits).tolist()])
             values, image, slack = [dot(c, point) for c in source], apply(matrix, point), error * max(map(abs, point))
-            if max(dot(c, image) - sum(map(abs, c)) * slack for c in target) * mpq(2) ** exponent >= max(values):
+            if max(dot(c, image) - sum(map(abs, c)) * slack for c in target) * power >= max(values):
                 return replace(rising_at(self.system, self.edge, point, values.index(max(values))), duration=time)
         raise Undecidable(
             f"under modes[{self.edge.mode}], V comes back so near to its value that rounding hides the answer"
@@ -145,7 +165,7 @@ class _Dwell:
         """Halve each interval on which V might pass the ceiling. False if there is none."""
         pieces, ticks, values, curvatures, *_ = self.samples
         growth = max(0, (np.abs(self.flow).sum(axis=1) - np.abs(self.flow.diagonal()) + self.flow.diagonal()).max())
-        steps = np.diff(ticks) * (to_float(self.span) / _FINEST)
+        steps = np.diff(ticks) * (to_float(self.span / self.unit) / _FINEST)
         bends = steps**2 / 8 * curvatures[:-1] / (1 - np.minimum(growth * steps, _LONGEST_STEP))
         is_loose = (np.maximum(values[:-1], values[1:]) + bends > ceiling) | (growth * steps > _LONGEST_STEP)
         loose = np.flatnonzero(is_loose & (pieces[:-1] == pieces[1:]))
@@ -191,14 +211,17 @@ def with_dwells(system: System, pieces: Matrix, rest: Validity, deadline: Deadli
     limits.at_most(system.dimension, checker.MAX_DENSE_DIMENSION, "variables for a dwell")
     groups, edges = system.split(pieces), [edge for edge in system.graph.edges if system.modes[edge.mode].timing]
     try:
-        with np.errstate(all="ignore"):
+        with quiet_floats():
             dwells, largest = [_Dwell(system, edge, groups, rest.mu, deadline) for edge in edges], -1.0
             is_refined = True
             while is_refined:
                 largest = max(dwell.largest for dwell in dwells)
                 is_refined = sum(dwell.refine(largest + _BEND_SHARE * (1 - largest)) for dwell in dwells) > 0
+            written = {"bits": _BITS, "dwells": [dwell.written(1 - largest) for dwell in dwells]}
     except Fails as failure:
         return failure.counterexample
+    except checker.Unreadable as error:
+        raise PastLimit(error) from None
     factor = max(rest.growth_factor, 1 - short_number(exact_float((1 - _CLAIMED_SHARE) * (1 - largest))))
-    written = {"bits": _BITS, "dwells": [dwell.written(1 - largest) for dwell in dwells]}
-    return replace(rest, growth_factor=factor, has_remainders=True, dwells=written)
+    has_bounded_tail = any(dwell.returns and dwell.timing.most for dwell in dwells)
+    return replace(rest, growth_factor=factor, has_remainders=True, dwells=written, has_bounded_tail=has_bounded_tail)

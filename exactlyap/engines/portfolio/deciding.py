@@ -11,11 +11,11 @@ from exactlyap.engines.portfolio.decide import ellipsoids, signals, stars, words
 from exactlyap.engines.portfolio.schedule import FIRST_METHODS, Method, schedule
 from exactlyap.engines.portfolio.scheduler import keeping_rate
 from exactlyap.engines.portfolio.state import Portfolio
-from exactlyap.engines.portfolio.turns import quiet_floats, share_time
+from exactlyap.engines.portfolio.turns import share_time
 from exactlyap.engines.task import Task, present
-from exactlyap.errors import Fault, OutOfTime
+from exactlyap.errors import Fault, OutOfTime, Undecidable
 from exactlyap.exact.rational import mpq
-from exactlyap.floating.arrays import short_number
+from exactlyap.floating.arrays import quiet_floats, short_number
 from exactlyap.model.result import INTERRUPTED, Result, Status
 
 # Once stability is settled, a better kind of proof gets a little time: so much, and a share of the time so far.
@@ -38,6 +38,8 @@ def run_decide(task: Task, is_hasty: bool = False) -> Result:
                 _seek_signal(portfolio)
     except OutOfTime:
         stopped = task.why_stopped()
+    except Undecidable as error:
+        stopped = str(error)
     except KeyboardInterrupt:
         stopped = INTERRUPTED
         task.deadline.cancel()
@@ -142,4 +144,5 @@ def _conclusion(portfolio: Portfolio, stopped: str | None) -> Result:
     if portfolio.stable:
         return portfolio.stable
     notes = ("it has no polyhedral Lyapunov function, which `solve` proves",) if portfolio.refuted else ()
-    return Result(Status.UNKNOWN, reason=stopped or "no method that applies to this system found a proof", notes=notes)
+    reason = stopped or portfolio.setback or "no method that applies to this system found a proof"
+    return Result(Status.UNKNOWN, reason=reason, notes=notes)

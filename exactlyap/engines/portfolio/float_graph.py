@@ -19,6 +19,7 @@ from exactlyap.model.system import System
 
 StandIn = Callable[[int, Array], Array]
 
+_LARGEST = 1e100  # entry; products of longer ones overflow, and this still shows which cycle to try
 _RANK_TOLERANCE = 1e-12  # a smaller singular value counts as 0; if it is not, the verifier will say so
 # Balancing makes the maps nearly as short as an ellipsoid can, so that a cube is a fair start.
 _BALANCING_ROUNDS, _BALANCING_STEPS = 3, 40
@@ -53,6 +54,7 @@ class FloatGraph:
         for q, mode in enumerate(system.modes):
             if stand_in and not mode.is_map:
                 matrices[q] = stand_in(q, matrices[q])
+        matrices = matrices.clip(-_LARGEST, _LARGEST)
         maps, walls = matrices[modes], padded([unit_walls(mode.cone) for mode in system.modes], d)[modes]
         whole = np.tile(np.eye(d), (locations, 1, 1))
         graph = FloatGraph(

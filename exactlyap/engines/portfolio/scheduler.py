@@ -11,10 +11,11 @@ from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.find import fan
 from exactlyap.engines.portfolio.schedule import FIRST_METHODS, Method, schedule
 from exactlyap.engines.portfolio.state import Portfolio
-from exactlyap.engines.portfolio.turns import quiet_floats, share_time
+from exactlyap.engines.portfolio.turns import share_time
 from exactlyap.engines.task import Task, present
-from exactlyap.errors import OutOfTime
+from exactlyap.errors import OutOfTime, Undecidable
 from exactlyap.exact.rational import mpq, rational, rounded_text
+from exactlyap.floating.arrays import quiet_floats
 from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.proofs.certificates import certify, with_lower_bound
 from exactlyap.proofs.findings import Refutation
@@ -45,6 +46,8 @@ def run_auto(task: Task, minimizing: bool = False) -> Result:
                     _improve(useful)
     except OutOfTime:
         stopped = task.why_stopped()
+    except Undecidable as error:
+        stopped = str(error)
     except KeyboardInterrupt:
         stopped = INTERRUPTED
     return _conclusion(useful if useful and useful.best else portfolio, task.deadline, stopped)
@@ -130,7 +133,7 @@ def _conclusion(portfolio: Portfolio, deadline: Deadline, stopped: str | None) -
         exhausted = "the problem is too large for the complete search"
         if portfolio.task.system.is_timed:
             exhausted = "there is no complete search for a dwell, and growth found no such function"
-        result = Result(Status.UNKNOWN, reason=portfolio.obstacle or stopped or exhausted)
+        result = Result(Status.UNKNOWN, reason=portfolio.obstacle or stopped or portfolio.setback or exhausted)
         if portfolio.draft is not None:
             count = portfolio.task.system.count(portfolio.draft)
             note = f"a function with {count:,} pieces looks valid in floating point: try that -m, or none"

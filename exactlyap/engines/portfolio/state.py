@@ -16,7 +16,7 @@ from exactlyap.engines.portfolio.find.quadratic import Quadratic, best_quadratic
 from exactlyap.engines.portfolio.float_graph import FloatGraph
 from exactlyap.engines.portfolio.float_system import FloatSystem
 from exactlyap.engines.task import Task
-from exactlyap.errors import Fault, Refused
+from exactlyap.errors import Fault, Refused, Unconfirmed
 from exactlyap.exact.linear import Matrix, product
 from exactlyap.exact.rational import Rational, mpq
 from exactlyap.floating.arrays import Array, exact_rows, float_matrix
@@ -49,6 +49,7 @@ class Portfolio:
         self.refuted: Result | None = None
         self.refutations: list[Refutation] = []  # all that the checker took
         self.obstacle: str | None = None  # why searching on is of no use
+        self.setback: str | None = None  # why the last method or proof that met a limit was given up
         self.draft: Array | None = None  # the fewest pieces that are valid in floating point
         self.known_rate: Rational = 0  # the best `Validity.pace` that there is evidence for
         self.most_overshoot: Rational | None = None  # of a function that is to replace the best
@@ -157,8 +158,8 @@ class Portfolio:
         if found.validity.has_remainders and not found.checked:
             try:
                 found = replace(found, checked=self.task.certify(found))
-            except Refused:
-                return False
+            except Refused as refusal:
+                return self._refused(refusal)
         self.best = found
         self.note_rate(found.validity.pace)
         if self.minds_overshoot:
@@ -199,17 +200,22 @@ class Portfolio:
         """Offer a proof that rests on floating point. False if the checker does not take it."""
         try:
             self.post(refutation)
-        except Refused:
-            return False
+        except Refused as refusal:
+            return self._refused(refusal)
         return True
 
     def claim(self, stable: Stable) -> bool:
         """Offer a proof of stability in the user's coordinates. False if the checker does not take it."""
         try:
             self.stable = replace(certify(self.task.system, stable), method=stable.rule)
-        except Refused:
-            return False
+        except Refused as refusal:
+            return self._refused(refusal)
         return True
+
+    def _refused(self, refusal: Refused) -> bool:
+        if isinstance(refusal, Unconfirmed):
+            self.setback = str(refusal)
+        return False
 
     def post(self, finding: Finding) -> None:
         """Record what was established exactly in the frame."""

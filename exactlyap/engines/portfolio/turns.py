@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import time
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
-
-import numpy as np
 
 from exactlyap.engines.portfolio.schedule import Method
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
-from exactlyap.errors import ExactlyapError
+from exactlyap.errors import ExactlyapError, Undecidable
 
 # Every method gets a fair first chance, as each has systems that it settles at once.
 _FIRST_CHANCE_SECONDS = 0.2
@@ -35,12 +31,15 @@ class _Running:
         share = self.share if self.spent > _FIRST_CHANCE_SECONDS else max(self.share, _FIRST_CHANCE_SHARE)
         self.clock += seconds / share
 
-    def take_turn(self) -> bool:
+    def take_turn(self, portfolio: Portfolio) -> bool:
         """False once the method has ended."""
         start = time.monotonic()
         try:
             next(self.search)
         except StopIteration:
+            return False
+        except Undecidable as error:
+            portfolio.setback = str(error)
             return False
         except (ArithmeticError, ValueError) as error:
             if not self.method.is_numerical or isinstance(error, ExactlyapError):
@@ -48,13 +47,6 @@ class _Running:
             return False
         self.charge(time.monotonic() - start)
         return True
-
-
-@contextmanager
-def quiet_floats() -> Iterator[None]:
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        yield
 
 
 def share_time(portfolio: Portfolio, methods: list[Method], is_done: Callable[[], bool]) -> None:
@@ -73,7 +65,7 @@ def share_time(portfolio: Portfolio, methods: list[Method], is_done: Callable[[]
             run = min(ready, key=lambda run: run.clock)
             now = run.clock = max(run.clock, now)  # one that had to wait does not catch up
             portfolio.task.progress(_progress_text(portfolio, run.method.name))
-            if not run.take_turn():
+            if not run.take_turn(portfolio):
                 running.remove(run)
     finally:
         for run in running:

@@ -140,7 +140,7 @@ def _is_unstable_alone(demand: lmi.Demand) -> bool:
 
 def _guesses(demands: list[lmi.Demand], locations: int) -> Iterator[Array]:
     """The sphere, and the ellipsoid that suits the mean flow or map."""
-    from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
+    from scipy.linalg import solve_sylvester  # SciPy's solvers for Lyapunov's equations warn where it is singular
 
     identity = np.eye(len(demands[0].matrix))
     yield np.tile(identity, (locations, 1, 1))
@@ -148,11 +148,13 @@ def _guesses(demands: list[lmi.Demand], locations: int) -> Iterator[Array]:
     mean = np.mean(flows or [demand.matrix for demand in demands], axis=0)
     values = np.linalg.eigvals(mean)
     if flows and (slowest := -values.real.max()) > 0:
-        form = solve_continuous_lyapunov(mean.T + slowest * _KEPT**4 * identity, -identity)
+        flow, fall = mean + slowest * _KEPT**4 * identity, identity
     elif not flows and (radius := np.abs(values).max()) < 1:
-        form = solve_discrete_lyapunov(mean.T / max(radius, _LEAST_FACTOR) ** (_KEPT**4), identity)
+        back = np.linalg.inv(mean / max(radius, _LEAST_FACTOR) ** (_KEPT**4) + identity)
+        flow, fall = identity - 2 * back, 2 * back.T @ back  # Cayley's transform
     else:
         return
+    form = solve_sylvester(flow.T, flow, -fall)
     if np.isfinite(form).all():
         yield np.tile(_roots(form[None], _THINNEST**2), (locations, 1, 1))
 

@@ -93,10 +93,12 @@ def prove(portfolio: Portfolio, signal: Signal) -> bool:
         merged[0] = merged[0][0], merged[0][1] + merged.pop()[1]
     if len(merged) > _MOST_SEGMENTS:
         return False
-    total = np.eye(system.dimension)
+    total, growth = np.eye(system.dimension), 0.0
     for edge, duration in merged:
-        total = step_map(system.modes[system.graph.edges[edge].mode], to_float(duration)) @ total
-    growth = np.log(np.abs(np.linalg.eigvals(total)).max()) if np.isfinite(total).all() else 0
+        total = step_map(system.modes[system.graph.edges[edge].mode], duration) @ total
+        size = np.abs(total).max()
+        total, growth = total / size, growth + np.log(size)
+    growth += np.log(np.abs(np.linalg.eigvals(total)).max()) if np.isfinite(total).all() else -math.inf
     if not growth > _LEAST_GROWTH:
         return False
     least = max(0, math.ceil(math.log2(math.log(8 * system.dimension) / growth)))

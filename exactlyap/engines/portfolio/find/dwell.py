@@ -8,31 +8,31 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from exactlyap.checker import MAX_SQUARINGS
 from exactlyap.engines.portfolio.cycles import Cycles
 from exactlyap.engines.portfolio.decide.signals import prove
 from exactlyap.engines.portfolio.find.map_growth import EULER_STEPS, Growth, euler_step
 from exactlyap.engines.portfolio.float_graph import FloatGraph
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search
-from exactlyap.errors import Undecidable
+from exactlyap.errors import PastLimit, Undecidable
 from exactlyap.exact.rational import Rational, to_float
 from exactlyap.floating.arrays import Array, exact_float, exact_rows, short_number
 from exactlyap.model.mode import Mode
 from exactlyap.model.system import System
-from exactlyap.verifier.dwells import float_timing, step_map
+from exactlyap.verifier.dwells import float_timing, step_map, time_unit
 
 _FIRST_SAMPLES, _MOST_SAMPLES = 12, 600  # of one dwell
 _FIRST_BEAM, _LATER_BEAM = (40, 8), (4, 3)  # widths and lengths
 _TUNING_ROUNDS, _TIME_DIGITS = 14, 6
 _LONGEST_TUNED = 16
 _LEAST_GROWTH = 1e-7  # of a flow's size; less may be rounding
-# In time constants: how far an endless dwell is sampled, unless it can follow itself. Growth must outdo the reset.
+# In time constants: how far a long dwell is sampled, unless it can follow itself. Growth must outdo the reset.
 _TAIL_DECAY, _TAIL_GROWTH = 3.0, 60.0
 # Shares of the gap from the worst cycle to 1.
 _AIM, _BETWEEN_SAMPLES = 0.7, 0.2
@@ -43,37 +43,39 @@ _PATIENCE = 3e8  # of one run, where an Euler step may be to blame
 
 class _Step(NamedTuple):
     edge: int
-    time: float
+    time: float  # in the `time_unit` of its flow
 
 
 def _range(system: System, edge: int) -> tuple[float, float]:
     source, target, q = system.graph.edges[edge]
     if (timing := system.modes[q].timing) is None:
         return 0, 0
-    least = to_float(timing.least)
-    if timing.most is not None:
-        return least, to_float(timing.most)
-    if source == target and timing.reset is None:
+    (flow, _), unit = float_timing(timing), time_unit(timing)
+    least, slowest = to_float(timing.least / unit), np.linalg.eigvals(flow).real.max()
+    if timing.most is not None and abs(slowest) * to_float((timing.most - timing.least) / unit) <= _TAIL_GROWTH:
+        return least, to_float(timing.most / unit)
+    if source == target and timing.reset is None and timing.most is None:
         return least, 2 * least
-    flow, _ = float_timing(timing)
-    slowest = np.linalg.eigvals(flow).real.max()
     if slowest > _LEAST_GROWTH * np.abs(flow).max():
         return least, least + _TAIL_GROWTH / slowest
-    return least, least + min(_TAIL_DECAY / max(-slowest, 1e-300), _MOST_SAMPLES * least)
+    longest = _MOST_SAMPLES * least if timing.most is None else math.inf
+    return least, least + min(_TAIL_DECAY / max(abs(slowest), 1e-300), longest)
 
 
 def _map(system: System, step: _Step) -> Array:
-    return step_map(system.modes[system.graph.edges[step.edge].mode], step.time)
+    mode = system.modes[system.graph.edges[step.edge].mode]
+    return step_map(mode, exact_float(step.time) * time_unit(mode.timing) if mode.timing else 0)
 
 
 def _sampled(portfolio: Portfolio, steps: Sequence[_Step], euler: float) -> FloatGraph:
     """A mode and an edge for each step."""
     system, modes, edges = portfolio.task.system, list[Mode](), []
     for step in steps:
+        portfolio.task.deadline.check()
         source, target, q = system.graph.edges[step.edge]
         edges.append((source, target, len(modes)))
         if system.modes[q].timing:
-            rows = enumerate(exact_rows(np.nan_to_num(_map(system, step))))
+            rows = enumerate(exact_rows(_map(system, step)))
             entries = ((i, j, value) for i, row in rows for j, value in enumerate(row))
             modes.append(Mode.from_entries(entries, system.modes[q].cone, is_map=True))
         else:
@@ -108,9 +110,11 @@ def search(portfolio: Portfolio) -> Search[None]:
             while run.is_running and run.effort < patience:
                 run.advance()
                 yield
-            with suppress(Undecidable):
+            try:
                 if run.is_finished and run.propose(portfolio):
                     return
+            except Undecidable as error:
+                portfolio.setback = str(error)
             if not run.is_overtaken:
                 break
 
@@ -121,6 +125,8 @@ def _grid(system: System, gap: float | None) -> list[_Step]:
     for edge, (_, _, q) in enumerate(system.graph.edges):
         (least, most), count = _range(system, edge), _FIRST_SAMPLES
         if (timing := system.modes[q].timing) and gap is not None:
+            if most >= 2.0**MAX_SQUARINGS:  # the first round may still find a cycle without this mode
+                raise PastLimit(f"the dwell of modes[{q}] times its largest entry is over 2^{MAX_SQUARINGS}")
             speed = np.abs(np.linalg.eigvals(float_timing(timing)[0])).max() * (most - least) + 1
             count = min(_MOST_SAMPLES, count + math.ceil(speed / math.sqrt(8 * _BETWEEN_SAMPLES * max(gap, 1e-12))))
         steps += [_Step(edge, time) for time in np.unique(np.linspace(least, most, count)).tolist()]
@@ -132,8 +138,9 @@ def _tune(system: System, cycle: list[_Step]) -> Search[tuple[list[_Step], float
     maps = [_map(system, step) for step in cycle]
 
     def growth(matrices: list[Array]) -> float:
-        total = np.linalg.multi_dot([*matrices[::-1], np.eye(system.dimension)])
-        return float(np.abs(np.linalg.eigvals(total)).max() ** (1 / len(matrices)))
+        size = np.abs(matrices).max() or 1
+        total = np.linalg.multi_dot([*np.divide(matrices[::-1], size), np.eye(system.dimension)])
+        return float(size * np.abs(np.linalg.eigvals(total)).max() ** (1 / len(matrices)))
 
     best = growth(maps)
     for turn in range(_TUNING_ROUNDS if len(cycle) <= _LONGEST_TUNED else 0):
@@ -151,6 +158,7 @@ def _tune(system: System, cycle: list[_Step]) -> Search[tuple[list[_Step], float
 def _exact_time(system: System, edge: int, time: float) -> Rational:
     if (timing := system.modes[system.graph.edges[edge].mode].timing) is None:
         return 0
-    if timing.most is not None and time >= to_float(timing.most):
+    unit = time_unit(timing)
+    if timing.most is not None and time >= to_float(timing.most / unit):
         return timing.most
-    return max(timing.least, short_number(exact_float(time), _TIME_DIGITS) if time else 0)
+    return max(timing.least, short_number(exact_float(time) * unit, _TIME_DIGITS) if time else 0)

@@ -11,6 +11,7 @@ import numpy as np
 
 from exactlyap.engines.portfolio.state import Portfolio
 from exactlyap.engines.task import Search, Task
+from exactlyap.errors import Undecidable
 
 Refuter = Callable[[Portfolio], Search[None]]
 
@@ -26,7 +27,7 @@ def search(portfolio: Portfolio, refuters: Callable[[Portfolio], list[Refuter]])
         yield
     while running:
         location, part, refuter = running.popleft()
-        with suppress(StopIteration, ArithmeticError, np.linalg.LinAlgError):
+        with suppress(StopIteration, Undecidable, ArithmeticError, np.linalg.LinAlgError):
             next(refuter)
             running.append((location, part, refuter))
         while part.refutations:
