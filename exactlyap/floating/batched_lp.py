@@ -70,7 +70,7 @@ def maximize(
         point = np.einsum("bij,bj->bi", inverse, (basis < size).astype(float))
         duals = np.einsum("bi,bij->bj", objectives, inverse)
         value = np.einsum("bi,bi->b", objectives, point)
-        entering, normal, excess = _most_violated(rows, columns, owners, walls, point)
+        entering, normal, excess = _most_violated(rows, columns, owners, walls, point, deadline)
         alpha = np.einsum("bi,bij->bj", normal, inverse)
         usable = alpha > _SMALLEST_PIVOT * np.abs(alpha).max(axis=1, keepdims=True)
         usable[:, 0] &= facets is None
@@ -152,18 +152,21 @@ def _first_basis(pieces: Array, owners: Indices, objectives: Array, facets: Indi
 
 
 def _most_violated(
-    rows: Array, columns: Array, owners: Indices, walls: Array, point: Array
+    rows: Array, columns: Array, owners: Indices, walls: Array, point: Array, deadline: Deadline
 ) -> tuple[Indices, Array, Array]:
     size, coarse = rows.shape[1], point.astype(columns.dtype)
     cuts = [*range(0, len(point), max(_SMALLEST_BLOCK, _CACHED_ENTRIES // size)), len(point)]
     if len(rows) > 1:
         cuts = sorted({*cuts, *(np.flatnonzero(np.diff(owners)) + 1).tolist()})
-    entering = np.concatenate([(coarse[a:b] @ columns[owners[a]]).argmax(axis=1) for a, b in itertools.pairwise(cuts)])
+    entering = np.empty(len(point), int)
+    for a, b in itertools.pairwise(cuts):
+        deadline.check()
+        entering[a:b] = (coarse[a:b] @ columns[owners[a]]).argmax(axis=1)
     if columns.dtype != point.dtype:
         unsure = np.flatnonzero(np.einsum("bi,bi->b", rows[owners, entering], point) < 1 + _SINGLE_PRECISION)
-        for owner in np.unique(owners[unsure]):
-            own = unsure[owners[unsure] == owner]
-            entering[own] = (point[own] @ rows[owner].T).argmax(axis=1)
+        for own in filter(len, np.split(unsure, np.searchsorted(unsure, cuts))):
+            deadline.check()
+            entering[own] = (point[own] @ rows[owners[own[0]]].T).argmax(axis=1)
     normal = rows[owners, entering]
     excess = np.einsum("bi,bi->b", normal, point) - 1
     if walls.shape[1]:

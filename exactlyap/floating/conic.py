@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import base64
+import json
+import os
+import pickle
+import sys
+import threading
 from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from exactlyap.deadline import Deadline
+from exactlyap.errors import Undecidable
 from exactlyap.floating.arrays import Array
+from exactlyap.processes import Child, python_command
 
 ConeKind = Literal["zero", "nonnegative", "second order", "exponential", "semidefinite"]
 SparseMatrix: TypeAlias = Any  # SciPy has no types
 
 _ELLIPSOID_TOLERANCE = 1e-4  # a centre need not be exact, and a looser tolerance saves iterations
+_MOST_WORK_IN_PROCESS = 1e8  # in cubes of the cones' numbers of entries: about a tenth of a second for each iteration
 
 
 def minimize(
@@ -24,7 +33,42 @@ def minimize(
     deadline: Deadline,
     tolerance: float | None = None,
 ) -> Array:
-    """The last iterate for min cost·x with bounds − matrix·x in the cones."""
+    """The last iterate for min cost·x with bounds − matrix·x in the cones.
+
+    Clarabel sees the clock and Ctrl-C only between iterations, so a large program runs in a process that can be killed.
+    """
+    problem = (cost, matrix, bounds, cones, deadline.remaining, tolerance)
+    if sum((size * (size + 1) / 2) ** 3 for kind, size in cones if kind == "semidefinite") <= _MOST_WORK_IN_PROCESS:
+        return _solve(*problem)
+    with Child("Clarabel", python_command(__name__)) as child:
+        if child.read_line(deadline):
+            child.write_line(base64.b64encode(pickle.dumps(problem)).decode())
+            if line := child.read_line(deadline):
+                return np.array(json.loads(line))
+        raise Undecidable(f"Clarabel stopped without an answer ({child.last_words()})")
+
+
+def _serve() -> None:
+    """An empty line says that this process has loaded, so that writing to it does not block."""
+    print(flush=True)
+    problem = pickle.loads(base64.b64decode(sys.stdin.readline()))
+
+    def end_with_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os._exit(0)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    print(json.dumps(_solve(*problem).tolist()), flush=True)
+
+
+def _solve(
+    cost: Array,
+    matrix: Array | SparseMatrix,
+    bounds: Array,
+    cones: Sequence[tuple[ConeKind, int]],
+    seconds: float,
+    tolerance: float | None,
+) -> Array:
     import clarabel
     from scipy import sparse
 
@@ -36,7 +80,7 @@ def minimize(
         "semidefinite": clarabel.PSDTriangleConeT,
     }
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit = False, deadline.remaining
+    settings.verbose, settings.time_limit = False, seconds
     if tolerance is not None:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     quadratic = sparse.csc_matrix((len(cost), len(cost)))
@@ -65,3 +109,7 @@ def inscribed_center(walls: Array, deadline: Deadline) -> Array:
     cones += [("exponential", 3)] * n
     cost = np.append(np.zeros(first_log), -np.ones(n))
     return minimize(cost, matrix, bounds, cones, deadline, _ELLIPSOID_TOLERANCE)[:n]
+
+
+if __name__ == "__main__":
+    _serve()

@@ -57,6 +57,7 @@ def best_forms(demands: Sequence[Demand], locations: int, deadline: Deadline, fl
     size, own = len(basis), sparse.csc_matrix(_packed(basis))
 
     def at(location: int, block: conic.SparseMatrix) -> conic.SparseMatrix:
+        deadline.check()
         return sparse.kron(sparse.csc_matrix(np.eye(1, locations, location)), sparse.csc_matrix(block), "csc")
 
     rises = [at(e.target, _packed(e.pulled(basis))) - at(e.source, own * e.is_map) for e in demands]
