@@ -58,6 +58,11 @@ def test_the_growth_factor_of_maps_with_a_huge_entry():
     assert bracket.status == "bracketed" and bracket.lower <= 10**80 <= bracket.upper
 
 
+def test_cbc_refutes_a_huge_map():
+    huge = el.Mode(map=[[3e12, 5e11, 0], [-5e11, 3e12, 2.5e11], [-2.5e11, 0, 3e12]])
+    assert el.solve([huge], 4, engine="milp").status == "none"
+
+
 @pytest.mark.parametrize("ask", [el.decide, el.solve, el.rate])
 def test_a_huge_entry_with_a_dwell_is_unknown_for_a_reason_other_than_time(ask):
     answer = ask(HUGE_DWELL)

@@ -83,14 +83,16 @@ def _first_answer(options: Sequence[str], folder: str, deadline: Deadline) -> li
 
 
 def _answer(name: str, program: str, options: Sequence[str], folder: str, deadline: Deadline) -> list[str]:
-    with Child(name, [program, "model.mps", *options, "-solve", "-solution", "answer"], folder) as child:
-        while child.read_line(deadline):
-            pass
-        answer = Path(folder, "answer")
-        lines = answer.read_text().splitlines() if answer.exists() else []
-        if lines:
-            return lines
-        cause = child.last_words()
+    # Without preprocessing, CBC crashes where the bounds alone make a model infeasible.
+    for more in ((), ("-preprocess", "on")):
+        with Child(name, [program, "model.mps", *options, *more, "-solve", "-solution", "answer"], folder) as child:
+            while child.read_line(deadline):
+                pass
+            answer = Path(folder, "answer")
+            lines = answer.read_text().splitlines() if answer.exists() else []
+            if lines:
+                return lines
+            cause = child.last_words()
     # A CBC that broke on this model still prints its banner when it is given none.
     with Child(name, [program, "-quit"], folder) as child:
         if not child.read_line(deadline):
