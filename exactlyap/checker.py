@@ -228,7 +228,7 @@ def load(path: str | os.PathLike[str]) -> Json:
             raw = bytearray()
             while chunk := file.read(2**20):
                 raw += chunk
-                within(len(raw), MAX_BYTES, "the file", "bytes")
+                within(len(raw), MAX_BYTES, "the stream", "bytes")  # a pipe does not tell its size
         return parse(raw)
     except OSError as error:
         raise Unreadable(f"cannot read: {error.strerror}") from None
@@ -785,21 +785,20 @@ def covers_space(system: System, remarks: Json) -> bool:
     if not system.everywhere or type(remarks) is not dict or "cover" not in remarks:
         return False
     try:
-        work = 0
+        budget = Budget("remarks.cover")
         for location, (steps, place) in enumerate(by_location(system, remarks["cover"], "remarks.cover")):
             if not is_free[location]:
-                work = require_cover(system, location, steps, work, place)
+                require_cover(system, location, steps, budget, place)
     except (Rejected, Unreadable):
         return False
     return True
 
 
-def require_cover(system: System, location: int, steps: Json, work: int, place: str) -> int:
+def require_cover(system: System, location: int, steps: Json, budget: Budget, place: str) -> None:
     """No open cone avoids all the location's domains. They are closed, so they then cover the space.
 
     A cell is a list of rows that are all > 0. A step either names a mode, and leaves what lies beyond each wall of
     its domain to later steps; or gives multipliers under which the cell's rows cancel, so that it is empty.
-    Returns the work so far.
     """
     cells: list[list[Terms]] = [[]]
     modes = {edge.mode for edge in system.outgoing[location]}
@@ -811,21 +810,18 @@ def require_cover(system: System, location: int, steps: Json, work: int, place: 
             domain = system.modes[step].domain
             require(domain.has_all_axes(system.dimension), place, "a domain is flat")
             walls = [row for row in domain.rows if row]
-            work += 10 * len(walls) * (len(cell) + len(walls) + system.dimension)
-            affordable(work, place)
+            budget.spend(10 * len(walls) * (len(cell) + len(walls) + system.dimension))
             for k, wall in enumerate(walls):
                 cells.append([*cell, *walls[:k], tuple((j, -h) for j, h in wall)])
         else:
             weights = multipliers(step, len(cell), place)
-            work += 10 * len(weights) * system.dimension
-            affordable(work, place)
+            budget.spend(10 * len(weights) * system.dimension)
             total: Sparse = {}
             for at, y in weights:
                 for j, h in cell[at]:
                     total[j] = total.get(j, 0) + y * h
             require(any(y for _, y in weights) and not any(total.values()), place, "a cell is not shown to be empty")
     require(not cells, place, "a cell is left over")
-    return work
 
 
 # The rule `too_few` --------------------------------------------------------------------------------------------------
@@ -941,8 +937,9 @@ def rule_tree(system: System, size: Size, data: Json, place: str) -> None:
     delta = nonnegative(proof.get("delta", 0), f"{place}.delta")
     if delta:
         require(system.is_plain, place, "delta needs flows at one location")
-        require(size.epsilon is not None and by_clause, place, "delta needs a robust claim and clause branching")
-        require(delta**2 * (6 * size.m - 5) <= (size.epsilon or 0) ** 2, f"{place}.delta", "too large for epsilon")
+        require(by_clause, place, "delta needs clause branching")
+        is_small = delta**2 * (6 * size.m - 5) <= (size.epsilon or 0) ** 2
+        require(is_small, f"{place}.delta", "too large for epsilon, which is 0 unless the claim is robust")
     witnesses = Witnesses(system, proof["points"], f"{place}.points", proof.get("locations"))
     conflicts: list[Conflict] = []
     for at, node in enumerate(items(proof["nodes"], f"{place}.nodes")):
@@ -1299,7 +1296,8 @@ def read_box(system: System, data: Json, place: str) -> Box:
         q, center, radius = items(line, f"{place}.weights", 3)
         mode = system.modes[index(q, len(system.modes), place)]
         weights.append(Weight(q, mode, number(center, place), nonnegative(radius, place)))
-    require(points and weights and all(w.center >= w.radius for w in weights), place, "a weight may be negative")
+    require(points, place, "the box has no center")
+    require(all(w.center >= w.radius for w in weights), place, "a weight may be negative")
     require(len(points) - 1 + sum(w.radius > 0 for w in weights) == d, place, f"expected a box with {d} sides")
     return Box(points[0], points[1:], weights)
 

@@ -369,7 +369,7 @@ def test_the_system_option_ignores_only_what_has_no_meaning(tmp_path):
 
 
 def test_a_later_format_is_named_and_not_guessed_at():
-    with pytest.raises(el.InputError, match="formats up to 2 only"):
+    with pytest.raises(el.InputError, match="formats up to 3 only"):
         el.check(sample("tree") | {"format": 4})
 
 
