@@ -31,7 +31,7 @@ def growing_run(system: System, signal: Signal, result: Result) -> tuple[System,
     """The system that is shown to be unstable, the trajectory, and a line for the title."""
     remark = ""
     if result.stability == "unstable":
-        signal = as_given(signal, result)
+        signal = as_given(signal, result, result.rate)
     elif result.rate:
         system, amount = system.shifted(result.rate), label(numeral(result.rate), NUMBER_INCHES)
         remark = f"with each map divided by {amount}, "

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from exactlyap.errors import InputError, require_extra
+from exactlyap.errors import InputError, Undecidable, require_extra
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Vector, numeral
 from exactlyap.files import PathLike, replacing
-from exactlyap.floating.arrays import Array
+from exactlyap.floating.arrays import Array, quiet_floats
 from exactlyap.formats import shapes
 from exactlyap.formats.signals import read_signal
 from exactlyap.model.matrices import exact_matrix
@@ -46,6 +46,14 @@ _Frame = tuple[str, Matrix | None, Sequence[Vector]]
 
 
 def picture(system: System, result: Result, view: str, path: PathLike | None) -> Any:
+    try:
+        with quiet_floats():
+            return _picture(system, result, view, path)
+    except Undecidable:
+        raise InputError("the numbers are too large or too far apart to draw in floating point") from None
+
+
+def _picture(system: System, result: Result, view: str, path: PathLike | None) -> Any:
     name, run, remarks = system.name, None, list[str]()
     if signal := read_signal(result):
         system, run, remark = growing_run(system, signal, result)
@@ -62,7 +70,7 @@ def picture(system: System, result: Result, view: str, path: PathLike | None) ->
     if 0 < len(shown) < len(system.locations):
         remarks.append(f"{len(shown)} of the {len(system.locations):,} locations are shown")
     size = _SIGNAL_SIZE if run and view == "decay" else _size(view, len(shown))
-    with canvas.new_figure(*size) as figure, np.errstate(all="ignore"):
+    with canvas.new_figure(*size) as figure:
         panels, failure = _add_panels(figure, system, shown, view), result.counterexample
         if view == "plane":
             views.draw_plane(panels, scene.at(shown[0]), _witnesses(result), failure, run)
