@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
 from exactlyap.engines.dispatch import attempt, run_engine
+from exactlyap.engines.strict_guards import require_one_reading
 from exactlyap.engines.task import Progress, Task
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.linear import Matrix
 from exactlyap.files import PathLike
+from exactlyap.formats.causes import with_remarks_on_cause
 from exactlyap.formats.pieces import function_in, load_function
 from exactlyap.formats.signals import with_signal
 from exactlyap.formats.systems import load, system_from
@@ -27,7 +29,7 @@ from exactlyap.model.mode import Origin
 from exactlyap.model.notation import point_text
 from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.model.settings import DEFAULT_TIME_LIMIT, Settings, choice, whole_number
-from exactlyap.model.system import System
+from exactlyap.model.system import System, as_modes
 from exactlyap.proofs.certificates import certify, missed_paths, proved_result
 from exactlyap.proofs.findings import Found
 from exactlyap.verifier.coverage import coverage
@@ -43,6 +45,7 @@ def solve(
     system: SystemLike,
     pieces: int | None = None,
     *,
+    discrete: bool | None = None,
     rate: Any = None,
     engine: str = "auto",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -57,7 +60,7 @@ def solve(
     progress: Progress | None = None,
 ) -> Result:
     """Find a Lyapunov function with at most `pieces` pieces and a decay rate above `rate`, or prove there is none."""
-    system = as_system(system)
+    system = as_system(system, discrete)
     pieces = system.pieces if pieces is None else pieces
     settings = Settings(pieces, engine, time_limit, seed, branching, center, epsilon, arithmetic, jobs, scheduler, rate)
     if animate is None:
@@ -76,6 +79,7 @@ def solve(
 def decide(
     system: SystemLike,
     *,
+    discrete: bool | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
     jobs: int = 1,
@@ -86,12 +90,15 @@ def decide(
     from exactlyap.engines.portfolio.deciding import run_decide
 
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
-    return with_signal(replace(_answer(_task(as_system(system), settings, progress), run_decide), engine="decide"))
+    return with_signal(
+        replace(_answer(_task(as_system(system, discrete), settings, progress), run_decide), engine="decide")
+    )
 
 
 def minimize(
     system: SystemLike,
     *,
+    discrete: bool | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
     jobs: int = 1,
@@ -102,7 +109,7 @@ def minimize(
     from exactlyap.engines.portfolio.scheduler import run_auto
 
     task = _task(
-        _refuse_dwells(as_system(system), "minimize"),
+        _refuse_dwells(as_system(system, discrete), "minimize"),
         Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler),
         progress,
     )
@@ -112,6 +119,7 @@ def minimize(
 def rate(
     system: SystemLike,
     *,
+    discrete: bool | None = None,
     tolerance: Any = DEFAULT_TOLERANCE,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
@@ -123,10 +131,15 @@ def rate(
     from exactlyap.brackets.rates import bracket_rate
 
     task = _task(
-        as_system(system), Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler), progress
+        as_system(system, discrete),
+        Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler),
+        progress,
     )
     notes = (*task.system.notes, *_domain_notes(task.system))
-    return replace(bracket_rate(task, relative_width(tolerance)), notes=notes)
+    bracket = bracket_rate(task, relative_width(tolerance))
+    for proof in bracket.proofs.values():
+        require_one_reading(task, proof)
+    return _with_origins(task.system, replace(bracket, notes=notes))
 
 
 def margin(
@@ -148,14 +161,25 @@ def margin(
     family = Family(path, vary, between, parameters or {})
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
     task = _task(family.at(family.ends[0]), settings, progress)
-    return bracket_margin(task, family, relative_width(tolerance))
+    bracket = bracket_margin(task, family, relative_width(tolerance))
+    if bracket.unstable_at is None:
+        return bracket
+    task = replace(task, system=family.at(bracket.unstable_at))
+    require_one_reading(task, bracket.proofs["unstable"])
+    return _with_origins(task.system, bracket)
 
 
 def verify(
-    system: SystemLike, pieces: Any, *, engine: str = "simplex", time_limit: float | None = None, seed: int = 0
+    system: SystemLike,
+    pieces: Any,
+    *,
+    discrete: bool | None = None,
+    engine: str = "simplex",
+    time_limit: float | None = None,
+    seed: int = 0,
 ) -> Result:
     """Decide exactly whether `pieces` (rows, a Function, a Certificate or a file) form a Lyapunov function."""
-    system, engine = as_system(system), choice(engine, ("simplex", "smt", "milp"), "engine")
+    system, engine = as_system(system, discrete), choice(engine, ("simplex", "smt", "milp"), "engine")
     rows = _as_pieces(pieces, system if engine == "simplex" else _refuse_dwells(system, f"the engine {engine}"))
 
     def judge(task: Task) -> Result:
@@ -175,13 +199,14 @@ def crosscheck(
     system: SystemLike,
     pieces: int | None = None,
     *,
+    discrete: bool | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
 ) -> Comparison:
     """Run every engine side by side, and put what each answers to the others."""
     from exactlyap.comparison import compare
 
-    system = _refuse_dwells(as_system(system), "crosscheck")
+    system = _refuse_dwells(as_system(system, discrete), "crosscheck")
     pieces = _needed_pieces(system, pieces)
     task = _task(system, Settings(pieces, time_limit=time_limit, seed=seed))
     notes = _domain_notes(system)
@@ -190,20 +215,31 @@ def crosscheck(
 
 
 def export(
-    system: SystemLike, path: PathLike, pieces: int | None = None, *, witnesses: int = 24, seed: int = 0
+    system: SystemLike,
+    path: PathLike,
+    pieces: int | None = None,
+    *,
+    discrete: bool | None = None,
+    witnesses: int = 24,
+    seed: int = 0,
 ) -> Exported:
     """Write the problem as SMT-LIB 2, LP or MPS, at the rays of the domains and up to `witnesses` other points."""
     from exactlyap.formats.export import write_problem
 
-    system = _refuse_dwells(as_system(system), "export")
+    system = _refuse_dwells(as_system(system, discrete), "export")
     count = whole_number(witnesses, "witnesses", 0, 10_000)
     return write_problem(system, _needed_pieces(system, pieces), path, count, Settings(seed=seed).seed)
 
 
-def check(certificate: Certificate | dict[str, Any] | PathLike, system: SystemLike | None = None) -> Result:
+def check(
+    certificate: Certificate | dict[str, Any] | PathLike,
+    system: SystemLike | None = None,
+    *,
+    discrete: bool | None = None,
+) -> Result:
     """Run the checker on a certificate. With `system`, the certificate must also be about that system."""
     clock = Deadline()
-    about = None if system is None else as_system(system)
+    about = None if system is None else as_system(system, discrete)
     try:
         data: Any = (
             checker.load(certificate)
@@ -218,6 +254,8 @@ def check(certificate: Certificate | dict[str, Any] | PathLike, system: SystemLi
     result = with_signal(proved_result(proved, data))
     if about and result.certificate and (cause := missed_paths(about, result.certificate.data["proof"])):
         return Result(Status.INVALID, reason=cause, engine="checker", seconds=clock.elapsed)
+    if result.stability == "unstable":
+        result = with_remarks_on_cause(system_from(data["system"], is_certified=True), result)
     return replace(result, status=Status.VALID, claim=result.status, engine="checker", seconds=clock.elapsed)
 
 
@@ -230,7 +268,12 @@ def decode(formula: Formula | PathLike, certificate: Certificate | dict[str, Any
 
 
 def draw(
-    subject: Certificate | System | PathLike, path: PathLike | None = None, *, pieces: Any = None, view: str = "auto"
+    subject: Certificate | System | PathLike,
+    path: PathLike | None = None,
+    *,
+    pieces: Any = None,
+    view: str = "auto",
+    discrete: bool | None = None,
 ) -> Any:
     """A matplotlib Figure of a certificate, saved if there is a `path`.
 
@@ -241,7 +284,7 @@ def draw(
     view = choice(view, ("auto", "plane", "polytope", "decay"), "view")
     if pieces is None:
         return picture(*_valid(subject), view, path)
-    system = as_system(subject)
+    system = as_system(subject, discrete)
     return picture(system, verify(system, pieces), view, path)
 
 
@@ -261,14 +304,17 @@ def checked(certificate: Certificate | dict[str, Any] | PathLike) -> tuple[Syste
     result = check(certificate)
     if result.certificate is None:
         return None, result
-    return system_from(result.certificate.data["system"]), result
+    return system_from(result.certificate.data["system"], is_certified=True), result
 
 
-def as_system(system: Any) -> System:
+def as_system(system: Any, discrete: bool | None) -> System:
     """A System, a file, or what System takes for its modes."""
     if isinstance(system, System):
+        as_modes(system.modes, discrete)  # only to refuse flows
         return system
-    return load(system) if isinstance(system, str | os.PathLike) else System(system)
+    if isinstance(system, str | os.PathLike):
+        return load(system, discrete=discrete)
+    return System(system, discrete=discrete)
 
 
 def _refuse_dwells(system: System, what: str) -> System:
@@ -299,7 +345,9 @@ def _task(system: System, settings: Settings, progress: Progress | None = None) 
 
 def _answer(task: Task, work: Callable[[Task], Result]) -> Result:
     notes = _domain_notes(task.given)
-    return _noted(task.given, attempt(task, work), notes)
+    result = attempt(task, work)
+    require_one_reading(task, result)
+    return _noted(task.given, result, notes)
 
 
 def _domain_notes(system: System) -> list[str]:
@@ -336,7 +384,14 @@ def _noted(system: System, result: Result, domain_notes: list[str]) -> Result:
         notes.append("an interval may vary in time, so the system need not be unstable at a fixed value")
     if coverage(system).gap is not None and result.rule == "too_few":
         notes.append('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do')
+    result = with_remarks_on_cause(system, result)
     return replace(result, time=result.time or system.time, notes=(*notes, *result.notes))
+
+
+def _with_origins(system: System, bracket: Bracket) -> Bracket:
+    parts = bracket.signal and (bracket.signal.get("steps") or bracket.signal["weights"])
+    moved = [q for q in dict.fromkeys(part["mode"] for part in parts or ()) if system.modes[q].origin != Origin(q)]
+    return replace(bracket, notes=(*bracket.notes, *_origin_notes(system, moved[:8])))
 
 
 def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:
@@ -344,7 +399,7 @@ def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:
     for q in modes:
         mode = system.modes[q]
         origin = mode.origin or Origin(q)
-        words = [f"the file's modes[{origin.mode}]"] if origin != Origin(q) else []
+        words = [f"the file's modes[{origin.mode}]"] if origin.mode != q or origin.values else []
         words += [quoted(mode.name)] if mode.name else []
         if words:
             yield f"modes[{q}] is {', '.join(words)}" + (f", with {origin.values}" if origin.values else "")
@@ -357,7 +412,7 @@ def _as_pieces(pieces: Any, system: System) -> Matrix:
     labels = tuple(map(str, getattr(pieces, "columns", ())))  # a pandas table
     if isinstance(pieces, Certificate):
         pieces = function_in(pieces.data, system.variables)
-    elif sorted(labels) == sorted(system.variables):
+    elif set(labels) & set(system.variables):
         pieces = Function(pieces.to_numpy(), labels)
     elif not isinstance(pieces, Function):
         pieces = Function(pieces, system.variables)

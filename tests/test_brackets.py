@@ -26,9 +26,9 @@ def assert_holds(bracket, truth, tolerance, system, error=0):
     assert bracket.upper - bracket.lower <= mpq(str(tolerance)) * min(abs(bracket.lower), abs(bracket.upper))
     lower, upper = (el.check(bracket.proofs[side].certificate, system) for side in ("lower", "upper"))
     if bracket.quantity == "decay_rate":
-        assert (lower.decay_rate, upper.rate, upper.is_rate_limit) == (bracket.lower, bracket.upper, True)
+        assert lower.decay_rate >= bracket.lower and (upper.rate, upper.is_rate_limit) == (bracket.upper, True)
     else:
-        assert (lower.rate, upper.growth_factor, lower.is_rate_limit) == (bracket.lower, bracket.upper, True)
+        assert upper.growth_factor <= bracket.upper and (lower.rate, lower.is_rate_limit) == (bracket.lower, True)
 
 
 @pytest.mark.parametrize(

@@ -221,6 +221,6 @@ def test_bad_timed_modes(old, new, message):
 
 
 def test_one_number_is_no_period():
-    system = el.loads(HOLD.replace('[0.001, "T"]', '"T"'))
+    system = el.loads(HOLD.replace('[0.001, "T"]', '["T", "inf"]'))
     assert "fixed period" in el.decide(system).notes[0]
     assert el.decide(el.loads(HOLD.replace("0.001", '"T"'))).status == "stable"

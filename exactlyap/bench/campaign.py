@@ -55,10 +55,10 @@ def run_campaign(
     settings: Settings,
     megabytes: float,
     progress: Progress,
-    parameters: Mapping[str, str],
-    discrete: bool = False,
+    reading: Mapping[str, Any],
 ) -> Campaign:
-    runs, known = _plan(Path(folder), engines, settings, megabytes, Path(output), parameters, discrete)
+    """`reading` has the options of `load`."""
+    runs, known = _plan(Path(folder), engines, settings, megabytes, Path(output), reading)
     campaign = Campaign(engines)
     with open_journal(output) as journal:
         earlier = {(r["instance"], r["digest"], r["engine"], r["seed"]): r for r in journal.records}
@@ -103,30 +103,34 @@ def _plan(
     settings: Settings,
     megabytes: float,
     output: Path,
-    parameters: Mapping[str, str],
-    discrete: bool,
+    reading: Mapping[str, Any],
 ) -> tuple[list[Run], dict[str, Bounds]]:
     """Every file is read before the first run, so that a bad one does not end a campaign hours in."""
-    paths = _system_files(folder, output, discrete)
+    is_about_binaries = reading["discrete"] is not None or bool(reading["arrays"])
+    paths = _system_files(folder, output, is_about_binaries)
     answers = {parent: load_answers(parent) for parent in {path.parent for path in paths}}
     runs, known = [], dict[str, Bounds]()
     for path in paths:
-        system = load(path, parameters=parameters, discrete=discrete)
+        is_binary = path.suffix.lower() in arrays.SUFFIXES
+        system = load(path, **{**reading, "arrays": reading["arrays"] if is_binary else None})
         name = path.relative_to(folder).with_suffix("").as_posix()
         name += path.suffix if name in known else ""
-        is_changed = parameters or (discrete and path.suffix.lower() in arrays.SUFFIXES)
+        is_changed = reading["parameters"] or (is_binary and is_about_binaries)
         known[name] = NOTHING_KNOWN if is_changed else answers[path.parent].get(path.stem, NOTHING_KNOWN)
         data = {key: value for key, value in system.to_dict().items() if key not in ("name", "source")}
         text = json.dumps(data)
-        digest = hashlib.sha256(text.encode()).hexdigest()[:16]
+        for table in (mode.get("map", mode.get("reset")) for mode in data["modes"]):
+            for zero_row in [key for key in table if not table[key]] if isinstance(table, dict) else ():
+                del table[zero_row]  # stored results have digests without these
+        digest = hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]
         runs += [
             Run(name, digest, text, system.pieces, e, settings.seed, settings.time_limit, megabytes) for e in engines
         ]
     return runs, known
 
 
-def _system_files(folder: Path, output: Path, discrete: bool) -> list[Path]:
-    """Binary files beside text files may be mere data, so there they count only if `discrete` speaks of them."""
+def _system_files(folder: Path, output: Path, is_about_binaries: bool) -> list[Path]:
+    """Binary files beside text files may be mere data, so there they count only if an option speaks of them."""
     if not folder.is_dir():
         raise InputError(f"{folder}: it is not a folder")
     paths = [
@@ -140,7 +144,7 @@ def _system_files(folder: Path, output: Path, discrete: bool) -> list[Path]:
     if not paths:
         raise InputError(f"{folder}: it holds no .json or .toml file, and no .mat, .npz or .npy file")
     texts = [path for path in paths if path.suffix.lower() not in arrays.SUFFIXES]
-    return texts if texts and not discrete else paths
+    return texts if texts and not is_about_binaries else paths
 
 
 def _shared(runs: list[Run], settings: Settings) -> Iterator[dict[str, Any]]:

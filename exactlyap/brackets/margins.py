@@ -13,10 +13,11 @@ from typing import Any
 from exactlyap.brackets.narrowing import BRIEF_SECONDS, Narrowing, Side
 from exactlyap.engines.task import Task
 from exactlyap.errors import InputError, InputWarning, located, quoted
-from exactlyap.exact.rational import Rational, numeral
+from exactlyap.exact.rational import Rational, mpq, numeral
 from exactlyap.files import PathLike
 from exactlyap.formats import arrays
-from exactlyap.formats.parameters import replaced
+from exactlyap.formats.parameters import read_parameters, replaced
+from exactlyap.formats.rows import coefficient
 from exactlyap.formats.systems import system_from, tables_in
 from exactlyap.formats.text import read_bytes
 from exactlyap.model.bracket import Bracket
@@ -45,7 +46,8 @@ class Family:
             system_from(self.tables, {**others, name: numeral(self.ends[0])})  # for its warnings, once
             if isinstance(self._parameters[name], list):
                 raise InputError(
-                    f'{name} is an interval or a matrix: name one end, as in {name} = [0, "top"], and vary that'
+                    f'{name} is an interval or a matrix: name one end, as in top = 1 and {name} = [0, "top"], '
+                    "and vary that"
                 )
         self.at(self.ends[1])
 
@@ -60,35 +62,46 @@ class Family:
 
     @cached_property
     def is_nested(self) -> bool:
-        """Whether the parameter is nothing but the same end of some intervals or dwells.
+        """Whether the parameter only moves ends of intervals or dwells, and all of them outwards or all inwards.
 
-        The reader decides: with numbers in those places, the file must mean the same without the parameter.
+        The reader decides: with numbers for those ends, the file must mean the same for any value of the parameter.
         """
-        sides: set[int] = set()
+        from exactlyap.formats.algebra import Algebra, Undecided
+        from exactlyap.formats.intervals import monotone_ends
 
-        def filled(ends: Any, value: Rational) -> Any:
-            if not isinstance(ends, list):
-                return filled([ends], value)[0]
-            named = [side for side, end in enumerate(ends) if isinstance(end, str) and end.strip() == self.name]
-            sides.update(named)
-            return [numeral(value) if side in named else end for side, end in enumerate(ends)]
+        low, high = sorted(map(mpq, self.ends))
+        whole_range = {self.name: [numeral(low), numeral(high)]}
+        definitions = read_parameters(self._parameters, {**self.others, **whole_range})
+        algebra = Algebra(self.at(low).variables, {self.name: definitions.pop(self.name)})
+        intervals = {name: tree.parts for name, tree in definitions.items() if tree.kind == "interval"}
+        algebra.definitions = {name: tree for name, tree in definitions.items() if name not in intervals}
+        widens: set[bool] = set()
 
-        def without(value: Rational) -> System:
+        def fixed(ends: Any, at: int, side: int = 0) -> Any:
+            if isinstance(ends, list | tuple):
+                return [fixed(end, at, side) for side, end in enumerate(ends)]
+            if (tree := coefficient(ends)).kind == "number":
+                return tree.text
+            values = monotone_ends(algebra.ring, algebra.coefficient(tree), algebra.ring.dimension, (low, high))
+            if values is None:
+                raise InputError("an end turns back")
+            widens.update([(values[0] < values[1]) == bool(side)] if values[0] != values[1] else [])
+            return numeral(values[at])
+
+        def with_fixed_ends(at: int) -> System:
             tables = {key.strip().lower(): table for key, table in self.tables.items()}
-            parameters = {
-                name: filled(given, value) if isinstance(given, list) else given
-                for name, given in replaced(self._parameters, self.others).items()
-                if name != self.name
-            }
             modes = [
-                {key: filled(given, value) if key.strip().lower() == "dwell" else given for key, given in mode.items()}
+                {key: fixed(v, at) if key.strip().lower() == "dwell" and v else v for key, v in mode.items()}
                 for mode in (tables["modes"] if isinstance(tables["modes"], list) else [tables["modes"]])
             ]
+            ends = {name: fixed(parts, at) for name, parts in intervals.items()}
+            parameters = replaced(self._parameters, self.others) | ends | whole_range
             return system_from(tables | {"parameters": parameters, "modes": modes})
 
-        with warnings.catch_warnings(), suppress(InputError):
+        with warnings.catch_warnings(), suppress(InputError, Undecided):
             warnings.simplefilter("ignore", InputWarning)
-            return all(without(end).modes == self.at(end).modes for end in self.ends) and len(sides) == 1
+            is_only_in_ends = all(with_fixed_ends(at).modes == self.at(end).modes for at, end in enumerate((low, high)))
+            return is_only_in_ends and len(widens) == 1
         return False
 
 
@@ -140,15 +153,16 @@ class _Margins(Narrowing):
             stable_at=self.stable and self.stable.value,
             unstable_at=self.unstable and self.unstable.value,
             nested=self.family.is_nested,
+            time=self.task.system.time,
         )
 
 
 def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
     margins = _Margins(task, family, tolerance)
     stopped = margins.run(margins.search)
-    bracket = margins.bracket()
+    bracket = replace(margins.bracket(), signal=margins.worst_signal())
     scope = "nothing is proved about other values, as the systems need not be nested"
     if bracket.nested:
-        scope = "the systems are nested, so the answer at each value holds for all values on its side"
+        scope = "the systems are nested, so the answer at each value holds on its side, as far as the range searched"
     notes = (*task.system.notes, scope)
     return replace(bracket, reason=None if bracket.certified else stopped, seconds=task.deadline.elapsed, notes=notes)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from exactlyap.engines.dispatch import workers_for
 from exactlyap.engines.portfolio.deciding import run_decide
@@ -17,6 +17,7 @@ from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime, Unavailable, Undecidable
 from exactlyap.exact.rational import Rational, decimal_exponent, mpq, nearest_integer
 from exactlyap.floating.arrays import quiet_floats
+from exactlyap.formats.signals import signal_data
 from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.model.system import System
 
@@ -102,6 +103,17 @@ class Narrowing(ABC):
         else:
             self._given_up.add(value)
         return result if result.certified else None
+
+    def worst_signal(self, shift: Rational | None = None) -> dict[str, Any] | None:
+        """That of the unstable side. A hasty proof may only show that there is one."""
+        if self.unstable is None:
+            return None
+        if signal := signal_data(self.unstable.proof, shift):
+            return signal
+        deadline = self.task.deadline.within(BRIEF_SECONDS)
+        task = replace(self.task, system=self.system_at(self.unstable.value), deadline=deadline, workers=None)
+        proof = run_decide(task)
+        return signal_data(proof, shift) if proof.stability == "unstable" else None
 
     def probe(self, value: Rational, seconds: float) -> bool:
         if proof := self.answer_at(value, seconds):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from exactlyap.brackets.radius import bracket_radius
 from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime, Undecidable
 from exactlyap.exact.linear import Matrix, identity, negated
-from exactlyap.exact.rational import Rational, mpq, to_float
+from exactlyap.exact.rational import Rational, decimal_exponent, mpq, to_float
 from exactlyap.floating.arrays import exact_float, float_matrix, quiet_floats
 from exactlyap.formats.signals import read_signal
 from exactlyap.model.bracket import Bracket
@@ -28,6 +29,7 @@ _COARSE_STEP = mpq(1, 10)  # of the estimate; if the first probe fails, the next
 _COARSE_TOLERANCE = mpq(1, 30)  # of a first bracket, in case the time runs out
 _LEAST_SCALE = mpq(1, 10**6)  # of the largest entry, for steps about an estimate of 0
 _OVERTIME_SECONDS = 0.5  # by which the last checks may pass the time limit
+_FEWEST_DIGITS = 6  # of the stable end
 _LARGEST_ESTIMATED = 1_000  # variables
 # A bracket may close on a round value, by a cube or its images.
 _ROUNDING, _LONGEST_ROUND = mpq(1, 10**12), 10**6
@@ -41,7 +43,7 @@ class Rates(Narrowing):
         super().__init__(task, tolerance)
         self.system, self.is_discrete = task.system, task.system.time == "discrete"
         self.shifts: dict[str, Rational] = {}
-        self._limit = task.deadline
+        self._limit, self._wanted = task.deadline, tolerance
 
     def system_at(self, value: Rational) -> System:
         return self.system.shifted(value)
@@ -56,11 +58,18 @@ class Rates(Narrowing):
         worse = 1 if self.is_discrete else -1  # the direction of the stable side
         if proof.stability == "stable":
             reached = value * (proof.growth_factor or 0) if self.is_discrete else value + (proof.decay_rate or 0)
+            reached = min(self._outwards(reached, worse), value, key=lambda end: worse * end)
             if self.stable is None or worse * reached < worse * self.stable.value:
                 self.stable, self.shifts["stable"] = Side(reached, proof), value
         elif self.unstable is None or worse * value > worse * self.unstable.value:
             self.unstable, self.shifts["unstable"] = Side(value, proof), value
             self.hint = self._own_rate(value, proof)
+
+    def _outwards(self, end: Rational, direction: int) -> Rational:
+        """A short decimal, at a small cost to the tolerance."""
+        digits = max(_FEWEST_DIGITS, 3 - decimal_exponent(self._wanted))
+        unit = mpq(10) ** (decimal_exponent(abs(end)) + 1 - digits) if end else mpq(1)
+        return direction * math.ceil(direction * end / unit) * unit
 
     def _own_rate(self, value: Rational, proof: Result) -> Rational | None:
         """That of the proof's signal."""
@@ -80,7 +89,8 @@ class Rates(Narrowing):
         if self.is_discrete and upper == 0:
             lower = upper
         status = Status.BRACKETED if self.is_done or (lower is not None and lower == upper) else Status.UNKNOWN
-        return Bracket(status, {}, "growth_factor" if self.is_discrete else "decay_rate", lower, upper)
+        quantity = "growth_factor" if self.is_discrete else "decay_rate"
+        return Bracket(status, {}, quantity, lower, upper, time=self.system.time)
 
     def search(self) -> None:
         estimate = self._estimate()
@@ -91,12 +101,11 @@ class Rates(Narrowing):
             self._close(estimate)
         if self.bracket().status is not Status.BRACKETED:
             self._surround(estimate)
-            wanted = self.tolerance
             try:
-                self.tolerance = max(wanted, _COARSE_TOLERANCE)
+                self.tolerance = max(self._wanted, _COARSE_TOLERANCE)
                 self.narrow()
             finally:
-                self.tolerance = wanted
+                self.tolerance = self._wanted
             self.narrow()
 
     def _estimate(self) -> Rational:
@@ -170,6 +179,6 @@ def bracket_rate(task: Task, tolerance: Rational) -> Bracket:
         for file, name in zip(("lower", "upper"), names)
         if (side := getattr(rates, name))
     }
-    bracket = rates.bracket()
+    bracket = replace(rates.bracket(), signal=rates.worst_signal(rates.shifts.get("unstable")))
     reason = None if bracket.certified else stopped
     return replace(bracket, proofs=proofs, reason=reason, seconds=task.deadline.elapsed)

@@ -204,7 +204,17 @@ def _system(sub: argparse.ArgumentParser) -> None:
 def _reading(sub: argparse.ArgumentParser) -> None:
     summary = "replace a parameter of the system; may be repeated"
     sub.add_argument("--set", dest="parameters", action=_Assign, default={}, metavar="NAME=VALUE", help=summary)
-    sub.add_argument("--discrete", action="store_true", help="read the matrices of a .mat, .npz or .npy file as maps")
+    binary = sub.add_argument_group("options for a .mat, .npz or .npy file")
+    summary = "the arrays that are the modes"
+    binary.add_argument("--arrays", type=_names, action="extend", metavar="NAME,...", help=summary)
+    time = binary.add_mutually_exclusive_group()
+    time.add_argument("--discrete", action="store_const", const=True, help="read the matrices as maps")
+    summary = "read them as flows, even beside a sampling time"
+    time.add_argument("--continuous", dest="discrete", action="store_const", const=False, help=summary)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
 
 
 def _pieces(sub: argparse.ArgumentParser, default: str = "(default: the file's `pieces`)") -> None:

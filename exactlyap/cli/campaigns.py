@@ -8,6 +8,7 @@ import sys
 from argparse import Namespace
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 from exactlyap.bench.campaign import Campaign, run_campaign
 from exactlyap.cli.report import aligned, live_progress, show_answer
@@ -19,7 +20,7 @@ from exactlyap.plot.canvas import require_picture
 _STATUSES = ("found", "none", "none-convex", "none-robust", "unknown")
 
 
-def bench(options: Namespace) -> int:
+def bench(options: Namespace, reading: dict[str, Any]) -> int:
     settings = Settings(
         time_limit=options.time_limit, seed=options.seed, jobs=options.jobs, scheduler=options.scheduler
     )
@@ -35,14 +36,7 @@ def bench(options: Namespace) -> int:
     engines = list(dict.fromkeys(options.engine or ["auto"]))
     with live_progress() as progress:
         campaign = run_campaign(
-            options.folder,
-            engines,
-            options.output,
-            settings,
-            options.memory_limit,
-            progress,
-            options.parameters,
-            options.discrete,
+            options.folder, engines, options.output, settings, options.memory_limit, progress, reading
         )
     if picture:
         save_cactus(campaign.settled_seconds(), picture)

@@ -25,6 +25,8 @@ from exactlyap.model.result import Result
 from exactlyap.model.system import System
 from exactlyap.plot.canvas import require_picture
 
+_READING = "parameters discrete arrays"  # the options of `load`
+
 
 def decide(options: Namespace) -> int:
     return _searched(api.decide, options)
@@ -51,8 +53,8 @@ def rate(options: Namespace) -> int:
 
 
 def margin(options: Namespace) -> int:
-    if options.discrete:
-        _system(options)  # only to refuse a file with flows
+    if options.discrete or options.arrays:
+        _system(options)  # only to refuse what these do not fit
     return _bracketed(partial(api.margin, options.system, **_picked(options, "vary between parameters")), options)
 
 
@@ -192,18 +194,19 @@ def plot(options: Namespace) -> int:
 def bench(options: Namespace) -> int:
     from exactlyap.cli import campaigns
 
-    return campaigns.bench(options)
+    return campaigns.bench(options, _picked(options, _READING))
 
 
 def _system(options: Namespace, path: str | None = None) -> System:
-    return load(options.system if path is None else path, parameters=options.parameters, discrete=options.discrete)
+    return load(options.system if path is None else path, **_picked(options, _READING))
 
 
 def _refuse_reading_options(options: Namespace, advice: str) -> None:
     if options.parameters:
         raise InputError(f"--set: a certificate has no parameters; {advice}")
-    if options.discrete:
-        raise InputError(f"--discrete: a certificate says itself which modes are maps; {advice}")
+    if options.arrays or options.discrete is not None:
+        option = "--arrays" if options.arrays else "--discrete" if options.discrete else "--continuous"
+        raise InputError(f"{option}: a certificate says itself what its modes are; {advice}")
 
 
 def _picked(options: Namespace, keys: str) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from exactlyap.exact.rational import mpq, rational
 from exactlyap.formats.equations import default_spelling
 from exactlyap.formats.grids import Arithmetic, Grid
 from exactlyap.formats.intervals import Ends
-from exactlyap.formats.polynomials import Irrational, Polynomial, Ring
+from exactlyap.formats.polynomials import Polynomial, Ring, irrational
 from exactlyap.formats.steps import USUAL_LETTERS, Clock, Step, step_in
 from exactlyap.formats.syntax import JUXTAPOSED, Tree, entry_in_brackets
 from exactlyap.model.settings import suggestion, whole_number
@@ -78,20 +78,18 @@ class Algebra:
         """Take these linear forms to be ≥ 0 from now on."""
         self._signs, self._case_values = set(signs), dict[str, Grid]()
 
-    def evaluate(self, tree: Tree, in_guard: bool = False) -> Grid:
+    def evaluate(self, tree: Tree) -> Grid:
         self.arithmetic.operations = 0
         try:
             return self._evaluate(tree)
         except RecursionError:
             raise InputError(f"it is nested too deeply: the limit is {limits.NESTING} levels") from None
-        except Irrational as error:
-            raise (error if in_guard else error.with_interval()) from None
 
-    def coefficient(self, tree: Tree, in_guard: bool = False) -> Polynomial:
+    def coefficient(self, tree: Tree) -> Polynomial:
         """A scalar that does not depend on the state."""
         self._is_coefficient = True
         try:
-            value = self.arithmetic.single(self.evaluate(tree, in_guard), "a coefficient")
+            value = self.arithmetic.single(self.evaluate(tree), "a coefficient")
         except Undecided:
             raise InputError("a coefficient cannot depend on a variable") from None
         finally:
@@ -222,7 +220,7 @@ class Algebra:
         if name == "I":
             return self.arithmetic.filled("eye", len(self.variables), len(self.variables))
         if near := _IRRATIONALS.get(name.rpartition(".")[2]):
-            raise Irrational(name, rational(near))
+            raise irrational(name, rational(near))
         stem, _, letter = name.rpartition("_")
         # K_t is more likely a parameter that was forgotten than the constant K at step t.
         if self._moves(stem) and (value := self._at_step(stem, Step(letter), "{}_{}")):
@@ -256,6 +254,8 @@ class Algebra:
                 f"write {name} alone for its present value, or rename the {role}"
             )
         if not clock:
+            if step.letter == "t" and step.shift and self._moves(name):
+                raise InputError(f"{quoted(written)} is a value at another time, and a flow with a delay is not read")
             if step.letter == "t":
                 return None
             raise InputError(
@@ -277,6 +277,11 @@ class Algebra:
         if name not in _SCALAR_FUNCTIONS:
             if not self.variables:
                 return Grid.scalar(self.ring.one)
+            if name in ("expm", "c2d"):
+                raise InputError(
+                    f'{quoted(written)} is irrational: in place of the map expm(A*h), write flow = "A" with '
+                    'dwell = ["h", "h"]; a matrix that acts after it is the reset'
+                )
             raise InputError(
                 f"{quoted(written)} is nonlinear or irrational; the functions are abs, min, max, sqrt, "
                 "eye, zeros, ones, diag, blkdiag, transpose and inv"

@@ -1,4 +1,4 @@
-"""Systems in the binary files of MATLAB and NumPy: each square matrix is a mode. Nothing is unpickled."""
+"""Systems in the binary files of MATLAB and NumPy: which arrays are the modes. Nothing is unpickled."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ import math
 import os
 import re
 import subprocess
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
 from exactlyap import limits
-from exactlyap.errors import InputError, InputWarning, located, quoted
+from exactlyap.errors import InputError, located, quoted
 from exactlyap.files import PathLike
 from exactlyap.model.mode import Mode
 from exactlyap.model.system import System
@@ -21,7 +21,11 @@ from exactlyap.processes import python_command
 _ZIP, _NPY, _MAT = b"PK", b"\x93NUMPY", b"MATLAB"
 SUFFIXES = (".mat", ".npz", ".npy")
 _MAT_SECONDS = 30
-_SAMPLING_TIMES = ("ts", "dt")
+_SAMPLING_TIME = re.compile(r"(?i)t_?s|dt|t_?samp(le)?|sampl(e|ing)_?(time|period)")
+_INDEX = re.compile(r"[{(]\d+[})]")
+_TEXTBOOK_ENDING = "(?:_?(?:c|d|cl|ol))?"  # continuous, discrete, closed loop, open loop
+_TEXTBOOK_NAME = re.compile(rf"(?i)[a-z]{_TEXTBOOK_ENDING}|phi|gamma")
+_NAME_THEM = "name the modes with --arrays NAME,... (in Python, load(path, arrays=[...]))"
 _MOST_NAMES_SHOWN = 12
 
 
@@ -30,57 +34,120 @@ def holds_arrays(raw: bytearray, path: PathLike) -> bool:
     return is_binary or Path(path).suffix.lower() in SUFFIXES
 
 
-def system_of(raw: bytes, path: PathLike, discrete: bool) -> System:
+def system_of(raw: bytes, path: PathLike, discrete: bool | None, wanted: Sequence[str] | None) -> System:
     is_matlab = not raw.startswith((_ZIP, _NPY))
     arrays = _numpy_arrays(_converted(raw) if is_matlab else raw)
     arrays = {name: arrays[name] for name in sorted(arrays, key=_natural_order)}
-    matrices, sources = _mode_matrices(arrays, is_matlab)
+    clocks = [name for name in arrays if _SAMPLING_TIME.fullmatch(_stem(name))]
+    squares = [name for name in arrays if name not in clocks and _slices(name, arrays[name], is_matlab)]
+    sources = _evident_modes(arrays, squares) if wanted is None else _named_modes(arrays, wanted)
+    matrices = _mode_matrices({name: arrays[name] for name in sources}, is_matlab)
+    if discrete is None and (clock := next((name for name in clocks if arrays[name].any()), None)):
+        raise InputError(
+            f"beside the sampling time {_listed([clock])}, {_listed(sources)} could be in either kind of time: "
+            "give --discrete for maps, or --continuous for flows (in Python, discrete=True or discrete=False)"
+        )
     modes = []
     for name, matrix in matrices.items():
         with located(quoted(name)):
             modes.append(Mode(map=matrix, name=name) if discrete else Mode(matrix, name=name))
     reading = "maps x[k+1] = Ax[k]" if discrete else "flows x' = Ax"
     note = f"the modes are the matrices {_listed(list(matrices))}, read as {reading}"
-    if others := [name for name in arrays if name not in sources]:
+    if others := sorted(arrays.keys() - sources, key=_natural_order):
         note += f"; not used: {_listed(others)}"
-    clock = next((name for name in others if name.lower() in _SAMPLING_TIMES and arrays[name].any()), None)
-    if clock and not discrete:
-        message = (
-            f"it has a sampling time {clock}, but its matrices are read as flows: if they are maps, use --discrete"
-        )
-        warnings.warn(f"{path}: {message}", InputWarning, 2)
     return System(modes, name=Path(path).stem, notes=[note])
 
 
-def _mode_matrices(arrays: dict[str, Any], is_matlab: bool) -> tuple[dict[str, Any], list[str]]:
-    """The matrices by name, and the arrays that they came from."""
-    groups: dict[str, list[str]] = {}  # each stack or cell array by itself, and the plain matrices under ""
-    for name, array in arrays.items():
-        if array.ndim == 3 or "{" in name:
-            groups.setdefault(name.partition("{")[0], []).append(name)
-        elif array.ndim == 2 and array.shape[0] == array.shape[1] > 0:
-            groups.setdefault("", []).append(name)
-    groups = {key: names for key, names in groups.items() if any(_slices(n, arrays[n], is_matlab) for n in names)}
-    if any(arrays[name].size > 1 for names in groups.values() for name in names):  # MATLAB's scalars are 1 by 1
-        groups = {
-            key: kept for key, names in groups.items() if (kept := [n for n in names if key or arrays[n].size > 1])
-        }
-    if not groups:
+def _stem(name: str) -> str:
+    """That of A2, A_on, A{2} and sys(2).A is A. A_cl is another thing than A, and keeps its ending."""
+    field = _INDEX.sub("", name).rpartition(".")[2]
+    if _SAMPLING_TIME.fullmatch(field) or _TEXTBOOK_NAME.fullmatch(field):
+        return field
+    return re.split(r"[\d_]", field)[0] or field
+
+
+def _named_modes(arrays: dict[str, Any], wanted: Sequence[str]) -> list[str]:
+    """A name without its index stands for all of a cell array, or for one field of all of a struct array."""
+    if not isinstance(wanted, list | tuple) or not wanted:
+        raise InputError(f"arrays: expected a list of at least one name, found {quoted(wanted)}")
+    sources = []
+    for given in wanted:
+        if not (found := [name for name in arrays if given in (name, _INDEX.sub("", name))]):
+            raise InputError(f"it has no array {quoted(given)}, only {_listed(list(arrays))}")
+        sources += found
+    return sources
+
+
+def _evident_modes(arrays: dict[str, Any], squares: list[str]) -> list[str]:
+    """The arrays that hold the modes, if the file has only one reading."""
+    if model := next((name for name in arrays if name.endswith(" object")), None):
+        raise InputError(
+            f"{_listed([model])} is not read: in MATLAB, save its matrix alone, as from A = ssdata(sys)"
+            + (f"; or, of {_listed(squares)}, {_NAME_THEM}" if squares else "")
+        )
+    stems = {name: _stem(name) for name in arrays}
+    if any(arrays[name].size > 1 for name in squares):  # MATLAB's scalars are 1 by 1
+        squares = [name for name in squares if arrays[name].size > 1]
+    if not squares:
         raise InputError(f"it holds no square matrix{', only ' + _listed(list(arrays)) if arrays else ''}")
-    if len(groups) > 1:
-        options = " or ".join(quoted(key) if key else _listed(names) for key, names in groups.items())
-        raise InputError(f"the modes could be {options[:300]}: save only the ones that you mean")
-    (sources,) = groups.values()
+    ports = _ports(arrays, stems, squares)
+    squares = [name for name in squares if stems[name] not in ports]
+    kinds = {stems[name].upper() for name in squares}
+    homes = {_INDEX.sub("", n) if arrays[n].ndim == 3 or n.endswith("}") else _struct_of(n) for n in squares}
+    is_scalar, is_in_struct = arrays[squares[0]].size == 1, any(map(_struct_of, squares))
+    if kinds == {"A", "B"}:  # the usual names of two modes, unless B looks like an input matrix
+        inputs = (arrays[name] for name in squares if stems[name].upper() == "B")
+        is_plain = not is_in_struct and not {"C", "D"} & set(stems.values()) and not any(map(_is_diagonal, inputs))
+    elif is_in_struct or (is_scalar and len(squares) < len(arrays)):
+        is_plain = kinds == {"A"}
+    else:
+        is_plain = len(kinds) == 1 or not (is_scalar or any(map(_TEXTBOOK_NAME.fullmatch, kinds)))
+    gains = [name for name in arrays if stems[name] == "K" and (arrays[name].size > 1 or "B" in stems.values())]
+    if len(homes) > 1 or not is_plain or (gains and "A" in kinds):
+        advice = "; for a closed loop, save A - B*K alone" if gains else ""
+        advice += "; for E*x' = A*x, save inv(E)*A alone" if "E" in kinds else ""
+        found = _listed(list(dict.fromkeys(_INDEX.sub("", name) for name in [*squares, *gains])))
+        raise InputError(f"the modes could be {found}, or some may be no modes: {_NAME_THEM}{advice}")
+    cells = {_INDEX.sub("", name) for name in squares if name.endswith("}")}
+    return [name for name in arrays if _INDEX.sub("", name) in cells] or squares
+
+
+def _struct_of(name: str) -> str:
+    return _INDEX.sub("", name).rpartition(".")[0]
+
+
+def _is_diagonal(array: Any) -> bool:
+    return bool(array.ndim == 2 and (array != 0).sum() == (array.diagonal() != 0).sum())
+
+
+def _ports(arrays: dict[str, Any], stems: dict[str, str], squares: list[str]) -> list[str]:
+    """The stems of B, C and D if they are those of a state-space model, and of its E if that is the identity."""
+    state = next((name for name in squares if re.fullmatch(f"[Aa]{_TEXTBOOK_ENDING}", stems[name])), None)
+    if state is None:
+        return []
+    letters = [letter + stems[state][1:] for letter in ("BCDE" if stems[state][0] == "A" else "bcde")]
+    b, c, d, e = ([name for name in arrays if stems[name] == letter] for letter in letters)
+
+    def is_oblong(names: list[str]) -> bool:
+        size = arrays[state].shape[1]
+        return bool(names) and all(name not in squares and size in arrays[name].shape for name in names)
+
+    is_model = is_oblong(b) or (b and c and d and (is_oblong(c) or not any(arrays[name].any() for name in d)))
+    is_explicit = all(_is_diagonal(arrays[name]) and (arrays[name].diagonal() == 1).all() for name in e)
+    return letters[: 4 if is_explicit else 3] if is_model else []
+
+
+def _mode_matrices(sources: dict[str, Any], is_matlab: bool) -> dict[str, Any]:
     matrices: dict[str, Any] = {}
-    for name in sources:
-        if not (slices := _slices(name, arrays[name], is_matlab)):
-            raise InputError(f"{quoted(name)} is not a square matrix")
+    for name, array in sources.items():
+        if not (slices := _slices(name, array, is_matlab)):
+            raise InputError(f"{quoted(name)} is not a square matrix of numbers")
         matrices |= slices
     first, *rest = matrices
     if other := next((name for name in rest if matrices[name].shape != matrices[first].shape), None):
         sizes = (f"{quoted(name)} has {len(matrices[name])} rows" for name in (first, other))
-        raise InputError(f"{' and '.join(sizes)}: save only the modes")
-    return matrices, sources
+        raise InputError(f"{' and '.join(sizes)}: {_NAME_THEM}")
+    return matrices
 
 
 def _slices(name: str, array: Any, is_matlab: bool) -> dict[str, Any]:
@@ -142,11 +209,23 @@ def _numpy_arrays(raw: bytes) -> dict[str, Any]:
                 with archive.open(member) as file:
                     arrays[name] = _array(file, name, limits.ARRAY_ENTRIES - entries)
                 entries += arrays[name].size
-        return arrays
+        return {"A": _sparse_matrix(raw, arrays["shape"])} if {"format", "shape", "data"} <= arrays.keys() else arrays
     except InputError:
         raise
     except Exception:  # zipfile, zlib and NumPy's header parser raise all sorts
         raise InputError("it is damaged, or is not an .npz file of plain arrays") from None
+
+
+def _sparse_matrix(raw: bytes, shape: Any) -> Any:
+    """What scipy.sparse.save_npz wrote."""
+    import numpy as np
+    from scipy import sparse
+
+    limits.at_most(math.prod(max(1, size) for size in shape.tolist()), limits.ARRAY_ENTRIES, "entries")
+    matrix = sparse.load_npz(io.BytesIO(raw))
+    if hasattr(matrix, "check_format"):  # SciPy would follow a wrong index out of its memory
+        matrix.check_format(full_check=True)
+    return matrix.toarray() if matrix.dtype.kind in "iufc" else np.empty(0)
 
 
 def _array(file: IO[bytes], name: str, most_entries: int) -> Any:
@@ -158,9 +237,10 @@ def _array(file: IO[bytes], name: str, most_entries: int) -> Any:
     shape, _, kind = read_header(file)
     if kind.hasobject:
         raise InputError(f"{quoted(name)} holds Python objects, which are never unpickled: save arrays of numbers")
-    if kind.kind not in "iufc":
-        return np.empty(0)
-    if math.prod(shape) > most_entries:
+    is_numeric = kind.kind in "iufc"
+    if math.prod(shape) * (1 if is_numeric else kind.itemsize / 16) > most_entries:
         raise InputError(f"too many entries: the limit is {limits.ARRAY_ENTRIES:,}")
+    if not is_numeric:
+        return np.empty(0)
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)

@@ -106,7 +106,7 @@ def shifted_value(written: str, name: str, is_future: bool) -> InputError:
         )
     return InputError(
         f"{quoted(written)} is a delayed value: add a variable whose next value is {name}, and use that; "
-        "each step of delay takes one"
+        "each step of delay takes one, and a delay that varies takes a mode for each of its values"
     )
 
 

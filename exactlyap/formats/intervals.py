@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from sympy import Poly, Rational, Symbol
 
@@ -64,7 +64,8 @@ def _extremes(name: str, curves: set[_Curve], ends: Ends) -> list[mpq]:
     if len(curves) > 1:
         raise InputError(
             f"the ends of the interval {name} do not bound the flow, as it enters in two ways, such as {name} beside "
-            f"{name}^2 or 1/{name}: give each its own interval parameter, which covers more than you asked"
+            f"{name}^2 or 1/{name}: give each use its own interval parameter; that covers more than you asked, "
+            "so only the answer 'stable' carries over"
         )
     (curve,) = curves
     places = [*ends, *_turning_points(name, curve, ends)]
@@ -75,12 +76,30 @@ def _extremes(name: str, curves: set[_Curve], ends: Ends) -> list[mpq]:
 def _turning_points(name: str, curve: _Curve, ends: Ends) -> list[mpq]:
     if curve[-1][0] == 1:
         return []
-    low, high = (Rational(int(end.numerator), int(end.denominator)) for end in ends)
-    terms = {(power - 1,): power * Rational(int(c.numerator), int(c.denominator)) for power, c in curve}
-    slope = Poly.from_dict(terms, Symbol("p"))
+    slope = _poly(curve).diff()
     if len(curve) > 1 and slope.degree() > 1:  # its roots are irrational as a rule
-        if slope.count_roots(low, high):
+        if slope.count_roots(*map(_sympy, ends)):
             raise InputError(f"the flow turns back within the interval {name}: make that polynomial the parameter")
         return []
     root = ZERO if len(curve) == 1 else -curve[0][1] / 2
     return [root] if ends[0] < root < ends[1] else []
+
+
+def monotone_ends(ring: Ring, value: Polynomial, k: int, ends: Ends) -> list[mpq] | None:
+    """A function of parameter k alone, at the ends of a range. None if it turns back or has a pole between them."""
+    (numerator,), denominator = ring.over_one_denominator([value])
+    above, below = (_poly([(powers[k], exact(c)) for powers, c in part.items()]) for part in (numerator, denominator))
+    low, high = map(_sympy, ends)
+    slope = above.diff() * below - above * below.diff()
+    turns = (factor for factor, power in slope.sqf_list()[1] if power % 2)
+    if below.count_roots(low, high) or any(f.count_roots(low, high) > [f(low), f(high)].count(0) for f in turns):
+        return None
+    return [exact(above(end) / below(end)) for end in (low, high)]
+
+
+def _poly(terms: Iterable[tuple[int, mpq]]) -> Poly:
+    return Poly.from_dict({(power,): _sympy(coefficient) for power, coefficient in terms}, Symbol("p"), domain="QQ")
+
+
+def _sympy(value: mpq) -> Rational:
+    return Rational(int(value.numerator), int(value.denominator))

@@ -15,7 +15,7 @@ from exactlyap.model.notation import (
     latex_lines,
     latex_location,
     latex_name,
-    latex_number,
+    latex_style,
     latex_text,
 )
 from exactlyap.model.result import Result, exponent_text, factor_text
@@ -38,11 +38,11 @@ def latex_document(system: System, result: Result) -> str:
         lines.append(latex_text(f"The cause: {result.cause}."))
     if system.positivity is Positivity.DOMAINS and result.rule not in checker.RULES_FOR_STABILITY:
         lines.append("Positivity is required on the domains only.")
+    lines += _bound(system, result)
     if result.function:
         lines += _functions(result.function)
     lines += _shape(system, result)
     lines += map(latex_text, shapes.claim_sentences(system, result))
-    lines += _bound(system, result)
     content = refutation_lines(system, result)
     lines += [rf"\par\noindent {latex_text(line.strip()[:_LONGEST_LINE])}" for line in content[:_MOST_LINES]]
     if len(content) > _MOST_LINES or any(len(line) > _LONGEST_LINE for line in content):
@@ -70,13 +70,14 @@ def _motion(mode: Mode) -> str:
 
 
 def _dwell(timing: Timing) -> str:
-    least = latex_number(timing.least)
+    number = latex_style([[timing.least, timing.most or 0]])
+    least = number(timing.least)
     if timing.most is None:
         times = rf"\tau \ge {least}"
     elif timing.most == timing.least:
         times = rf"\tau = {least}"
     else:
-        times = rf"{least} \le \tau \le {latex_number(timing.most)}"
+        times = rf"{least} \le \tau \le {number(timing.most)}"
     return rf"\text{{for a time }} {times}"
 
 
@@ -147,7 +148,8 @@ def _function(name: str, rows: list[str]) -> list[str]:
 
 
 def _matrix(rows: Matrix) -> str:
-    body = r" \\ ".join(" & ".join(map(latex_number, row)) for row in rows)
+    number = latex_style(rows)
+    body = r" \\ ".join(" & ".join(map(number, row)) for row in rows)
     return rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
 
 

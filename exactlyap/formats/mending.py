@@ -49,6 +49,11 @@ _TOML = [
         _in_quotes,
     ),
     *_NUMBERS,
+    Slip(
+        "a key with letters beyond ASCII needs quotes",
+        r"(?<!\w)(?=\w*?[^\x00-\x7f])\w++(?=[ \t]*+=)",
+        lambda match: f'"{match[0]}"',
+    ),
 ]
 _JSON = [
     Slip("JSON has no comments", r"(?://|#)[^\n]*+", lambda match: ""),

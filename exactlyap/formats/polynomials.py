@@ -24,15 +24,11 @@ _HIGHEST_DEGREE = 16
 MOST_FACTORS, _MOST_TERMS_FACTORED, _MOST_NAMES_FACTORED = 4, 200, 20
 
 
-class Irrational(InputError):
-    """Its advice holds anywhere. Where an interval may stand, `with_interval` says more."""
-
-    def __init__(self, what: str, near: Rational) -> None:
-        self.ends = rounded_text(near, digits=5), rounded_text(near, up=True, digits=5)
-        super().__init__(f"{what} is irrational: write a rational near it, such as {self.ends[0]}")
-
-    def with_interval(self) -> InputError:
-        return InputError(f"{self}; in a flow, an interval parameter [{', '.join(self.ends)}] covers the true value")
+def irrational(what: str, near: Rational) -> InputError:
+    return InputError(
+        f"{what} is irrational: write a rational near it, such as {rounded_text(near, digits=5)}, "
+        "and the answer is about that number"
+    )
 
 
 class Ring:
@@ -191,5 +187,5 @@ def _root(value: mpq, degree: int) -> mpq:
     (above, above_is_exact), (below, below_is_exact) = (iroot(n, degree) for n in (value.numerator, value.denominator))
     if not (above_is_exact and below_is_exact):
         finer = (iroot(n << 64 * degree, degree)[0] for n in (value.numerator, value.denominator))
-        raise Irrational(what, mpq(*finer))
+        raise irrational(what, mpq(*finer))
     return mpq(above, below)

@@ -39,7 +39,9 @@ def refutation_lines(system: System, result: Result) -> list[str]:
     if result.rate:  # a rate of 0 changes nothing
         rest.insert(0, f"Here {shift_text(system, numeral(result.rate))}.")
         if signal and result.stability == "unstable":
-            rest.append(f"In the system as given, the trajectory grows {_pace(as_given(signal, result), rule)}.")
+            rest.append(
+                f"In the system as given, the trajectory grows {_pace(as_given(signal, result, result.rate), rule)}."
+            )
     return [f"{'The lower bound is by' if result.function else 'By'} the rule {rule}: {first}", *rest]
 
 

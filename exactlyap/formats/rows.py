@@ -56,6 +56,7 @@ class Part(NamedTuple):
     entries: Entries
     cone: Cone
     values: str = ""
+    open_walls: tuple[SparseRow, ...] = ()
 
 
 def coefficient(value: Any, place: str = "") -> Tree:

@@ -84,10 +84,11 @@ def about(number: Rational) -> str:
 
 
 def growth_text(gain: Rational) -> str:
-    """Rounded down, but not from 1.9999999999999998, and not below 1."""
-    if gain < 1000 * _NOISE:
+    """Rounded down, but not from 1.9999999999999998."""
+    if abs(gain) < 1000 * _NOISE:
         return "1"
-    factor = growth.power_of_two(min(gain, log2(_LARGEST_GROWTH)))
+    most = log2(_LARGEST_GROWTH)
+    factor = growth.power_of_two(max(-most, min(gain, most)))
     return factor_text(factor * (1 + _NOISE), up=False)
 
 
@@ -103,20 +104,24 @@ def exact(value: Any) -> mpq:
 
 
 def with_signal(result: Result) -> Result:
-    if result.stability != "unstable" or not result.certificate:
-        return result
+    return replace(result, signal=signal_data(result, result.rate)) if result.stability == "unstable" else result
+
+
+def signal_data(result: Result, shift: Rational | None = None) -> dict[str, Any] | None:
+    """The signal of a proof of instability, if that is about a system shifted by `shift`, in the system as given."""
+    assert result.certificate
     system = checker.read_system(result.certificate.data["system"])
     signal = read_signal(result, system)
-    return replace(result, signal=as_given(signal, result).to_dict(system.locations) if signal else None)
+    return as_given(signal, result, shift).to_dict(system.locations) if signal else None
 
 
-def as_given(signal: Signal, result: Result) -> Signal:
-    """An unstable answer's signal without the shift by its rate, which only scales each trajectory."""
-    if not result.rate:
+def as_given(signal: Signal, result: Result, shift: Rational | None) -> Signal:
+    """Without the shift by a rate, which only scales each trajectory."""
+    if not shift:
         return signal
     if result.time == "discrete":
-        return replace(signal, gain=signal.gain + len(signal.steps) * log2(result.rate))
-    signal = replace(signal, gain=signal.gain - result.rate * signal.time * LOG2_E)
+        return replace(signal, gain=signal.gain + len(signal.steps) * log2(shift))
+    signal = replace(signal, gain=signal.gain - shift * signal.time * LOG2_E)
     is_one_flow = signal.kind == "periodic" and result.rule != "cycle"
     return _staying(signal.steps[0].edge, signal.start, signal.gain, signal.time) if is_one_flow else signal
 
@@ -216,7 +221,7 @@ def _flow(system: checker.System, proof: _Proof, weights: list[tuple[int, mpq]])
 def _staying(edge: Edge, start: Vector, gain: Rational, time: Rational) -> Signal:
     """One flow is periodic with any duration, so it gets a round one."""
     pace = gain / mpq(time)
-    duration = _round(2 / pace) if pace else time
+    duration = _round(2 / mpq(abs(pace))) if pace else time
     return Signal("periodic", start, pace * duration, (Step(edge, duration),), location=edge.source)
 
 

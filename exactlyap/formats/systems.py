@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.rational import Rational, numeral, rational
+from exactlyap.exact.rational import Rational, mpq, numeral, rational
 from exactlyap.files import PathLike
-from exactlyap.formats import arrays
+from exactlyap.formats.arrays import holds_arrays, system_of
 from exactlyap.formats.equations import Equation, default_spelling
 from exactlyap.formats.parameters import read_parameters, warn_of_unused
-from exactlyap.formats.rows import Law, Part, RowReader, Whole, coefficient, plain_numbers, read_law
+from exactlyap.formats.rows import Law, Part, RowReader, Typed, Whole, coefficient, plain_numbers, read_law
 from exactlyap.formats.steps import Clock
 from exactlyap.formats.syntax import Tree
 from exactlyap.formats.text import Numeral, decoded, known_keys, parse_tables, read_bytes, tidy
@@ -32,19 +32,28 @@ _MODE_KEYS = ("flow", "map", "domain", "support", "name", "dwell", "reset")
 _MOVE_IT_UP = "in TOML a key belongs to the table above it, so move it to the top of the file"
 
 
-def load(path: PathLike, *, parameters: Mapping[str, Any] | None = None, discrete: bool = False) -> System:
+def load(
+    path: PathLike,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    discrete: bool | None = None,
+    arrays: Sequence[str] | None = None,
+) -> System:
     """Read a system from a JSON, TOML, .mat or .npz file. `parameters` replace those of the file.
 
     With `discrete`, the matrices of a binary file are maps, and any other file must hold maps alone.
+    `arrays` names the modes among the arrays of a binary file.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected a System or the path of a file, found {quoted(path)}")
     with located(path):
         raw = read_bytes(path)
-        if arrays.holds_arrays(raw, path):
+        if holds_arrays(raw, path):
             read_parameters({}, parameters or {})
-            return arrays.system_of(bytes(raw), path, discrete)
-        return system_from(tables_in(raw, path), parameters, discrete)
+            return system_of(bytes(raw), path, discrete, arrays)
+        if arrays is not None:
+            raise InputError("--arrays is for a .mat, .npz or .npy file, and this one lists its modes: leave it out")
+        return system_from(tables_in(raw, path), parameters, bool(discrete))
 
 
 def tables_in(raw: bytearray, path: PathLike) -> Any:
@@ -63,12 +72,16 @@ def loads(text: str, *, parameters: Mapping[str, Any] | None = None) -> System:
     return system_from(parse_tables(text, text.lstrip().startswith("{")), parameters)
 
 
-def system_from(data: Any, replacements: Mapping[str, Any] | None = None, discrete: bool = False) -> System:
+def system_from(
+    data: Any, replacements: Mapping[str, Any] | None = None, discrete: bool = False, *, is_certified: bool = False
+) -> System:
+    """A system that `is_certified` means what the checker took it to mean, and so leaves no doubt."""
     top = known_keys(data, ["modes"], _OPTIONAL_KEYS)
     tables = _mode_tables(top["modes"])
     laws, notes = _laws(tables, discrete)
     names = [_text(table.get("name"), f"modes[{q}]") for q, table in enumerate(tables)]
-    graph = read_graph(_edges(top, laws), names, [law.is_map or "dwell" in table for law, table in zip(laws, tables)])
+    jumps = [law.is_map or "dwell" in table for law, table in zip(laws, tables)]
+    graph = read_graph(_edges(top, any(jumps)), names, jumps)
     definitions = read_parameters(top.get("parameters", {}), replacements or {})
     reader = _ModeReader(_variables(top, laws[0], definitions), definitions, laws)
     groups, count = [], 0
@@ -79,6 +92,12 @@ def system_from(data: Any, replacements: Mapping[str, Any] | None = None, discre
     timings = [reader.timing(table, parts, f"modes[{q}]") for q, (table, parts) in enumerate(zip(tables, groups))]
     if not count:
         raise InputError("modes: every domain is empty")
+    for name in definitions:
+        if name.lower() in ("flow", "map", "domain", "dwell", "reset") and name not in reader.algebra.used:
+            raise InputError(
+                f"parameters.{name}: no mode uses it, and it could be meant as a key of one: "
+                "move it into that mode, or rename it"
+            )
     if definitions:
         warn_of_unused(definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *(replacements or ())])
     modes, edges = _split_modes(groups, laws, names, graph, len(reader.rows.variables))
@@ -86,7 +105,7 @@ def system_from(data: Any, replacements: Mapping[str, Any] | None = None, discre
         with located(f"modes[{(q := mode.origin.mode if mode.origin else k)}]"):
             modes[k] = mode.timed(*timings[q])
     texts: dict[str, Any] = {key: _text(top.get(key), key) for key in ("name", "source")}
-    return System(
+    system = System(
         modes,
         top.get("positivity", "everywhere"),
         edges=edges,
@@ -95,6 +114,31 @@ def system_from(data: Any, replacements: Mapping[str, Any] | None = None, discre
         notes=notes + reader.notes,
         **texts,
     )
+    if reader.doubts and not is_certified:
+        is_saved = "positivity" in top and _as_written(tables) == _as_written(system.to_dict()["modes"])
+        if not is_saved:
+            raise InputError(reader.doubts[0])
+    return system
+
+
+def _as_written(value: Any) -> Any:
+    """For telling a saved file from a typed one. Its numbers are in quotes, and older ones leave zero rows out."""
+    if isinstance(value, dict):
+        return {key: _as_written(item) for key, item in value.items() if item != {}}
+    return list(map(_as_written, value)) if isinstance(value, list) else (type(value), value)
+
+
+def _may_not_decay(flow: Part) -> bool:
+    """In floating point, as this only chooses whether to ask."""
+    import numpy as np
+
+    size = flow.cone.dimension
+    if len({i for i, _, _ in flow.entries}) < size or size > limits.TYPED_DIMENSION:
+        return True
+    matrix, scale = np.zeros((size, size)), max(abs(value) for _, _, value in flow.entries)
+    for i, j, value in flow.entries:
+        matrix[i, j] = float(mpq(value) / scale)
+    return bool(np.linalg.eigvals(matrix).real.max() > -1e-14)
 
 
 def _split_modes(
@@ -108,7 +152,8 @@ def _split_modes(
         if has_edges and not parts:  # the domain {0} keeps its edges, and so their locations
             parts = [Part((), Cone(dimension, (), ()))]
         places.append(range(len(modes), len(modes) + len(parts)))
-        modes += [Mode.from_entries(p.entries, p.cone, name, Origin(q, p.values), is_map=law.is_map) for p in parts]
+        for entries, cone, values, open_walls in parts:
+            modes.append(Mode.from_entries(entries, cone, name, Origin(q, values, open_walls), is_map=law.is_map))
     if not has_edges:
         return modes, None
     limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges after splitting")
@@ -162,10 +207,10 @@ def _laws(tables: list[dict[str, Any]], discrete: bool) -> tuple[list[Law], list
     return laws, [f"{overruled[0]} has next values on its left sides, so it is read as a map{others}"]
 
 
-def _edges(top: dict[str, Any], laws: list[Law]) -> Any:
+def _edges(top: dict[str, Any], has_jumps: bool) -> Any:
     given, parameters = top.get("edges"), top.get("parameters")
     is_astray = isinstance(parameters, dict) and any(str(key).lower() == "edges" for key in parameters)
-    if given is None and is_astray and any(law.is_map for law in laws):
+    if given is None and is_astray and has_jumps:
         raise InputError(f"parameters.edges: 'edges' is a key of the system, not a parameter; {_MOVE_IT_UP}")
     if not isinstance(given, list):
         return given
@@ -234,6 +279,7 @@ class _ModeReader:
     def __init__(self, variables: tuple[str, ...], definitions: dict[str, Tree], laws: list[Law]) -> None:
         self.rows, self.definitions = RowReader(variables, list(definitions)), definitions
         self.notes: list[str] = []
+        self.doubts: list[str] = []  # refusals, unless the product itself wrote the file
         # Where a flow might use it, u = -K*x(k) would mean a sampled input.
         letter = next((law.letter for law in laws if law.letter), "")
         self.clock = Clock(letter) if all(law.is_map for law in laws) else None
@@ -250,8 +296,8 @@ class _ModeReader:
         flow = self.rows.law(law)
         domain = self.rows.domain(table.get("domain", []), f"{place}.domain")
         support = self.rows.support(table.get("support"), f"{place}.support")
-        if law.is_map and isinstance(law.lines, dict):
-            self._mind_missing_rows(law.lines, support, law.place)
+        if law.is_map and isinstance(law.lines, dict) and isinstance(flow, dict):
+            self._mind_missing_rows(flow, support, law.place)
         if not isinstance(flow, Whole):
             rows = {i: numbers for i, row in flow.items() if (numbers := plain_numbers(row)) is not None}
             walls = tuple(numbers for row in domain if (numbers := plain_numbers(row)) is not None)
@@ -272,7 +318,8 @@ class _ModeReader:
         if dwell is not None and len(parts) != 1:
             raise InputError(
                 f"{place}: a flow with a dwell can have no domain, interval, abs, min or max: give each case a mode "
-                "of its own if it holds for a whole dwell"
+                "of its own if it holds for a whole dwell, and each interval one value; modes for an interval's ends "
+                "prove nothing about the values between"
             )
         if "reset" in table:
             law = read_law(table["reset"], f"{place}.reset", True)
@@ -284,6 +331,14 @@ class _ModeReader:
             reset = Mode.from_entries(first.entries, first.cone, is_map=True)
         if dwell is None:
             return None, reset
+        if isinstance(dwell, list) and len(dwell) == 2 and str(dwell[1]).lower() in ("inf", "infinity"):
+            dwell = dwell[0]
+        elif reset and not isinstance(dwell, list) and _may_not_decay(parts[0]):
+            time = quoted(dwell)[1:-1]
+            self.doubts.append(
+                f"{place}.dwell: with a reset and a flow that does not decay, one number could be a period or the "
+                f'least time: write ["{time}", "{time}"] for a period, or ["{time}", "inf"] for at least that'
+            )
         with located(f"{place}.dwell"):
             trees = [coefficient(end) for end in (dwell if isinstance(dwell, list) else [dwell])]
             ends = [rational(tree.text) if tree.kind == "number" else self._constant(tree) for tree in trees]
@@ -298,15 +353,16 @@ class _ModeReader:
             raise InputError("a time must be a constant") from None
         return self.algebra.ring.constant(value, "a time")
 
-    def _mind_missing_rows(self, table: dict[str, Any], support: tuple[int, ...] | None, place: str) -> None:
-        """No row means "stays" in a flow, but "becomes 0" in a map. Sparse files that we write leave zero rows out."""
+    def _mind_missing_rows(self, rows: dict[int, Typed], support: tuple[int, ...] | None, place: str) -> None:
+        """No row means "stays" in a flow, but "becomes 0" in a map. Who writes out a row that stays knows that."""
         variables = self.rows.variables
-        moving = variables if support is None else [variables[k] for k in support]
-        missing = next((name for name in moving if name not in table), None)
+        moving = range(len(variables)) if support is None else support
+        missing = next((variables[k] for k in moving if k not in rows), None)
         if missing is None:
             return
         cause = f"{place}: it has no row for {quoted(missing)}"
-        if not all(isinstance(row, dict) for row in table.values()):
-            raise InputError(f'{cause}: give it "{missing[:40]}" if it keeps its value, or "0" if it becomes 0')
+        is_sparse = all(isinstance(row.content, dict) for row in rows.values())
+        if not is_sparse or not any(plain_numbers(row) == ((k, 1),) for k, row in rows.items()):
+            self.doubts.append(f'{cause}: give it "{missing[:40]}" if it keeps its value, or "0" if it becomes 0')
         if not self.notes:
             self.notes.append(f"{cause}, which therefore becomes 0; give it a row if it keeps its value")

@@ -32,6 +32,7 @@ _PASTED = {
 }
 DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014"), "-")
 _CURLY_QUOTES = {0x201C: '"', 0x201D: '"', 0x201E: '"', 0x2018: "'", 0x2019: "'"}
+_FENCED = re.compile(r"(\s*+)(`{3,}+|~{3,}+)[ \w-]*+(\n(?:(?![ \t]*+\2)[^\n]*+\n)*+)[ \t]*+\2\s*+")
 # tomllib takes quadratic time and memory over a long dotted key.
 _KEY = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+')"""
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY}[ \t]*+\.[ \t]*+){{{limits.NESTING}}}", re.MULTILINE)
@@ -77,9 +78,11 @@ def decoded(raw: bytearray, path: PathLike) -> str:
 
 
 def tidy(text: str) -> str:
-    """Undo what editors and PDF viewers do to line ends, spaces and minus signs."""
+    """Undo what editors and PDF viewers do to line ends, spaces and minus signs, and drop a Markdown fence."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\x1a", "") if text.isascii() else text.translate(_PASTED)
+    text = text.replace("\x1a", "") if text.isascii() else text.translate(_PASTED)
+    fenced = _FENCED.fullmatch(text)
+    return fenced[1] + fenced[3] if fenced else text
 
 
 def parse_tables(text: str, as_json: bool) -> Any:
@@ -93,6 +96,8 @@ def parse_tables(text: str, as_json: bool) -> Any:
         if (straight := text.translate(DASHES | _CURLY_QUOTES)) != text:
             with suppress(InputError):
                 return _parse(straight, as_json)
+        if re.search(r"(?m)^[ \t]*+```", text):
+            raise InputError(f"{error}; keep only the lines of one block, between its two ``` marks") from None
         raise InputError(f"{error}{advice(text, as_json, lambda mended: _parse(mended, as_json))}") from None
 
 

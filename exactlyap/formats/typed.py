@@ -30,7 +30,7 @@ def expand(
 ) -> list[Part]:
     cones: dict[Entries, list[Cone]] = {}
     values: dict[Entries, str] = {}
-    strict: dict[str, None] = {}
+    strict: dict[str, set[SparseRow]] = {}  # the walls of strict guards, by their places
     cases: list[Walls] = [()]
     for count in itertools.count(1):
         if not cases:
@@ -53,7 +53,12 @@ def expand(
         warnings.warn(
             f"{place}: the strict guard is read as closed, so the answer also covers its wall", InputWarning, 2
         )
-    return [Part(rows, cone, values[rows]) for rows, group in cones.items() for cone in _without_redundant(group)]
+    open_walls = set().union(*strict.values())
+    return [
+        Part(rows, cone, values[rows], tuple(wall for wall in cone.rows if wall in open_walls))
+        for rows, group in cones.items()
+        for cone in _without_redundant(group)
+    ]
 
 
 def _right_sides(algebra: Algebra, flow: dict[int, Typed] | Whole) -> dict[int, tuple[str, Polynomial]]:
@@ -84,7 +89,7 @@ def _row_forms(ring: Ring, matrix: Grid) -> dict[int, Polynomial]:
     return {i: ring.form(row) for i, row in rows.items()}
 
 
-def _form(algebra: Algebra, row: Typed, in_guard: bool = False) -> Polynomial:
+def _form(algebra: Algebra, row: Typed) -> Polynomial:
     with located(row.place):
         if isinstance(row.content, Tree):
             value = algebra.evaluate(row.content)
@@ -92,7 +97,7 @@ def _form(algebra: Algebra, row: Typed, in_guard: bool = False) -> Polynomial:
             if is_row and not any(map(algebra.ring.state_term, value.entries.values())):
                 return _row_forms(algebra.ring, value)[0]
             return algebra.arithmetic.single(value, "a right side")
-        return algebra.ring.form((k, algebra.coefficient(tree, in_guard)) for k, tree in row.content.items())
+        return algebra.ring.form((k, algebra.coefficient(tree)) for k, tree in row.content.items())
 
 
 def _corner_flows(algebra: Algebra, sides: dict[int, tuple[str, Polynomial]]) -> Iterator[tuple[Entries, str]]:
@@ -106,7 +111,7 @@ def _corner_flows(algebra: Algebra, sides: dict[int, tuple[str, Polynomial]]) ->
         yield tuple(entries), ", ".join(named)
 
 
-def _guard(algebra: Algebra, row: Typed, strict: dict[str, None]) -> list[Walls]:
+def _guard(algebra: Algebra, row: Typed, strict: dict[str, set[SparseRow]]) -> list[Walls]:
     ring = algebra.ring
 
     def union(tree: Tree) -> list[Walls]:
@@ -115,22 +120,19 @@ def _guard(algebra: Algebra, row: Typed, strict: dict[str, None]) -> list[Walls]
         if tree.kind == "and":
             return _all_of([union(part) for part in tree.parts])
         if tree.kind != "compare":
-            return [_walls_of(ring, algebra.evaluate(tree, in_guard=True))]
-        if {"<", ">"} & set(tree.operators):
-            strict[row.place] = None
-        values = [algebra.evaluate(part, in_guard=True) for part in tree.parts]
-        return _all_of(
-            [
-                _sign_cones(ring, -difference if operator[0] == "<" else difference, operator)
-                for left, operator, right in zip(values, tree.operators[1:], values[1:])
-                for difference in _differences(ring, left, right)
-            ]
-        )
+            return [_walls_of(ring, algebra.evaluate(tree))]
+        values, unions = [algebra.evaluate(part) for part in tree.parts], []
+        for left, operator, right in zip(values, tree.operators[1:], values[1:]):
+            for difference in _differences(ring, left, right):
+                unions.append(_sign_cones(ring, -difference if operator[0] == "<" else difference, operator))
+                if operator in ("<", ">"):
+                    strict.setdefault(row.place, set()).update(*unions[-1])
+        return _all_of(unions)
 
     if isinstance(row.content, Tree):
         with located(row.place):
             return union(row.content)
-    value = _form(algebra, row, in_guard=True)
+    value = _form(algebra, row)
     with located(row.place):
         ring.require_no_interval(value)
         return [(ring.row(value, {}),)]

@@ -9,12 +9,13 @@ from typing import Any
 from exactlyap.errors import InputError, located, quoted
 from exactlyap.exact.rational import Rational, decimal_exponent, mpq, numeral, rational, rounded_text
 from exactlyap.files import PathLike, make_folder, require_folder
-from exactlyap.model.result import Result, Status
+from exactlyap.model.result import Result, Status, time_text
 
 DEFAULT_TOLERANCE = "0.001"
 RATE_FILES, MARGIN_FILES = ("lower", "upper"), ("stable", "unstable")
 
 _LEAST_TOLERANCE = mpq(1, 10**12)  # floating point proposes the proofs
+_LONGEST_PLAIN = 20  # characters of a number
 
 
 def relative_width(tolerance: Any) -> mpq:
@@ -41,6 +42,8 @@ class Bracket:
     reason: str | None = None
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
+    time: str | None = None
+    signal: dict[str, Any] | None = None
 
     @property
     def certified(self) -> bool:
@@ -64,10 +67,10 @@ class Bracket:
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         data: dict[str, Any] = {"status": str(self.status), "certified": self.certified}
-        data |= {key: getattr(self, key) for key in ("stability", "covers", "quantity", "parameter")}
+        data |= {key: getattr(self, key) for key in ("stability", "time", "covers", "quantity", "parameter")}
         for key in ("lower", "upper", "stable_at", "unstable_at"):
-            data[key] = None if getattr(self, key) is None else numeral(getattr(self, key), as_decimal=True)
-        data |= {key: getattr(self, key) for key in ("exact", "nested", "reason")}
+            data[key] = None if getattr(self, key) is None else _decimal(getattr(self, key))
+        data |= {key: getattr(self, key) for key in ("exact", "nested", "signal", "reason")}
         data |= {"seconds": round(self.seconds, 4), "notes": list(self.notes) or None}
         return {key: value for key, value in data.items() if value is not None}
 
@@ -85,24 +88,20 @@ class Bracket:
         """The answer in one sentence."""
         known = self.bounds()
         if self.status is Status.BRACKETED:
-            return f"Bracketed: {known}."
-        return f"Unknown: {self.reason}{known and '; ' + known}."
+            return f"Bracketed: {known}{time_text(self.time)}."
+        return f"Unknown: {self.reason}; {known or 'nothing is proved'}{time_text(self.time)}."
 
     def bounds(self) -> str:
         """What is proved so far, rounded outwards."""
         proviso = next((proof.proviso for proof in self.proofs.values() if proof.proviso), "")
         if self.quantity is None:
             sides = ((f"stable{proviso}", self.stable_at), ("unstable", self.unstable_at))
-            said = [
-                f"{word} at {self.parameter} = {numeral(value, as_decimal=True)}"
-                for word, value in sides
-                if value is not None
-            ]
+            said = [f"{word} at {self.parameter} = {_decimal(value)}" for word, value in sides if value is not None]
             return " and ".join(said) and f"the system is {' and '.join(said)}"
         name = "the best decay rate" if self.quantity == "decay_rate" else "the growth factor for each step"
         name += proviso and f",{proviso},"
         if self.lower is not None and self.lower == self.upper:
-            return f"{name} is exactly {numeral(self.lower, as_decimal=True)}"
+            return f"{name} is exactly {_decimal(self.lower)}"
         ends = (("at least", self.lower, False), ("at most", self.upper, True))
         said = [f"{word} {self._rounded(value, up)}" for word, value, up in ends if value is not None]
         return " and ".join(said) and f"{name} is {' and '.join(said)}"
@@ -117,3 +116,12 @@ class Bracket:
 
     def __repr__(self) -> str:
         return f"<Bracket {self.verdict()}>"
+
+
+def _decimal(value: Rational) -> str:
+    """Exact, and with a power of ten in place of a long run of zeros."""
+    text = numeral(value, as_decimal=True)
+    if len(text) <= _LONGEST_PLAIN:
+        return text
+    short = "-" * (value < 0) + rounded_text(abs(value), digits=_LONGEST_PLAIN)
+    return short if mpq(short) == value else text

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
+from exactlyap import limits
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.linear import Matrix, sparse
 from exactlyap.exact.rational import Rational, Vector, rational
@@ -36,7 +38,12 @@ def exact_matrix(matrix: Any, place: str, columns: int | None = None) -> Matrix:
 
 def square_entries(matrix: Any, place: str) -> tuple[int, Entries]:
     """The size and the nonzero entries of a square matrix. The zeros of a large array are never looked at."""
-    matrix = _plain(matrix, place)
+    if hasattr(matrix, "tocsr"):
+        limits.at_most(max(matrix.shape), limits.DIMENSION, "variables")
+        matrix = matrix.tocsr(copy=True)
+        matrix.sum_duplicates()
+    else:
+        matrix = _plain(matrix, place)
     entries: list[tuple[int, int, Rational]] = []
     if getattr(matrix, "ndim", 0) == 2 and matrix.dtype.kind in "iuf":
         shape = matrix.shape
@@ -70,20 +77,36 @@ def is_state_space(value: Any) -> bool:
     return all(hasattr(value, part) for part in ("A", "B", "C", "dt"))
 
 
-def is_sampled(model: Any, place: str) -> bool:
-    """Whether a state-space model is in discrete time. No `dt` means continuous to SciPy, and either to control."""
-    if model.dt is None and hasattr(model, "isctime"):
-        raise InputError(
-            f"{place}: with dt=None the model could be x' = Ax or x[k+1] = Ax[k]: "
-            "give it dt=0 for a flow, or dt=True for a map"
-        )
-    return bool(model.dt)
+def is_sampled(model: Any) -> bool | None:
+    """Whether a model is in discrete time. SciPy says so by the class, and python-control by `dt`, or not at all."""
+    if hasattr(model, "isctime"):
+        return None if model.dt is None else bool(model.dt)
+    return bool(model.dt) or any(kind.__name__ == "dlti" for kind in type(model).__mro__)
+
+
+def labels_of(table: Any, *axes: str) -> list[tuple[str, ...]]:
+    """The names along these axes of a pandas table."""
+    found = (tuple(getattr(table, axis, ())) for axis in axes if hasattr(table, "columns"))
+    return [labels for labels in found if all(isinstance(label, str) for label in labels)]
+
+
+def require_one_order(orders: Iterable[tuple[str, ...]]) -> None:
+    """Tables are read by place, so a name in two places could also be meant by name."""
+    places: dict[str, int] = {}
+    for order in orders:
+        for name, k in {name: k for k, name in enumerate(order)}.items():
+            if places.setdefault(name, k) != k:
+                raise InputError(
+                    f"the label {quoted(name)} is in the places {places[name]} and {k}: "
+                    "put the rows, the columns and the variables in one order"
+                )
 
 
 def _plain(matrix: Any, place: str) -> Any:
     if getattr(matrix, "is_Matrix", False) and hasattr(matrix, "tolist"):
         return matrix.tolist()
     if hasattr(matrix, "toarray"):
+        limits.at_most(math.prod(matrix.shape), limits.DIMENSION**2, f"entries in {place}")
         return matrix.toarray()
     if hasattr(matrix, "den"):
         raise InputError(f"{place}: a transfer function has no state: make it a state-space model first")

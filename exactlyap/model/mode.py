@@ -17,7 +17,9 @@ from exactlyap.model.matrices import (
     exact_vector,
     is_sampled,
     is_state_space,
+    labels_of,
     nesting,
+    require_one_order,
     square_entries,
 )
 
@@ -27,6 +29,7 @@ class Origin(NamedTuple):
 
     mode: int
     values: str = ""
+    open_walls: tuple[SparseRow, ...] = ()  # of the domain: those that a strict guard leaves out
 
 
 class Timing(NamedTuple):
@@ -39,7 +42,12 @@ class Timing(NamedTuple):
 
     @staticmethod
     def of(flow: Mode, dwell: Any, reset: Mode | None) -> Timing:
-        if flow.is_map or not flow.cone.is_whole_space:
+        if flow.is_map:
+            raise InputError(
+                "dwell: it goes with a flow; to keep a map on for at least n steps, use 'edges': a chain of n edges "
+                "of that map to a location where it loops, and where the chains of the other maps start"
+            )
+        if not flow.cone.is_whole_space:
             raise InputError("dwell: it goes with a flow that has no domain")
         if reset and reset.dimension != flow.dimension:
             raise InputError(f"reset: expected a {flow.dimension} by {flow.dimension} matrix")
@@ -66,6 +74,7 @@ class Mode:
     timing: Timing | None
     name: str | None = field(compare=False)
     origin: Origin | None = field(compare=False)
+    labels: Sequence[tuple[str, ...]] = field(default=(), compare=False)  # of the tables that it was made from
 
     def __init__(
         self,
@@ -82,11 +91,18 @@ class Mode:
             raise InputError("a mode has a flow or a map, not both")
         matrix, place = (map, "map") if is_map else (flow, "flow")
         if is_state_space(matrix):
-            if not is_map:
-                is_map = is_sampled(matrix, place)
-            elif matrix.dt == 0 or (matrix.dt is None and not hasattr(matrix, "isctime")):
+            sampled = is_sampled(matrix)
+            if sampled is None and not is_map:
+                raise InputError(
+                    "flow: with dt=None the model could be x' = Ax or x[k+1] = Ax[k]: "
+                    "give it dt=0 for a flow, or dt=True for a map"
+                )
+            if sampled is False and is_map:
                 raise InputError("map: the model is in continuous time: sample it first, or give it as a flow")
-            matrix = matrix.A
+            matrix, is_map = matrix.A, sampled is not False
+        labels = labels_of(domain, "columns")
+        labels += [order for table in (matrix, reset) for order in labels_of(table, "index", "columns")]
+        require_one_order(labels)
         size, entries = square_entries(matrix, place)
         rows = () if domain is None else exact_matrix([domain] if nesting(domain) == 1 else domain, "domain", size)
         cone = Cone(size, tuple(sparse(row) for row in rows))
@@ -94,7 +110,7 @@ class Mode:
         if reset is not None:
             size, entries = square_entries(reset, "reset")
             reset = Mode.from_entries(entries, Cone(size), is_map=True)
-        self.__dict__.update(mode.timed(dwell, reset).__dict__)
+        self.__dict__.update(mode.timed(dwell, reset).__dict__, labels=labels)
 
     def timed(self, dwell: Any, reset: Mode | None) -> Mode:
         """This flow for a time within `dwell`, and then the reset."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Rational, Vector, numeral
@@ -14,6 +15,7 @@ _GREEK = frozenset(
     "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split(" ")
 )
 _LINE_WIDTH = 72
+_MOST_PLACES = 20  # of a decimal in LaTeX; a float has fewer digits
 
 
 def _linear_form(row: Vector, names: Sequence[str], number: Callable[[Rational], str], times: str) -> str:
@@ -43,13 +45,13 @@ def latex_lines(pieces: Matrix, variables: Sequence[str]) -> list[str]:
     """The linear forms, with commas, packed into lines that fit a page."""
     names = [latex_name(name) for name in variables]
     lines: list[list[str]] = [[]]
-    width = 0
+    width, number = 0, latex_style(pieces)
     for piece in pieces:
         needed = len(_linear_form(piece, variables, numeral, ""))
         if lines[-1] and width + needed > _LINE_WIDTH - 16:
             lines.append([])
             width = 0
-        lines[-1].append(_linear_form(piece, names, latex_number, r"\,"))
+        lines[-1].append(_linear_form(piece, names, number, r"\,"))
         width += needed + 2
     return [r",\; ".join(line) + "," * (line is not lines[-1]) for line in lines]
 
@@ -70,9 +72,15 @@ def latex_formula(pieces: Matrix, variables: Sequence[str], most: int | None = N
     return rf"{latex_function_name(location)}(x) = \max \left\{{ \begin{{aligned}} {body} \end{{aligned}} \right\}}"
 
 
-def latex_number(number: Rational) -> str:
-    above, slash, below = numeral(number).partition("/")
-    return rf"\tfrac{{{above}}}{{{below}}}" if slash else above
+def latex_style(rows: Iterable[Iterable[Rational]]) -> Callable[[Rational], str]:
+    """One style for numbers that stand together: decimals if each has a short one, and otherwise fractions."""
+    is_decimal = all(10**_MOST_PLACES % value.denominator == 0 for row in rows for value in row)
+    return partial(numeral, as_decimal=True) if is_decimal else _latex_fraction
+
+
+def _latex_fraction(number: Rational) -> str:
+    above, slash, below = str(abs(number)).partition("/")
+    return "-" * (number < 0) + (rf"\tfrac{{{above}}}{{{below}}}" if slash else above)
 
 
 def latex_name(name: str) -> str:

@@ -22,6 +22,7 @@ _MEANS = {
     "star": "a Lyapunov function whose level set is a polygon that need not be convex",
     "words": "a norm that shrinks along every long enough sequence of modes",
 }
+_MOTIONS = {"continuous": "flows", "discrete": "maps", "hybrid": "flows and jumps"}
 _BOUND_WORDS = {
     "continuous": ("x(t)", "x(0)", ""),
     "discrete": ("x[k]", "x[0]", ""),
@@ -165,9 +166,10 @@ class Result:
         """The answer in one sentence."""
         if self.status is Status.UNKNOWN:
             bound = f"; every function needs at least {_pieces(self.lower_bound)}" if self.lower_bound else ""
-            return f"Unknown: {self.reason}{bound}."
+            unsettled = f"; the {self.time}-time system is not settled" if self.time else ""
+            return f"Unknown: {self.reason}{unsettled}{bound}."
         if self.status is Status.INVALID:
-            return f"Invalid: {self.reason}."
+            return f"Invalid: {self.reason}{time_text(self.time)}."
         if self.claim is not None:
             return f"Valid certificate: {self._statement(self.claim)}."
         opening = {Status.FOUND: "Found", Status.VALID: "Valid", Status.NONE_ROBUST: "None robust"}
@@ -230,13 +232,25 @@ class Result:
             after += ", outside the dwells"
         return f"|{now}| <= {' * '.join(factors)} * |{start}| in the maximum norm{after}{self.proviso}"
 
+    def bound_caveat(self) -> str | None:
+        """Only `rate` looks for the best bound."""
+        if self.overshoot is None or Status.BOUNDED in (self.status, self.claim) or self.growth_factor == 0:
+            return None
+        return "This bound may be far from the best. `exactlyap rate` brackets the best rate."
+
     def __repr__(self) -> str:
         return f"<Result {self.verdict()}>"
 
     def _repr_markdown_(self) -> str:
         verdict = "".join(c if c.isalnum() or c in " ,.:;-" else f"&#{ord(c)};" for c in self.verdict())
-        parts = [f"**{verdict}**", self.function and self.function._repr_latex_(), self.bound() and f"`{self.bound()}`"]
+        bound = self.bound() and f"`{self.bound()}`"
+        parts = [f"**{verdict}**", bound, self.bound_caveat(), self.function and self.function._repr_latex_()]
         return "\n\n".join(part for part in parts if part)
+
+
+def time_text(time: str | None) -> str:
+    """For the end of a sentence that does not name the system."""
+    return f", for {_MOTIONS[time]} in {time} time" if time else ""
 
 
 def _pieces(count: int) -> str:

@@ -15,7 +15,7 @@ from exactlyap.exact.rational import ZERO, Rational, Vector, mpq, numeral
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.cone import Cone
 from exactlyap.model.graph import Edge, Graph, read_graph
-from exactlyap.model.matrices import nesting
+from exactlyap.model.matrices import nesting, require_one_order
 from exactlyap.model.mode import Mode
 from exactlyap.model.settings import choice, whole_number
 
@@ -52,9 +52,10 @@ class System:
         variables: Iterable[str] | None = None,
         name: str | None = None,
         source: str | None = None,
+        discrete: bool | None = None,
         notes: Iterable[str] = (),
     ) -> None:
-        modes = _as_modes(modes)
+        modes = as_modes(modes, discrete)
         size = modes[0].dimension
         limits.at_most(size, limits.DIMENSION, "variables")
         for k, mode in enumerate(modes):
@@ -63,6 +64,7 @@ class System:
         names = default_variables(size) if variables is None else variable_names(variables)
         if len(names) != size:
             raise InputError(f"variables: expected {size} names, found {len(names)}")
+        require_one_order([() if variables is None else names, *(order for mode in modes for order in mode.labels)])
         shared: dict[Cone, Cone] = {}  # equal domains share one object, and so what is worked out about it
         self.__dict__.update(
             modes=tuple(mode.changed(cone=shared.setdefault(mode.cone, mode.cone)) for mode in modes),
@@ -235,7 +237,8 @@ class System:
         flow = mode.sparse_flow()
         data: dict[str, Any] = {"name": str(mode.name)} if mode.name else {}
         if is_sparse:
-            data[mode.kind] = {self.variables[i]: row(entries) for i, entries in flow.items()}
+            listed = sorted({*flow, *mode.cone.axes}) if mode.is_map else flow  # a missing row could mean "stays"
+            data[mode.kind] = {self.variables[i]: row(flow.get(i, ())) for i in listed}
         else:
             data[mode.kind] = [row(flow.get(i, ())) for i in range(self.dimension)]
         if mode.cone.support is not None:
@@ -260,7 +263,7 @@ def stacked(groups: Sequence[Matrix]) -> Matrix:
     return tuple(piece for group in groups for piece in (*group, *group[-1:] * (m - len(group))))
 
 
-def _as_modes(given: Any) -> tuple[Mode, ...]:
+def as_modes(given: Any, discrete: bool | None) -> tuple[Mode, ...]:
     """Modes, matrices or state-space models, or just one of them."""
     if isinstance(given, Mode) or nesting(given) == 2:
         given = [given]
@@ -272,7 +275,9 @@ def _as_modes(given: Any) -> tuple[Mode, ...]:
     for k, mode in enumerate(modes):
         if not isinstance(mode, Mode):
             with located(f"modes[{k}]"):
-                modes[k] = Mode(mode)
+                modes[k] = Mode(map=mode) if discrete else Mode(mode)
+        elif discrete and (mode.timing or not mode.is_map):
+            raise InputError(f"modes[{k}]: discrete=True does not turn a flow into a map: write Mode(map=...)")
     return tuple(modes)
 
 

@@ -193,5 +193,5 @@ def test_a_function_in_python():
     assert function.to_sympy().subs({"x": 4, "v": 1}) == sympy.Integer(2)
     assert function.to_numpy().tolist() == [[0.5, 0], [0, 0.1], [-1, -1]]
     assert str(function) == "V(x, v) = max(1/2*x, 0.1*v, -x - v)"
-    assert r"\tfrac{1}{2}\,x,\; 0.1\,v,\; -x - v" in function.to_latex()
+    assert r"0.5\,x,\; 0.1\,v,\; -x - v" in function.to_latex()
     assert "\\max" in el.solve(ROTATION, 6)._repr_markdown_()

@@ -105,7 +105,7 @@ def test_a_binary_file_is_a_system_and_the_answer_names_its_matrices(cli, tmp_pa
         ("mat", {"A": cells(*FLOWS), "P": np.eye(2)}, "the modes could be"),
         ("mat", {"A": cells(FLOWS[0], "text")}, r"'A\{2\}' is not a square matrix"),
         ("mat", {"A": sparse.identity(50_000)}, "too many entries"),
-        ("npz", {"A": np.eye(2), "B": np.eye(3)}, "'A' has 2 rows and 'B' has 3"),
+        ("npz", {"A1": np.eye(2), "A2": np.eye(3)}, "'A1' has 2 rows and 'A2' has 3"),
         ("npz", {"B": np.ones((2, 1))}, "no square matrix, only B"),
         ("npz", {"A": cells(*FLOWS)}, "never unpickled"),
         ("npz", {"A": np.zeros((2100, 2100), np.int8)}, "too many entries"),
@@ -116,9 +116,68 @@ def test_binary_files_that_are_refused(tmp_path, suffix, arrays, message):
         el.load(saved(tmp_path, suffix, arrays))
 
 
-def test_a_sampling_time_in_the_file_gets_a_warning(tmp_path):
-    with pytest.warns(el.InputWarning, match="a sampling time Ts.*--discrete"):
-        el.load(saved(tmp_path, "npz", {"A": FLOWS[0], "Ts": 0.1}))
+DAMPED, DRIFTING = np.array([[0, 1], [-3, -4]]), np.array([[1.2, 0.1], [0, 0.5]])
+MODEL = {"A": DAMPED, "B": np.eye(2), "C": np.eye(2), "D": np.zeros((2, 2))}
+
+
+@pytest.mark.parametrize(
+    ("suffix", "arrays", "options", "stability"),
+    [
+        ("mat", {"sys": {"A": DRIFTING, "B": PORTS[0]}, "Ts": 0.1}, ["--discrete"], "unstable"),
+        ("mat", {"A": DAMPED, "mask": np.eye(2, dtype=bool)}, [], "stable"),
+        ("npz", {"A": DAMPED, "mask": np.eye(2, dtype=bool)}, [], "stable"),
+        ("mat", MODEL, [], "stable"),
+        ("npz", MODEL | {"B": PORTS[0]}, [], "stable"),
+    ],
+)
+def test_a_file_with_one_meaning_is_read(cli, tmp_path, suffix, arrays, options, stability):
+    assert cli("decide", saved(tmp_path, suffix, arrays), *options, "--json")[1]["stability"] == stability
+
+
+@pytest.mark.parametrize("layout", ["dia", "csr", "csc", "coo", "bsr"])
+def test_a_saved_sparse_matrix_is_one_mode(tmp_path, layout):
+    matrix = sparse.diags([1.0, -2.0, 1.0], [-1, 0, 1], shape=(3, 3), format=layout)
+    sparse.save_npz(tmp_path / "chain.npz", matrix)
+    assert el.load(tmp_path / "chain.npz") == el.System([matrix.toarray()])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "names", "advice"),
+    [
+        ({"A": DAMPED, "P": np.eye(2)}, "A, P", ["--arrays", "A"]),
+        ({"A": DAMPED, "B": np.eye(2)}, "A, B", ["--arrays", "A"]),
+        ({"A": DAMPED, "B": PORTS[0], "K": [[1, 2]]}, "A, K", ["--arrays", "A"]),
+        ({"A": DAMPED, "Ad": DRIFTING}, "A, Ad", ["--arrays", "A"]),
+        ({"A": DAMPED, "Ts": 0.1}, "Ts", ["--continuous"]),
+        ({"A": np.eye(2) / 2, "dt": 0.1}, "dt", ["--discrete"]),
+    ],
+)
+def test_a_doubtful_file_is_refused_with_advice_that_works(cli, tmp_path, arrays, names, advice):
+    path = saved(tmp_path, "npz", arrays)
+    code, _, errors = cli("decide", path)
+    assert code == 2 and names in errors and advice[0] in errors
+    assert cli("decide", path, *advice, "--json")[1]["stability"] == "stable"
+
+
+def test_arrays_names_the_modes(tmp_path):
+    path = saved(tmp_path, "mat", {"A": cells(*FLOWS), "P": np.eye(2)})
+    assert el.load(path, arrays=["A"]) == SPRINGS
+    with pytest.raises(el.InputError, match=r"no array 'Q', only A\{1\}, A\{2\}, P"):
+        el.load(path, arrays=["Q"])
+
+
+@pytest.mark.parametrize("dt", [0.1, True, 0, None])
+def test_a_discrete_scipy_model_is_a_map_whatever_its_sampling_time(dt):
+    assert el.Mode(signal.dlti([[-2]], [[1]], [[1]], [[0]], dt=dt)) == el.Mode(map=[[-2]])
+
+
+def test_discrete_makes_plain_matrices_maps():
+    pair = [np.array([[0.5, 0.2], [0, 0.4]]), np.array([[0.4, 0], [0.2, 0.5]])]
+    assert "for flows in continuous time" in el.rate(pair, tolerance=0.1).verdict()
+    bracket = el.rate(pair, discrete=True, tolerance=0.01)
+    assert bracket.lower <= np.abs(np.linalg.eigvals(pair[0] @ pair[1])).max() ** 0.5 <= bracket.upper < 0.565
+    with pytest.raises(el.InputError, match="does not turn a flow into a map"):
+        el.decide(SPRINGS, discrete=True)
 
 
 @pytest.mark.parametrize("suffix", ["mat", "npz"])

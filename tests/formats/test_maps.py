@@ -118,8 +118,8 @@ def test_an_index_and_the_parameters():
 
 
 def test_a_row_that_becomes_zero():
-    sparse, typed = read({"map": {"x": {"v": 1}}}), read({"map": {"x": "v", "v": "0"}})
-    assert sparse == typed == el.System([el.Mode(map=[[0, 1], [0, 0]])])
+    sparse, typed = read({"map": {"x": {"x": 1}}}), read({"map": {"x": "x", "v": "0"}})
+    assert sparse == typed == el.System([el.Mode(map=[[1, 0], [0, 0]])])
     assert "no row for 'v', which therefore becomes 0" in sparse.notes[0] and not typed.notes
 
 

@@ -163,7 +163,7 @@ def test_a_strict_guard_is_closed_with_a_note():
         (["x' = y", "x'' = -x"], [], "a second derivative"),
         (["x = y", "y = -x"], [], "'x' is no derivative"),
         ("xnext = [0 1; 1 0]*[x; y]", [], "must come a 2 by 2 matrix"),
-        (["y(t - 1)", "-x"], [], "not a function"),
+        (["y(t - 1)", "-x"], [], "a flow with a delay is not read"),
         (["x[1]", "-x"], [], "first entry in Julia and the second in Python"),
         ("[1 2; 3 4] - 1", [], r"could mean c\*eye\(2\) or c\*ones\(2\)"),
         ("[1 2; 3 4] .* [1 0; 0 1]", [], "entry by entry"),

@@ -1,0 +1,50 @@
+"""A strict guard is read as closed. For a map, that can add the only trajectories that grow."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from exactlyap.deadline import Deadline
+from exactlyap.engines.task import Task
+from exactlyap.errors import InputError
+from exactlyap.exact.linear import dense, sparse
+from exactlyap.exact.rational import mpq
+from exactlyap.model.cone import Cone
+from exactlyap.model.mode import Mode
+from exactlyap.model.result import Result
+
+_CLEARANCE = mpq(1, 10**9)  # from a wall, relative to the wall's row and to the point
+_SECONDS = 0.9  # also past the time limit
+
+
+def require_one_reading(task: Task, result: Result) -> None:
+    """Refuse an instability that is not also found clear of the walls that the file leaves out."""
+    modes = task.system.modes
+    doubtful = [modes[q].origin for q in result.modes_at_fault or () if _clear_of_walls(modes[q]) != modes[q]]
+    if result.stability != "unstable" or not doubtful:
+        return
+    from exactlyap.engines.portfolio.deciding import run_decide
+
+    inner = task.system.with_modes(map(_clear_of_walls, modes))
+    deadline = Deadline(max(_SECONDS, min(task.deadline.elapsed, task.deadline.remaining)))
+    task = replace(task, system=inner, deadline=deadline, workers=None)
+    if run_decide(task, is_hasty=True).stability != "unstable":
+        assert doubtful[0]
+        raise InputError(
+            f"modes[{doubtful[0].mode}].domain: the system is unstable if this strict guard takes in its wall, and may "
+            "be stable if it does not: write >= or <= to take the wall in; it cannot be left out"
+        )
+
+
+def _clear_of_walls(mode: Mode) -> Mode:
+    if not mode.is_map or not mode.origin or not mode.origin.open_walls:
+        return mode
+    d, walls = mode.dimension, list(mode.cone.rows)
+    for row in mode.origin.open_walls:
+        step = _CLEARANCE * max(abs(value) for _, value in row)
+        walls += [
+            sparse(value + sign * step * (j == k) for j, value in enumerate(dense(row, d)))
+            for k in range(d)
+            for sign in (1, -1)
+        ]
+    return mode.changed(cone=Cone(d, tuple(walls), mode.cone.support))
