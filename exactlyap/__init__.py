@@ -28,14 +28,14 @@ if TYPE_CHECKING:
     from exactlyap.errors import Fault as Fault
     from exactlyap.errors import InputError as InputError
     from exactlyap.errors import InputWarning as InputWarning
-    from exactlyap.formats.systems import load as load
-    from exactlyap.formats.systems import loads as loads
+    from exactlyap.formats.system_files import load as load
+    from exactlyap.formats.system_files import loads as loads
     from exactlyap.hardness.dimacs import load_formula as load_formula
     from exactlyap.hardness.formula import Formula as Formula
-    from exactlyap.hardness.sampling import random_formula as random_formula
+    from exactlyap.hardness.random_formulas import random_formula as random_formula
     from exactlyap.model.bracket import Bracket as Bracket
-    from exactlyap.model.deadlines import miss_edges as miss_edges
     from exactlyap.model.function import Function as Function
+    from exactlyap.model.misses import miss_edges as miss_edges
     from exactlyap.model.mode import Mode as Mode
     from exactlyap.model.result import Certificate as Certificate
     from exactlyap.model.result import Counterexample as Counterexample
@@ -47,12 +47,12 @@ _HOMES = {
     "api": "check crosscheck decide decode draw export margin minimize rate solve verify",
     "comparison": "Comparison",
     "errors": "ExactlyapError Fault InputError InputWarning",
-    "formats.systems": "load loads",
+    "formats.system_files": "load loads",
     "hardness.dimacs": "load_formula",
     "hardness.formula": "Formula",
-    "hardness.sampling": "random_formula",
+    "hardness.random_formulas": "random_formula",
     "model.bracket": "Bracket",
-    "model.deadlines": "miss_edges",
+    "model.misses": "miss_edges",
     "model.function": "Function",
     "model.mode": "Mode",
     "model.result": "Certificate Counterexample Result Status",

@@ -15,11 +15,11 @@ from exactlyap.engines.strict_guards import require_one_reading
 from exactlyap.engines.task import Progress, Task
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.linear import Matrix
+from exactlyap.explain.causes import with_remarks_on_cause
+from exactlyap.explain.switching import with_signal
 from exactlyap.files import PathLike
-from exactlyap.formats.causes import with_remarks_on_cause
-from exactlyap.formats.pieces import function_in, load_function
-from exactlyap.formats.signals import with_signal
-from exactlyap.formats.systems import load, system_from
+from exactlyap.formats.piece_files import function_in, load_function
+from exactlyap.formats.system_files import load, system_from
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.formula import Formula
@@ -36,7 +36,7 @@ from exactlyap.verifier.coverage import coverage
 
 if TYPE_CHECKING:
     from exactlyap.comparison import Comparison
-    from exactlyap.formats.export import Exported
+    from exactlyap.engines.cegis.export import Exported
 
 SystemLike: TypeAlias = System | PathLike | Iterable[Any]
 
@@ -87,7 +87,7 @@ def decide(
     progress: Progress | None = None,
 ) -> Result:
     """Prove the system stable or unstable, by whichever kind of proof comes first."""
-    from exactlyap.engines.portfolio.deciding import run_decide
+    from exactlyap.engines.portfolio.run.deciding import run_decide
 
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
     return with_signal(
@@ -106,7 +106,7 @@ def minimize(
     progress: Progress | None = None,
 ) -> Result:
     """The function with the fewest pieces found in the time, and a certified lower bound on that number."""
-    from exactlyap.engines.portfolio.scheduler import run_auto
+    from exactlyap.engines.portfolio.run.solving import run_auto
 
     task = _task(
         _refuse_dwells(as_system(system, discrete), "minimize"),
@@ -224,7 +224,7 @@ def export(
     seed: int = 0,
 ) -> Exported:
     """Write the problem as SMT-LIB 2, LP or MPS, at the rays of the domains and up to `witnesses` other points."""
-    from exactlyap.formats.export import write_problem
+    from exactlyap.engines.cegis.export import write_problem
 
     system = _refuse_dwells(as_system(system, discrete), "export")
     count = whole_number(witnesses, "witnesses", 0, 10_000)

@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", ROOT / "instances" / "README.md", *sorted((ROOT / "
 BLOCK = re.compile(r"^```(console|python|json|toml|text)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 LAYERS = (
     "cli __main__|api comparison bench brackets|"
-    "formats hardness plot|engines|proofs|verifier|model|floating|exact|checker"
+    "formats explain hardness plot|engines|proofs|verifier|model|floating|exact|checker"
 )
 
 

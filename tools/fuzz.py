@@ -24,9 +24,9 @@ from scipy.io import savemat
 
 import exactlyap as el
 from exactlyap import api
-from exactlyap.formats.pieces import load_function
-from exactlyap.formats.refutations import refutation_lines
-from exactlyap.formats.shapes import shape_lines
+from exactlyap.explain.refutations import refutation_lines
+from exactlyap.explain.shapes import shape_lines
+from exactlyap.formats.piece_files import load_function
 from tools.samples import CERTIFIED
 
 _WORDS = [

@@ -11,10 +11,12 @@ import numpy as np
 import exactlyap as el
 from exactlyap import Mode, System
 from exactlyap.deadline import Deadline
-from exactlyap.engines.portfolio.decide import ellipsoids, stars, words
-from exactlyap.engines.portfolio.schedule import Method
-from exactlyap.engines.portfolio.state import Portfolio
-from exactlyap.engines.portfolio.turns import share_time
+from exactlyap.engines.portfolio.maps import words
+from exactlyap.engines.portfolio.plane import star
+from exactlyap.engines.portfolio.quadratic import ellipsoids
+from exactlyap.engines.portfolio.run.state import Portfolio
+from exactlyap.engines.portfolio.run.turns import share_time
+from exactlyap.engines.portfolio.table import Method
 from exactlyap.engines.task import Search, Task
 from exactlyap.errors import OutOfTime
 from exactlyap.floating.arrays import quiet_floats
@@ -52,6 +54,8 @@ SWING = System(
 )
 # A plant that grows, and is reset in time; and two flows that decay, but must not take turns too fast.
 SAMPLED = System([Mode([["1/2", 0], [1, -1]], dwell=["1/2", 1], reset=[["1/4", 0], [0, 1]])])
+# Beside a map, two flows that are stable alone and have a mixture that is not.
+WHIRL = System([[[-1, 4], [0, -1]], [[-1, 0], [4, -1]], Mode(map=[[0, "1/2"], ["1/2", 0]])])
 SHEARS = [[[-1, 4], [0, -1]], [[-1, 0], [4, -1]]]
 
 
@@ -94,8 +98,8 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "cycle_ray": lambda: el.solve(STRETCH),
     "cycle_timed": lambda: el.decide(PUBLISHED / "zelentsovsky_8.json"),
     "cycle_dwell": lambda: el.decide(System([Mode(flow, dwell=1) for flow in SHEARS])),
-    "turn": lambda: _by(stars.search, el.load(PUBLISHED / "dynacert_quadrants_unstable.json")),
-    "star": lambda: _by(stars.search, el.load(PUBLISHED / "jr_flower.json")),
+    "turn": lambda: _by(star.search, el.load(PUBLISHED / "dynacert_quadrants_unstable.json")),
+    "star": lambda: _by(star.search, el.load(PUBLISHED / "jr_flower.json")),
     "quadratic": lambda: _by(ellipsoids.search, RELAY),
     "quadratic_ahead": lambda: _by(ellipsoids.look_ahead, SWING),
     "words": lambda: _by(words.search, SWING),

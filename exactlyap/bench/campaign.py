@@ -17,8 +17,8 @@ from exactlyap.cluster import connect
 from exactlyap.engines.task import Progress
 from exactlyap.errors import InputError, is_unavailable
 from exactlyap.files import PathLike
-from exactlyap.formats import arrays
-from exactlyap.formats.systems import load
+from exactlyap.formats import binary
+from exactlyap.formats.system_files import load
 from exactlyap.model.settings import Settings
 
 SETTLED = ("found", "none", "none-convex")
@@ -111,7 +111,7 @@ def _plan(
     answers = {parent: load_answers(parent) for parent in {path.parent for path in paths}}
     runs, known = [], dict[str, Bounds]()
     for path in paths:
-        is_binary = path.suffix.lower() in arrays.SUFFIXES
+        is_binary = path.suffix.lower() in binary.SUFFIXES
         system = load(path, **{**reading, "arrays": reading["arrays"] if is_binary else None})
         name = path.relative_to(folder).with_suffix("").as_posix()
         name += path.suffix if name in known else ""
@@ -136,14 +136,14 @@ def _system_files(folder: Path, output: Path, is_about_binaries: bool) -> list[P
     paths = [
         path
         for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in (".json", ".toml", *arrays.SUFFIXES)
+        if path.suffix.lower() in (".json", ".toml", *binary.SUFFIXES)
         and path.name != ANSWERS_FILE
         and path.resolve() != output.resolve()
         if not any(part.startswith(".") for part in path.relative_to(folder).parts) and path.is_file()
     ]
     if not paths:
         raise InputError(f"{folder}: it holds no .json or .toml file, and no .mat, .npz or .npy file")
-    texts = [path for path in paths if path.suffix.lower() not in arrays.SUFFIXES]
+    texts = [path for path in paths if path.suffix.lower() not in binary.SUFFIXES]
     return texts if texts and not is_about_binaries else paths
 
 

@@ -15,11 +15,11 @@ from exactlyap.engines.task import Task
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.rational import Rational, mpq, numeral
 from exactlyap.files import PathLike
-from exactlyap.formats import arrays
-from exactlyap.formats.parameters import read_parameters, replaced
-from exactlyap.formats.rows import coefficient
-from exactlyap.formats.systems import system_from, tables_in
+from exactlyap.formats import binary
+from exactlyap.formats.system_files import system_from, tables_in
 from exactlyap.formats.text import read_bytes
+from exactlyap.formats.typed.parameters import read_parameters, replaced
+from exactlyap.formats.typed.rows import coefficient
 from exactlyap.model.bracket import Bracket
 from exactlyap.model.matrices import exact_vector
 from exactlyap.model.result import Result, Status
@@ -40,7 +40,7 @@ class Family:
         if len(set(self.ends)) != 2 or len(self.ends) != 2:
             raise InputError(f"between: expected two different numbers, found {quoted(between)}")
         with located(path):
-            if arrays.holds_arrays(raw := read_bytes(path), path):
+            if binary.holds_arrays(raw := read_bytes(path), path):
                 raise InputError("a file of matrices has no parameter to vary")
             self.tables = tables_in(raw, path)
             system_from(self.tables, {**others, name: numeral(self.ends[0])})  # for its warnings, once
@@ -66,8 +66,8 @@ class Family:
 
         The reader decides: with numbers for those ends, the file must mean the same for any value of the parameter.
         """
-        from exactlyap.formats.algebra import Algebra, Undecided
-        from exactlyap.formats.intervals import monotone_ends
+        from exactlyap.formats.typed.algebra import Algebra, Undecided
+        from exactlyap.formats.typed.intervals import monotone_ends
 
         low, high = sorted(map(mpq, self.ends))
         whole_range = {self.name: [numeral(low), numeral(high)]}

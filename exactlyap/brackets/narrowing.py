@@ -12,12 +12,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from exactlyap.engines.dispatch import workers_for
-from exactlyap.engines.portfolio.deciding import run_decide
+from exactlyap.engines.portfolio.run.deciding import run_decide
 from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime, Unavailable, Undecidable
 from exactlyap.exact.rational import Rational, decimal_exponent, mpq, nearest_integer
+from exactlyap.explain.switching import signal_data
 from exactlyap.floating.arrays import quiet_floats
-from exactlyap.formats.signals import signal_data
 from exactlyap.model.result import INTERRUPTED, Result, Status
 from exactlyap.model.system import System
 

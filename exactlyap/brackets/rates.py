@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from exactlyap.brackets.narrowing import BRIEF_SECONDS, Narrowing, Side, short_near
-from exactlyap.brackets.radius import bracket_radius
+from exactlyap.engines.portfolio.maps.radius import bracket_radius
 from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime, Undecidable
 from exactlyap.exact.linear import Matrix, identity, negated
 from exactlyap.exact.rational import Rational, decimal_exponent, mpq, to_float
+from exactlyap.explain.switching import read_signal
 from exactlyap.floating.arrays import exact_float, float_matrix, quiet_floats
-from exactlyap.formats.signals import read_signal
 from exactlyap.model.bracket import Bracket
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System

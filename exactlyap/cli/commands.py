@@ -12,14 +12,14 @@ from typing import Any
 from exactlyap import api
 from exactlyap.cli.report import bracket_text, comparison_table, describe, live_progress, report, show_answer
 from exactlyap.errors import InputError, located
+from exactlyap.explain.latex import latex_document
+from exactlyap.explain.refutations import refutation_lines
+from exactlyap.explain.shapes import shape_lines
 from exactlyap.files import require_folder, require_writable
-from exactlyap.formats.latex import latex_document
-from exactlyap.formats.refutations import refutation_lines
-from exactlyap.formats.shapes import shape_lines
-from exactlyap.formats.systems import load
+from exactlyap.formats.system_files import load
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
-from exactlyap.hardness.sampling import random_formula
+from exactlyap.hardness.random_formulas import random_formula
 from exactlyap.model.bracket import MARGIN_FILES, RATE_FILES, Bracket
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
@@ -192,9 +192,9 @@ def plot(options: Namespace) -> int:
 
 
 def bench(options: Namespace) -> int:
-    from exactlyap.cli import campaigns
+    from exactlyap.cli import bench_command
 
-    return campaigns.bench(options, _picked(options, _READING))
+    return bench_command.bench(options, _picked(options, _READING))
 
 
 def _system(options: Namespace, path: str | None = None) -> System:

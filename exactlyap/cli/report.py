@@ -13,7 +13,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from exactlyap.errors import UNAVAILABLE, is_unavailable, quoted
-from exactlyap.formats.signals import growth_phrase
+from exactlyap.explain.switching import growth_phrase
 from exactlyap.model.bracket import Bracket
 from exactlyap.model.result import INTERRUPTED, Result, Status
 

@@ -48,7 +48,7 @@ def run_engine(task: Task) -> Result:
     if pieces is not None and pieces < task.system.fewest_pieces:  # finitely many witnesses need not show this
         return present(task, Refutation("too_few", max_pieces=pieces))
     if engine == "auto":
-        from exactlyap.engines.portfolio.scheduler import run_auto
+        from exactlyap.engines.portfolio.run.solving import run_auto
 
         return run_auto(task)
     if pieces is None:

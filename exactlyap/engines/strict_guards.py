@@ -23,7 +23,7 @@ def require_one_reading(task: Task, result: Result) -> None:
     doubtful = [modes[q].origin for q in result.modes_at_fault or () if _clear_of_walls(modes[q]) != modes[q]]
     if result.stability != "unstable" or not doubtful:
         return
-    from exactlyap.engines.portfolio.deciding import run_decide
+    from exactlyap.engines.portfolio.run.deciding import run_decide
 
     inner = task.system.with_modes(map(_clear_of_walls, modes))
     deadline = Deadline(max(_SECONDS, min(task.deadline.elapsed, task.deadline.remaining)))

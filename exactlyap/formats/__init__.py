@@ -1,1 +1,1 @@
-"""Files and typed text."""
+"""Reading systems and functions from files."""

@@ -12,7 +12,7 @@ from exactlyap.errors import InputError
 from exactlyap.exact.linear import Matrix, dot
 from exactlyap.exact.rational import ONE, mpq
 from exactlyap.files import PathLike, write_text
-from exactlyap.hardness.coordinates import moved, unimodular
+from exactlyap.hardness.scramble import moved, unimodular
 from exactlyap.model.cone import Cone
 from exactlyap.model.function import Function
 from exactlyap.model.mode import Mode

@@ -6,9 +6,9 @@ import itertools
 import json
 from collections.abc import Sequence
 
+from exactlyap.engines.cegis.export import write_problem
 from exactlyap.files import PathLike, make_folder, write_text
-from exactlyap.formats.export import write_problem
-from exactlyap.hardness.sampling import random_formula
+from exactlyap.hardness.random_formulas import random_formula
 from exactlyap.model.settings import DEFAULT_TIME_LIMIT
 
 SIZES = (5, 10, 20, 30, 50, 75, 100, 150, 200)

@@ -33,7 +33,7 @@ def require_picture(path: PathLike, formats: Sequence[str] = FORMATS) -> None:
 def new_figure(width: float = 6.0, height: float = 6.0) -> Iterator[Any]:
     """Within the block, nothing needs LaTeX to be installed."""
     matplotlib = require_extra("matplotlib", "plot")
-    from exactlyap.plot.figure import NotebookFigure
+    from exactlyap.plot.notebook import NotebookFigure
 
     with matplotlib.rc_context({"text.parse_math": True, "text.usetex": False}):
         yield NotebookFigure(figsize=(width, height), layout="constrained")

@@ -12,18 +12,18 @@ import numpy as np
 from exactlyap.errors import InputError, Undecidable, require_extra
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Vector, numeral
+from exactlyap.explain import shapes
+from exactlyap.explain.switching import read_signal
 from exactlyap.files import PathLike, replacing
 from exactlyap.floating.arrays import Array, quiet_floats
-from exactlyap.formats import shapes
-from exactlyap.formats.signals import read_signal
 from exactlyap.model.matrices import exact_matrix
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
 from exactlyap.plot import canvas, timelines, views
-from exactlyap.plot.growing import growing_run
 from exactlyap.plot.levels import Ellipsoid, Star
 from exactlyap.plot.scene import Scene
 from exactlyap.plot.trajectories import Trajectory, failure_ends
+from exactlyap.plot.unstable_run import growing_run
 
 _WIDTH, _HEIGHTS = 6.0, {"plane": 6.8, "polytope": 6.2, "decay": 4.6}  # inches
 _SIGNAL_SIZE = 7.6, 6.4

@@ -8,7 +8,8 @@ import pytest
 
 import exactlyap as el
 from exactlyap import checker
-from exactlyap.engines.portfolio.decide import ellipsoids, words
+from exactlyap.engines.portfolio.maps import words
+from exactlyap.engines.portfolio.quadratic import ellipsoids
 from tests.checker.test_maps import refutation
 from tests.checker.test_rules import doubled, rejected, sample
 from tools.samples import alone

@@ -8,8 +8,8 @@ import pytest
 from gmpy2 import mpq
 
 import exactlyap as el
-from exactlyap.formats.latex import latex_document
-from exactlyap.formats.refutations import refutation_lines
+from exactlyap.explain.latex import latex_document
+from exactlyap.explain.refutations import refutation_lines
 from exactlyap.proofs.certificates import certify, unshifted
 from exactlyap.proofs.findings import Refutation
 from tests.formats.test_signals import checked, dwelling, timed, turn

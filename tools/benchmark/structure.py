@@ -37,7 +37,7 @@ def has_common_quadratic(system: el.System, seconds: float) -> bool:
     return all(np.linalg.eigvalsh(m)[0] > 0 for m in [shape, *(-flow.T @ shape - shape @ flow for flow in flows)])
 
 
-def _systems() -> Iterator[tuple[str, el.System]]:
+def structured_systems() -> Iterator[tuple[str, el.System]]:
     for folder in ("applications", "large"):
         yield from ((path.stem, el.load(path)) for path in sorted((INSTANCES / folder).glob("*.json")))
     for lag in ("1e-4", "1e-8"):
@@ -54,7 +54,7 @@ def beside_an_lmi() -> str:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path, proof = Path(folder, "system.json"), Path(folder, "proof.json")
-        for name, system in _systems():
+        for name, system in structured_systems():
             system.save(path)
             d = system.dimension
             answer, seconds, megabytes = measured_command(

@@ -16,9 +16,9 @@ from exactlyap.engines.cegis.tree.algorithm import main_tree
 from exactlyap.engines.cegis.tree.lemmas import Lemma
 from exactlyap.engines.cegis.tree.nodes import Node, Order, Split, Tree
 from exactlyap.engines.cegis.tree.probes import search_tree
-from exactlyap.engines.parallel import tasks
+from exactlyap.engines.parallel import errands
 from exactlyap.engines.parallel.wire import Entry, Path, Report, read_record, sent_choice
-from exactlyap.engines.portfolio.state import Portfolio
+from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Search, Task
 from exactlyap.errors import Fault
 from exactlyap.proofs.findings import Finding, Found
@@ -53,7 +53,7 @@ _DESCENT_ALLOWANCE = _Allowance(early_share=1 / 2, head_start=10, late_share=1 /
 _SHORTEST_PROBE, _DESCENT_SECONDS = 1.5, 2.0  # shorter tries more starts, and cuts off more that would succeed
 
 
-class _Errands:
+class Mail:
     """The tasks of one search that are out with the workers."""
 
     def __init__(self, task: Task, workers: Workers) -> None:
@@ -62,9 +62,9 @@ class _Errands:
         self._key, self._problem = os.urandom(8).hex(), pickle.dumps((task.system, task.settings))
         self.seeds = itertools.count(task.settings.seed % 2**32 * _SEEDS_PER_RUN + 1)
 
-    def job(self, pieces: int, seconds: float) -> tasks.Job:
+    def job(self, pieces: int, seconds: float) -> errands.Job:
         remaining = self.task.deadline.remaining
-        return tasks.Job(self._key, self._problem, pieces, min(seconds, remaining), remaining + 1)
+        return errands.Job(self._key, self._problem, pieces, min(seconds, remaining), remaining + 1)
 
     def returned(self) -> Iterator[tuple[list[Node], Report | None]]:
         """Finished tasks, with no report for one that was lost. Sleeps a moment if there are none."""
@@ -93,26 +93,26 @@ def shared_tree(task: Task, pieces: int, workers: Workers, pool: Pool | None = N
             yield
     except StopIteration as stop:
         return stop.value
-    tree, errands = search.tree, _Errands(task, workers)
+    tree, mail = search.tree, Mail(task, workers)
     logs: dict[str, list[Lemma]] = {}
     probed = 0.0
     orders = itertools.cycle(_ORDERS)
     while tree.root.lemma is None:
         seconds = min(max(_SHORTEST_SLICE, _SLICE_SHARE * clock.elapsed), _LONGEST_SLICE)
-        while len(errands.out) < _TASKS_PER_SLOT * workers.slots:
+        while len(mail.out) < _TASKS_PER_SLOT * workers.slots:
             if not search.pool.is_whole_problem and probed < workers.slots * _PROBE_ALLOWANCE.seconds(clock.elapsed):
                 budget = max(seconds, _SHORTEST_PROBE)
                 probed += budget
-                errands.out[workers.submit(tasks.probe, errands.job(pieces, budget), next(errands.seeds))] = []
+                mail.out[workers.submit(errands.probe, mail.job(pieces, budget), next(mail.seeds))] = []
             elif leaves := _bundle(tree, next(orders)):
                 paths = [_path(tree, leaf) for leaf in leaves]
                 received = {name: len(log) for name, log in logs.items()}
-                errands.out[workers.submit(tasks.explore, errands.job(pieces, seconds), paths, received)] = leaves
+                mail.out[workers.submit(errands.explore, mail.job(pieces, seconds), paths, received)] = leaves
             else:
                 break
-        for leaves, report in errands.returned():
+        for leaves, report in mail.returned():
             if report and (report.pieces or report.refutation):
-                return report.refutation or errands.found(report)
+                return report.refutation or mail.found(report)
             report = report or Report(task.stats)
             log = logs.setdefault(report.author, [])
             for record in report.lemmas[len(log) - report.first :]:
@@ -166,14 +166,14 @@ def _graft(tree: Tree, leaf: Node, entries: list[Entry], log: list[Lemma]) -> No
 
 def shared_descent(portfolio: Portfolio, workers: Workers) -> Search[None]:
     """Descent starts on up to half of the workers, and on fewer the longer they fail."""
-    clock, errands, spent = Deadline(ALONE_SECONDS), _Errands(portfolio.inner, workers), 0.0
+    clock, mail, spent = Deadline(ALONE_SECONDS), Mail(portfolio.inner, workers), 0.0
     while True:
         if not clock.remaining and spent < workers.slots * _DESCENT_ALLOWANCE.seconds(clock.elapsed):
             spent += _DESCENT_SECONDS
-            job = errands.job(portfolio.wanted or 0, _DESCENT_SECONDS)
-            errands.out[workers.submit(tasks.descend, job, next(errands.seeds), portfolio.draft)] = []
-        for _, report in errands.returned():
+            job = mail.job(portfolio.wanted or 0, _DESCENT_SECONDS)
+            mail.out[workers.submit(errands.descend, job, next(mail.seeds), portfolio.draft)] = []
+        for _, report in mail.returned():
             if report and report.pieces and (portfolio.wanted is None or len(report.pieces) <= portfolio.wanted):
-                portfolio.post(errands.found(report))
+                portfolio.post(mail.found(report))
                 clock, spent = Deadline(0), 0.0
         yield

@@ -14,8 +14,8 @@ def test_a_lost_worker_costs_no_verdict(cluster, monkeypatch):
     address = client.scheduler.address
     found = el.solve(published("paper_oscillator"), 4, engine="tree", scheduler=address, time_limit=100)
     assert (found.status, found.certified) == ("found", True)
-    monkeypatch.setattr("exactlyap.engines.portfolio.find.descent.can_thin", lambda board: False)
-    monkeypatch.setattr("exactlyap.engines.portfolio.find.descent.search", lambda board: (yield))
+    monkeypatch.setattr("exactlyap.engines.portfolio.flows.descent.can_thin", lambda board: False)
+    monkeypatch.setattr("exactlyap.engines.portfolio.flows.descent.search", lambda board: (yield))
     assert el.solve(published("spring_pid"), 14, scheduler=address, time_limit=100).method == "descent"
     watcher = kill_when_busy(client, worker)
     hard = el.random_formula(150, answer="no", seed=1).system()  # long enough to keep both workers busy

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import exactlyap as el
-from exactlyap.engines.portfolio.state import Portfolio
+from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.exact.linear import identity
 from tests.support import (
     ANSWERS,

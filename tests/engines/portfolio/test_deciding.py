@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import exactlyap as el
-from exactlyap.engines.portfolio.decide import ellipsoids, signals, stars, words
-from exactlyap.engines.portfolio.refute import cycle
+from exactlyap.engines.portfolio.flows import signal
+from exactlyap.engines.portfolio.maps import cycle, words
+from exactlyap.engines.portfolio.plane import star
+from exactlyap.engines.portfolio.quadratic import ellipsoids
 from tests.support import ROOT, path_of, published
 from tools.families import KINDS, borderline_system, in_coordinates, random_change, stable_system
 from tools.samples import alone
@@ -54,7 +56,7 @@ def test_weakly_damped_rotations_have_a_quadratic_function(d, domains, decades):
 
 
 def test_a_polyhedral_function_is_preferred_if_it_comes_soon(monkeypatch):
-    monkeypatch.setattr("exactlyap.engines.portfolio.deciding._FUNCTION_SECONDS", 20)
+    monkeypatch.setattr("exactlyap.engines.portfolio.run.deciding._FUNCTION_SECONDS", 20)
     result = el.decide(published("paper_rotation"))
     assert (result.status, result.rule, result.certificate.data["format"]) == ("stable", "function", 1)
 
@@ -76,9 +78,7 @@ def test_closed_orbits_are_never_called_stable():
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_method_and_no_simulation_contradicts_an_answer(kind):
     others = (
-        [stars.search, signals.search]
-        if kind == "planar flows"
-        else [words.search, ellipsoids.look_ahead, cycle.search]
+        [star.search, signal.search] if kind == "planar flows" else [words.search, ellipsoids.look_ahead, cycle.search]
     )
     seen = set()
     for seed in range(8):

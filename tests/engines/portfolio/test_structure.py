@@ -77,7 +77,7 @@ def test_the_orthant_takes_one_piece():
 
 
 def test_closed_form_lines_give_the_verifiers_own_rate(monkeypatch):
-    monkeypatch.setattr("exactlyap.engines.portfolio.scheduler._at_useful_rate", lambda portfolio: None)
+    monkeypatch.setattr("exactlyap.engines.portfolio.run.solving._at_useful_rate", lambda portfolio: None)
     monkeypatch.setattr("exactlyap.proofs.shorten._BUDGET", 0)
     for seed in range(6):
         generator = np.random.default_rng(seed)

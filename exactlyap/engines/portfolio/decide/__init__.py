@@ -1,1 +1,0 @@
-"""The methods that only `decide` runs: proofs about stability that are no answer to the question of m pieces."""

@@ -1,0 +1,1 @@
+"""Methods for flows, in any small dimension."""

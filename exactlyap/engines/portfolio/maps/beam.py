@@ -1,0 +1,119 @@
+"""The closed path of maps that shrinks least: a beam search, and what the paths of other searches show."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from exactlyap.engines.portfolio.maps.cores import FloatGraph
+from exactlyap.engines.task import Search
+from exactlyap.floating.arrays import Array, Indices, unit_rows
+
+_BETTER = 1 + 1e-12  # a longer cycle must beat the worst by more than rounding
+_WALL_TOLERANCE = 1e-9
+_MOST_RAYS_TRIED = 12  # of one batch of cycles, as most rays leave a domain
+_STARTS, _STARTS_SHARE = 18, 0.75  # every cycle is tried from so many places, in this first part of a path
+_FIRST_TRIES = 4  # random points for each that is followed, as most are outside the domain of their edge
+_TINY = 1e-300
+
+
+class Cycle(NamedTuple):
+    """`factor` is the growth in each step. With walls, `ray` is a point that can take the steps for ever."""
+
+    edges: tuple[int, ...]
+    factor: float
+    ray: Array | None = None
+
+
+class Cycles:
+    def __init__(self, graph: FloatGraph) -> None:
+        self.graph, self.worst = graph, Cycle((), 0.0)
+
+    def beam(self, width: int, length: int) -> Search[None]:
+        """Extend the `width` paths whose products are longest, by one edge at a time."""
+        graph = self.graph
+        paths, products = np.arange(len(graph.edges))[:, None], graph.maps
+        logs: Array = np.zeros(len(paths))
+        for _ in range(length):
+            products, logs = _normalised(products, logs)
+            self._try(paths, products, logs)
+            yield
+            kept = np.argsort(-logs, kind="stable")[:width]
+            parents, edges = self._continuations(paths[kept, -1])
+            parents = kept[parents]
+            paths, products, logs = np.c_[paths[parents], edges], graph.maps[edges] @ products[parents], logs[parents]
+
+    def follow(self, width: int, length: int, generator: np.random.Generator) -> Search[None]:
+        """With walls: follow the trajectories that grow most, and look for cycles in what they do."""
+        graph = self.graph
+        edges: Indices = generator.integers(len(graph.edges), size=_FIRST_TRIES * width)
+        points = unit_rows(generator.normal(size=(len(edges), graph.dimension)))
+        logs: Array = np.zeros(len(edges))
+        paths = edges[:, None]
+        for _ in range(length):
+            slacks = np.einsum("khi,ki->kh", graph.walls[edges], points)
+            images, grown = _normalised(graph.maps[edges] @ points[:, :, None], logs)
+            active = np.flatnonzero((slacks >= -_WALL_TOLERANCE).all(axis=1))
+            if not len(active):
+                return
+            kept = active[np.argsort(-grown[active], kind="stable")[:width]]
+            best = paths[kept[0]]
+            parents, edges = self._continuations(edges[kept])
+            parents = kept[parents]
+            paths, points, logs = np.c_[paths[parents], edges], images[parents, :, 0], grown[parents]
+            yield
+        self.learn(best[length // 4 :].tolist())  # its start is a transient
+
+    def learn(self, path: Sequence[int]) -> None:
+        """Try the cycles within a path."""
+        edges, d = np.array(path), self.graph.dimension
+        starts = np.unique(np.linspace(0, len(edges) * _STARTS_SHARE, _STARTS, endpoint=False).astype(int))
+        products: Array = np.tile(np.eye(d), (len(starts), 1, 1))
+        logs: Array = np.zeros(len(starts))
+        for length in range(1, len(edges) + 1):
+            self.graph.deadline.check()
+            starts = starts[starts + length <= len(edges)]
+            products, logs = _normalised(
+                self.graph.maps[edges[starts + length - 1]] @ products[: len(starts)], logs[: len(starts)]
+            )
+            self._try(edges[starts[:, None] + np.arange(length)], products, logs)
+
+    def _continuations(self, last: Indices) -> tuple[Indices, ...]:
+        return np.nonzero(self.graph.targets[last][:, None] == self.graph.sources)
+
+    def _try(self, paths: Indices, products: Array, logs: Array) -> None:
+        graph, length = self.graph, paths.shape[1]
+        is_closed = graph.sources[paths[:, 0]] == graph.targets[paths[:, -1]]
+        hopeful = np.flatnonzero(is_closed & (np.exp(logs / length) > self.worst.factor))
+        if not len(hopeful):
+            return
+        values = np.linalg.eigvals(products[hopeful])
+        sizes = np.where(values.imag == 0, values.real, 0).clip(0) if graph.has_walls else np.abs(values)
+        factors = np.exp((np.log(sizes + _TINY) + logs[hopeful, None]) / length) * (sizes > 0)
+        for at in np.argsort(-factors, axis=None, kind="stable")[:_MOST_RAYS_TRIED]:
+            k, factor = hopeful[at // graph.dimension], float(factors.flat[at])
+            if factor <= self.worst.factor * _BETTER:
+                return
+            ray = self._ray(paths[k], products[k], sizes.flat[at]) if graph.has_walls else None
+            if ray is not None or not graph.has_walls:
+                self.worst = Cycle(tuple(paths[k].tolist()), factor, ray)
+
+    def _ray(self, path: Indices, product: Array, value: float) -> Array | None:
+        """The eigenvector, on the side on which it stays in the domains."""
+        ray = np.linalg.svd(product - value * np.eye(len(product)))[2][-1]
+        point, low, high = ray, 0.0, 0.0
+        for edge in path:
+            slacks = self.graph.walls[edge] @ point
+            low, high = min(low, slacks.min()), max(high, slacks.max())
+            if min(-low, high) > _WALL_TOLERANCE:
+                return None
+            point = unit_rows(self.graph.maps[edge] @ point)
+        return ray if low >= -_WALL_TOLERANCE else -ray
+
+
+def _normalised(products: Array, logs: Array) -> tuple[Array, Array]:
+    """Each at norm 1, with the logarithm of its norm added to `logs`."""
+    sizes = np.linalg.norm(products, axis=(1, 2)) + _TINY
+    return products / sizes[:, None, None], logs + np.log(sizes)

@@ -1,0 +1,1 @@
+"""Methods for flows in two variables."""

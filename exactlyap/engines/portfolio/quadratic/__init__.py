@@ -1,0 +1,1 @@
+"""Quadratic functions: as proofs, and as coordinates for the other methods."""

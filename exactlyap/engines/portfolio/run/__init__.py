@@ -1,0 +1,1 @@
+"""The running of methods: what they share, their turns, and what each question does with them."""

@@ -1,0 +1,1 @@
+"""Methods that use the structure of flows, at any dimension."""

@@ -1,0 +1,1 @@
+"""From a checked proof to words, LaTeX and signals."""

@@ -1,0 +1,158 @@
+"""A checked certificate as a LaTeX document, to compile as it is or to copy from."""
+
+from __future__ import annotations
+
+from exactlyap import checker
+from exactlyap.exact.linear import Matrix
+from exactlyap.exact.rational import rounded_text
+from exactlyap.explain import shapes
+from exactlyap.explain.refutations import refutation_lines
+from exactlyap.explain.shapes import LARGEST_SHOWN
+from exactlyap.model.function import Function
+from exactlyap.model.mode import Mode, Timing
+from exactlyap.model.notation import (
+    latex_function_name,
+    latex_lines,
+    latex_location,
+    latex_name,
+    latex_style,
+    latex_text,
+)
+from exactlyap.model.result import Result, exponent_text, factor_text
+from exactlyap.model.system import Positivity, System
+
+_MOST_EDGES = 100
+_MOST_FORMS, _MOST_CORNERS = 24, 600
+_LINES_IN_A_BLOCK = 30
+_MOST_LINES, _LONGEST_LINE = 200, 400  # of a refutation
+
+
+def latex_document(system: System, result: Result) -> str:
+    lines = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\allowdisplaybreaks", r"\begin{document}"]
+    if system.name:
+        lines.append(rf"\section*{{{latex_text(system.name[:200])}}}")
+    lines += _modes(system) + _edges(system)
+    sentence = result.verdict().partition(": ")[2]
+    lines.append(latex_text(sentence[0].upper() + sentence[1:]))
+    if result.cause:
+        lines.append(latex_text(f"The cause: {result.cause}."))
+    if system.positivity is Positivity.DOMAINS and result.rule not in checker.RULES_FOR_STABILITY:
+        lines.append("Positivity is required on the domains only.")
+    lines += _bound(system, result)
+    if result.function:
+        lines += _functions(result.function)
+    lines += _shape(system, result)
+    lines += map(latex_text, shapes.claim_sentences(system, result))
+    content = refutation_lines(system, result)
+    lines += [rf"\par\noindent {latex_text(line.strip()[:_LONGEST_LINE])}" for line in content[:_MOST_LINES]]
+    if len(content) > _MOST_LINES or any(len(line) > _LONGEST_LINE for line in content):
+        lines.append(r"\par\noindent The certificate has the rest.")
+    return "\n".join([*lines, r"\end{document}"])
+
+
+def _modes(system: System) -> list[str]:
+    longest = max(len(system.modes), *(len(cone.rows) for cone in system.cones))
+    if system.dimension > LARGEST_SHOWN[0] or longest > LARGEST_SHOWN[1]:
+        return [f"The system has {system.dimension} variables and {len(system.modes)} modes."]
+    lines = [f"With $x = ({', '.join(map(latex_name, system.variables))})$, the modes are"]
+    for q, mode in enumerate(system.modes):
+        motion = rf"{_motion(mode.timing.flow)} \quad {_dwell(mode.timing)}" if mode.timing else _motion(mode)
+        lines.append(rf"\[ \text{{modes[{q}]:}} \quad {motion} \]")
+        if mode.timing and mode.timing.reset:  # two matrices may not fit in a line
+            lines.append(rf"\[ \text{{and then the reset}} \quad {_motion(mode.timing.reset)} \]")
+    return lines
+
+
+def _motion(mode: Mode) -> str:
+    domain = rf" \quad \text{{if }} {_matrix(mode.domain)} x \ge 0" if mode.domain else ""
+    left = "x^+" if mode.is_map else r"\dot x"
+    return f"{left} = {_matrix(mode.matrix)} x{domain}"
+
+
+def _dwell(timing: Timing) -> str:
+    number = latex_style([[timing.least, timing.most or 0]])
+    least = number(timing.least)
+    if timing.most is None:
+        times = rf"\tau \ge {least}"
+    elif timing.most == timing.least:
+        times = rf"\tau = {least}"
+    else:
+        times = rf"{least} \le \tau \le {number(timing.most)}"
+    return rf"\text{{for a time }} {times}"
+
+
+def _edges(system: System) -> list[str]:
+    """Each is a formula of its own, so that lines can break between them."""
+    edges = system.edges
+    if not edges:
+        return []
+    if len(edges) > _MOST_EDGES:
+        return [f"Its graph has {len(system.locations):,} locations and {len(edges):,} edges.", ""]
+    arrows = (rf"${latex_location(a)} \xrightarrow{{\text{{modes[{q}]}}}} {latex_location(b)}$" for a, b, q in edges)
+    listed = ",\\quad\n".join(rf"\mbox{{{arrow}}}" for arrow in arrows)
+    return ["The edges between the locations are", r"\begin{center}", f"{listed}.", r"\end{center}"]
+
+
+def _shape(system: System, result: Result) -> list[str]:
+    """The V of a proof of stability that has no polyhedral Lyapunov function."""
+    if result.rule not in checker.RULES_FOR_STABILITY:
+        return []
+    lines = [latex_text(shapes.shape_sentence(system, result)).replace("V(x) = x'Px", r"$V(x) = x^\top P x$")]
+    if result.rule == "words":
+        return lines + _functions(shapes.box(system, result))
+    if result.rule == "star":
+        corners = shapes.corners(result)
+        is_whole = len(corners) <= _MOST_CORNERS
+        listed = ",\n".join(f"$({x}, {y})$" for x, y in corners[:_MOST_CORNERS])
+        lines += [r"\begin{flushleft}", f"{listed}.", r"\end{flushleft}"]
+    else:
+        forms = shapes.forms(system, result)
+        shown = forms[:_MOST_FORMS] if system.dimension <= LARGEST_SHOWN[0] else []
+        is_whole = len(shown) == len(forms)
+        for location, form in zip(system.locations, shown):
+            lines.append(rf"\[ P{location and f'_{{{latex_location(location)}}}'} = {_matrix(form)} \]")
+    return lines if is_whole else [*lines, "The certificate has all the numbers."]
+
+
+def _bound(system: System, result: Result) -> list[str]:
+    if result.overshoot is None:
+        return []
+    factors = [_scientific(rounded_text(result.overshoot, up=True))]
+    if result.decay_rate is not None:
+        factors.append(rf"\, e^{{{_scientific(exponent_text(result.decay_rate))} \, t}}")
+    if result.growth_factor is not None:
+        factors.append(rf"\, ({_scientific(factor_text(result.growth_factor))})^k")
+    now, start = ("x[k]", "x[0]") if system.time == "discrete" else ("x(t)", "x(0)")
+    subject = "After $k$ jumps, every" if system.time == "hybrid" else "Every"
+    if system.is_timed:
+        subject = "After $k$ jumps, and outside the dwells, every"
+    return [
+        f"{subject} trajectory{result.proviso and ',' + result.proviso + ','} obeys",
+        rf"\[ \|{now}\|_\infty \le {' '.join(factors)} \, \|{start}\|_\infty . \]",
+    ]
+
+
+def _functions(function: Function) -> list[str]:
+    lines = []
+    for location, pieces in zip(function.locations, function.groups):
+        lines += _function(latex_function_name(location), latex_lines(pieces, function.variables))
+    return lines
+
+
+def _function(name: str, rows: list[str]) -> list[str]:
+    """In blocks, because TeX holds all of an alignment in memory."""
+    rows = [rf"{name}(x) = \max \{{ & {rows[0]}", *(f"& {row}" for row in rows[1:])]
+    rows[-1] += r" \}."
+    blocks = (rows[k : k + _LINES_IN_A_BLOCK] for k in range(0, len(rows), _LINES_IN_A_BLOCK))
+    return ["\\begin{align*}\n" + " \\\\\n".join(block) + "\n\\end{align*}\n" for block in blocks]
+
+
+def _matrix(rows: Matrix) -> str:
+    number = latex_style(rows)
+    body = r" \\ ".join(" & ".join(map(number, row)) for row in rows)
+    return rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
+
+
+def _scientific(number: str) -> str:
+    digits, mark, exponent = number.partition("e")
+    return rf"{digits} \cdot 10^{{{int(exponent)}}}" if mark else digits

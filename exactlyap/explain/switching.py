@@ -1,0 +1,277 @@
+"""The motion that does not decay, read from a checked proof: which modes, for how long, and from where."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from exactlyap import checker, limits
+from exactlyap.exact.rational import ONE, ZERO, Rational, Vector, decimal_exponent, mpq, numeral, rounded_text
+from exactlyap.explain import gains
+from exactlyap.explain.gains import LOG2_E, Motion, log2
+from exactlyap.model.graph import Edge
+from exactlyap.model.result import Result, factor_text
+
+_NOISE = mpq(1, 10**12)  # a relative difference that floating point may have made up
+_LARGEST_GROWTH = mpq(10) ** limits.EXPONENT  # that is written out
+_FEWEST_BITS = 128  # in an exponential
+_Proof = dict[str, Any]
+
+
+class Step(NamedTuple):
+    """A map, or a flow for a duration. That of a dwell may be 0, and may end in a reset."""
+
+    edge: Edge
+    duration: Rational = ZERO
+    has_reset: bool = False
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A `periodic` signal or a `turn` repeats its `steps`, and grows by 2^gain in each period.
+
+    A `ray` or a `mixture` keeps to the flow with these `weights`, and grows by 2^gain in a unit of time.
+    If `is_ray`, each period ends on the ray of `start`. If not, the growth is that of the long run.
+    """
+
+    kind: str
+    start: Vector
+    gain: Rational
+    steps: tuple[Step, ...] = ()
+    weights: tuple[tuple[int, Rational], ...] = ()
+    location: int = 0  # of the start
+    is_ray: bool = False
+
+    @property
+    def rate(self) -> Rational:
+        """The a of exp(at), where there are weights."""
+        return self.gain / LOG2_E
+
+    @property
+    def time(self) -> Rational:
+        """That in which it grows by 2^gain."""
+        return ONE if self.weights else sum((step.duration for step in self.steps), ZERO)
+
+    def duration_text(self, duration: Rational) -> str:
+        return about(duration) if self.kind == "turn" else numeral(duration, as_decimal=True)
+
+    def to_dict(self, locations: tuple[str, ...]) -> dict[str, Any]:
+        """As `Result.signal` has it."""
+
+        def where(location: int) -> dict[str, str]:
+            return {"location": locations[location]} if len(locations) > 1 else {}
+
+        data: dict[str, Any] = {"kind": self.kind, "start": list(map(about, self.start))}
+        if self.weights:
+            weights = [{"mode": q, "weight": about(weight)} for q, weight in self.weights]
+            return data | where(self.location) | {"weights": weights, "growth_rate": about(self.rate)}
+        steps = [
+            {"mode": edge.mode}
+            | ({"duration": self.duration_text(time)} if time or has_reset else {})
+            | ({"reset": True} if has_reset else {})
+            | where(edge.source)
+            for edge, time, has_reset in self.steps
+        ]
+        return data | {"steps": steps, "growth": growth_text(self.gain)}
+
+
+def about(number: Rational) -> str:
+    """Six digits. It looks a hair outwards, or a computed 0.5 that fell just short would read 0.499999."""
+    return "-" * (number < 0) + rounded_text(abs(number) * (1 + _NOISE), digits=6) if number else "0"
+
+
+def growth_text(gain: Rational) -> str:
+    """Rounded down, but not from 1.9999999999999998."""
+    if abs(gain) < 1000 * _NOISE:
+        return "1"
+    most = log2(_LARGEST_GROWTH)
+    factor = gains.power_of_two(max(-most, min(gain, most)))
+    return factor_text(factor * (1 + _NOISE), up=False)
+
+
+def growth_phrase(text: str) -> str:
+    """For a `growth_text`."""
+    return f"{'at least' if text == rounded_text(_LARGEST_GROWTH) else 'about'} {text}"
+
+
+def exact(value: Any) -> mpq:
+    """A number of a certificate, read as the checker reads it."""
+    number = checker.number(value, "")
+    return mpq(number.numerator, number.denominator)
+
+
+def with_signal(result: Result) -> Result:
+    return replace(result, signal=signal_data(result, result.rate)) if result.stability == "unstable" else result
+
+
+def signal_data(result: Result, shift: Rational | None = None) -> dict[str, Any] | None:
+    """The signal of a proof of instability, if that is about a system shifted by `shift`, in the system as given."""
+    assert result.certificate
+    system = checker.read_system(result.certificate.data["system"])
+    signal = read_signal(result, system)
+    return as_given(signal, result, shift).to_dict(system.locations) if signal else None
+
+
+def as_given(signal: Signal, result: Result, shift: Rational | None) -> Signal:
+    """Without the shift by a rate, which only scales each trajectory."""
+    if not shift:
+        return signal
+    if result.time == "discrete":
+        return replace(signal, gain=signal.gain + len(signal.steps) * log2(shift))
+    signal = replace(signal, gain=signal.gain - shift * signal.time * LOG2_E)
+    is_one_flow = signal.kind == "periodic" and result.rule != "cycle"
+    return _staying(signal.steps[0].edge, signal.start, signal.gain, signal.time) if is_one_flow else signal
+
+
+def read_signal(result: Result, system: checker.System | None = None) -> Signal | None:
+    """Of the system that the proof is about, so with a rate of the shifted one. None if the proof holds none."""
+    rule = result.rule
+    if not result.certificate or not (result.stability == "unstable" or rule in ("cycle", "turn")):
+        return None
+    proof = result.certificate.data["proof"]
+    # The checker's system, as its edges have the proof's numbers: `System` drops repeats.
+    system = system or checker.read_system(result.certificate.data["system"])
+    if result.rate:
+        system = checker.faster(system, checker.number(result.certificate.data["claim"]["rate"], ""))
+    if rule == "turn":
+        return _turn(system, proof)
+    if rule == "escape":
+        weights = [(q, exact(center)) for q, center, _ in proof["weights"]]
+        return _ray(proof, 0, weights, ONE)
+    if rule == "no_convex" and all(row[1] != "above" for row in proof["rows"]):
+        return _fastest_ray(proof)
+    try:
+        if rule == "cycle":
+            return _cycle(system, proof)
+        if len(result.modes_at_fault or ()) == 1:
+            return _flow(system, proof, [(q, ONE) for q in result.modes_at_fault or ()])
+        if rule == "unstable_flow":
+            return _flow(system, proof, [(q, exact(weight)) for q, weight in proof["weights"]])
+    except checker.Rejected:  # too much work for the checker's arithmetic; the answer stands without it
+        pass
+    return None
+
+
+def _cycle(system: checker.System, proof: _Proof) -> Signal:
+    edges = [system.edges[at] for at in proof["edges"]]
+    durations = proof.get("durations", [0] * len(edges))
+    if "durations" in proof:
+        bits = max(_FEWEST_BITS, checker.count(proof["bits"], ""))
+        period = _timed_product(system, edges, [checker.number(time, "") for time in durations], bits)
+        motion = gains.leading_motion(period.matrix, period.exponent)
+    else:
+        matrix, scale = checker.multiplied(*checker.map_steps(system, edges, ""), "")
+        if "points" in proof:
+            low, high = (exact(end) * scale for end in proof["interval"])
+            gain, ray = gains.eigenray(matrix, low, high, tuple(map(exact, proof["points"][0])))
+            motion = Motion(max(ZERO, gain - log2(scale)), ray)
+        else:
+            motion = gains.leading_motion(matrix, -log2(scale))
+    steps = tuple(Step(Edge(*edge), exact(time), _has_reset(system, edge.mode)) for edge, time in zip(edges, durations))
+    return Signal("periodic", motion.start, motion.gain, steps, location=edges[0].source, is_ray="points" in proof)
+
+
+def _has_reset(system: checker.System, q: int) -> bool:
+    """The checker has the identity for a missing one."""
+    if (timing := system.modes[q].timing) is None:
+        return False
+    return set(timing.reset.entries) != {(k, k, timing.reset.scale) for k in range(system.dimension)}
+
+
+def _timed_product(
+    system: checker.System, edges: list[checker.Edge], durations: list[checker.Number], bits: int
+) -> checker.Enclosure:
+    d = system.dimension
+
+    @cache
+    def step(q: int, time: checker.Number) -> checker.Enclosure:
+        return checker.step_enclosure(system.modes[q], time, d, bits, checker.Budget(""))
+
+    period = checker.Enclosure(checker.identity(d), 0, 0)
+    for edge, time in zip(edges, durations):
+        period = step(edge.mode, time).after(period, bits)
+    return period
+
+
+def _flow(system: checker.System, proof: _Proof, weights: list[tuple[int, mpq]]) -> Signal:
+    """A mixture that is not Hurwitz, or one mode alone."""
+    d, location, shares = system.dimension, proof.get("location", 0), _shares(weights)
+    checker.within(d, checker.MAX_DENSE_DIMENSION, "", "variables")
+    entries: dict[tuple[int, int], checker.Number] = {}
+    for q, share in shares:
+        mode = system.modes[q]
+        for i, j, value in mode.entries:
+            entries[i, j] = entries.get((i, j), 0) + _plain(share * value / mpq(mode.scale))
+    mixture = checker.mode_of(entries, system.modes[shares[0][0]].domain, False)
+    longest = max([1, *(abs(entry.value) for entry in mixture.entries)])
+    time = _round(mpq(mixture.scale, longest))
+    # The slowest motion may be as many bits below the fastest as the entries are long, and more.
+    bits = min(gains.working_bits(d), 4 * (d * gains.SQUARINGS + longest.bit_length()))
+    squarings = min(bits // 2, gains.SQUARINGS + 2 * longest.bit_length() + 16)
+    step = checker.exponential(mixture, _plain(time), d, bits, checker.Budget(""))
+    gain, start = gains.leading_motion(step.matrix, step.exponent, squarings)
+    if len(shares) > 1:
+        return Signal("mixture", start, gain / time, weights=shares, location=location)
+    return _staying(Edge(location, location, shares[0][0]), start, gain, time)
+
+
+def _staying(edge: Edge, start: Vector, gain: Rational, time: Rational) -> Signal:
+    """One flow is periodic with any duration, so it gets a round one."""
+    pace = gain / mpq(time)
+    duration = _round(2 / mpq(abs(pace))) if pace else time
+    return Signal("periodic", start, pace * duration, (Step(edge, duration),), location=edge.source)
+
+
+def _plain(number: Rational) -> checker.Number:
+    return checker.divide(int(number.numerator), int(number.denominator))
+
+
+def _round(number: Rational) -> mpq:
+    return mpq(10) ** decimal_exponent(number)
+
+
+def _shares(weights: Iterable[tuple[int, mpq]]) -> tuple[tuple[int, Rational], ...]:
+    """One for each mode that has any, with the sum 1."""
+    totals: dict[int, mpq] = {}
+    for q, weight in weights:
+        totals[q] = totals.get(q, ZERO) + weight
+    whole = sum(totals.values(), ZERO)
+    return tuple((q, weight / whole) for q, weight in sorted(totals.items()) if weight)
+
+
+def _ray(proof: _Proof, p: int, weights: list[tuple[int, mpq]], factor: mpq) -> Signal:
+    """Σ w_q A_q x = factor·x at the point p."""
+    start = gains.scaled(list(map(exact, proof["points"][p])))
+    gain = factor / sum((weight for _, weight in weights), ZERO) * LOG2_E
+    return Signal("ray", start, gain, weights=_shares(weights), location=proof.get("location", 0), is_ray=True)
+
+
+def _fastest_ray(proof: _Proof) -> Signal:
+    """With no row that compares pieces, the rows of each point cancel alone."""
+    weights: dict[int, list[tuple[int, mpq]]] = {}
+    factors: dict[int, mpq] = {}
+    for y, kind, p, _, *rest in proof["rows"]:
+        if kind == "positive":
+            factors[p] = factors.get(p, ZERO) + exact(y)
+        else:
+            weights.setdefault(p, []).append((rest[0], exact(y)))
+    return max((_ray(proof, p, weights[p], factors.get(p, ZERO)) for p in weights), key=lambda ray: ray.gain)
+
+
+def _turn(system: checker.System, proof: _Proof) -> Signal:
+    corners, modes = [tuple(map(exact, point)) for point in proof["points"]], proof["modes"]
+    count, location = len(modes), proof.get("location", 0)
+    first = next((k for k in range(count) if modes[k] != modes[k - 1]), 0)  # so that no run is split
+    steps: list[Step] = []
+    gain: Rational = ZERO
+    for q, run in groupby([*range(first, count), *range(first)], key=modes.__getitem__):
+        mode = system.modes[q]
+        flow = tuple(tuple(mpq(value, mode.scale) for value in row) for row in checker.dense(mode, 2))
+        times, parts = zip(*(gains.crossing(flow, corners[k], corners[(k + 1) % count]) for k in run))
+        # Each is cut to the bits of a float, or the denominators of the sums would pile up.
+        steps.append(Step(Edge(location, location, q), sum(gains.power_of_two(log2(time)) for time in times)))
+        gain += sum(gains.power_of_two(log2(part)) for part in parts if part > 0)
+    return Signal("turn", gains.scaled(corners[first]), gain, tuple(steps), location=location, is_ray=True)

@@ -1,0 +1,368 @@
+"""System files: JSON or TOML, in rows of numbers or as typed text."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from exactlyap import limits
+from exactlyap.errors import InputError, located, quoted
+from exactlyap.exact.rational import Rational, mpq, numeral, rational
+from exactlyap.files import PathLike
+from exactlyap.formats.binary import holds_arrays, system_of
+from exactlyap.formats.text import Numeral, decoded, known_keys, parse_tables, read_bytes, tidy
+from exactlyap.formats.typed.equations import Equation, default_spelling
+from exactlyap.formats.typed.indices import Clock
+from exactlyap.formats.typed.parameters import read_parameters, warn_of_unused
+from exactlyap.formats.typed.rows import Law, Part, RowReader, Typed, Whole, coefficient, plain_numbers, read_law
+from exactlyap.formats.typed.syntax import Tree
+from exactlyap.model.cone import Cone
+from exactlyap.model.graph import Graph, read_graph
+from exactlyap.model.mode import Mode, Origin
+from exactlyap.model.system import System, default_variables, variable_names
+
+if TYPE_CHECKING:
+    from exactlyap.formats.typed.algebra import Algebra
+
+_OPTIONAL_KEYS = ("name", "source", "positivity", "pieces", "variables", "parameters", "edges")
+_MODE_KEYS = ("flow", "map", "domain", "support", "name", "dwell", "reset")
+_MOVE_IT_UP = "in TOML a key belongs to the table above it, so move it to the top of the file"
+
+
+def load(
+    path: PathLike,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    discrete: bool | None = None,
+    arrays: Sequence[str] | None = None,
+) -> System:
+    """Read a system from a JSON, TOML, .mat or .npz file. `parameters` replace those of the file.
+
+    With `discrete`, the matrices of a binary file are maps, and any other file must hold maps alone.
+    `arrays` names the modes among the arrays of a binary file.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a System or the path of a file, found {quoted(path)}")
+    with located(path):
+        raw = read_bytes(path)
+        if holds_arrays(raw, path):
+            read_parameters({}, parameters or {})
+            return system_of(bytes(raw), path, discrete, arrays)
+        if arrays is not None:
+            raise InputError("--arrays is for a .mat, .npz or .npy file, and this one lists its modes: leave it out")
+        return system_from(tables_in(raw, path), parameters, bool(discrete))
+
+
+def tables_in(raw: bytearray, path: PathLike) -> Any:
+    text = decoded(raw, path)
+    return parse_tables(
+        text, text.lstrip().startswith("{") or (str(path).lower().endswith(".json") and "=" not in text)
+    )
+
+
+def loads(text: str, *, parameters: Mapping[str, Any] | None = None) -> System:
+    """Read a system from JSON or TOML text."""
+    if not isinstance(text, str):
+        raise InputError(f"expected the text of a system file, found {quoted(text)}")
+    limits.at_most(len(text), limits.FILE_BYTES, "characters")
+    text = tidy(text)
+    return system_from(parse_tables(text, text.lstrip().startswith("{")), parameters)
+
+
+def system_from(
+    data: Any, replacements: Mapping[str, Any] | None = None, discrete: bool = False, *, is_certified: bool = False
+) -> System:
+    """A system that `is_certified` means what the checker took it to mean, and so leaves no doubt."""
+    top = known_keys(data, ["modes"], _OPTIONAL_KEYS)
+    tables = _mode_tables(top["modes"])
+    laws, notes = _laws(tables, discrete)
+    names = [_text(table.get("name"), f"modes[{q}]") for q, table in enumerate(tables)]
+    jumps = [law.is_map or "dwell" in table for law, table in zip(laws, tables)]
+    graph = read_graph(_edges(top, any(jumps)), names, jumps)
+    definitions = read_parameters(top.get("parameters", {}), replacements or {})
+    reader = _ModeReader(_variables(top, laws[0], definitions), definitions, laws)
+    groups, count = [], 0
+    for q, (table, law) in enumerate(zip(tables, laws)):
+        groups.append(reader.parts(law, table, f"modes[{q}]"))
+        count += len(groups[-1])
+        limits.at_most(count, limits.MODES, "modes")
+    timings = [reader.timing(table, parts, f"modes[{q}]") for q, (table, parts) in enumerate(zip(tables, groups))]
+    if not count:
+        raise InputError("modes: every domain is empty")
+    for name in definitions:
+        if name.lower() in ("flow", "map", "domain", "dwell", "reset") and name not in reader.algebra.used:
+            raise InputError(
+                f"parameters.{name}: no mode uses it, and it could be meant as a key of one: "
+                "move it into that mode, or rename it"
+            )
+    if definitions:
+        warn_of_unused(definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *(replacements or ())])
+    modes, edges = _split_modes(groups, laws, names, graph, len(reader.rows.variables))
+    for k, mode in enumerate(modes):
+        with located(f"modes[{(q := mode.origin.mode if mode.origin else k)}]"):
+            modes[k] = mode.timed(*timings[q])
+    texts: dict[str, Any] = {key: _text(top.get(key), key) for key in ("name", "source")}
+    system = System(
+        modes,
+        top.get("positivity", "everywhere"),
+        edges=edges,
+        pieces=top.get("pieces"),
+        variables=reader.rows.variables,
+        notes=notes + reader.notes,
+        **texts,
+    )
+    if reader.doubts and not is_certified:
+        is_saved = "positivity" in top and _as_written(tables) == _as_written(system.to_dict()["modes"])
+        if not is_saved:
+            raise InputError(reader.doubts[0])
+    return system
+
+
+def _as_written(value: Any) -> Any:
+    """For telling a saved file from a typed one. Its numbers are in quotes, and older ones leave zero rows out."""
+    if isinstance(value, dict):
+        return {key: _as_written(item) for key, item in value.items() if item != {}}
+    return list(map(_as_written, value)) if isinstance(value, list) else (type(value), value)
+
+
+def _may_not_decay(flow: Part) -> bool:
+    """In floating point, as this only chooses whether to ask."""
+    import numpy as np
+
+    size = flow.cone.dimension
+    if len({i for i, _, _ in flow.entries}) < size or size > limits.TYPED_DIMENSION:
+        return True
+    matrix, scale = np.zeros((size, size)), max(abs(value) for _, _, value in flow.entries)
+    for i, j, value in flow.entries:
+        matrix[i, j] = float(mpq(value) / scale)
+    return bool(np.linalg.eigvals(matrix).real.max() > -1e-14)
+
+
+def _split_modes(
+    groups: list[list[Part]], laws: list[Law], names: list[str | None], graph: Graph, dimension: int
+) -> tuple[list[Mode], list[tuple[str, str, int]] | None]:
+    """Each part of a file's mode is a mode, with its own copy of each edge."""
+    has_edges = len(graph.locations) > 1
+    modes: list[Mode] = []
+    places = []
+    for q, (parts, law, name) in enumerate(zip(groups, laws, names)):
+        if has_edges and not parts:  # the domain {0} keeps its edges, and so their locations
+            parts = [Part((), Cone(dimension, (), ()))]
+        places.append(range(len(modes), len(modes) + len(parts)))
+        for entries, cone, values, open_walls in parts:
+            modes.append(Mode.from_entries(entries, cone, name, Origin(q, values, open_walls), is_map=law.is_map))
+    if not has_edges:
+        return modes, None
+    limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges after splitting")
+    return modes, [(source, target, part) for source, target, q in graph.named_edges() for part in places[q]]
+
+
+def _mode_tables(given: Any) -> list[dict[str, Any]]:
+    if isinstance(given, dict):  # MATLAB writes a list of one struct so, and so does [modes] in TOML
+        given = [given]
+    if not isinstance(given, list) or not given:
+        raise InputError("modes: expected a list of at least one mode ([[modes]] in TOML)")
+    limits.at_most(len(given), limits.MODES, "modes")
+    tables = []
+    for q, table in enumerate(given):
+        with located(f"modes[{q}]"):
+            tables.append(_mode_table(table))
+    return tables
+
+
+def _mode_table(given: Any) -> dict[str, Any]:
+    for written in given if isinstance(given, dict) else ():
+        key = str(written).strip().lower()
+        if key in _OPTIONAL_KEYS and key not in _MODE_KEYS:
+            raise InputError(f"unknown key {key!r}: it is a key of the system, not of a mode; {_MOVE_IT_UP}")
+    table = known_keys(given, [], _MODE_KEYS)
+    if "flow" in table and "map" in table:
+        raise InputError("it has both 'flow' and 'map': make them two modes")
+    if "flow" not in table and "map" not in table:
+        raise InputError("the key 'flow' is missing, or 'map' for a step in discrete time")
+    return table
+
+
+def _laws(tables: list[dict[str, Any]], discrete: bool) -> tuple[list[Law], list[str]]:
+    """With a note if some `flow` is read as a map."""
+    keys = ["map" if "map" in table else "flow" for table in tables]
+    laws = [read_law(table[key], f"modes[{q}].{key}", key == "map") for q, (table, key) in enumerate(zip(tables, keys))]
+    overruled = [law.place for law, key in zip(laws, keys) if law.is_map and key == "flow"]
+    for law in laws:
+        if discrete and not law.is_map:
+            raise InputError(
+                f"{law.place}: --discrete does not turn a flow into a map: write the key 'map', or leave --discrete out"
+            )
+        if overruled and not law.is_map and not law.has_left_sides:
+            raise InputError(
+                f"{law.place}: it could be a flow or a map, as {overruled[0]} holds next values: "
+                "use the key 'map' for every map"
+            )
+    if not overruled:
+        return laws, []
+    others = f", and so are {len(overruled) - 1:,} more" if overruled[1:] else ""
+    return laws, [f"{overruled[0]} has next values on its left sides, so it is read as a map{others}"]
+
+
+def _edges(top: dict[str, Any], has_jumps: bool) -> Any:
+    given, parameters = top.get("edges"), top.get("parameters")
+    is_astray = isinstance(parameters, dict) and any(str(key).lower() == "edges" for key in parameters)
+    if given is None and is_astray and has_jumps:
+        raise InputError(f"parameters.edges: 'edges' is a key of the system, not a parameter; {_MOVE_IT_UP}")
+    if not isinstance(given, list):
+        return given
+    if given and not any(isinstance(item, list | dict) for item in given):  # MATLAB writes one edge flat
+        given = [given]
+    limits.at_most(len(given), limits.EDGES, "edges")
+    return [
+        [_edge_item(item, f"edges[{k}]") for item in edge] if isinstance(edge, list) else edge
+        for k, edge in enumerate(given)
+    ]
+
+
+def _edge_item(item: Any, place: str) -> Any:
+    """A number without quotes is an integer, and no name. Programs that only have floats write 1.0."""
+    if not isinstance(item, Numeral):
+        return item
+    if not (whole := re.fullmatch(r"(-?[0-9]{1,18})(?:\.0+)?", item)):
+        raise InputError(f"{place}: expected a name or an integer, found the number {quoted(item)}")
+    return int(whole[1])
+
+
+def _text(value: Any, place: str) -> str | None:
+    if isinstance(value, list | dict):
+        raise InputError(f"{place}: expected text, found {quoted(value)}")
+    with located(place):
+        return None if value is None else numeral(rational(value)) if type(value) is int else str(value)
+
+
+def _variables(top: dict[str, Any], first: Law, definitions: dict[str, Tree]) -> tuple[str, ...]:
+    """Those that are listed, or else those on the left sides of the first mode, or else x1, x2, ..."""
+    if "variables" in top:
+        if names := variable_names(top["variables"]):
+            return tuple(map(str, names))
+        raise InputError("variables: expected at least one name")
+    lines = first.lines
+    if isinstance(lines, dict):
+        kind = "map" if first.is_map else "flow"
+        raise InputError(f"variables: a system whose first {kind} is a table must list its variables")
+    if isinstance(lines, Whole):
+        size, left = _size_of(lines, definitions), [lines.left]
+    else:
+        size, left = len(lines), [line.variable if isinstance(line, Equation) else "" for line in lines]
+    if first.is_one_text and any(left) and not all(left):
+        raise InputError(
+            f"{first.place}[{left.index('')}]: it could be an equation of its own, or the rest of the one before: "
+            "give it a left side, or end the line before with ..."
+        )
+    if not size:
+        raise InputError(f"{first.place}: it has no rows")
+    limits.at_most(size, limits.DIMENSION, "variables")
+    default = default_variables(size)
+    is_named = all(left) and len(set(left)) == size and set(map(default_spelling, left)) != set(default)
+    return tuple(left) if is_named else default
+
+
+def _size_of(flow: Whole, definitions: dict[str, Tree]) -> int:
+    from exactlyap.formats.typed.algebra import Algebra
+
+    algebra = Algebra((), definitions)
+    with located(flow.place):
+        value = algebra.evaluate(flow.tree)
+    return value.width if value.height == 1 else value.height
+
+
+class _ModeReader:
+    def __init__(self, variables: tuple[str, ...], definitions: dict[str, Tree], laws: list[Law]) -> None:
+        self.rows, self.definitions = RowReader(variables, list(definitions)), definitions
+        self.notes: list[str] = []
+        self.doubts: list[str] = []  # refusals, unless the product itself wrote the file
+        # Where a flow might use it, u = -K*x(k) would mean a sampled input.
+        letter = next((law.letter for law in laws if law.letter), "")
+        self.clock = Clock(letter) if all(law.is_map for law in laws) else None
+        if definitions:
+            _ = self.algebra  # so that a bad definition is reported at its own place
+
+    @cached_property
+    def algebra(self) -> Algebra:
+        from exactlyap.formats.typed.algebra import Algebra  # SymPy is slow to load, and rows of numbers do without it
+
+        return Algebra(self.rows.variables, self.definitions, self.clock)
+
+    def parts(self, law: Law, table: dict[str, Any], place: str) -> list[Part]:
+        flow = self.rows.law(law)
+        domain = self.rows.domain(table.get("domain", []), f"{place}.domain")
+        support = self.rows.support(table.get("support"), f"{place}.support")
+        if law.is_map and isinstance(law.lines, dict) and isinstance(flow, dict):
+            self._mind_missing_rows(flow, support, law.place)
+        if not isinstance(flow, Whole):
+            rows = {i: numbers for i, row in flow.items() if (numbers := plain_numbers(row)) is not None}
+            walls = tuple(numbers for row in domain if (numbers := plain_numbers(row)) is not None)
+            if (len(rows), len(walls)) == (len(flow), len(domain)):
+                entries = tuple((i, j, value) for i, row in rows.items() for j, value in row)
+                return [Part(entries, Cone(len(self.rows.variables), walls, support))]
+        from exactlyap.formats.typed.splitting import expand
+
+        self.algebra.clock = Clock(law.letter) if law.is_map else None
+        try:
+            return expand(self.algebra, flow, domain, support)
+        except InputError as error:
+            raise InputError(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
+
+    def timing(self, table: dict[str, Any], parts: list[Part], place: str) -> tuple[Any, Mode | None]:
+        """The dwell and the reset. A parameter could change in mid-dwell, which split modes would not cover."""
+        dwell, reset = table.get("dwell"), None
+        if dwell is not None and len(parts) != 1:
+            raise InputError(
+                f"{place}: a flow with a dwell can have no domain, interval, abs, min or max: give each case a mode "
+                "of its own if it holds for a whole dwell, and each interval one value; modes for an interval's ends "
+                "prove nothing about the values between"
+            )
+        if "reset" in table:
+            law = read_law(table["reset"], f"{place}.reset", True)
+            first, *others = self.parts(law, {}, f"{place}.reset")
+            if others:
+                raise InputError(
+                    f"{place}.reset: it can have no interval, abs, min or max: make it a map on the next edge"
+                )
+            reset = Mode.from_entries(first.entries, first.cone, is_map=True)
+        if dwell is None:
+            return None, reset
+        if isinstance(dwell, list) and len(dwell) == 2 and str(dwell[1]).lower() in ("inf", "infinity"):
+            dwell = dwell[0]
+        elif reset and not isinstance(dwell, list) and _may_not_decay(parts[0]):
+            time = quoted(dwell)[1:-1]
+            self.doubts.append(
+                f"{place}.dwell: with a reset and a flow that does not decay, one number could be a period or the "
+                f'least time: write ["{time}", "{time}"] for a period, or ["{time}", "inf"] for at least that'
+            )
+        with located(f"{place}.dwell"):
+            trees = [coefficient(end) for end in (dwell if isinstance(dwell, list) else [dwell])]
+            ends = [rational(tree.text) if tree.kind == "number" else self._constant(tree) for tree in trees]
+        return ends if isinstance(dwell, list) else ends[0], reset
+
+    def _constant(self, tree: Tree) -> Rational:
+        from exactlyap.formats.typed.algebra import Undecided
+
+        try:
+            value = self.algebra.arithmetic.single(self.algebra.evaluate(tree), "a time")
+        except Undecided:
+            raise InputError("a time must be a constant") from None
+        return self.algebra.ring.constant(value, "a time")
+
+    def _mind_missing_rows(self, rows: dict[int, Typed], support: tuple[int, ...] | None, place: str) -> None:
+        """No row means "stays" in a flow, but "becomes 0" in a map. Who writes out a row that stays knows that."""
+        variables = self.rows.variables
+        moving = range(len(variables)) if support is None else support
+        missing = next((variables[k] for k in moving if k not in rows), None)
+        if missing is None:
+            return
+        cause = f"{place}: it has no row for {quoted(missing)}"
+        is_sparse = all(isinstance(row.content, dict) for row in rows.values())
+        if not is_sparse or not any(plain_numbers(row) == ((k, 1),) for k, row in rows.items()):
+            self.doubts.append(f'{cause}: give it "{missing[:40]}" if it keeps its value, or "0" if it becomes 0')
+        if not self.notes:
+            self.notes.append(f"{cause}, which therefore becomes 0; give it a row if it keeps its value")

@@ -1,0 +1,1 @@
+"""The language in which systems are typed, from characters to matrices."""

@@ -1,0 +1,358 @@
+"""What the names and functions of typed text mean: syntax trees become matrices of polynomials."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from exactlyap import limits
+from exactlyap.errors import InputError, located, quoted
+from exactlyap.exact.linear import SparseRow, opposite
+from exactlyap.exact.rational import mpq, rational
+from exactlyap.formats.typed.equations import default_spelling
+from exactlyap.formats.typed.grids import Arithmetic, Grid
+from exactlyap.formats.typed.indices import USUAL_LETTERS, Clock, Step, step_in
+from exactlyap.formats.typed.intervals import Ends
+from exactlyap.formats.typed.polynomials import Polynomial, Ring, irrational
+from exactlyap.formats.typed.syntax import JUXTAPOSED, Tree, entry_in_brackets
+from exactlyap.model.settings import suggestion, whole_number
+
+STATE = "x"  # the column of all the variables, unless the name is taken
+
+_IRRATIONALS = {"pi": "3.14159265", "π": "3.14159265", "e": "2.71828183"}
+_SCALAR_FUNCTIONS = {"abs": 1, "sqrt": 1, "float": 1, "float64": 1, "min": 2, "max": 2, "rational": 2, "fraction": 2}
+_MATRIX_FUNCTIONS = ("eye", "zeros", "ones", "diag", "blkdiag", "transpose", "inv")
+_SYNONYMS = {"identity": "eye", "diagm": "diag", "block_diag": "blkdiag", "maximum": "max", "minimum": "min"}
+_EXPONENT_OR_NAME = re.compile(r"(-?[0-9.]+)([eE])([+-]?)([0-9]+)")
+
+
+class Undecided(Exception):
+    """abs, min or max needs the sign of this linear form."""
+
+    def __init__(self, form: SparseRow) -> None:
+        self.form = form
+
+
+class Algebra:
+    """With no `variables` it only finds sizes: every unknown name is then the number 1.
+
+    With a `clock`, parameters may say x(k). The attribute is then set for each mode: to None for a flow.
+    """
+
+    def __init__(self, variables: Sequence[str], definitions: Mapping[str, Tree], clock: Clock | None = None) -> None:
+        limits.at_most(len(variables), limits.TYPED_DIMENSION, "variables in a typed system")
+        limits.at_most(len(definitions), limits.TYPED_DIMENSION, "parameters")
+        self.variables, self.definitions = variables, definitions
+        self.ring = Ring(variables, [name for name, tree in definitions.items() if tree.kind == "interval"])
+        self.arithmetic = Arithmetic(self.ring, is_lenient=not variables)
+        self.state = Grid(len(variables), 1, {(k, 0): self.ring.generators[k] for k in range(len(variables))})
+        self.intervals: dict[int, Ends] = {}
+        self.used: set[str] = set()
+        self._values = dict(zip(self.ring.names, map(Grid.scalar, self.ring.generators)))
+        self._defining: list[str] = []
+        self._moving = set(variables)  # by what they mention, as max(x, 0) is a constant in one of its cases
+        self._is_coefficient = False
+        self.clock = self._clock_of_parameters = clock
+        self.assume(())
+        for name, tree in definitions.items():  # a bad definition is an error even if nothing uses it
+            with located(f"parameters.{name}"), suppress(Undecided):
+                self._define(name, tree)
+
+    def _define(self, name: str, tree: Tree) -> None:
+        if name in self.variables:
+            raise InputError("it is also the name of a variable")
+        if tree.kind != "interval":
+            was_used = name in self.used
+            self.evaluate(Tree("name", name))
+            self.used = self.used if was_used else self.used - {name}
+            return
+        low, high = (self.ring.constant(self.coefficient(end), "an end of an interval") for end in tree.parts)
+        if low > high:
+            raise InputError('the lower end of the interval is above the upper end; a row is written "[5 2]"')
+        self.intervals[self.ring.names.index(name)] = low, high
+
+    def assume(self, signs: Sequence[SparseRow]) -> None:
+        """Take these linear forms to be ≥ 0 from now on."""
+        self._signs, self._case_values = set(signs), dict[str, Grid]()
+
+    def evaluate(self, tree: Tree) -> Grid:
+        self.arithmetic.operations = 0
+        try:
+            return self._evaluate(tree)
+        except RecursionError:
+            raise InputError(f"it is nested too deeply: the limit is {limits.NESTING} levels") from None
+
+    def coefficient(self, tree: Tree) -> Polynomial:
+        """A scalar that does not depend on the state."""
+        self._is_coefficient = True
+        try:
+            value = self.arithmetic.single(self.evaluate(tree), "a coefficient")
+        except Undecided:
+            raise InputError("a coefficient cannot depend on a variable") from None
+        finally:
+            self._is_coefficient = False
+        if term := self.ring.state_term(value):
+            raise InputError(f"a coefficient cannot depend on a variable, as {term} does")
+        return value
+
+    def _evaluate(self, tree: Tree) -> Grid:
+        match tree.kind:
+            case "number":
+                self._require_one_reading(tree.text)
+                return Grid.scalar(self.ring.number(rational(tree.text)))
+            case "name":
+                return self._lookup(tree.text)
+            case "call":
+                return self._call(tree.text, tree.parts)
+            case "index":
+                step = step_in(tree.parts)
+                if step and (value := self._at_step(tree.text, step, "{}[{}]")):
+                    return value
+                raise entry_in_brackets(tree.text)
+            case "sum":
+                return self._sum(tree)
+            case "product":
+                return self._product(tree)
+            case "power":
+                return self._power(*tree.parts)
+            case "transpose":
+                return self._transposed(self._evaluate(tree.parts[0]))
+            case "array":
+                (inner,) = tree.parts
+                value = self._evaluate(inner)
+                is_list = inner.kind == "matrix" and inner.text != "rows" and value.width > value.height == 1
+                return replace(value, is_numpy=True, is_flat=value.is_flat or is_list)
+            case "matrix":
+                return self.arithmetic.joined([list(map(self._evaluate, row.parts)) for row in tree.parts])
+        raise InputError("expected an expression, found a comparison")
+
+    def _scalar(self, tree: Tree, role: str) -> Polynomial:
+        return self.arithmetic.single(self._evaluate(tree), role)
+
+    def _require_one_reading(self, number: str) -> None:
+        """Where e or e1 is a name, 3e+2 could be 3*e + 2, and 3e1 could be 3*e1. Nobody writes 1e for e."""
+        if not (match := _EXPONENT_OR_NAME.fullmatch(number)) or match[1].lstrip("-") == "1":
+            return
+        factor, letter, sign, digits = match.groups()
+        name, rest = (letter, f" {sign} {digits}") if sign else (letter + digits, "")
+        is_variable = name in self.variables and not self._is_coefficient and not self._defining
+        if is_variable or name in self.definitions:
+            raise InputError(
+                f"{quoted(number)} could mean {factor}*{name}{rest} or {factor}*10^({sign}{digits}): write one of those"
+            )
+
+    def _sum(self, tree: Tree) -> Grid:
+        total = None
+        for operator, part in zip(tree.operators, map(self._evaluate, tree.parts)):
+            part = self.arithmetic.scaled(part, -self.ring.one) if operator == "-" else part
+            total = self.arithmetic.plus(total, part) if total else part
+        assert total
+        return total
+
+    def _product(self, tree: Tree) -> Grid:
+        total = self._evaluate(tree.parts[0])
+        for before, operator, part in zip(tree.parts, tree.operators[1:], tree.parts[1:]):
+            if operator in ("/", "//"):
+                factor = Grid.scalar(self.ring.power(self._scalar(part, "a divisor"), mpq(-1)))
+            else:
+                factor = self._evaluate(part)
+            unsigned = before.parts[-1] if before.kind == "sum" and len(before.parts) == 1 else before
+            after_power = operator == JUXTAPOSED and (unsigned.kind, unsigned.text) == ("power", "bare")
+            if after_power and self.variables and not any(map(self.ring.state_term, factor.entries.values())):
+                raise InputError("a^b c could mean (a^b)*c, or a^(b*c) as in Julia: write the '*' or add parentheses")
+            total = self.arithmetic.times(total, factor, operator)
+        return total
+
+    def _power(self, base_tree: Tree, exponent_tree: Tree) -> Grid:
+        base = self._evaluate(base_tree)
+        if exponent_tree == Tree("name", "T") and base.is_matrix:
+            if self._known("T"):
+                raise InputError("A^T could mean the transpose or a power: write A' or A^(1*T)")
+            return base.transposed()
+        exponent = self.ring.constant(self._scalar(exponent_tree, "an exponent"), "an exponent")
+        if base.is_single:
+            return replace(base, entries={(0, 0): self.ring.power(self.arithmetic.single(base, ""), exponent)})
+        return self.arithmetic.power(
+            base, whole_number(exponent, "a matrix's power", -limits.EXPONENT, limits.EXPONENT)
+        )
+
+    def _transposed(self, value: Grid) -> Grid:
+        is_form = value.is_single and any(map(self.ring.state_term, value.entries.values()))
+        if (is_form or not value.is_matrix) and self.variables:
+            if self.clock:
+                raise InputError("a map has no derivatives: write its right sides in the present values alone")
+            raise InputError("a derivative may only stand on the left, as in x' = v: give it a variable of its own")
+        return value.transposed()
+
+    def _known(self, written: str) -> str | None:
+        """x₁ and mathematical italics come from a PDF, and x_1 from LaTeX."""
+        spellings = (written, unicodedata.normalize("NFKC", written), default_spelling(written))
+        return next((name for name in spellings if name in self._values or name in self.definitions), None)
+
+    def _lookup(self, written: str) -> Grid:
+        if (name := self._known(written)) is None:
+            return self._built_in(written)
+        self.used.add(name)
+        if name in self._moving:
+            self._moving.update(self._defining)
+        if known := self._values.get(name) or self._case_values.get(name):
+            return known
+        if name in self._defining:
+            raise InputError(f"the parameter {quoted(name)} is defined by itself")
+        self._defining.append(name)
+        try:
+            limits.at_most(len(self._defining), limits.NESTING, "levels of parameters")
+            value = self._evaluate(self.definitions[name])
+        finally:
+            self._defining.pop()
+        (self._case_values if self._signs else self._values)[name] = value
+        return value
+
+    def _built_in(self, name: str) -> Grid:
+        if not self.variables:
+            return Grid.scalar(self.ring.one)
+        if name == STATE:
+            self._moving.update(self._defining)
+            return self.state
+        if name == "I":
+            return self.arithmetic.filled("eye", len(self.variables), len(self.variables))
+        if near := _IRRATIONALS.get(name.rpartition(".")[2]):
+            raise irrational(name, rational(near))
+        stem, _, letter = name.rpartition("_")
+        # K_t is more likely a parameter that was forgotten than the constant K at step t.
+        if self._moves(stem) and (value := self._at_step(stem, Step(letter), "{}_{}")):
+            return value
+        if self.clock and name == self.clock.letter:
+            raise InputError(f"{name} counts the steps, and a map cannot depend on it: use an interval parameter")
+        hint = suggestion(name, [*self.variables, *self.definitions])
+        raise InputError(f"unknown name {quoted(name)}{hint or '; the variables are ' + ', '.join(self.variables[:8])}")
+
+    def _moves(self, name: str) -> bool:
+        """Whether the name is the state, a variable, or a parameter such as u = -K*x."""
+        if (known := self._known(name)) is None:
+            return name == STATE
+        self._lookup(known)
+        return known in self._moving
+
+    def _at_step(self, name: str, step: Step, spelling: str) -> Grid | None:
+        """The value of v(k), v[k] or v_k. None if that letter counts no steps."""
+        clock = self._clock_of_parameters if self._defining else self.clock
+        if step.letter not in (*USUAL_LETTERS, clock and clock.letter) or not step.letter:
+            return None
+        value, written = self._lookup(name), spelling.format(name, step.letter + step.shift)
+        if not self.variables:
+            return value
+        if self._known(step.letter):
+            if not clock or not self._moves(name):
+                return None
+            role = "variable" if step.letter in self.variables else "parameter"
+            raise InputError(
+                f"{quoted(written)} could be {name} at a step, or use the {role} {step.letter}: "
+                f"write {name} alone for its present value, or rename the {role}"
+            )
+        if not clock:
+            if step.letter == "t" and step.shift and self._moves(name):
+                raise InputError(f"{quoted(written)} is a value at another time, and a flow with a delay is not read")
+            if step.letter == "t":
+                return None
+            raise InputError(
+                f"{quoted(written)} is a value at a step, and a flow has no steps: write {name} alone, "
+                "or use the key 'map' for a system in discrete time"
+            )
+        if not self._moves(name):
+            raise InputError(f"{quoted(written)}: write the parameter {name} alone; an interval already varies in time")
+        clock.require_present(written, name, step)
+        return value
+
+    def _call(self, written: str, arguments: Sequence[Tree]) -> Grid:
+        name = written.rpartition(".")[2].lower()
+        name = _SYNONYMS.get(name, name)
+        if self._known(written) or written == STATE:
+            return self._indexed(written, arguments)
+        if name in _MATRIX_FUNCTIONS:
+            return self._matrix_function(name, arguments, is_numpy="." in written)
+        if name not in _SCALAR_FUNCTIONS:
+            if not self.variables:
+                return Grid.scalar(self.ring.one)
+            if name in ("expm", "c2d"):
+                raise InputError(
+                    f'{quoted(written)} is irrational: in place of the map expm(A*h), write flow = "A" with '
+                    'dwell = ["h", "h"]; a matrix that acts after it is the reset'
+                )
+            raise InputError(
+                f"{quoted(written)} is nonlinear or irrational; the functions are abs, min, max, sqrt, "
+                "eye, zeros, ones, diag, blkdiag, transpose and inv"
+            )
+        if len(arguments) != (wanted := _SCALAR_FUNCTIONS[name]):
+            raise InputError(f"{name} takes {wanted} argument{'s' * (wanted - 1)}")
+        return Grid.scalar(self._scalar_function(name, [self._scalar(a, f"an argument of {name}") for a in arguments]))
+
+    def _indexed(self, name: str, arguments: Sequence[Tree]) -> Grid:
+        """v(t) is v. x(2) and A(1, 2) count from 1, as only MATLAB writes them so."""
+        step = step_in(arguments)
+        if step and (present := self._at_step(name, step, "{}({})")):
+            return present
+        value = self._lookup(name)
+        is_state = name in self.variables or not self._known(name)
+        if is_state and (not self.variables or (list(arguments) == [Tree("name", "t")] and not self._known("t"))):
+            return value
+        if not value.is_matrix or len(arguments) > 2 or any(argument.kind != "number" for argument in arguments):
+            raise InputError(f"{quoted(name)} is not a function: write {name}*(...) for a product")
+        sizes = (value.height, value.width) if len(arguments) == 2 else (max(value.height, value.width),)
+        if len(arguments) == 1 and min(value.height, value.width) > 1:
+            raise InputError(f"{name} is {value.size}: give a row and a column")
+        at = [whole_number(a.text, f"an index of {name}", 1, size) - 1 for a, size in zip(arguments, sizes)]
+        namesake = f"{name}{at[0] + 1}"
+        if is_state and namesake in self.variables and self.variables[at[0]] != namesake:
+            raise InputError(f"{name}({at[0] + 1}) could mean {namesake} or {self.variables[at[0]]}: write the name")
+        place = (at[0], at[1]) if len(at) == 2 else (at[0], 0) if value.width == 1 else (0, at[0])
+        return Grid.scalar(value.entries.get(place, self.ring.zero))
+
+    def _matrix_function(self, name: str, arguments: Sequence[Tree], is_numpy: bool) -> Grid:
+        if name in ("eye", "zeros", "ones"):
+            if arguments[0].kind == "matrix" and len(arguments[0].parts) == len(arguments) == 1:  # zeros((2, 3))
+                arguments = arguments[0].parts[0].parts
+            counts = [self.ring.constant(self._scalar(argument, "a size"), "a size") for argument in arguments]
+            sizes = [whole_number(count, f"a size in {name}", 1, limits.TYPED_DIMENSION) for count in counts]
+            if len(sizes) not in (1, 2):
+                raise InputError(f"{name} takes 1 or 2 sizes")
+            is_flat = len(sizes) == 1 and name in ("zeros", "ones")
+            height = 1 if is_flat and is_numpy else sizes[0]
+            return replace(self.arithmetic.filled(name, height, sizes[-1]), is_flat=is_flat)
+        values = list(map(self._evaluate, arguments))
+        if name == "blkdiag":
+            return self.arithmetic.diagonal(values)
+        if len(values) > 1:
+            if name == "diag":
+                raise InputError("diag(a, b) could list the entries, or shift a by b: write diag([a, b]) for the first")
+            raise InputError(f"{name} takes 1 argument")
+        if name == "diag":
+            return self.arithmetic.diag(values[0])
+        if name == "transpose":
+            return values[0].transposed()
+        return replace(self.arithmetic.power(replace(values[0], is_numpy=False), -1), is_numpy=values[0].is_numpy)
+
+    def _scalar_function(self, name: str, values: Sequence[Polynomial]) -> Polynomial:
+        if name.startswith("float"):
+            return values[0]
+        if name == "sqrt":
+            return self.ring.power(values[0], mpq(1, 2))
+        if name in ("rational", "fraction"):
+            return self.ring.times(values[0], self.ring.power(values[1], mpq(-1)))
+        first, second = (values[0], -values[0]) if name == "abs" else values
+        return first if self._is_nonnegative(first - second, name) != (name == "min") else second
+
+    def _is_nonnegative(self, value: Polynomial, function: str) -> bool:
+        if value.is_ground or not self.variables:
+            return bool(value.LC >= 0)
+        if used := self.ring.intervals_in(value):
+            name = self.ring.names[min(used)]
+            raise InputError(f"inside {function}: the interval parameter {name} is not read here: move it outside")
+        with located(f"inside {function}"):
+            form = self.ring.wall(value)
+        if form not in self._signs and opposite(form) not in self._signs:
+            raise Undecided(form)
+        return form in self._signs

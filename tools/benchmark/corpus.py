@@ -1,0 +1,92 @@
+"""One list of questions that covers every kind of system, for comparing releases and for switching methods off."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import exactlyap as el
+from tools import families, samples
+from tools.benchmark.common import ANSWERS, INSTANCES, path_of
+from tools.benchmark.structure import structured_systems
+
+LIMIT = 10
+
+
+class Case(NamedTuple):
+    """`subject` is a system as a dict, or the path of a file."""
+
+    group: str
+    name: str
+    call: str
+    subject: Any
+    options: dict[str, Any]
+
+
+def _files(folder: str) -> list[Path]:
+    return [path for path in sorted((INSTANCES / folder).iterdir()) if path.suffix in (".json", ".toml")]
+
+
+def _case(group: str, name: str, call: str, subject: el.System | Path, **options: Any) -> Case:
+    given = str(subject) if isinstance(subject, Path) else subject.to_dict()
+    return Case(group, name, call, given, {"time_limit": LIMIT, **options})
+
+
+def _published() -> Iterator[Case]:
+    for name, known in ANSWERS.items():
+        yield _case("published", name, "solve", path_of(name))
+        yield _case("published", name, "decide", path_of(name))
+        if "exists" in known:
+            yield _case("m pieces", name, "solve", path_of(name), pieces=known["exists"])
+        if "needs" in known:
+            yield _case("m pieces", name, "minimize", path_of(name))
+    for path in _files("nae"):
+        if path.stem[4:7] in ("010", "050"):
+            yield _case("m pieces", path.stem, "solve", path)
+    for name in ("HALVES", "SLIDING", "PUMPING", "RELAY", "SEESAW", "STRETCH", "SWING", "SAMPLED", "WHIRL"):
+        yield _case("samples", name.lower(), "solve" if name == "WHIRL" else "decide", getattr(samples, name))
+
+
+def _instances() -> Iterator[Case]:
+    for name, system in structured_systems():
+        if system.dimension <= 200:
+            yield _case("structure", name, "solve", system)
+    for path in _files("applications") + _files("maps") + _files("conewise") + _files("timed"):
+        yield _case("instances", path.stem, "decide", path)
+    for path in _files("deadline_misses")[::5]:
+        yield _case("instances", path.stem, "solve", path)
+
+
+def _brackets() -> Iterator[Case]:
+    for path in _files("maps"):
+        yield _case("brackets", path.stem, "rate", path, tolerance=0.001)
+    for name in ("cnc_feed_axis", "lane_keeping"):
+        yield _case("brackets", name, "rate", INSTANCES / "applications" / f"{name}.json", tolerance=0.01)
+    for name in ("paper_rotation", "zelentsovsky_4", "jr_flower"):
+        yield _case("brackets", name, "rate", path_of(name), tolerance=0.02)
+    yield _case("brackets", "x' = -x", "rate", el.System([[[-1, 0], [0, -2]]]), tolerance=1e-12)
+    for name, low, high in (("dwell_2d_b", 0.3, 1), ("dwell_geromel_colaneri", 1, 4), ("sampled_branicky", 1, 2)):
+        path = INSTANCES / "timed" / f"{name}.toml"
+        yield _case("brackets", name, "margin", path, vary="T", between=(low, high), tolerance=0.02)
+
+
+def _random() -> Iterator[Case]:
+    for d, margin, domains, modes in itertools.product((3, 4, 5, 6), ("0.3", "0.1"), (False, True), (2, 4)):
+        system = families.stable_system(d, modes, margin, 100, domains)
+        yield _case("random stable", f"d={d} margin={margin} domains={domains} modes={modes}", "solve", system)
+    for d, margin, damping in ((3, "0.02", 1), (4, "0.02", 1), (8, "0.3", 1), (3, "0.1", 0), (5, "0.3", 0)):
+        system = families.stable_system(d, 2, margin, 100, damping=damping)
+        yield _case("random stable", f"d={d} margin={margin} damping={damping}", "solve", system)
+    for d in (3, 6, 12, 20):
+        yield _case("random stable", f"d={d} rotations", "decide", families.stable_system(d, 2, "0.01", 0, damping=0))
+    for d, domains, modes in itertools.product((3, 4, 5, 6), (False, True), (2, 3, 4)):
+        system = families.unstable_system(d, modes, 100, domains)
+        yield _case("random unstable", f"d={d} domains={domains} modes={modes}", "solve", system)
+    for kind, seed in itertools.product(families.KINDS, range(25)):
+        yield _case("borderline", f"{kind} {seed}", "decide", families.borderline_system(kind, seed))
+
+
+def cases() -> list[Case]:
+    return [*_published(), *_instances(), *_brackets(), *_random()]
