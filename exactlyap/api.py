@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
-from exactlyap.engines.dispatch import attempt, run_engine
+from exactlyap.engines.dispatch import attempt, run_engine, run_portfolio, settle
 from exactlyap.engines.strict_guards import require_one_reading
 from exactlyap.engines.task import Progress, Task
-from exactlyap.errors import InputError, InputWarning, located, quoted
+from exactlyap.errors import InputError, located
 from exactlyap.exact.linear import Matrix
-from exactlyap.explain.causes import with_remarks_on_cause
+from exactlyap.explain.notes import domain_notes, noted, with_origins, with_remarks_on_cause
 from exactlyap.explain.switching import with_signal
 from exactlyap.files import PathLike
 from exactlyap.formats.piece_files import function_in, load_function
@@ -25,14 +24,11 @@ from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.formula import Formula
 from exactlyap.model.bracket import DEFAULT_TOLERANCE, Bracket, relative_width
 from exactlyap.model.function import Function
-from exactlyap.model.mode import Origin
-from exactlyap.model.notation import point_text
 from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.model.settings import DEFAULT_TIME_LIMIT, Settings, choice, whole_number
 from exactlyap.model.system import System, as_modes
 from exactlyap.proofs.certificates import certify, missed_paths, proved_result
 from exactlyap.proofs.findings import Found
-from exactlyap.verifier.coverage import coverage
 
 if TYPE_CHECKING:
     from exactlyap.comparison import Comparison
@@ -87,12 +83,9 @@ def decide(
     progress: Progress | None = None,
 ) -> Result:
     """Prove the system stable or unstable, by whichever kind of proof comes first."""
-    from exactlyap.engines.portfolio.run.deciding import run_decide
-
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
-    return with_signal(
-        replace(_answer(_task(as_system(system, discrete), settings, progress), run_decide), engine="decide")
-    )
+    result = _answer(_task(as_system(system, discrete), settings, progress), settle)
+    return with_signal(replace(result, engine="decide"))
 
 
 def minimize(
@@ -106,14 +99,12 @@ def minimize(
     progress: Progress | None = None,
 ) -> Result:
     """The function with the fewest pieces found in the time, and a certified lower bound on that number."""
-    from exactlyap.engines.portfolio.run.solving import run_auto
-
     task = _task(
         _refuse_dwells(as_system(system, discrete), "minimize"),
         Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler),
         progress,
     )
-    return _answer(task, lambda task: run_auto(task, minimizing=True))
+    return _answer(task, lambda task: run_portfolio(task, minimizing=True))
 
 
 def rate(
@@ -135,11 +126,11 @@ def rate(
         Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler),
         progress,
     )
-    notes = (*task.system.notes, *_domain_notes(task.system))
+    notes = (*task.system.notes, *domain_notes(task.system))
     bracket = bracket_rate(task, relative_width(tolerance))
     for proof in bracket.proofs.values():
         require_one_reading(task, proof)
-    return _with_origins(task.system, replace(bracket, notes=notes))
+    return with_origins(task.system, replace(bracket, notes=notes))
 
 
 def margin(
@@ -166,7 +157,7 @@ def margin(
         return bracket
     task = replace(task, system=family.at(bracket.unstable_at))
     require_one_reading(task, bracket.proofs["unstable"])
-    return _with_origins(task.system, bracket)
+    return with_origins(task.system, bracket)
 
 
 def verify(
@@ -209,9 +200,9 @@ def crosscheck(
     system = _refuse_dwells(as_system(system, discrete), "crosscheck")
     pieces = _needed_pieces(system, pieces)
     task = _task(system, Settings(pieces, time_limit=time_limit, seed=seed))
-    notes = _domain_notes(system)
+    notes = domain_notes(system)
     comparison = compare(task, pieces)
-    return replace(comparison, engines={name: _noted(system, r, notes) for name, r in comparison.engines.items()})
+    return replace(comparison, engines={name: noted(system, r, notes) for name, r in comparison.engines.items()})
 
 
 def export(
@@ -344,65 +335,10 @@ def _task(system: System, settings: Settings, progress: Progress | None = None) 
 
 
 def _answer(task: Task, work: Callable[[Task], Result]) -> Result:
-    notes = _domain_notes(task.given)
+    notes = domain_notes(task.given)
     result = attempt(task, work)
     require_one_reading(task, result)
-    return _noted(task.given, result, notes)
-
-
-def _domain_notes(system: System) -> list[str]:
-    """They are warnings too, so that a slip in a guard shows before a long search."""
-    known, notes = coverage(system), []
-    location = system.locations[known.location]
-    where = location and f" in the location {quoted(location)}"
-    if known.gap is not None:
-        notes.append(
-            f"the domains leave a gap: no mode is active at {point_text(known.gap)}{where}, "
-            "so nothing is proved about it"
-        )
-    if known.way_out is not None:
-        point, q = known.way_out
-        notes.append(
-            f"the flow of modes[{q}] leaves the domains at {point_text(point)}{where}, and nothing is proved after that"
-        )
-    for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=4)
-    return notes
-
-
-def _noted(system: System, result: Result, domain_notes: list[str]) -> Result:
-    notes = [*system.notes, *domain_notes]
-    if result.stability != "stable" and any(
-        mode.reset and mode.timing and not mode.timing.most for mode in system.modes
-    ):
-        notes.append('a dwell of one number T means "at least T"; for a fixed period, write [T, T]')
-    failure, way_out = result.counterexample, coverage(system).way_out
-    named = [*(result.modes_at_fault or ()), failure and failure.mode, way_out and way_out[1]]
-    notes += _origin_notes(system, [q for q in dict.fromkeys(named) if isinstance(q, int)][:8])
-    settings = {origin.values for q in result.modes_at_fault or () if (origin := system.modes[q].origin)}
-    if len(settings - {""}) > 1:
-        notes.append("an interval may vary in time, so the system need not be unstable at a fixed value")
-    if coverage(system).gap is not None and result.rule == "too_few":
-        notes.append('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do')
-    result = with_remarks_on_cause(system, result)
-    return replace(result, time=result.time or system.time, notes=(*notes, *result.notes))
-
-
-def _with_origins(system: System, bracket: Bracket) -> Bracket:
-    parts = bracket.signal and (bracket.signal.get("steps") or bracket.signal["weights"])
-    moved = [q for q in dict.fromkeys(part["mode"] for part in parts or ()) if system.modes[q].origin != Origin(q)]
-    return replace(bracket, notes=(*bracket.notes, *_origin_notes(system, moved[:8])))
-
-
-def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:
-    """What the numbers of these modes mean to the author of the system."""
-    for q in modes:
-        mode = system.modes[q]
-        origin = mode.origin or Origin(q)
-        words = [f"the file's modes[{origin.mode}]"] if origin.mode != q or origin.values else []
-        words += [quoted(mode.name)] if mode.name else []
-        if words:
-            yield f"modes[{q}] is {', '.join(words)}" + (f", with {origin.values}" if origin.values else "")
+    return noted(task.given, result, notes)
 
 
 def _as_pieces(pieces: Any, system: System) -> Matrix:

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads, so the fixtures import late
+os.environ["EXACTLYAP_STRICT"] = "1"  # no error of a method is put down to rounding
 
 
 def pytest_configure(config):

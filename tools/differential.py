@@ -79,7 +79,7 @@ def simpler_systems(system: el.System) -> Iterator[el.System]:
             yield el.System(system.modes[:q] + system.modes[q + 1 :], system.positivity, edges=edges)
         for r in range(len(mode.domain)):
             yield with_mode(q, mode.matrix, mode.domain[:r] + mode.domain[r + 1 :])
-        for i, j, entry in mode.entries:
+        for i, j, entry in mode.motion.parts[0].entries:
             value = mpq(entry)
             for smaller in dict.fromkeys((mpq(0), mpq(int(value)), value / abs(value))):
                 if abs(smaller) < abs(value):

@@ -29,7 +29,7 @@ def in_coordinates(system: System, change: Sequence[Sequence[Any]], speed: Any =
     modes = []
     for mode in system.modes:
         matrix: Any = [
-            [v if mode.is_map else speed * v for v in row] for row in product(back, product(mode.matrix, change))
+            [v if mode.map else speed * v for v in row] for row in product(back, product(mode.matrix, change))
         ]
         modes.append(Mode(domain=product(mode.domain, change), **{mode.kind: matrix}))
     return System(modes, system.positivity, edges=system.edges, name=system.name)
@@ -93,7 +93,7 @@ def awkward_graph(generator: random.Random, d: int | None = None) -> System:
         modes.append(mode if modes and generator.random() < 0.25 else Mode(map=matrix, domain=mode.domain))
     sources = [*range(count), *(generator.randrange(count) for _ in modes)]
     numbers = [*(generator.randrange(len(modes)) for _ in range(count)), *range(len(modes))]
-    edges = [(k, generator.randrange(count) if modes[q].is_map else k, q) for k, q in zip(sources, numbers)]
+    edges = [(k, generator.randrange(count) if modes[q].map else k, q) for k, q in zip(sources, numbers)]
     return System(modes, plain.positivity, edges=edges)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +10,11 @@ import numpy as np
 import exactlyap as el
 from exactlyap import Mode, System
 from exactlyap.deadline import Deadline
-from exactlyap.engines.portfolio.maps import words
-from exactlyap.engines.portfolio.plane import star
-from exactlyap.engines.portfolio.quadratic import ellipsoids
+from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.run.state import Portfolio
-from exactlyap.engines.portfolio.run.turns import share_time
-from exactlyap.engines.portfolio.table import Method
-from exactlyap.engines.task import Search, Task
-from exactlyap.errors import OutOfTime
-from exactlyap.floating.arrays import quiet_floats
+from exactlyap.engines.portfolio.run.turns import turns
+from exactlyap.engines.portfolio.table import METHODS
+from exactlyap.engines.task import Task
 from exactlyap.model.settings import Settings
 
 PUBLISHED = Path(__file__).parent.parent / "instances" / "published"
@@ -59,16 +54,19 @@ WHIRL = System([[[-1, 4], [0, -1]], [[-1, 0], [4, -1]], Mode(map=[[0, "1/2"], ["
 SHEARS = [[[-1, 4], [0, -1]], [[-1, 0], [4, -1]]]
 
 
-def alone(search: Callable[[Portfolio], Search[None]], system: System, seconds: float = 10) -> el.Result | None:
-    """The answer about stability that one method gives."""
-    portfolio = Portfolio(Task(system, Settings(), Deadline(seconds)), deciding=True)
-    with quiet_floats(), suppress(OutOfTime):
-        share_time(portfolio, [Method("", search, True, 1, 1)], lambda: portfolio.is_settled)
-    return portfolio.stable or portfolio.refuted
+def alone(key: str, system: System, seconds: float = 10, pieces: int | None = None) -> Portfolio:
+    """What one row of the table finds by itself, up to its first news."""
+    method = next(method for method in METHODS if method.key == key)
+    portfolio = Portfolio(Task(system, Settings(pieces, time_limit=seconds), Deadline(seconds)), METHODS, ~Gives(0))
+    with portfolio.searching():
+        for _ in turns(portfolio, [method], lambda: portfolio.is_settled or bool(portfolio.refutations)):
+            portfolio.task.deadline.check()
+    return portfolio
 
 
-def _by(search: Callable[[Portfolio], Search[None]], system: System) -> el.Result:
-    result = alone(search, system)
+def _by(key: str, system: System) -> el.Result:
+    portfolio = alone(key, system)
+    result = portfolio.stable or portfolio.refuted
     assert result
     return result
 
@@ -98,9 +96,9 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "cycle_ray": lambda: el.solve(STRETCH),
     "cycle_timed": lambda: el.decide(PUBLISHED / "zelentsovsky_8.json"),
     "cycle_dwell": lambda: el.decide(System([Mode(flow, dwell=1) for flow in SHEARS])),
-    "turn": lambda: _by(star.search, el.load(PUBLISHED / "dynacert_quadrants_unstable.json")),
-    "star": lambda: _by(star.search, el.load(PUBLISHED / "jr_flower.json")),
-    "quadratic": lambda: _by(ellipsoids.search, RELAY),
-    "quadratic_ahead": lambda: _by(ellipsoids.look_ahead, SWING),
-    "words": lambda: _by(words.search, SWING),
+    "turn": lambda: _by("star", el.load(PUBLISHED / "dynacert_quadrants_unstable.json")),
+    "star": lambda: _by("star", el.load(PUBLISHED / "jr_flower.json")),
+    "quadratic": lambda: _by("quadratic", RELAY),
+    "quadratic_ahead": lambda: _by("quadratic, ahead", SWING),
+    "words": lambda: _by("words", SWING),
 }

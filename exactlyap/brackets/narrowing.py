@@ -11,11 +11,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from exactlyap.engines.dispatch import workers_for
-from exactlyap.engines.portfolio.run.deciding import run_decide
+from exactlyap.engines.dispatch import settle, workers_for
 from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime, Unavailable, Undecidable
-from exactlyap.exact.rational import Rational, decimal_exponent, mpq, nearest_integer
+from exactlyap.exact.rational import Rational, mpq, short_near
 from exactlyap.explain.switching import signal_data
 from exactlyap.floating.arrays import quiet_floats
 from exactlyap.model.result import INTERRUPTED, Result, Status
@@ -32,12 +31,6 @@ _PLAY = mpq(1, 40)  # of a step, by which a value may move to have fewer digits
 class Side(NamedTuple):
     value: Rational
     proof: Result
-
-
-def short_near(value: Rational, play: Rational) -> mpq:
-    """A decimal of few digits, within `play` of the value."""
-    unit = mpq(10) ** decimal_exponent(2 * abs(play))
-    return nearest_integer(value / unit) * unit
 
 
 class Narrowing(ABC):
@@ -91,7 +84,7 @@ class Narrowing(ABC):
         task = replace(self.task, system=self.system_at(value), deadline=deadline)
         task = replace(task, progress=lambda text: self.task.progress(self.progress()))
         try:
-            result = run_decide(task, is_hasty=True)
+            result = settle(task, is_hasty=True)
         except (OutOfTime, Undecidable) as error:
             result = Result(Status.UNKNOWN, reason=str(error))
         if not result.certified:
@@ -112,7 +105,7 @@ class Narrowing(ABC):
             return signal
         deadline = self.task.deadline.within(BRIEF_SECONDS)
         task = replace(self.task, system=self.system_at(self.unstable.value), deadline=deadline, workers=None)
-        proof = run_decide(task)
+        proof = settle(task)
         return signal_data(proof, shift) if proof.stability == "unstable" else None
 
     def probe(self, value: Rational, seconds: float) -> bool:

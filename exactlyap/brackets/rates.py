@@ -9,14 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from exactlyap.brackets.narrowing import BRIEF_SECONDS, Narrowing, Side, short_near
-from exactlyap.engines.portfolio.maps.radius import bracket_radius
+from exactlyap.brackets.narrowing import BRIEF_SECONDS, Narrowing, Side
+from exactlyap.engines.portfolio import table
+from exactlyap.engines.portfolio.run.method import Gives
+from exactlyap.engines.portfolio.run.state import Portfolio
+from exactlyap.engines.portfolio.run.turns import run_first, run_rest
 from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime, Undecidable
 from exactlyap.exact.linear import Matrix, identity, negated
-from exactlyap.exact.rational import Rational, decimal_exponent, mpq, to_float
+from exactlyap.exact.rational import Rational, decimal_exponent, mpq, short_near
 from exactlyap.explain.switching import read_signal
-from exactlyap.floating.arrays import exact_float, float_matrix, quiet_floats
+from exactlyap.floating.arrays import exact_float
 from exactlyap.model.bracket import Bracket
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
@@ -41,7 +44,7 @@ class Rates(Narrowing):
 
     def __init__(self, task: Task, tolerance: Rational) -> None:
         super().__init__(task, tolerance)
-        self.system, self.is_discrete = task.system, task.system.time == "discrete"
+        self.system, self.gauge = task.system, task.system.gauge
         self.shifts: dict[str, Rational] = {}
         self._limit, self._wanted = task.deadline, tolerance
 
@@ -55,9 +58,9 @@ class Rates(Narrowing):
         if spare < -_OVERTIME_SECONDS:
             raise OutOfTime
         self.task = replace(self.task, deadline=self._limit.within(spare))
-        worse = 1 if self.is_discrete else -1  # the direction of the stable side
+        worse = self.gauge.slower  # the direction of the stable side
         if proof.stability == "stable":
-            reached = value * (proof.growth_factor or 0) if self.is_discrete else value + (proof.decay_rate or 0)
+            reached = self.gauge.combined(value, self.gauge.of(proof))
             reached = min(self._outwards(reached, worse), value, key=lambda end: worse * end)
             if self.stable is None or worse * reached < worse * self.stable.value:
                 self.stable, self.shifts["stable"] = Side(reached, proof), value
@@ -75,31 +78,39 @@ class Rates(Narrowing):
         """That of the proof's signal."""
         if not self.task.deadline.remaining or (signal := read_signal(proof)) is None:
             return None
-        if self.is_discrete:
-            return value * exact_float(2 ** min(to_float(signal.gain) / len(signal.steps), 100))
-        time = sum(step.duration for step in signal.steps) if signal.steps else 1
-        return value - signal.rate / mpq(time) if time else None
+        own = self.gauge.of_growth(signal.rate, signal.time, len(signal.steps))
+        return None if own is None else self.gauge.combined(value, own)
 
     def progress(self) -> str:
         return self.bracket().bounds() or "no bound yet"
 
     def bracket(self) -> Bracket:
-        sides = (self.unstable, self.stable) if self.is_discrete else (self.stable, self.unstable)
-        lower, upper = (side and side.value for side in sides)
-        if self.is_discrete and upper == 0:
+        lower, upper = (side and side.value for side in (self.unstable, self.stable)[:: self.gauge.slower])
+        if upper is not None and upper == self.gauge.fastest:
             lower = upper
         status = Status.BRACKETED if self.is_done or (lower is not None and lower == upper) else Status.UNKNOWN
-        quantity = "growth_factor" if self.is_discrete else "decay_rate"
-        return Bracket(status, {}, quantity, lower, upper, time=self.system.time)
+        return Bracket(status, {}, self.gauge.quantity, lower, upper, time=self.system.time)
 
     def search(self) -> None:
-        estimate = self._estimate()
-        if self.is_discrete and all(cone.is_whole_space for cone in self.system.cones):
-            with suppress(Undecidable), quiet_floats():
-                estimate = bracket_radius(self, self._close) or estimate
-        else:
-            self._close(estimate)
-        if self.bracket().status is not Status.BRACKETED:
+        task = replace(self.task, progress=lambda text: self.task.progress(self.progress()))
+        portfolio = Portfolio(task, table.METHODS, Gives.RATE)
+
+        def take(value: Rational, proof: Result) -> None:
+            self.take(value, proof)
+            portfolio.task = replace(task, deadline=self.task.deadline)
+
+        def is_done() -> bool:
+            self.task.deadline.check()
+            return self.bracket().certified
+
+        portfolio.estimate = alone = mpq(self._estimate())
+        portfolio.tolerance, portfolio.take_bound = float(self.tolerance), take
+        run_first(portfolio, is_done)
+        self._close(portfolio.estimate)
+        if not self.bracket().certified:
+            run_rest(portfolio, is_done)
+        if not self.bracket().certified:
+            estimate = portfolio.estimate or alone
             self._surround(estimate)
             try:
                 self.tolerance = max(self._wanted, _COARSE_TOLERANCE)
@@ -110,34 +121,28 @@ class Rates(Narrowing):
 
     def _estimate(self) -> Rational:
         """From the worst mode alone."""
-        system, rates = self.system, []
-        if system.dimension > _LARGEST_ESTIMATED:
-            return int(self.is_discrete)
-        loops = {q for source, target, q in system.graph.edges if source == target}
-        for mode in (system.modes[q] for q in loops if system.modes[q].is_map == self.is_discrete):
+        gauge, rates = self.gauge, []
+        for step in gauge.steps(self.system.steps) if self.system.dimension <= _LARGEST_ESTIMATED else ():
             self.task.deadline.check()
-            values, size = (
-                np.linalg.eigvals(float_matrix(mode.matrix)),
-                max((abs(v) for _, _, v in mode.entries), default=0),
-            )
-            rates.append(exact_float(np.abs(values).max() if self.is_discrete else -values.real.max()) * size)
-        return (max(rates, default=0) or 1) if self.is_discrete else min(rates, default=0)
+            if step.source == step.target:
+                values = np.linalg.eigvals(np.asarray(step.motion.floats(step.motion.largest or 1), float))
+                rates += [exact_float(gauge.of_eigenvalue(complex(value))) * step.motion.largest for value in values]
+        return max(rates, key=lambda rate: gauge.slower * rate, default=0) or gauge.neutral
 
     def _surround(self, estimate: Rational) -> None:
         """Step outwards from the estimate until there is a proof on each side."""
-        largest = max((abs(v) for mode in self.system.modes for _, _, v in mode.entries), default=1)
-        longest = max((mode.timing.most or mode.timing.least for mode in self.system.modes if mode.timing), default=0)
-        scale = abs(estimate) or (1 / mpq(longest) if longest else largest * _LEAST_SCALE)
+        longest = max((step.motion.most or step.motion.least for step in self.system.steps.dwells), default=0)
+        scale = abs(estimate) or (1 / mpq(longest) if longest else (self.system.largest or 1) * _LEAST_SCALE)
         for turn in itertools.count():
             share = (
                 _FIRST_STEP * self.tolerance
                 if not turn
                 else max(_COARSE_STEP, self.tolerance) * _STEP_GROWTH ** (turn - 1)
             )
-            for name, sign in (("unstable", 1), ("stable", -1)):
+            for name, sign in (("unstable", -1), ("stable", 1)):
                 if getattr(self, name) is None:
-                    value = estimate / (1 + share) ** sign if self.is_discrete else estimate + sign * share * scale
-                    step = min(abs(value - estimate), value) if self.is_discrete else value - estimate
+                    value = self.gauge.slowed(estimate, sign * share, scale)
+                    step = min(abs(value - estimate), abs(value) or scale)
                     self.probe(short_near(value, step * _COARSE_STEP), BRIEF_SECONDS * (2 + turn))
             if self.stable and self.unstable:
                 return
@@ -146,16 +151,12 @@ class Rates(Narrowing):
         """If the estimate is a round number, try to prove that it is the rate itself."""
         value = short_near(estimate, _ROUNDING * abs(estimate)) if estimate else mpq(0)
         is_round = abs(value.numerator) < _LONGEST_ROUND
-        if (
-            not is_round
-            or self.system.is_timed
-            or len(self.system.locations) > 1
-            or 2 * self.system.dimension > _MOST_CLOSING_PIECES
-        ):
+        is_simple = not self.system.steps.dwells and len(self.system.locations) == 1
+        if not is_round or not is_simple or 2 * self.system.dimension > _MOST_CLOSING_PIECES:
             return
-        if value or not self.is_discrete:
+        if value != self.gauge.fastest:
             self.probe(value, BRIEF_SECONDS)
-        easier = (2 * value or 1) if self.is_discrete else value - 1
+        easier = self.gauge.slowed(value, 1, 1) if value != self.gauge.fastest else self.gauge.neutral
         task = replace(self.task, system=self.system_at(easier), deadline=self.task.deadline.within(_CLOSING_SECONDS))
         axes = identity(self.system.dimension)
         pieces: Matrix = (*axes, *map(negated, axes))
@@ -163,7 +164,7 @@ class Rates(Narrowing):
             for _ in range(_CLOSING_ROUNDS):
                 if isinstance(found := task.judge(pieces, "cube"), Found):
                     self.take(easier, certify(task.system, found))
-                images = (mode.derivative(piece) for mode in self.system.modes if mode.is_map for piece in pieces)
+                images = (step.motion.pull(piece) for step in self.system.steps.maps for piece in pieces)
                 more = tuple(dict.fromkeys((*pieces, *(tuple(mpq(v) / (value or 1) for v in row) for row in images))))
                 if self.bracket().exact or not len(pieces) < len(more) <= _MOST_CLOSING_PIECES:
                     return
@@ -173,7 +174,7 @@ class Rates(Narrowing):
 def bracket_rate(task: Task, tolerance: Rational) -> Bracket:
     rates = Rates(task, tolerance)
     stopped = rates.run(rates.search)
-    names = ("unstable", "stable") if rates.is_discrete else ("stable", "unstable")
+    names = ("unstable", "stable")[:: rates.gauge.slower]
     proofs = {
         file: unshifted(task.system, rates.shifts[name], side.proof)
         for file, name in zip(("lower", "upper"), names)

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from exactlyap import api
-from exactlyap.cli.report import bracket_text, comparison_table, describe, live_progress, report, show_answer
+from exactlyap.cli.report import comparison_table, live_progress, report, show_answer
 from exactlyap.errors import InputError, located
+from exactlyap.explain.answers import bracket_text, describe
 from exactlyap.explain.latex import latex_document
 from exactlyap.explain.refutations import refutation_lines
 from exactlyap.explain.shapes import shape_lines

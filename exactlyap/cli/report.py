@@ -7,21 +7,16 @@ import shutil
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from exactlyap.errors import UNAVAILABLE, is_unavailable, quoted
-from exactlyap.explain.switching import growth_phrase
-from exactlyap.model.bracket import Bracket
-from exactlyap.model.result import INTERRUPTED, Result, Status
+from exactlyap.errors import UNAVAILABLE
+from exactlyap.explain.answers import describe
+from exactlyap.model.result import Result
 
 if TYPE_CHECKING:
     from exactlyap.comparison import Comparison
-
-_MOST_PIECES_PRINTED = 24
-_MOST_PARTS_PRINTED = 12  # of a signal's steps, weights or coordinates
 
 
 def show_answer(options: Namespace, data: dict[str, Any], text: str) -> int:
@@ -44,88 +39,13 @@ def report(result: Result, options: Namespace, data: dict[str, Any] | None = Non
     return result.status.exit_code
 
 
-def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED, content: Sequence[str] = ()) -> str:
-    """What is claimed comes first, and the long lists last."""
-    lines = [result.verdict()]
-    if result.cause:
-        lines.append(f"The cause: {result.cause}.")
-    if bound := result.bound():
-        lines += filter(None, [f"Every trajectory obeys {bound}.", result.bound_caveat()])
-    if result.signal and not (content and result.rule in ("cycle", "turn")):  # there the proof is the signal
-        lines += _signal_lines(result.signal, result)
-    if result.solver_answer:
-        lines.append(f"The solver's own answer: {result.solver_answer}.")
-    lines += _advice(result)
-    lines += [f"Note: {note}." for note in result.notes]
-    who = "/".join(dict.fromkeys(filter(None, (result.engine, result.method))))
-    if result.certified:
-        lines.append(f"Certified: the checker accepted the proof ({who}, {result.seconds:.2f} s).")
-    elif result.status not in (Status.UNKNOWN, Status.INVALID):
-        lines.append(f"Not certified: no proof has passed the checker ({who}, {result.seconds:.2f} s).")
-    lines += content
-    if result.function and result.status is not Status.INVALID:
-        lines.append(result.function.to_text(most))
-    return "\n".join(lines)
-
-
-def _signal_lines(signal: dict[str, Any], proof: Result) -> list[str]:
-    start = f"Start at about x = ({', '.join(_first(signal['start'], '...'))})"
-    rest = "... (--json has the rest)"
-    if "weights" in signal:
-        shares = [f"{_mode(part, proof)} with a weight of about {part['weight']}" for part in signal["weights"]]
-        pace, rate = "neither grows nor decays exponentially", signal["growth_rate"]
-        if rate != "0":
-            pace = f"{'decays' if rate.startswith('-') else 'grows'} about as exp({rate} t)"
-        end = f"Then x {'keeps to its ray, and ' * (signal['kind'] == 'ray')}{pace}."
-        if len(shares) == 1:
-            return [f"{start}{_where(signal)}, and stay in {_mode(signal['weights'][0], proof)}.", end]
-        return [f"{start}{_where(signal)}, and mix:", *(f"    {line}" for line in _first(shares, rest)), end]
-    is_turn, steps = signal["kind"] == "turn", []
-    for step, run in groupby(signal["steps"]):
-        count = len(list(run))
-        time = f" for a time of {'about ' * is_turn}{step['duration']}" if "duration" in step else ""
-        time += ", then its reset" * step.get("reset", False)
-        steps.append(f"{_mode(step, proof)}{time}{f' {count:,} times' * (count > 1)}{_where(step)}")
-    period = "turn round the origin" if is_turn else "period"
-    end = f"The growth in one {period} is a factor of {growth_phrase(signal['growth'])}."
-    return [f"{start}, and repeat:", *(f"    {line}" for line in _first(steps, rest)), end]
-
-
-def _mode(part: dict[str, Any], proof: Result) -> str:
-    assert proof.certificate
-    modes = next(value for key, value in proof.certificate.data["system"].items() if key.lower() == "modes")
-    name = modes[part["mode"]].get("name")
-    return f"modes[{part['mode']}]" + (f" ({quoted(name)})" if name else "")
-
-
-def _first(parts: list[str], rest: str) -> list[str]:
-    return parts[:_MOST_PARTS_PRINTED] + [rest] * (len(parts) > _MOST_PARTS_PRINTED)
-
-
-def _where(part: dict[str, Any]) -> str:
-    return f" in the location {quoted(part['location'])}" if "location" in part else ""
-
-
-def bracket_text(bracket: Bracket) -> str:
-    lines = [bracket.verdict()]
-    if bracket.signal:
-        lines.append(f"This is the worst {'product' if bracket.time == 'discrete' else 'switching'} that was found.")
-        lines += _signal_lines(bracket.signal, next(iter(bracket.proofs.values())))
-    lines += [f"Note: {note}." for note in bracket.notes]
-    if bracket.status is Status.UNKNOWN and "time limit" in (bracket.reason or ""):
-        lines.append("Try a wider --tolerance, or a longer --time-limit.")
-    if bracket.proofs:
-        count = "both proofs" if len(bracket.proofs) == 2 else "the proof"
-        lines.append(f"Certified: the checker accepted {count} ({bracket.seconds:.2f} s).")
-    return "\n".join(lines)
-
-
 def comparison_table(comparison: Comparison) -> str:
     head = "engine|alone|certified|seconds|nodes|witnesses|LPs|solver calls|confirmed|not confirmed|remarks"
     rows = [head.split("|")]
     for name, result in comparison.engines.items():
         remarks = filter(None, [result.solver_answer and f"solver: {result.solver_answer}", result.reason])
-        effort = [f"{result.seconds:.2f}", *map(str, vars(result.stats).values())]
+        stats = result.stats
+        effort = [f"{result.seconds:.2f}", *map(str, (stats.nodes, stats.witnesses, stats.lps, stats.solver_calls))]
         verdict = UNAVAILABLE if name in comparison.unavailable else result.status
         tested = comparison.confirmed_by(name)
         others = [" ".join(other for other in tested if tested[other] == passed) or "-" for passed in (True, False)]
@@ -139,32 +59,6 @@ def comparison_table(comparison: Comparison) -> str:
 def aligned(rows: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def _advice(result: Result) -> list[str]:
-    status = result.claim or result.status
-    if result.stability == "unstable":
-        return []
-    if status is Status.BOUNDED:
-        return []
-    if result.rate is not None and result.claim:
-        return ["This is about that rate alone: the system may still be stable."]
-    if result.rate is not None:
-        easier = "higher" if result.time == "discrete" else "lower"
-        return [f"This is about that rate alone: the system may still be stable. Try a {easier} --rate, or none."]
-    if status is Status.NONE:
-        fewest = ", `exactlyap minimize`" * (not result.is_timed)
-        return [f"The system may still be stable. Try a larger -m{fewest} or `exactlyap decide`."]
-    if status is Status.NONE_ROBUST:
-        exact = "--engine auto" if result.epsilon is None else "no --epsilon"
-        return [f"This says nothing against stability. Try a larger -m, {exact}, or `exactlyap decide`."]
-    if status is Status.NONE_CONVEX:
-        return ["This alone does not decide stability: a function need not be convex. Try `exactlyap decide`."]
-    if status is not Status.UNKNOWN or result.reason == INTERRUPTED or is_unavailable(result.reason):
-        return []
-    remedies = ["`exactlyap decide`"] * (result.engine != "decide")
-    remedies += ["a longer --time-limit", "another --seed"] * ("time limit" in (result.reason or ""))
-    return [f"Stability is not decided. Try {', or '.join(remedies)}."] if remedies else []
 
 
 @contextmanager

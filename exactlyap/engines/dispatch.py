@@ -43,14 +43,26 @@ def workers_for(task: Task) -> AbstractContextManager[Workers | None]:
     return connect(task.settings.jobs, task.settings.scheduler, task.deadline)
 
 
+def run_portfolio(task: Task, minimizing: bool = False) -> Result:
+    from exactlyap.engines.portfolio import table  # like all that loads NumPy, only when it is needed
+    from exactlyap.engines.portfolio.run.solving import run_auto
+
+    return run_auto(task, table.METHODS, minimizing)
+
+
+def settle(task: Task, is_hasty: bool = False) -> Result:
+    from exactlyap.engines.portfolio import table
+    from exactlyap.engines.portfolio.run.deciding import run_decide
+
+    return run_decide(task, table.METHODS, is_hasty)
+
+
 def run_engine(task: Task) -> Result:
     engine, pieces = task.settings.engine, task.settings.pieces
     if pieces is not None and pieces < task.system.fewest_pieces:  # finitely many witnesses need not show this
         return present(task, Refutation("too_few", max_pieces=pieces))
     if engine == "auto":
-        from exactlyap.engines.portfolio.run.solving import run_auto
-
-        return run_auto(task)
+        return run_portfolio(task)
     if pieces is None:
         return _any_number(task)
     from exactlyap.engines.frame import search_frame
@@ -60,7 +72,7 @@ def run_engine(task: Task) -> Result:
         from exactlyap.engines.cegis.solvers.answers import solve_by_solver
 
         return solve_by_solver(task, frame, pieces)
-    from exactlyap.engines.cegis.tree.probes import complete_search
+    from exactlyap.engines.parallel.sharing import complete_search
 
     finding = finish(complete_search(replace(task, system=frame.system), pieces), task.deadline)
     return present(task, frame.finding(task, finding))

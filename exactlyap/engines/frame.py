@@ -18,7 +18,6 @@ from exactlyap.exact.rational import mpq, primitive
 from exactlyap.exact.simplex import Row, Simplex
 from exactlyap.floating.arrays import Array, exact_rows, float_matrix, scaled_floats, unit_rows
 from exactlyap.model.cone import Cone
-from exactlyap.model.mode import Mode
 from exactlyap.model.system import System
 from exactlyap.proofs.findings import Finding, Found, Refutation
 
@@ -107,10 +106,8 @@ def _moved(system: System, change: Matrix, back: Matrix) -> System:
         cone: Cone(system.dimension, tuple(sparse(map(mpq, primitive(row))) for row in product(cone.matrix, back)))
         for cone in system.cones
     }
-    matrices = (map(sparse, product(change, product(mode.matrix, back))) for mode in system.modes)
-    return system.with_modes(
-        Mode.from_rows(rows, cones[mode.cone], is_map=mode.is_map) for rows, mode in zip(matrices, system.modes)
-    )
+    modes = (mode.changed(mode.motion.in_coordinates(change, back), cones[mode.cone]) for mode in system.modes)
+    return system.with_modes(modes)
 
 
 def _normals(system: System) -> Array:

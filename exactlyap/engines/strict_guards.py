@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from exactlyap.deadline import Deadline
+from exactlyap.engines.dispatch import settle
 from exactlyap.engines.task import Task
 from exactlyap.errors import InputError
 from exactlyap.exact.linear import dense, sparse
@@ -23,12 +24,10 @@ def require_one_reading(task: Task, result: Result) -> None:
     doubtful = [modes[q].origin for q in result.modes_at_fault or () if _clear_of_walls(modes[q]) != modes[q]]
     if result.stability != "unstable" or not doubtful:
         return
-    from exactlyap.engines.portfolio.run.deciding import run_decide
-
     inner = task.system.with_modes(map(_clear_of_walls, modes))
     deadline = Deadline(max(_SECONDS, min(task.deadline.elapsed, task.deadline.remaining)))
     task = replace(task, system=inner, deadline=deadline, workers=None)
-    if run_decide(task, is_hasty=True).stability != "unstable":
+    if settle(task, is_hasty=True).stability != "unstable":
         assert doubtful[0]
         raise InputError(
             f"modes[{doubtful[0].mode}].domain: the system is unstable if this strict guard takes in its wall, and may "
@@ -37,7 +36,7 @@ def require_one_reading(task: Task, result: Result) -> None:
 
 
 def _clear_of_walls(mode: Mode) -> Mode:
-    if not mode.is_map or not mode.origin or not mode.origin.open_walls:
+    if mode.motion.flow or not mode.origin or not mode.origin.open_walls:
         return mode
     d, walls = mode.dimension, list(mode.cone.rows)
     for row in mode.origin.open_walls:

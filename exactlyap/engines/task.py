@@ -51,9 +51,7 @@ class Task:
 
     def certify(self, finding: Finding) -> Result:
         """The checker's answer about the system as it was given."""
-        if (
-            isinstance(finding, Found) and self.rate and self.system.is_timed
-        ):  # its lines hold only for the shifted flows
+        if isinstance(finding, Found) and self.rate and finding.validity.dwells:  # they hold only for shifted flows
             result = finding.checked or unshifted(self.given, self.rate, certify(self.system, finding))
             return replace(result, status=Status.FOUND, method=finding.method)
         if isinstance(finding, Found):

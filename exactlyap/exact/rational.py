@@ -117,6 +117,12 @@ def numeral(number: Rational, *, as_decimal: bool = False) -> str:
     return decimal if as_decimal or len(decimal) < len(text) else text
 
 
+def short_near(value: Rational, play: Rational) -> mpq:
+    """A decimal of few digits, within `play` of the value."""
+    unit = mpq(10) ** decimal_exponent(2 * abs(play))
+    return nearest_integer(value / unit) * unit
+
+
 def rounded_text(number: Rational, *, up: bool = False, digits: int = 4) -> str:
     """A few digits of a positive number, rounded in a stated direction so that a printed bound stays true."""
     exponent = decimal_exponent(number) - digits + 1

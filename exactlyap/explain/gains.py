@@ -23,7 +23,7 @@ _ROOT_BITS = 128  # of an eigenvalue that the proof only brackets
 _STRAIGHT = mpq(1, 10**20)  # below this, tan(z) and tanh(z) are z, for z² of this size
 
 
-class Motion(NamedTuple):
+class Growth(NamedTuple):
     gain: Rational
     start: Vector
 
@@ -50,7 +50,7 @@ def scaled(point: Sequence[Rational], noise_bits: int | None = None) -> Vector:
     return tuple(value / largest if abs(value) > noise else ZERO for value in point)
 
 
-def leading_motion(matrix: Sequence[Sequence[int]], gain: Rational, squarings: int = SQUARINGS) -> Motion:
+def leading_motion(matrix: Sequence[Sequence[int]], gain: Rational, squarings: int = SQUARINGS) -> Growth:
     """For 2^gain·matrix, whose spectral radius is at least 1: the gain of that, and a real point that keeps the pace.
 
     By Gelfand's formula. The columns of a high power lie in the fastest invariant subspace.
@@ -74,7 +74,7 @@ def leading_motion(matrix: Sequence[Sequence[int]], gain: Rational, squarings: i
         gain = 2 * gain + cut
         if k >= SQUARINGS and step > 2**SQUARINGS:
             break
-    return Motion(found, _limit(earlier, power, bits // 2))
+    return Growth(found, _limit(earlier, power, bits // 2))
 
 
 def _limit(earlier: list[list[Integer]], power: list[list[Integer]], noise_bits: int) -> Vector:
@@ -96,14 +96,14 @@ def _shortened(matrix: Sequence[Sequence[Integer]], bits: int) -> tuple[list[lis
     return [[value >> cut for value in row] for row in matrix], cut
 
 
-def eigenray(matrix: list[list[int]], low: mpq, high: mpq, seed: Vector) -> Motion:
+def eigenray(matrix: list[list[int]], low: mpq, high: mpq, seed: Vector) -> Growth:
     """A proof's point is only a seed, unless it is an eigenvector: the ray is that of adj(μI - P)·seed."""
     if low == high and apply(matrix, seed) == tuple(low * value for value in seed):
-        return Motion(log2(low), scaled(seed))
+        return Growth(log2(low), scaled(seed))
     polynomial, adjugate = checker.characteristic(matrix, "")
     root = _root(polynomial, low, high)
     ray = [_value([dot(term[k], seed) for term in adjugate], root) for k in range(len(seed))]
-    return Motion(log2(root), scaled(ray, 2 * _ROOT_BITS // 3))
+    return Growth(log2(root), scaled(ray, 2 * _ROOT_BITS // 3))
 
 
 def _root(polynomial: Sequence[Rational], low: mpq, high: mpq) -> mpq:

@@ -9,7 +9,7 @@ from exactlyap.explain import shapes
 from exactlyap.explain.refutations import refutation_lines
 from exactlyap.explain.shapes import LARGEST_SHOWN
 from exactlyap.model.function import Function
-from exactlyap.model.mode import Mode, Timing
+from exactlyap.model.motions import Flow, Map, Timed
 from exactlyap.model.notation import (
     latex_function_name,
     latex_lines,
@@ -21,6 +21,7 @@ from exactlyap.model.notation import (
 from exactlyap.model.result import Result, exponent_text, factor_text
 from exactlyap.model.system import Positivity, System
 
+_LEFT_SIDES = {"flow": r"\dot x", "map": "x^+"}
 _MOST_EDGES = 100
 _MOST_FORMS, _MOST_CORNERS = 24, 600
 _LINES_IN_A_BLOCK = 30
@@ -55,21 +56,21 @@ def _modes(system: System) -> list[str]:
     if system.dimension > LARGEST_SHOWN[0] or longest > LARGEST_SHOWN[1]:
         return [f"The system has {system.dimension} variables and {len(system.modes)} modes."]
     lines = [f"With $x = ({', '.join(map(latex_name, system.variables))})$, the modes are"]
+    dwells = {step.mode: _dwell(step.motion) for step in system.steps.dwells}
     for q, mode in enumerate(system.modes):
-        motion = rf"{_motion(mode.timing.flow)} \quad {_dwell(mode.timing)}" if mode.timing else _motion(mode)
-        lines.append(rf"\[ \text{{modes[{q}]:}} \quad {motion} \]")
-        if mode.timing and mode.timing.reset:  # two matrices may not fit in a line
-            lines.append(rf"\[ \text{{and then the reset}} \quad {_motion(mode.timing.reset)} \]")
+        first, *resets = mode.motion.parts
+        domain = rf" \quad \text{{if }} {_matrix(mode.domain)} x \ge 0" if mode.domain else ""
+        lines.append(rf"\[ \text{{modes[{q}]:}} \quad {_equation(first)}{domain}{dwells.get(q, '')} \]")
+        # Two matrices may not fit in a line.
+        lines += [rf"\[ \text{{and then the reset}} \quad {_equation(reset)} \]" for reset in resets]
     return lines
 
 
-def _motion(mode: Mode) -> str:
-    domain = rf" \quad \text{{if }} {_matrix(mode.domain)} x \ge 0" if mode.domain else ""
-    left = "x^+" if mode.is_map else r"\dot x"
-    return f"{left} = {_matrix(mode.matrix)} x{domain}"
+def _equation(motion: Flow | Map) -> str:
+    return f"{_LEFT_SIDES[motion.key]} = {_matrix(motion.matrix)} x"
 
 
-def _dwell(timing: Timing) -> str:
+def _dwell(timing: Timed) -> str:
     number = latex_style([[timing.least, timing.most or 0]])
     least = number(timing.least)
     if timing.most is None:
@@ -78,7 +79,7 @@ def _dwell(timing: Timing) -> str:
         times = rf"\tau = {least}"
     else:
         times = rf"{least} \le \tau \le {number(timing.most)}"
-    return rf"\text{{for a time }} {times}"
+    return rf" \quad \text{{for a time }} {times}"
 
 
 def _edges(system: System) -> list[str]:
@@ -122,10 +123,10 @@ def _bound(system: System, result: Result) -> list[str]:
         factors.append(rf"\, e^{{{_scientific(exponent_text(result.decay_rate))} \, t}}")
     if result.growth_factor is not None:
         factors.append(rf"\, ({_scientific(factor_text(result.growth_factor))})^k")
-    now, start = ("x[k]", "x[0]") if system.time == "discrete" else ("x(t)", "x(0)")
-    subject = "After $k$ jumps, every" if system.time == "hybrid" else "Every"
-    if system.is_timed:
-        subject = "After $k$ jumps, and outside the dwells, every"
+    now, start = system.gauge.now, system.gauge.start
+    subject = (
+        f"After $k$ jumps,{' and outside the dwells,' * result.is_timed} every" if system.time == "hybrid" else "Every"
+    )
     return [
         f"{subject} trajectory{result.proviso and ',' + result.proviso + ','} obeys",
         rf"\[ \|{now}\|_\infty \le {' '.join(factors)} \, \|{start}\|_\infty . \]",

@@ -9,11 +9,11 @@ from typing import Any
 from exactlyap import checker
 from exactlyap.errors import quoted
 from exactlyap.exact.rational import mpq, numeral
-from exactlyap.explain.switching import Signal, about, as_given, exact, growth_phrase, growth_text, read_signal
+from exactlyap.explain.checked import Proof, exact
+from exactlyap.explain.switching import Signal, about, as_given, growth_phrase, growth_text, read_signal
+from exactlyap.model.notation import mode_text
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
-
-_Proof = dict[str, Any]
 
 
 def refutation_lines(system: System, result: Result) -> list[str]:
@@ -37,18 +37,12 @@ def refutation_lines(system: System, result: Result) -> list[str]:
     if rule in checker.RULES_FOR_FLOWS and not system.is_plain:
         rest.append(f"This is about the flows{_where(system, proof.get('location', 0))} alone.")
     if result.rate:  # a rate of 0 changes nothing
-        rest.insert(0, f"Here {shift_text(system, numeral(result.rate))}.")
+        rest.insert(0, f"Here {system.gauge.shift_text.format(numeral(result.rate))}.")
         if signal and result.stability == "unstable":
             rest.append(
                 f"In the system as given, the trajectory grows {_pace(as_given(signal, result, result.rate), rule)}."
             )
     return [f"{'The lower bound is by' if result.function else 'By'} the rule {rule}: {first}", *rest]
-
-
-def shift_text(system: System, rate: str) -> str:
-    if system.time == "discrete":
-        return f"each map is divided by {rate}"
-    return f"each flow has {rate} times the identity added to it"
 
 
 def _pace(signal: Signal, rule: str) -> str:
@@ -61,7 +55,7 @@ def _period(signal: Signal) -> str:
     return "turn" if signal.kind == "turn" else "period"
 
 
-def _lowered(table: _Proof) -> _Proof:
+def _lowered(table: Proof) -> Proof:
     return {key.lower(): value for key, value in table.items()}
 
 
@@ -69,12 +63,12 @@ def _where(system: System, location: int) -> str:
     return f" in the location {quoted(system.locations[location])}" if len(system.locations) > 1 else ""
 
 
-def _locations(proof: _Proof) -> list[int]:
+def _locations(proof: Proof) -> list[int]:
     """Of each point."""
     return proof.get("locations") or [proof.get("location", 0)] * len(proof["points"])
 
 
-def _points(system: System, proof: _Proof) -> list[str]:
+def _points(system: System, proof: Proof) -> list[str]:
     rows = (", ".join(numeral(exact(value)) for value in point) for point in proof["points"])
     return [f"    x[{p}] = ({row}){_where(system, at)}" for p, (row, at) in enumerate(zip(rows, _locations(proof)))]
 
@@ -102,11 +96,11 @@ def _row(system: System, locations: list[int], row: list[Any]) -> str:
     return f"{numeral(exact(y))} * {form}"
 
 
-def _too_few(system: System, proof: _Proof) -> list[str]:
+def _too_few(system: System, proof: Proof) -> list[str]:
     return [f"up to {system.dimension} linear forms in as many variables are all <= 0 along some direction."]
 
 
-def _tree(system: System, proof: _Proof) -> list[str]:
+def _tree(system: System, proof: Proof) -> list[str]:
     lines = [
         f"a case split in {len(proof['nodes']):,} nodes on which piece c[j] leads at these points.",
         *_points(system, proof),
@@ -114,9 +108,9 @@ def _tree(system: System, proof: _Proof) -> list[str]:
     locations = _locations(proof)
     if len(system.locations) > 1:
         lines.append("Each location l has its own pieces, c[l][j].")
-    if system.time != "continuous":
-        lines.append(f"R[q] is the map of modes[q]{', or A[q] its flow' * (system.time == 'hybrid')}.")
-    if system.is_timed:
+    if system.steps.jumps:
+        lines.append(f"R[q] is the map of modes[q]{', or A[q] its flow' * bool(system.steps.flows)}.")
+    if system.steps.dwells:
         lines.append("A flow with a dwell counts here as the map 0, which demands less of V.")
     end = "is too small for a ball of radius delta" if exact(proof.get("delta", 0)) else "is 0"
     lines.append(f"In a leaf each term would be > 0, but the sum {end}. The last node is the root.")
@@ -132,12 +126,12 @@ def _tree(system: System, proof: _Proof) -> list[str]:
     return lines
 
 
-def _chain(system: System, proof: _Proof) -> list[str]:
+def _chain(system: System, proof: Proof) -> list[str]:
     rays = f"{len(proof['points']):,} rays"
     return [f"however the pieces share out these {rays}, V comes back larger after one turn.", *_points(system, proof)]
 
 
-def _no_convex(system: System, proof: _Proof) -> list[str]:
+def _no_convex(system: System, proof: Proof) -> list[str]:
     locations = _locations(proof)
     return [
         "let c[p] be a maximal piece at the point x[p], and A[q] the flow of modes[q].",
@@ -147,7 +141,7 @@ def _no_convex(system: System, proof: _Proof) -> list[str]:
     ]
 
 
-def _unstable_flow(system: System, proof: _Proof) -> list[str]:
+def _unstable_flow(system: System, proof: Proof) -> list[str]:
     weights, axes = [(system.modes[q].matrix, exact(w)) for q, w in proof["weights"]], range(system.dimension)
     rows = (", ".join(numeral(sum(w * flow[i][j] for flow, w in weights)) for j in axes) for i in axes)
     return [
@@ -156,7 +150,7 @@ def _unstable_flow(system: System, proof: _Proof) -> list[str]:
     ]
 
 
-def _escape(system: System, proof: _Proof) -> list[str]:
+def _escape(system: System, proof: Proof) -> list[str]:
     ray = list(map(exact, proof["points"][0]))
     largest = max(map(abs, ray))
     return [
@@ -166,14 +160,11 @@ def _escape(system: System, proof: _Proof) -> list[str]:
     ]
 
 
-def _orbit(system: System, proof: _Proof) -> list[str]:
+def _orbit(system: System, proof: Proof) -> list[str]:
     factor = about(exact(proof["interval"][0]))
     return [
         "with A[q] the flow of modes[q], each of these steps against the flow would raise V.",
-        *(
-            f"    {checker.count(n, '')} times: x becomes x - ({_combination(lengths)}) x"
-            for n, lengths in proof["steps"]
-        ),
+        *(f"    {exact(n)} times: x becomes x - ({_combination(lengths)}) x" for n, lengths in proof["steps"]),
         f"Together they take some point to about {factor} times itself.",
     ]
 
@@ -183,14 +174,13 @@ def _repeated(system: System, signal: Signal) -> list[str]:
     lines = [f"{'this step' if count == 1 else f'these {count:,} steps'} can repeat for ever."]
     first = 1
     for ((source, target, q), duration, has_reset), run in groupby(signal.steps):
-        length, name = len(list(run)), system.modes[q].name
+        length, mode = len(list(run)), system.modes[q]
         line = f"step {first}" if length == 1 else f"steps {first} to {first + length - 1}"
-        line += f": modes[{q}]" + (f" ({quoted(name)})" if name else "") + f" {length:,} times" * (length > 1)
-        is_flow = not system.modes[q].is_map
-        if is_flow or system.modes[q].timing:
+        line += f": {mode_text(q, mode.name)}" + f" {length:,} times" * (length > 1)
+        if mode.motion.flow:
             line += f" for a time of {'about ' * (period == 'turn')}{signal.duration_text(duration)}"
             line += ", then its reset" * has_reset
-        if is_flow:
+        if not mode.motion.jump:
             line += _where(system, source)
         elif len(system.locations) > 1:
             line += f", from {quoted(system.locations[source])} to {quoted(system.locations[target])}"
@@ -209,14 +199,14 @@ def _repeated(system: System, signal: Signal) -> list[str]:
     ]
 
 
-def _sectors(system: System, proof: _Proof) -> list[str]:
+def _sectors(system: System, proof: Proof) -> list[str]:
     return [
         f"V is 1 on the polygon with these {len(proof['points']):,} corners, and does not fall on the way round:",
         *(f"{corner}, then modes[{q}]" for corner, q in zip(_points(system, proof), proof["modes"])),
     ]
 
 
-_DESCRIPTIONS: dict[str, Callable[[System, _Proof], list[str]]] = {
+_DESCRIPTIONS: dict[str, Callable[[System, Proof], list[str]]] = {
     "too_few": _too_few,
     "tree": _tree,
     "chain": _chain,

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from exactlyap import checker
-from exactlyap.errors import quoted
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import numeral
-from exactlyap.explain.refutations import shift_text
-from exactlyap.explain.switching import exact
+from exactlyap.explain.checked import Checked, exact, proof_of
 from exactlyap.model.function import Function
-from exactlyap.model.mode import Timing
-from exactlyap.model.notation import point_text
+from exactlyap.model.motions import Timed
+from exactlyap.model.notation import counted, mode_text, point_text
 from exactlyap.model.result import Result, Status, factor_text
 from exactlyap.model.system import System
 
@@ -27,24 +24,26 @@ class Tree(NamedTuple):
 
 def forms(system: System, result: Result) -> list[Matrix]:
     """Of the rule `quadratic`: the P of each location."""
-    return _by_location(system, _proof(result)["forms"])
+    return _by_location(system, proof_of(result)["forms"])
 
 
 def corners(result: Result) -> Matrix:
     """Of the rule `star`."""
-    return _matrix(_proof(result)["points"])
+    return _matrix(proof_of(result)["points"])
 
 
 def box(system: System, result: Result) -> Function:
     """Of the rule `words`. It need not fall in each step."""
-    return Function.from_groups(_by_location(system, _proof(result)["pieces"]), system.variables, system.locations)
+    return Function.from_groups(_by_location(system, proof_of(result)["pieces"]), system.variables, system.locations)
 
 
 def tree(result: Result) -> Tree:
     """Of the rule `words`. Its nodes are written depth first."""
-    assert result.certificate
-    listed = _outgoing(result.certificate.data["system"])
-    nodes, depth = _proof(result)["nodes"], 0
+    system = Checked(result)
+    listed = [list[int]() for _ in system.locations]
+    for source, target, _ in system.edges:
+        listed[source].append(target)
+    nodes, depth = proof_of(result)["nodes"], 0
     waiting = [(target, 1) for targets in listed for target in targets][::-1]
     for node in nodes:
         location, length = waiting.pop()
@@ -61,12 +60,12 @@ def shape_sentence(system: System, result: Result) -> str:
         how = "decays as claimed" if result.stability == "stable" else "grows no faster than claimed"
         return f"By the rule quadratic: V(x) = x'Px{each}, and the square root of V {how}."
     if result.rule == "star":
-        count = len(_proof(result)["points"])
+        count = len(proof_of(result)["points"])
         return f"By the rule star: V is 1 on the polygon with these {count:,} corners, and linear in each sector."
     size, factor = tree(result), factor_text(result.growth_factor or 0)
     return (
-        f"By the rule words: in a tree of paths with {_counted(size.nodes, 'node', 'nodes')}, "
-        f"{_counted(size.leaves, 'leaf', 'leaves')} and a depth of {size.depth:,}, "
+        f"By the rule words: in a tree of paths with {counted(size.nodes, 'node')}, "
+        f"{counted(size.leaves, 'leaf', 'leaves')} and a depth of {size.depth:,}, "
         f"each leaf of n steps multiplies V by at most {factor} to the power n. V need not fall in each step."
     )
 
@@ -77,7 +76,9 @@ def claim_sentences(system: System, result: Result) -> list[str]:
     is_bound = (result.claim or result.status) is Status.BOUNDED
     rate = exact(result.certificate.data["claim"]["rate"]) if result.certificate and is_bound else 0
     if rate:
-        sentences.append(f"V proves stability once {shift_text(system, numeral(rate))}, which gives the bound.")
+        sentences.append(
+            f"V proves stability once {system.gauge.shift_text.format(numeral(rate))}, which gives the bound."
+        )
     if system.is_timed and result.function:
         condition = "" if result.stability == "stable" else "With that change, "
         resets = " A dwell ends after its reset." * any(mode.reset for mode in system.modes)
@@ -92,19 +93,18 @@ def shape_lines(system: System, result: Result) -> list[str]:
 
 
 def _dwell_lines(system: System) -> list[str]:
-    timed = [(q, mode.name, mode.timing) for q, mode in enumerate(system.modes) if mode.timing]
+    timed = sorted({step.mode: step.motion for step in system.steps.dwells}.items())
     lines = []
-    for q, name, timing in timed[: LARGEST_SHOWN[1]]:
-        mode = f"modes[{q}]" + (f" ({quoted(name)})" if name else "")
+    for q, timing in timed[: LARGEST_SHOWN[1]]:
         reset = ", and is then reset by x+ = Rx" * bool(timing.reset)
-        lines.append(f"{mode} flows by x' = Ax for {_dwell_text(timing)}{reset}.")
+        lines.append(f"{mode_text(q, system.modes[q].name)} flows by x' = Ax for {_dwell_text(timing)}{reset}.")
         if system.dimension <= LARGEST_SHOWN[0]:
             lines += _matrix_lines("A", timing.flow.matrix)
             lines += _matrix_lines("R", timing.reset.matrix) if timing.reset else []
     return lines + ["The certificate has the other dwells."] * (len(timed) > LARGEST_SHOWN[1])
 
 
-def _dwell_text(timing: Timing) -> str:
+def _dwell_text(timing: Timed) -> str:
     least = numeral(timing.least)
     if timing.most is None:
         return f"a time of at least {least}"
@@ -128,22 +128,6 @@ def _level_lines(system: System, result: Result) -> list[str]:
     elif result.rule == "words":
         lines.append(box(system, result).to_text())
     return lines and [shape_sentence(system, result), *lines]
-
-
-def _counted(count: int, one: str, many: str) -> str:
-    return f"{count:,} {one if count == 1 else many}"
-
-
-def _outgoing(data: Any) -> list[list[int]]:
-    """The targets of each location's edges, with the repeats that `System` drops."""
-    system = checker.read_system(data)
-    return [[edge.target for edge in system.outgoing[location]] for location in range(len(system.locations))]
-
-
-def _proof(result: Result) -> dict[str, Any]:
-    assert result.certificate
-    proof: dict[str, Any] = result.certificate.data["proof"]
-    return proof
 
 
 def _matrix(rows: list[list[Any]]) -> Matrix:

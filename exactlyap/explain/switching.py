@@ -4,24 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from exactlyap import checker, limits
-from exactlyap.exact.rational import ONE, ZERO, Rational, Vector, decimal_exponent, mpq, numeral, rounded_text
+from exactlyap import limits
+from exactlyap.exact.rational import (
+    ONE,
+    ZERO,
+    Rational,
+    Vector,
+    common_denominator,
+    decimal_exponent,
+    mpq,
+    numeral,
+    rounded_text,
+)
 from exactlyap.explain import gains
-from exactlyap.explain.gains import LOG2_E, Motion, log2
+from exactlyap.explain.checked import Checked, Proof, TooMuchWork, exact, proof_of
+from exactlyap.explain.gains import LOG2_E, Growth, log2
 from exactlyap.model.graph import Edge
+from exactlyap.model.motions import Flow
 from exactlyap.model.result import Result, factor_text
 
 _NOISE = mpq(1, 10**12)  # a relative difference that floating point may have made up
 _LARGEST_GROWTH = mpq(10) ** limits.EXPONENT  # that is written out
 _FEWEST_BITS = 128  # in an exponential
-_Proof = dict[str, Any]
 
 
-class Step(NamedTuple):
+class Move(NamedTuple):
     """A map, or a flow for a duration. That of a dwell may be 0, and may end in a reset."""
 
     edge: Edge
@@ -40,7 +50,7 @@ class Signal:
     kind: str
     start: Vector
     gain: Rational
-    steps: tuple[Step, ...] = ()
+    steps: tuple[Move, ...] = ()
     weights: tuple[tuple[int, Rational], ...] = ()
     location: int = 0  # of the start
     is_ray: bool = False
@@ -97,20 +107,13 @@ def growth_phrase(text: str) -> str:
     return f"{'at least' if text == rounded_text(_LARGEST_GROWTH) else 'about'} {text}"
 
 
-def exact(value: Any) -> mpq:
-    """A number of a certificate, read as the checker reads it."""
-    number = checker.number(value, "")
-    return mpq(number.numerator, number.denominator)
-
-
 def with_signal(result: Result) -> Result:
     return replace(result, signal=signal_data(result, result.rate)) if result.stability == "unstable" else result
 
 
 def signal_data(result: Result, shift: Rational | None = None) -> dict[str, Any] | None:
     """The signal of a proof of instability, if that is about a system shifted by `shift`, in the system as given."""
-    assert result.certificate
-    system = checker.read_system(result.certificate.data["system"])
+    system = Checked(result)
     signal = read_signal(result, system)
     return as_given(signal, result, shift).to_dict(system.locations) if signal else None
 
@@ -119,23 +122,18 @@ def as_given(signal: Signal, result: Result, shift: Rational | None) -> Signal:
     """Without the shift by a rate, which only scales each trajectory."""
     if not shift:
         return signal
-    if result.time == "discrete":
-        return replace(signal, gain=signal.gain + len(signal.steps) * log2(shift))
-    signal = replace(signal, gain=signal.gain - shift * signal.time * LOG2_E)
+    rate, factor = result.gauge.shift(shift)
+    signal = replace(signal, gain=signal.gain + len(signal.steps) * log2(factor) - rate * signal.time * LOG2_E)
     is_one_flow = signal.kind == "periodic" and result.rule != "cycle"
     return _staying(signal.steps[0].edge, signal.start, signal.gain, signal.time) if is_one_flow else signal
 
 
-def read_signal(result: Result, system: checker.System | None = None) -> Signal | None:
+def read_signal(result: Result, system: Checked | None = None) -> Signal | None:
     """Of the system that the proof is about, so with a rate of the shifted one. None if the proof holds none."""
     rule = result.rule
     if not result.certificate or not (result.stability == "unstable" or rule in ("cycle", "turn")):
         return None
-    proof = result.certificate.data["proof"]
-    # The checker's system, as its edges have the proof's numbers: `System` drops repeats.
-    system = system or checker.read_system(result.certificate.data["system"])
-    if result.rate:
-        system = checker.faster(system, checker.number(result.certificate.data["claim"]["rate"], ""))
+    proof, system = proof_of(result), system or Checked(result)
     if rule == "turn":
         return _turn(system, proof)
     if rule == "escape":
@@ -150,69 +148,39 @@ def read_signal(result: Result, system: checker.System | None = None) -> Signal 
             return _flow(system, proof, [(q, ONE) for q in result.modes_at_fault or ()])
         if rule == "unstable_flow":
             return _flow(system, proof, [(q, exact(weight)) for q, weight in proof["weights"]])
-    except checker.Rejected:  # too much work for the checker's arithmetic; the answer stands without it
+    except TooMuchWork:  # the answer stands without it
         pass
     return None
 
 
-def _cycle(system: checker.System, proof: _Proof) -> Signal:
+def _cycle(system: Checked, proof: Proof) -> Signal:
     edges = [system.edges[at] for at in proof["edges"]]
-    durations = proof.get("durations", [0] * len(edges))
+    durations = list(map(exact, proof.get("durations", [0] * len(edges))))
     if "durations" in proof:
-        bits = max(_FEWEST_BITS, checker.count(proof["bits"], ""))
-        period = _timed_product(system, edges, [checker.number(time, "") for time in durations], bits)
-        motion = gains.leading_motion(period.matrix, period.exponent)
+        timed = [(edge.mode, time) for edge, time in zip(edges, durations)]
+        motion = gains.leading_motion(*system.timed_product(timed, max(_FEWEST_BITS, int(exact(proof["bits"])))))
     else:
-        matrix, scale = checker.multiplied(*checker.map_steps(system, edges, ""), "")
+        matrix, scale = system.product(proof["edges"])
         if "points" in proof:
             low, high = (exact(end) * scale for end in proof["interval"])
             gain, ray = gains.eigenray(matrix, low, high, tuple(map(exact, proof["points"][0])))
-            motion = Motion(max(ZERO, gain - log2(scale)), ray)
+            motion = Growth(max(ZERO, gain - log2(scale)), ray)
         else:
             motion = gains.leading_motion(matrix, -log2(scale))
-    steps = tuple(Step(Edge(*edge), exact(time), _has_reset(system, edge.mode)) for edge, time in zip(edges, durations))
+    steps = tuple(Move(edge, time, system.has_reset(edge.mode)) for edge, time in zip(edges, durations))
     return Signal("periodic", motion.start, motion.gain, steps, location=edges[0].source, is_ray="points" in proof)
 
 
-def _has_reset(system: checker.System, q: int) -> bool:
-    """The checker has the identity for a missing one."""
-    if (timing := system.modes[q].timing) is None:
-        return False
-    return set(timing.reset.entries) != {(k, k, timing.reset.scale) for k in range(system.dimension)}
-
-
-def _timed_product(
-    system: checker.System, edges: list[checker.Edge], durations: list[checker.Number], bits: int
-) -> checker.Enclosure:
-    d = system.dimension
-
-    @cache
-    def step(q: int, time: checker.Number) -> checker.Enclosure:
-        return checker.step_enclosure(system.modes[q], time, d, bits, checker.Budget(""))
-
-    period = checker.Enclosure(checker.identity(d), 0, 0)
-    for edge, time in zip(edges, durations):
-        period = step(edge.mode, time).after(period, bits)
-    return period
-
-
-def _flow(system: checker.System, proof: _Proof, weights: list[tuple[int, mpq]]) -> Signal:
+def _flow(system: Checked, proof: Proof, weights: list[tuple[int, mpq]]) -> Signal:
     """A mixture that is not Hurwitz, or one mode alone."""
     d, location, shares = system.dimension, proof.get("location", 0), _shares(weights)
-    checker.within(d, checker.MAX_DENSE_DIMENSION, "", "variables")
-    entries: dict[tuple[int, int], checker.Number] = {}
-    for q, share in shares:
-        mode = system.modes[q]
-        for i, j, value in mode.entries:
-            entries[i, j] = entries.get((i, j), 0) + _plain(share * value / mpq(mode.scale))
-    mixture = checker.mode_of(entries, system.modes[shares[0][0]].domain, False)
-    longest = max([1, *(abs(entry.value) for entry in mixture.entries)])
-    time = _round(mpq(mixture.scale, longest))
+    mixture = Flow.summed(d, ((i, j, share * value) for q, share in shares for i, j, value in system.entries(q)))
+    longest = int(mixture.largest * common_denominator(value for _, _, value in mixture.entries)).bit_length()
+    time = _round(1 / (mixture.largest or ONE))
     # The slowest motion may be as many bits below the fastest as the entries are long, and more.
-    bits = min(gains.working_bits(d), 4 * (d * gains.SQUARINGS + longest.bit_length()))
-    squarings = min(bits // 2, gains.SQUARINGS + 2 * longest.bit_length() + 16)
-    step = checker.exponential(mixture, _plain(time), d, bits, checker.Budget(""))
-    gain, start = gains.leading_motion(step.matrix, step.exponent, squarings)
+    bits = min(gains.working_bits(d), 4 * (d * gains.SQUARINGS + longest))
+    squarings = min(bits // 2, gains.SQUARINGS + 2 * longest + 16)
+    gain, start = gains.leading_motion(*system.exponential(mixture.entries, time, bits), squarings)
     if len(shares) > 1:
         return Signal("mixture", start, gain / time, weights=shares, location=location)
     return _staying(Edge(location, location, shares[0][0]), start, gain, time)
@@ -222,11 +190,7 @@ def _staying(edge: Edge, start: Vector, gain: Rational, time: Rational) -> Signa
     """One flow is periodic with any duration, so it gets a round one."""
     pace = gain / mpq(time)
     duration = _round(2 / mpq(abs(pace))) if pace else time
-    return Signal("periodic", start, pace * duration, (Step(edge, duration),), location=edge.source)
-
-
-def _plain(number: Rational) -> checker.Number:
-    return checker.divide(int(number.numerator), int(number.denominator))
+    return Signal("periodic", start, pace * duration, (Move(edge, duration),), location=edge.source)
 
 
 def _round(number: Rational) -> mpq:
@@ -242,14 +206,14 @@ def _shares(weights: Iterable[tuple[int, mpq]]) -> tuple[tuple[int, Rational], .
     return tuple((q, weight / whole) for q, weight in sorted(totals.items()) if weight)
 
 
-def _ray(proof: _Proof, p: int, weights: list[tuple[int, mpq]], factor: mpq) -> Signal:
+def _ray(proof: Proof, p: int, weights: list[tuple[int, mpq]], factor: mpq) -> Signal:
     """Σ w_q A_q x = factor·x at the point p."""
     start = gains.scaled(list(map(exact, proof["points"][p])))
     gain = factor / sum((weight for _, weight in weights), ZERO) * LOG2_E
     return Signal("ray", start, gain, weights=_shares(weights), location=proof.get("location", 0), is_ray=True)
 
 
-def _fastest_ray(proof: _Proof) -> Signal:
+def _fastest_ray(proof: Proof) -> Signal:
     """With no row that compares pieces, the rows of each point cancel alone."""
     weights: dict[int, list[tuple[int, mpq]]] = {}
     factors: dict[int, mpq] = {}
@@ -261,17 +225,16 @@ def _fastest_ray(proof: _Proof) -> Signal:
     return max((_ray(proof, p, weights[p], factors.get(p, ZERO)) for p in weights), key=lambda ray: ray.gain)
 
 
-def _turn(system: checker.System, proof: _Proof) -> Signal:
+def _turn(system: Checked, proof: Proof) -> Signal:
     corners, modes = [tuple(map(exact, point)) for point in proof["points"]], proof["modes"]
     count, location = len(modes), proof.get("location", 0)
     first = next((k for k in range(count) if modes[k] != modes[k - 1]), 0)  # so that no run is split
-    steps: list[Step] = []
+    steps: list[Move] = []
     gain: Rational = ZERO
     for q, run in groupby([*range(first, count), *range(first)], key=modes.__getitem__):
-        mode = system.modes[q]
-        flow = tuple(tuple(mpq(value, mode.scale) for value in row) for row in checker.dense(mode, 2))
+        flow = Flow.of(2, system.entries(q)).matrix
         times, parts = zip(*(gains.crossing(flow, corners[k], corners[(k + 1) % count]) for k in run))
         # Each is cut to the bits of a float, or the denominators of the sums would pile up.
-        steps.append(Step(Edge(location, location, q), sum(gains.power_of_two(log2(time)) for time in times)))
+        steps.append(Move(Edge(location, location, q), sum(gains.power_of_two(log2(time)) for time in times)))
         gain += sum(gains.power_of_two(log2(part)) for part in parts if part > 0)
     return Signal("turn", gains.scaled(corners[first]), gain, tuple(steps), location=location, is_ray=True)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from exactlyap.errors import Undecidable
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Rational, mpq, rational, rounded_text
+from exactlyap.exact.rational import Rational, mpq, rational, rounded_text, to_float
 
 Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]
@@ -48,6 +48,10 @@ def scaled_floats(values: Sequence[Rational]) -> list[float]:
     return [float(value / largest) for value in values]
 
 
+def as_floats(rows: Sequence[Sequence[Rational]], width: int, unit: Rational = 1) -> Array:
+    return np.reshape([[to_float(mpq(value) / unit) for value in row] for row in rows], (-1, width))
+
+
 def float_matrix(matrix: Sequence[Sequence[Rational]]) -> Array:
     """In the same proportions, with the largest entry of size 1."""
     return np.reshape(scaled_floats([value for row in matrix for value in row]), (len(matrix), -1))
@@ -65,7 +69,7 @@ def unit_rows(rows: Array) -> Array:
 
 def padded(matrices: Sequence[Array], d: int) -> Array:
     """Matrices of d columns as one array, filled up with zero rows."""
-    stack = np.zeros((len(matrices), max(map(len, matrices)), d))
+    stack = np.zeros((len(matrices), max(map(len, matrices), default=0), d))
     for k, matrix in enumerate(matrices):
         stack[k, : len(matrix)] = np.reshape(matrix, (-1, d))
     return stack

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +17,15 @@ from exactlyap.floating.arrays import Array
 _MOST_WALLS = 12  # of one domain; each pair of them is an unknown
 
 
-class Demand(NamedTuple):
-    """A flow or a map on an edge, within unit walls."""
+@dataclass(frozen=True)
+class Demand:
+    """That V falls along a flow, within some walls. What `pulled` gives must be below `level` times V."""
 
     source: int
     target: int
     matrix: Array
-    is_map: bool
     walls: Array
+    level = 0
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -35,8 +37,37 @@ class Demand(NamedTuple):
         return _twice_symmetric(np.reshape(products, (-1, *self.matrix.shape)))
 
     def pulled(self, forms: Array) -> Array:
-        """AᵀP + PA, or RᵀPR."""
-        return self.matrix.T @ forms @ self.matrix if self.is_map else _twice_symmetric(forms @ self.matrix)
+        return _twice_symmetric(forms @ self.matrix)
+
+    def pace(self, worst: float) -> tuple[float, float]:
+        """The decay rate and the growth factor of √V, if what `pulled` gives is at most `worst` times V."""
+        return -worst / 2, 0.0
+
+    def slowest(self) -> float:
+        """The largest factor by which `pulled` multiplies a form along an eigenvector."""
+        return float(2 * np.linalg.eigvals(self.matrix).real.max())
+
+    @property
+    def speed(self) -> float:
+        """By which the matrix can be divided with no change to the demand."""
+        return float(np.linalg.norm(self.matrix, 2)) or 1.0
+
+    def moved(self, changes: Array, backs: Array) -> Demand:
+        back = backs[self.source]
+        return replace(self, matrix=changes[self.target] @ self.matrix @ back, walls=self.walls @ back)
+
+
+class MapDemand(Demand):
+    level, speed = 1, 1.0
+
+    def pulled(self, forms: Array) -> Array:
+        return self.matrix.T @ forms @ self.matrix
+
+    def pace(self, worst: float) -> tuple[float, float]:
+        return math.inf, math.sqrt(max(worst, 0))
+
+    def slowest(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.matrix)).max() ** 2)
 
 
 class Solution(NamedTuple):
@@ -60,7 +91,7 @@ def best_forms(demands: Sequence[Demand], locations: int, deadline: Deadline, fl
         deadline.check()
         return sparse.kron(sparse.csc_matrix(np.eye(1, locations, location)), sparse.csc_matrix(block), "csc")
 
-    rises = [at(e.target, _packed(e.pulled(basis))) - at(e.source, own * e.is_map) for e in demands]
+    rises = [at(e.target, _packed(e.pulled(basis))) - at(e.source, own * e.level) for e in demands]
     domains = sparse.block_diag([sparse.csc_matrix(_packed(demand.wall_products())) for demand in demands])
     pairs, forms = domains.shape[1], locations * size
     blocks = [  # the columns are the forms, t, and the weights

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.rational import Rational, mpq, numeral, rational
+from exactlyap.exact.rational import Rational, numeral, rational
 from exactlyap.files import PathLike
 from exactlyap.formats.binary import holds_arrays, system_of
 from exactlyap.formats.text import Numeral, decoded, known_keys, parse_tables, read_bytes, tidy
@@ -22,6 +22,7 @@ from exactlyap.formats.typed.syntax import Tree
 from exactlyap.model.cone import Cone
 from exactlyap.model.graph import Graph, read_graph
 from exactlyap.model.mode import Mode, Origin
+from exactlyap.model.motions import Flow, Map
 from exactlyap.model.system import System, default_variables, variable_names
 
 if TYPE_CHECKING:
@@ -128,17 +129,14 @@ def _as_written(value: Any) -> Any:
     return list(map(_as_written, value)) if isinstance(value, list) else (type(value), value)
 
 
-def _may_not_decay(flow: Part) -> bool:
+def _may_not_decay(part: Part) -> bool:
     """In floating point, as this only chooses whether to ask."""
     import numpy as np
 
-    size = flow.cone.dimension
-    if len({i for i, _, _ in flow.entries}) < size or size > limits.TYPED_DIMENSION:
+    flow = Flow.of(part.cone.dimension, part.entries)
+    if len(flow.rows) < flow.dimension or flow.dimension > limits.TYPED_DIMENSION:
         return True
-    matrix, scale = np.zeros((size, size)), max(abs(value) for _, _, value in flow.entries)
-    for i, j, value in flow.entries:
-        matrix[i, j] = float(mpq(value) / scale)
-    return bool(np.linalg.eigvals(matrix).real.max() > -1e-14)
+    return bool(np.linalg.eigvals(flow.floats(flow.largest)).real.max() > -1e-14)
 
 
 def _split_modes(
@@ -153,7 +151,7 @@ def _split_modes(
             parts = [Part((), Cone(dimension, (), ()))]
         places.append(range(len(modes), len(modes) + len(parts)))
         for entries, cone, values, open_walls in parts:
-            modes.append(Mode.from_entries(entries, cone, name, Origin(q, values, open_walls), is_map=law.is_map))
+            modes.append(Mode.of(law.motion.of(dimension, entries), cone, name, Origin(q, values, open_walls)))
     if not has_edges:
         return modes, None
     limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges after splitting")
@@ -247,8 +245,7 @@ def _variables(top: dict[str, Any], first: Law, definitions: dict[str, Tree]) ->
         raise InputError("variables: expected at least one name")
     lines = first.lines
     if isinstance(lines, dict):
-        kind = "map" if first.is_map else "flow"
-        raise InputError(f"variables: a system whose first {kind} is a table must list its variables")
+        raise InputError(f"variables: a system whose first {first.motion.key} is a table must list its variables")
     if isinstance(lines, Whole):
         size, left = _size_of(lines, definitions), [lines.left]
     else:
@@ -312,7 +309,7 @@ class _ModeReader:
         except InputError as error:
             raise InputError(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
 
-    def timing(self, table: dict[str, Any], parts: list[Part], place: str) -> tuple[Any, Mode | None]:
+    def timing(self, table: dict[str, Any], parts: list[Part], place: str) -> tuple[Any, Map | None]:
         """The dwell and the reset. A parameter could change in mid-dwell, which split modes would not cover."""
         dwell, reset = table.get("dwell"), None
         if dwell is not None and len(parts) != 1:
@@ -328,7 +325,7 @@ class _ModeReader:
                 raise InputError(
                     f"{place}.reset: it can have no interval, abs, min or max: make it a map on the next edge"
                 )
-            reset = Mode.from_entries(first.entries, first.cone, is_map=True)
+            reset = Map.of(first.cone.dimension, first.entries)
         if dwell is None:
             return None, reset
         if isinstance(dwell, list) and len(dwell) == 2 and str(dwell[1]).lower() in ("inf", "infinity"):

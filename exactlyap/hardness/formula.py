@@ -16,6 +16,7 @@ from exactlyap.hardness.scramble import moved, unimodular
 from exactlyap.model.cone import Cone
 from exactlyap.model.function import Function
 from exactlyap.model.mode import Mode
+from exactlyap.model.motions import Flow
 from exactlyap.model.settings import whole_number
 from exactlyap.model.system import Positivity, System
 
@@ -60,7 +61,7 @@ class Formula:
                 rates = signed | {k: sign * rate for k, rate in absolute.items()}
                 half = Cone(n + 2, (((axis, mpq(sign)),),), (axis,))
                 entries = ((k, axis, mpq(rate)) for k, rate in rates.items())
-                modes.append(Mode.from_entries(entries, half, f"{label}, {'+' if sign > 0 else '-'}"))
+                modes.append(Mode.of(Flow.of(n + 2, entries), half, f"{label}, {'+' if sign > 0 else '-'}"))
 
         for k in range(n):
             on_both_halves(f"variable {k + 1}", k, {k: -1}, {tilde: 1})

@@ -8,6 +8,7 @@ from exactlyap.exact.linear import Matrix, dense, identity, sparse, sparse_dot, 
 from exactlyap.exact.rational import ONE
 from exactlyap.model.cone import Cone
 from exactlyap.model.mode import Mode
+from exactlyap.model.motions import Flow
 
 
 def unimodular(d: int, generator: random.Random) -> tuple[Matrix, Matrix]:
@@ -29,8 +30,9 @@ def moved(modes: list[Mode], change: Matrix, back: Matrix) -> list[Mode]:
     result = []
     for mode in modes:
         ((axis, side),) = mode.cone.rows[0]
-        velocity = sparse(mode.velocity(dense([(axis, ONE)], d)))
+        velocity = sparse(mode.motion.parts[0].apply(dense([(axis, ONE)], d)))
         image = sparse(sparse_dot(velocity, row) for row in change)
         rows = tuple(walls[sign][k] for k in range(d) for sign in (1, -1) if k != axis or sign == side)
-        result.append(Mode.from_entries(((i, j, a * b) for i, a in image for j, b in walls[1][axis]), Cone(d, rows)))
+        flow = Flow.of(d, ((i, j, a * b) for i, a in image for j, b in walls[1][axis]))
+        result.append(Mode.of(flow, Cone(d, rows)))
     return result

@@ -9,6 +9,7 @@ from typing import Any
 from exactlyap.errors import InputError, located, quoted
 from exactlyap.exact.rational import Rational, decimal_exponent, mpq, numeral, rational, rounded_text
 from exactlyap.files import PathLike, make_folder, require_folder
+from exactlyap.model.gauges import DecayRate, GrowthFactor
 from exactlyap.model.result import Result, Status, time_text
 
 DEFAULT_TOLERANCE = "0.001"
@@ -98,7 +99,7 @@ class Bracket:
             sides = ((f"stable{proviso}", self.stable_at), ("unstable", self.unstable_at))
             said = [f"{word} at {self.parameter} = {_decimal(value)}" for word, value in sides if value is not None]
             return " and ".join(said) and f"the system is {' and '.join(said)}"
-        name = "the best decay rate" if self.quantity == "decay_rate" else "the growth factor for each step"
+        name = (DecayRate if self.quantity == DecayRate.quantity else GrowthFactor).name
         name += proviso and f",{proviso},"
         if self.lower is not None and self.lower == self.upper:
             return f"{name} is exactly {_decimal(self.lower)}"

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
+from exactlyap.errors import quoted
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Rational, Vector, numeral
 
@@ -25,6 +26,14 @@ def _linear_form(row: Vector, names: Sequence[str], number: Callable[[Rational],
             sign = (" - " if value < 0 else " + ") if text else "-" * (value < 0)
             text += sign + (name if abs(value) == 1 else f"{number(abs(value))}{times}{name}")
     return text or "0"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def mode_text(q: int, name: str | None) -> str:
+    return f"modes[{q}]" + (f" ({quoted(name)})" if name else "")
 
 
 def point_text(point: Vector) -> str:

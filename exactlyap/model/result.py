@@ -11,8 +11,9 @@ from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Rational, Vector, decimal_exponent, numeral, rounded_text
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.function import Function
+from exactlyap.model.gauges import DecayRate, gauge_of
 from exactlyap.model.graph import ONLY_LOCATION
-from exactlyap.model.notation import point_text
+from exactlyap.model.notation import counted, point_text
 from exactlyap.model.system import System
 
 INTERRUPTED = "interrupted"
@@ -23,11 +24,6 @@ _MEANS = {
     "words": "a norm that shrinks along every long enough sequence of modes",
 }
 _MOTIONS = {"continuous": "flows", "discrete": "maps", "hybrid": "flows and jumps"}
-_BOUND_WORDS = {
-    "continuous": ("x(t)", "x(0)", ""),
-    "discrete": ("x[k]", "x[0]", ""),
-    "hybrid": ("x(t)", "x(0)", ", after k jumps"),
-}
 
 
 class Status(StrEnum):
@@ -100,6 +96,7 @@ class Stats:
     witnesses: int = 0
     lps: int = 0
     solver_calls: int = 0
+    breakdowns: int = 0  # of methods, which then ended
 
     def add(self, other: Stats) -> None:
         for key, count in asdict(other).items():
@@ -165,7 +162,7 @@ class Result:
     def verdict(self) -> str:
         """The answer in one sentence."""
         if self.status is Status.UNKNOWN:
-            bound = f"; every function needs at least {_pieces(self.lower_bound)}" if self.lower_bound else ""
+            bound = f"; every function needs at least {counted(self.lower_bound, 'piece')}" if self.lower_bound else ""
             unsettled = f"; the {self.time}-time system is not settled" if self.time else ""
             return f"Unknown: {self.reason}{unsettled}{bound}."
         if self.status is Status.INVALID:
@@ -182,7 +179,7 @@ class Result:
             is_stable = f" is exponentially stable{self.proviso}, and" * (self.stability == "stable")
             return f"{system}{is_stable} obeys an exponential bound"
         if self.function is not None:
-            count = _pieces(self.function.size)
+            count = counted(self.function.size, "piece")
             if len(self.function.locations) > 1:
                 count = f"at most {count} in each of {len(self.function.locations):,} locations"
             if self.minimal:
@@ -198,13 +195,12 @@ class Result:
             system += " is unstable (not asymptotically stable), and"
         function = "polyhedral Lyapunov function"
         if self.rate is not None:
-            beaten = "growth factor below" if self.time == "discrete" else "decay rate above"
-            function += f" of a {beaten} {numeral(self.rate)}" + " (with the time in dwells)" * self.is_timed
+            function += f" of a {self.gauge.beaten} {numeral(self.rate)}" + " (with the time in dwells)" * self.is_timed
             if self.is_rate_limit:
                 return f"{system} has no {function}, and some trajectory does not beat that"
         if status is Status.NONE_CONVEX:
             return f"{system} has no {function}, with any number of pieces"
-        size = f"{function} with at most {_pieces(self.max_pieces or 0)}"
+        size = f"{function} with at most {counted(self.max_pieces or 0, 'piece')}"
         if self.certificate and any(key.lower() == "edges" for key in self.certificate.data["system"]):
             size += " at each location"
         if status is Status.NONE:
@@ -212,6 +208,10 @@ class Result:
         if self.epsilon is None:
             return f"CBC found no {size} for {system} within its tolerance; a fragile one may exist"
         return f"{system} has no {numeral(self.epsilon)}-robust {size}; a fragile one may exist"
+
+    @property
+    def gauge(self) -> DecayRate:
+        return gauge_of(self.time)
 
     @property
     def proviso(self) -> str:
@@ -227,9 +227,8 @@ class Result:
             factors.append(f"exp({exponent_text(self.decay_rate)} t)")
         if self.growth_factor is not None:
             factors.append(f"{factor_text(self.growth_factor)}^k")
-        now, start, after = _BOUND_WORDS[self.time or "continuous"]
-        if self.is_timed:
-            after += ", outside the dwells"
+        now, start = self.gauge.now, self.gauge.start
+        after = ", after k jumps" * (self.time == "hybrid") + ", outside the dwells" * self.is_timed
         return f"|{now}| <= {' * '.join(factors)} * |{start}| in the maximum norm{after}{self.proviso}"
 
     def bound_caveat(self) -> str | None:
@@ -251,10 +250,6 @@ class Result:
 def time_text(time: str | None) -> str:
     """For the end of a sentence that does not name the system."""
     return f", for {_MOTIONS[time]} in {time} time" if time else ""
-
-
-def _pieces(count: int) -> str:
-    return f"{count:,} piece{'s' * (count != 1)}"
 
 
 def factor_text(factor: Rational, up: bool = True) -> str:

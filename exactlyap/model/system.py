@@ -11,13 +11,16 @@ from typing import Any
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
 from exactlyap.exact.linear import Matrix, SparseRow, dense, identity, product
-from exactlyap.exact.rational import ZERO, Rational, Vector, mpq, numeral
+from exactlyap.exact.rational import Rational, Vector, mpq, numeral
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.cone import Cone
-from exactlyap.model.graph import Edge, Graph, read_graph
+from exactlyap.model.gauges import DecayRate, gauge_of
+from exactlyap.model.graph import Graph, read_graph
 from exactlyap.model.matrices import nesting, require_one_order
-from exactlyap.model.mode import Mode
+from exactlyap.model.mode import Mode, numerals
+from exactlyap.model.motions import Flow, Map, Motion
 from exactlyap.model.settings import choice, whole_number
+from exactlyap.model.steps import Step, Steps
 
 _LARGEST_DENSE_DIMENSION = 16
 
@@ -68,7 +71,7 @@ class System:
         shared: dict[Cone, Cone] = {}  # equal domains share one object, and so what is worked out about it
         self.__dict__.update(
             modes=tuple(mode.changed(cone=shared.setdefault(mode.cone, mode.cone)) for mode in modes),
-            graph=read_graph(edges, [mode.name for mode in modes], [mode.is_map for mode in modes]),
+            graph=read_graph(edges, [mode.name for mode in modes], [mode.motion.jump is not None for mode in modes]),
             notes=tuple(notes),
             positivity=Positivity(choice(positivity, list(Positivity), "positivity")),
             pieces=None if pieces is None else whole_number(pieces, "pieces", 1, limits.PIECES),
@@ -91,19 +94,36 @@ class System:
         return self.graph.named_edges() if len(self.locations) > 1 else None
 
     @cached_property
-    def time(self) -> str:
-        kinds = {mode.is_map for mode in self.modes}
-        return "hybrid" if len(kinds) == 2 or self.is_timed else "discrete" if True in kinds else "continuous"
+    def steps(self) -> Steps:
+        edges = ((edge, self.modes[edge.mode]) for edge in self.graph.edges)
+        return Steps(Step(k, *edge, mode.cone, mode.motion) for k, (edge, mode) in enumerate(edges))
 
     @cached_property
+    def time(self) -> str:
+        return "continuous" if not self.steps.jumps else "discrete" if self.steps.maps == list(self.steps) else "hybrid"
+
+    @property
+    def gauge(self) -> DecayRate:
+        return gauge_of(self.time)
+
+    @property
     def is_timed(self) -> bool:
-        return any(mode.timing for mode in self.modes)
+        return bool(self.steps.dwells)
+
+    @property
+    def has_domains(self) -> bool:
+        return not all(cone.is_whole_space for cone in self.cones)
 
     @property
     def hides_paths(self) -> bool:
         """Whether a map with an interval might reach a domain that none of its ends, which are the modes, reaches."""
-        has_interval = any(mode.is_map and mode.origin and mode.origin.values for mode in self.modes)
-        return has_interval and not all(cone.is_whole_space for cone in self.cones)
+        origins = (self.modes[step.mode].origin for step in self.steps.jumps)
+        return self.has_domains and any(origin and origin.values for origin in origins)
+
+    @property
+    def largest(self) -> mpq:
+        """The size of the largest entry of any matrix."""
+        return max(part.largest for mode in self.modes for part in mode.motion.parts)
 
     @property
     def is_plain(self) -> bool:
@@ -111,12 +131,12 @@ class System:
         return self.time == "continuous" and len(self.locations) == 1
 
     @cached_property
-    def outgoing(self) -> list[list[Edge]]:
-        """The edges that leave each location."""
-        edges: list[list[Edge]] = [[] for _ in self.locations]
-        for edge in self.graph.edges:
-            edges[edge.source].append(edge)
-        return edges
+    def outgoing(self) -> list[Steps]:
+        """The steps that leave each location."""
+        groups: list[list[Step[Motion]]] = [[] for _ in self.locations]
+        for step in self.steps:
+            groups[step.source].append(step)
+        return list(map(Steps, groups))
 
     @property
     def fewest_pieces(self) -> int:
@@ -132,11 +152,11 @@ class System:
         return groups
 
     @cached_property
-    def cones_at(self) -> list[dict[Cone, list[Edge]]]:
-        """For each location, each distinct domain with the edges that have it."""
-        groups: list[dict[Cone, list[Edge]]] = [{} for _ in self.locations]
-        for edge in self.graph.edges:
-            groups[edge.source].setdefault(self.modes[edge.mode].cone, []).append(edge)
+    def cones_at(self) -> list[dict[Cone, list[Step[Motion]]]]:
+        """For each location, each distinct domain with the steps that have it."""
+        groups: list[dict[Cone, list[Step[Motion]]]] = [{} for _ in self.locations]
+        for step in self.steps:
+            groups[step.source].setdefault(step.cone, []).append(step)
         return groups
 
     @property
@@ -147,11 +167,11 @@ class System:
         """Cones whose union is where condition (1) applies."""
         return [Cone(self.dimension)] if self.positivity is Positivity.EVERYWHERE else list(self.cones_at[location])
 
-    def edges_at(self, point: Sequence[Rational], location: int = 0) -> list[Edge]:
-        return [edge for cone, edges in self.cones_at[location].items() if cone.holds(point) for edge in edges]
+    def steps_at(self, point: Sequence[Rational], location: int = 0) -> list[Step[Motion]]:
+        return [step for cone, steps in self.cones_at[location].items() if cone.holds(point) for step in steps]
 
     def modes_at(self, point: Sequence[Rational], location: int = 0) -> list[int]:
-        return [edge.mode for edge in self.edges_at(point, location)]
+        return [step.mode for step in self.steps_at(point, location)]
 
     def with_modes(self, modes: Iterable[Mode]) -> System:
         """The same graph, with other modes in the places of these."""
@@ -159,23 +179,13 @@ class System:
 
     def shifted(self, rate: Rational) -> System:
         """Its functions are those of this system that beat `rate`: a decay rate, or for maps alone a factor."""
-
-        def moved(mode: Mode) -> Mode:
-            if mode.timing:
-                return moved(mode.timing.flow).timed(mode.dwell, mode.timing.reset)
-            entries = {(i, j): value for i, j, value in mode.entries}
-            if self.time == "discrete":
-                entries = {at: mpq(value) / rate for at, value in entries.items()}
-            elif not mode.is_map:
-                entries.update({(k, k): entries.get((k, k), ZERO) + rate for k in mode.cone.axes})
-            return mode.changed((i, j, value) for (i, j), value in entries.items())
-
-        return self.with_modes(map(moved, self.modes))
+        shift = self.gauge.shift(rate)
+        return self.with_modes(mode.changed(mode.motion.shifted(*shift, mode.cone.axes)) for mode in self.modes)
 
     def flows_at(self, location: int) -> System:
         """The plain system of one location's flows. The other modes keep their places, and are active nowhere."""
-        kept = {edge.mode for edge in self.outgoing[location] if not self.modes[edge.mode].is_map}
-        idle = Mode.from_entries((), Cone(self.dimension, (), ()))
+        kept = {step.mode for step in self.outgoing[location].flows}
+        idle = Mode.of(Flow(self.dimension, ()), Cone(self.dimension, (), ()))
         modes = [mode if q in kept else idle for q, mode in enumerate(self.modes)]
         return System(modes, self.positivity, variables=self.variables)
 
@@ -183,7 +193,7 @@ class System:
         """The product of the maps of a path, and the walls of the points that can take it."""
         total, walls = identity(self.dimension), list[Vector]()
         for edge in edges:
-            mode = self.modes[self.graph.edges[edge].mode]
+            mode = self.modes[self.steps[edge].mode]
             walls += product(mode.domain, total)
             total = product(mode.matrix, total)
         return total, walls
@@ -224,28 +234,27 @@ class System:
         return {key: value for key, value in data.items() if value is not None}
 
     def _mode_dict(self, mode: Mode, is_sparse: bool) -> dict[str, Any]:
-        if timing := mode.timing:
-            dwell = numeral(timing.least) if timing.most is None else [numeral(timing.least), numeral(timing.most)]
-            reset = {"reset": self._mode_dict(timing.reset, is_sparse)["map"]} if timing.reset else {}
-            return self._mode_dict(timing.flow, is_sparse) | {"dwell": dwell} | reset
-
         def row(entries: SparseRow) -> Any:
             if is_sparse:
                 return {self.variables[k]: numeral(value) for k, value in entries}
             return [numeral(value) for value in dense(entries, self.dimension)]
 
-        flow = mode.sparse_flow()
+        def matrix(part: Flow | Map) -> Any:
+            if not is_sparse:
+                return numerals(part.matrix)
+            listed = sorted({*part.rows, *mode.cone.axes}) if part.jump else part.rows  # no row could mean "stays"
+            return {self.variables[i]: row(part.rows.get(i, ())) for i in listed}
+
+        first, *resets = mode.motion.parts
         data: dict[str, Any] = {"name": str(mode.name)} if mode.name else {}
-        if is_sparse:
-            listed = sorted({*flow, *mode.cone.axes}) if mode.is_map else flow  # a missing row could mean "stays"
-            data[mode.kind] = {self.variables[i]: row(flow.get(i, ())) for i in listed}
-        else:
-            data[mode.kind] = [row(flow.get(i, ())) for i in range(self.dimension)]
+        data[first.key] = matrix(first)
         if mode.cone.support is not None:
             data["support"] = [self.variables[k] for k in mode.cone.support]
         if mode.cone.rows:
             data["domain"] = [row(entries) for entries in mode.cone.rows]
-        return data
+        if mode.dwell is not None:
+            data["dwell"] = numerals(mode.dwell)
+        return data | {"reset": matrix(resets[0])} if resets else data
 
     def save(self, path: PathLike) -> None:
         """Write the system as JSON."""
@@ -276,7 +285,7 @@ def as_modes(given: Any, discrete: bool | None) -> tuple[Mode, ...]:
         if not isinstance(mode, Mode):
             with located(f"modes[{k}]"):
                 modes[k] = Mode(map=mode) if discrete else Mode(mode)
-        elif discrete and (mode.timing or not mode.is_map):
+        elif discrete and mode.motion.flow:
             raise InputError(f"modes[{k}]: discrete=True does not turn a flow into a map: write Mode(map=...)")
     return tuple(modes)
 

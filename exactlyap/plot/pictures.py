@@ -17,6 +17,7 @@ from exactlyap.explain.switching import read_signal
 from exactlyap.files import PathLike, replacing
 from exactlyap.floating.arrays import Array, quiet_floats
 from exactlyap.model.matrices import exact_matrix
+from exactlyap.model.notation import counted
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
 from exactlyap.plot import canvas, timelines, views
@@ -163,14 +164,14 @@ def _caption(result: Result, locations: int = 1) -> str:
         where = failure.location and f" in the location {canvas.label(failure.location, canvas.NUMBER_INCHES)}"
         return f"not a Lyapunov function: {failure.condition} fails{where}"
     if result.function and len(result.function.locations) > 1:
-        return f"Lyapunov function with at most {_counted(result.function.size, 'piece')} in each location"
+        return f"Lyapunov function with at most {counted(result.function.size, 'piece')} in each location"
     if result.function:
-        return f"Lyapunov function with {_counted(result.function.size, 'piece')}"
+        return f"Lyapunov function with {counted(result.function.size, 'piece')}"
     status = result.claim or result.status
     if result.stability == "unstable":
         return "unstable: a trajectory does not tend to 0"
-    beaten = "growth factor below" if result.time == "discrete" else "decay rate above"
-    speed = "" if result.rate is None else f" of a {beaten} {canvas.label(numeral(result.rate), canvas.NUMBER_INCHES)}"
+    amount = canvas.label(numeral(result.rate or 0), canvas.NUMBER_INCHES)
+    speed = "" if result.rate is None else f" of a {result.gauge.beaten} {amount}"
     if status is Status.NONE_CONVEX:
         return f"no polyhedral Lyapunov function{speed}, with any number of pieces"
     if status not in (Status.NONE, Status.NONE_ROBUST):
@@ -179,12 +180,8 @@ def _caption(result: Result, locations: int = 1) -> str:
     if status is Status.NONE_ROBUST:
         margin = "" if result.epsilon is None else f"{canvas.label(numeral(result.epsilon), canvas.NUMBER_INCHES)}-"
         kind = f"{margin}robust polyhedral"
-    size = _counted(result.max_pieces or 0, "piece") + " at each location" * (locations > 1)
+    size = counted(result.max_pieces or 0, "piece") + " at each location" * (locations > 1)
     return f"no {kind} Lyapunov function{speed} with at most {size}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _witnesses(result: Result) -> dict[int, list[Vector]]:
@@ -233,7 +230,7 @@ class Film:
 
     def save(self, result: Result) -> None:
         pieces = result.function.pieces if result.function else None
-        title = f"after {_counted(self.seen, 'candidate')}: {_caption(result)}"
+        title = f"after {counted(self.seen, 'candidate')}: {_caption(result)}"
         last: _Frame = title, pieces, _witnesses(result).get(0, [])
         if result.status is Status.UNKNOWN and self.frames:  # hold a candidate rather than an empty plane
             last = title, *self.frames[-1][1:]

@@ -15,7 +15,8 @@ from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import to_float
 from exactlyap.floating.arrays import Array, Mask, float_matrix, padded, unit_rows, unit_vector
 from exactlyap.model.graph import Edge
-from exactlyap.model.mode import Mode, Timing
+from exactlyap.model.motions import Flow, Map, Timed
+from exactlyap.model.steps import Step, Steps
 from exactlyap.model.system import Positivity, System
 from exactlyap.plot.levels import Ellipsoid, Star
 
@@ -50,40 +51,26 @@ class Polytope:
     cuts: list[Array]
 
 
-def float_mode(mode: Mode) -> Array:
-    """Of a flow with a dwell, the flow."""
-    mode = mode.timing.flow if mode.timing else mode
-    matrix = np.array([list(map(to_float, row)) for row in mode.matrix])
-    if not np.abs(matrix).max() < _LARGEST:
-        raise InputError(f"the {mode.kind}s are too large to draw in floating point")
-    return matrix
-
-
-def float_reset(timing: Timing) -> Array:
-    return float_mode(timing.reset) if timing.reset else np.eye(timing.flow.dimension)
+def drawable(motion: Flow | Map) -> Array:
+    if not to_float(motion.largest) < _LARGEST:
+        raise InputError(f"the {motion.key}s are too large to draw in floating point")
+    return motion.floats()
 
 
 class Dwell:
-    """A flow with a dwell, at evenly spaced `times`. If these have no upper end, they span its slowest motion."""
+    """A flow with a dwell, at evenly spaced `times`."""
 
-    def __init__(self, timing: Timing) -> None:
-        flow, least, most = float_mode(timing.flow), to_float(timing.least), to_float(timing.most or timing.least)
-        if timing.most is None:
-            rates = np.abs(np.linalg.eigvals(flow))
-            rates = rates[rates > rates.max() / _STIFFEST]
-            most += 2 * np.pi / rates.min() if len(rates) else least
-        if not most * max(1, np.abs(flow).max()) < _LARGEST:
+    def __init__(self, step: Step[Timed]) -> None:
+        sampler = step.motion.sampler
+        times = np.unique(np.linspace(*sampler.span(is_loop=False), _DWELL_TIMES))
+        self.times, self.reset = times * to_float(sampler.unit), drawable(step.motion.jump)
+        if not max(times[-1], self.times[-1]) < _LARGEST:
             raise InputError("the dwells are too long to draw in floating point")
-        self.times = np.linspace(least, most, _DWELL_TIMES if most > least else 1)
-        self._first, self._next = expm(flow * least), expm(flow * (most - least) / (_DWELL_TIMES - 1))
-        self.reset = float_reset(timing)
+        self._maps = sampler.maps(times)
 
     def ends(self, points: Array) -> Array:
         """For each time, where the flow and then the reset take the points."""
-        flown = [points @ self._first.T]
-        for _ in self.times[1:]:
-            flown.append(flown[-1] @ self._next.T)
-        return np.nan_to_num(np.array(flown) @ self.reset.T).clip(-_LARGEST, _LARGEST)
+        return np.nan_to_num(points @ self._maps.transpose(0, 2, 1)).clip(-_LARGEST, _LARGEST)
 
 
 @dataclass(frozen=True)
@@ -109,37 +96,34 @@ class Scene:
         return self._scenes.get(location) or replace(self, location=location)
 
     @property
-    def edges(self) -> list[Edge]:
+    def steps(self) -> Steps:
         return self.system.outgoing[self.location]
 
     @cached_property
-    def modes(self) -> list[Mode]:
-        return [self.system.modes[edge.mode] for edge in self.edges]
+    def edges(self) -> list[Edge]:
+        return [step.edge for step in self.steps]
 
     @cached_property
-    def is_map(self) -> Mask:
-        """A flow with a dwell counts as one, since it is taken whole."""
-        return np.array([mode.is_map for mode in self.modes])
-
-    @cached_property
-    def has_flow(self) -> Mask:
-        return np.array([not mode.is_map or mode.timing is not None for mode in self.modes])
+    def jumps(self) -> Mask:
+        """Which steps are taken whole."""
+        return np.isin([step.number for step in self.steps], [step.number for step in self.steps.jumps])
 
     @cached_property
     def dwells(self) -> dict[int, Dwell]:
-        """By the place of the edge."""
-        return {at: Dwell(mode.timing) for at, mode in enumerate(self.modes) if mode.timing}
+        """By the place of the step."""
+        return {self.steps.index(step): Dwell(step) for step in self.steps.dwells}
 
     @cached_property
     def matrices(self) -> Array:
-        return np.array(list(map(float_mode, self.modes)))
+        """Of a flow with a dwell, the flow."""
+        return np.array([drawable(step.motion.parts[0]) for step in self.steps])
 
     @cached_property
     def walls(self) -> Array:
         """For points measured in `units`, so that one tolerance suits every axis."""
         cones = self.system.cones_at[self.location]
         rows = {cone: np.array([unit_vector(row) for row in cone.matrix]) for cone in cones}
-        return unit_rows(padded([rows[mode.cone] for mode in self.modes], self.system.dimension) * self.units)
+        return unit_rows(padded([rows[step.cone] for step in self.steps], self.system.dimension) * self.units)
 
     @cached_property
     def pieces(self) -> Array | None:
@@ -179,7 +163,7 @@ class Scene:
         if self.pieces is not None:
             largest = np.abs(self.pieces).max(axis=0)
             units = 1 / np.where(largest > 1 / _LARGEST, largest, 1)
-            if self.system.is_timed:  # the level set may be a thin sheet, aslant, about the range of a reset
+            if self.system.steps.dwells:  # the level set may be a thin sheet, aslant, about the range of a reset
                 return units * np.linalg.norm(np.linalg.pinv(self.pieces * units, _THINNEST), axis=1).clip(1)
             return units
         scales = matrix_balance(np.abs(self.matrices).max(axis=0), permute=False, separate=True)[1][0]
@@ -237,7 +221,7 @@ class Scene:
         system = self.system
         if not (self.has_function and self.falls_at_each_step) or system.dimension != 2:
             return []
-        edges = [edge for edge in system.graph.edges if edge.target == self.location and system.modes[edge.mode].is_map]
+        edges = [step.edge for step in system.steps.jumps if step.target == self.location]
         return [(edge.mode, self.at(edge.source)._image(edge)) for edge in edges[:_MOST_IMAGES]]
 
     def _image(self, edge: Edge) -> Array:
@@ -262,9 +246,9 @@ class Scene:
         return points / self.size(points).reshape(-1, 1)
 
     @cached_property
-    def steps(self) -> Array:
+    def strides(self) -> Array:
         """Lengths of time that double, from one that suits the fastest flow to one that suits the slowest."""
-        flows = self.matrices[~self.is_map]
+        flows = self.matrices[~self.jumps]
         rates = np.abs(np.linalg.eigvals(flows))
         diagonal = np.abs(np.diagonal(flows, 0, 1, 2)).max()
         fastest = max(rates.max(), 0.3 * diagonal) or np.abs(flows).max() or 1
@@ -275,8 +259,8 @@ class Scene:
     @cached_property
     def propagators(self) -> Array:
         """For each length of step and each edge. Those of maps mean nothing."""
-        flows = self.matrices * ~self.is_map[:, None, None]
-        return np.nan_to_num([expm(flows * step) for step in self.steps])
+        flows = self.matrices * ~self.jumps[:, None, None]
+        return np.nan_to_num([expm(flows * step) for step in self.strides])
 
 
 def _hull(points: Array) -> Array:

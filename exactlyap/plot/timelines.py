@@ -122,7 +122,7 @@ def _relative_sizes(scene: Scene, run: Trajectory) -> Array:
 
 
 def _size_name(scene: Scene, failure: Counterexample | None) -> str:
-    now, start = ("[k]", "[0]") if scene.system.time == "discrete" else ("(t)", "(0)")
+    now, start = scene.system.gauge.now[1:], scene.system.gauge.start[1:]
     if not scene.has_function or not scene.falls_at_each_step:
         return f"|x{now}| / |x{start}|" + ", in the maximum norm" * scene.has_function
     if isinstance(scene.level, Ellipsoid):

@@ -12,10 +12,10 @@ from scipy.linalg import expm
 from exactlyap.exact.rational import to_float
 from exactlyap.floating.arrays import Array, Indices, Mask, unit_rows
 from exactlyap.model.graph import Edge
-from exactlyap.model.mode import Mode
+from exactlyap.model.motions import Motion
 from exactlyap.model.result import Counterexample
 from exactlyap.model.system import System
-from exactlyap.plot.scene import STRIDE, Scene, float_mode, float_reset
+from exactlyap.plot.scene import STRIDE, Scene, drawable
 
 _STEPS = 6_000
 _JUMPS = 150
@@ -94,7 +94,7 @@ def failure_ends(system: System, failure: Counterexample) -> tuple[int, int]:
 
 def failing_jump(system: System, failure: Counterexample) -> Move | None:
     """The map or the dwell that does not lower V, if that is the failure."""
-    if failure.mode is None or not system.modes[failure.mode].is_map:
+    if failure.mode is None or not system.modes[failure.mode].motion.jump:
         return None
     return Move(Edge(*failure_ends(system, failure), failure.mode), to_float(failure.duration or 0))
 
@@ -115,11 +115,10 @@ def simulate(
         if not active.any() or last.jumps >= most_jumps:
             break
         here = scene.at(last.location)
-        flows, maps = active & ~here.is_map, active & here.is_map
+        flows, maps = active & ~here.jumps, active & here.jumps
         if first or (maps.any() and (stay <= 0 or not flows.any())):
             move = first or _worst_jump(here, last.point, maps)
-            at = here.edges.index(move.edge)
-            path = list(_moved(here.modes[at], here.matrices[at], move, last, _DWELL_SAMPLES))
+            path = list(_moved(scene.system.modes[move.edge.mode].motion, move, last, _DWELL_SAMPLES))
             if not all(np.abs(each.point / scene.units).max() < _FARTHEST for each in path):
                 break
             directions = unit_rows(np.array([each.point for each in (last, *path[:-1])]) / scene.units)
@@ -134,7 +133,7 @@ def simulate(
                 gear -= 1
                 continue
             if stride < STRIDE:
-                gear = min(gear + 1, len(here.steps) - 1)
+                gear = min(gear + 1, len(here.strides) - 1)
             turned += np.linalg.norm(unit_rows(after) - unit_rows(before))
             stay = 0 if must_jump else stay - 1
         there = scene.at(state.location)
@@ -160,31 +159,31 @@ def _worst_jump(scene: Scene, point: Array, maps: Mask) -> Move:
     return max(options, key=lambda option: option[0])[1]
 
 
-def _moved(mode: Mode, matrix: Array, move: Move, state: _State, most_samples: int) -> Iterator[_State]:
-    """Samples of the flow, if the mode has one, and then the jump, if it has one."""
+def _moved(motion: Motion, move: Move, state: _State, most_samples: int) -> Iterator[_State]:
+    """Samples of the flow, if there is one, and then the jump, if there is one."""
     edge, duration = move
-    if duration:
+    if duration and motion.flow:
+        matrix = drawable(motion.flow)
         count = int(min(most_samples, max(_SAMPLES, spin(matrix) * duration / _SAMPLED_ANGLE)))
         step = expm(matrix * (duration / count))
         for _ in range(count):
             state = state.flown(edge, step @ state.point, duration / count)
             yield state
-    if mode.is_map:
-        jump = float_reset(mode.timing) if mode.timing else matrix
-        yield state.jumped(edge, jump @ state.point, ends_dwell=mode.timing is not None)
+    if jump := motion.jump:
+        yield state.jumped(edge, drawable(jump) @ state.point, ends_dwell=motion.flow is not None)
 
 
 def _flow(scene: Scene, state: _State, flows: Mask, gear: int) -> tuple[_State, bool]:
     """One step, and whether it stopped short at a wall where a map is active: a flat domain would be stepped over."""
     options = scene.propagators[gear, flows] @ state.point
     best = scene.size(options).argmax()
-    at, point, duration = np.flatnonzero(flows)[best], options[best], scene.steps[gear]
-    if scene.is_map.any() and not scene.active(point[None])[at, 0]:
+    at, point, duration = np.flatnonzero(flows)[best], options[best], scene.strides[gear]
+    if scene.jumps.any() and not scene.active(point[None])[at, 0]:
         before, after = (scene.walls[at] @ (x / scene.units) for x in (state.point, point))
         is_crossed = after < np.minimum(before, 0)
         share = max(0, (before[is_crossed] / (before - after)[is_crossed]).min(initial=1))
         on_wall = state.point + share * (point - state.point)
-        if scene.active(on_wall[None])[scene.is_map].any():
+        if scene.active(on_wall[None])[scene.jumps].any():
             return state.flown(scene.edges[at], on_wall, share * duration), True
     return state.flown(scene.edges[at], point, duration), False
 
@@ -207,13 +206,11 @@ def follow(
 
     With a `growth`, each period ends on that multiple of its start: rounding must not carry it off to a faster motion.
     """
-    matrices = {q: float_mode(system.modes[q]) for q in {move.edge.mode for move in signal}}
     most_samples = max(1, _MOST_SAMPLES // (periods * len(signal)))
     states, period_ends = [_State(start, signal[0].edge.source)], [0]
     for _ in range(periods):
         for move in signal:
-            q = move.edge.mode
-            for state in _moved(system.modes[q], matrices[q], move, states[-1], most_samples):
+            for state in _moved(system.modes[move.edge.mode].motion, move, states[-1], most_samples):
                 if not (np.abs(states[-1].point).max() < _LONGEST and np.isfinite(state.point).all()):
                     return Trajectory.of(states, period_ends=period_ends)
                 states.append(state)

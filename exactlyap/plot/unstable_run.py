@@ -8,14 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from exactlyap.errors import InputError
-from exactlyap.exact.rational import ONE, ZERO, Rational, mpq, numeral, to_float
+from exactlyap.exact.rational import ONE, Rational, mpq, numeral, to_float
 from exactlyap.explain.switching import Signal, about, as_given, growth_phrase, growth_text
 from exactlyap.floating.arrays import unit_vector
 from exactlyap.model.graph import Edge
+from exactlyap.model.motions import Flow
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
 from exactlyap.plot.canvas import NUMBER_INCHES, label
-from exactlyap.plot.scene import float_mode
+from exactlyap.plot.scene import drawable
 from exactlyap.plot.trajectories import Move, Trajectory, along_ray, follow, spin
 
 _GAIN = math.log2(30)  # a run ends at about this growth, unless one of the next two ends it first
@@ -34,11 +35,8 @@ def growing_run(system: System, signal: Signal, result: Result) -> tuple[System,
         signal = as_given(signal, result, result.rate)
     elif result.rate:
         system, amount = system.shifted(result.rate), label(numeral(result.rate), NUMBER_INCHES)
-        remark = f"with each map divided by {amount}, "
-        if system.time != "discrete":
-            remark = f"with {amount} times the identity added to each flow, "
-    is_one_flow = signal.kind == "periodic" and len(signal.steps) == 1
-    is_one_flow = is_one_flow and not system.modes[signal.steps[0].edge.mode].is_map
+        remark = f"if {system.gauge.shift_text.format(amount)}, "
+    is_one_flow = signal.kind == "periodic" and len(signal.steps) == 1 and result.rule != "cycle"
     run, text = _steady(system, signal) if signal.weights or is_one_flow else _repeated(system, signal)
     return system, run, remark + text
 
@@ -66,15 +64,12 @@ def _steady(system: System, signal: Signal) -> tuple[Trajectory, str]:
     if signal.is_ray:
         run = along_ray(edge, start, to_float(rate), _time(mpq(min(times, default=_IDLE_TIME))))
     else:
-        entries: dict[tuple[int, int], Rational] = {}
-        for q, weight in weights:
-            for i, j, value in system.modes[q].entries:
-                entries[i, j] = entries.get((i, j), ZERO) + weight * value
-        mixture = system.modes[edge.mode].changed((i, j, value) for (i, j), value in entries.items())
-        if frequency := spin(float_mode(mixture)):
+        flows = ((system.modes[q].motion.parts[0], weight) for q, weight in weights)
+        flow = Flow.summed(system.dimension, ((i, j, w * value) for flow, w in flows for i, j, value in flow.entries))
+        if frequency := spin(drawable(flow)):
             times.append(mpq(2 * np.pi * _TURNS) / mpq(frequency))
         move = Move(edge._replace(mode=0), _time(mpq(min(times, default=_IDLE_TIME))))
-        run = replace(follow(System([mixture]), [move], start), period_ends=())
+        run = replace(follow(System([system.modes[edge.mode].changed(flow)]), [move], start), period_ends=())
     terms = [f"{to_float(weight):.3g}*" * (len(weights) > 1) + f"modes[{q}]" for q, weight in weights[:_MOST_WEIGHTS]]
     how = " + ".join(terms) + " + ..." * (len(weights) > _MOST_WEIGHTS)
     pace = f"grows about as exp({about(rate)} t)" if rate else "does not decay"

@@ -13,7 +13,7 @@ from exactlyap.floating.arrays import Array, unit_rows, unit_vector
 from exactlyap.model.result import Counterexample
 from exactlyap.plot.canvas import ALARM, EDGE, FIELD, LEVEL, MODE_COLORS, PATH, PLAIN, TINTS, WITNESS, label, mode_label
 from exactlyap.plot.levels import Ellipsoid
-from exactlyap.plot.scene import Scene, float_mode
+from exactlyap.plot.scene import Scene, drawable
 from exactlyap.plot.trajectories import Trajectory, arrivals, failing_jump, failure_ends, follow, simulate
 
 Panels: TypeAlias = Mapping[int, Any]  # the axes of each location that is shown
@@ -127,10 +127,12 @@ def _draw_counterexample(panels: Panels, scene: Scene, failure: Counterexample) 
             axes.plot(*points[:-1].T, color=ALARM, lw=1.3, label=f"its dwell of {move.duration:.4g}", zorder=5.4)
         name = f"the counterexample's image, modes[{failure.mode}]"
         panels[target].plot(*image, "o", color=ALARM, mfc="white", mew=2, ms=8, label=name, zorder=5.5)
-        if source == target and (mode.reset or not mode.timing):
+        if source == target and (mode.reset or mode.map):
             _draw_arrow(axes, points[-2], image, ls=":", lw=1.3)
     else:
-        _draw_arrow(axes, point, point + _ARROW_LENGTH * reach * unit_rows(float_mode(mode) @ point / reach), lw=2)
+        _draw_arrow(
+            axes, point, point + _ARROW_LENGTH * reach * unit_rows(drawable(mode.motion.parts[0]) @ point / reach), lw=2
+        )
     axes.plot(*point, "o", color=ALARM, ms=7, label=f"counterexample ({failure.condition})", zorder=6)
 
 
@@ -160,13 +162,13 @@ def draw_field(axes: Any, scene: Scene, reach: Array) -> None:
     if in_gap.any():
         axes.fill(*(rim * in_gap[:, None]).T, **_GAP_STYLE, label="no mode", zorder=1.5)
     cones = scene.system.cones_at[scene.location]
-    for tint, (cone, edges) in zip(itertools.cycle(TINTS), cones.items()):
+    for tint, (cone, steps) in zip(itertools.cycle(TINTS), cones.items()):
         if not cone.is_whole_space:
-            axes.fill(*(rim * inside[scene.edges.index(edges[0]), :, None]).T, color=tint, alpha=0.1, lw=0, zorder=0)
+            axes.fill(*(rim * inside[scene.steps.index(steps[0]), :, None]).T, color=tint, alpha=0.1, lw=0, zorder=0)
     for edge in {edge for cone in cones for edge in cone.planar_edges()}:
         axes.plot(*np.outer([0, 3 * reach.max()], unit_vector(edge)).T, color="#555555", lw=0.7, ls="--", zorder=2)
     grid = np.array(list(itertools.product(np.linspace(-0.94, 0.94, 16), repeat=2))) * reach
-    flows = scene.has_flow
+    flows = np.array([step.motion.flow is not None for step in scene.steps])
     modes, at = np.nonzero(scene.active(grid)[flows][:50])
     arrows = unit_rows(np.einsum("kij,kj->ki", scene.matrices[flows][modes], grid[at]) / reach) * reach * 0.075
     if len(at):
@@ -187,7 +189,7 @@ def draw_images(axes: Any, scene: Scene, by_mode: bool) -> None:
     for k, (q, image) in enumerate(scene.images):
         color, name = MODE_COLORS[0], None if k else f"images under the {'modes' if scene.system.is_timed else 'maps'}"
         if by_mode:
-            what = "hull of the images" if scene.system.modes[q].timing else "image"
+            what = "hull of the images" if scene.system.modes[q].dwell else "image"
             color, name = MODE_COLORS[q], f"{what} under {mode_label(scene.system, q, _MODE_INCHES)}"
         axes.fill(*image.T, facecolor=(color, 0.1), edgecolor=color, lw=1.1, label=name, zorder=2.5)
 

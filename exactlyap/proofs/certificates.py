@@ -149,7 +149,7 @@ def _function_claim(system: System, found: Found) -> tuple[dict[str, Any], dict[
     if validity.decrease:
         claim["decay_rate"] = numeral(validity.decay_rate)
         proof["decrease"] = list(map(_integer_line, validity.decrease))
-    if system.time != "continuous":
+    if validity.jumps:
         claim["growth_factor"] = numeral(validity.growth_factor)
         proof["jumps"] = [line and bound_line(line) for line in validity.jumps]
     return claim, proof | validity.dwells

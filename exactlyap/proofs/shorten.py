@@ -96,7 +96,7 @@ def _trials(system: System, found: Found) -> int:
     cost = len(found.validity.decrease) + len(found.validity.positivity) + len(found.validity.jumps)
     cost *= max(1, system.dimension // _PLAIN_DIMENSION) ** 3
     if not system.is_plain:
-        return 0 if system.is_timed else _GRAPH_BUDGET // cost
+        return 0 if found.validity.dwells else _GRAPH_BUDGET // cost
     return (_PLANAR_BUDGET if system.dimension == 2 else _BUDGET) // cost
 
 

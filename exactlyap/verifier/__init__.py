@@ -27,7 +27,7 @@ def verify_pieces(
     if system.dimension == 2 and system.is_plain and (verdict := verify_by_sweep(system, pieces, deadline)) is not None:
         return verdict
     verdict = verify_by_simplex(system, pieces, deadline, guided=guided, may_round=may_round, stats=stats)
-    if system.is_timed and isinstance(verdict, Validity):
+    if system.steps.dwells and isinstance(verdict, Validity):
         from exactlyap.verifier.dwells import with_dwells
 
         return with_dwells(system, pieces, verdict, deadline)

@@ -13,7 +13,8 @@ from exactlyap.exact.linear import dense, opposite, sparse, sparse_dot
 from exactlyap.exact.rational import Rational, Vector, mpq, nearest_integer, primitive
 from exactlyap.exact.simplex import Infeasible, Row, Simplex
 from exactlyap.model.cone import Cone
-from exactlyap.model.mode import Mode
+from exactlyap.model.motions import Flow
+from exactlyap.model.steps import Step
 from exactlyap.model.system import Positivity, System
 
 _SECONDS = 0.3  # for each of the two searches; without an answer, a claim is only worded more narrowly
@@ -90,33 +91,33 @@ def cover_or_gap(system: System, deadline: Deadline, location: int = 0) -> Cover
 def find_way_out(system: System, deadline: Deadline, location: int = 0) -> tuple[Vector, int] | None:
     """A point x in the domain of a flow, such that x + hAx is in no domain for any small h > 0."""
     cones = system.cones_at[location]
-    flows = [(q, system.modes[q]) for _, _, q in system.outgoing[location] if not system.modes[q].is_map]
-    for q, mode in flows:  # a flat domain is mostly left everywhere, at any dimension
+    flows = system.outgoing[location].flows
+    for step in flows:  # a flat domain is mostly left everywhere, at any dimension
         deadline.check()
-        point = mode.cone.shape(deadline).inside
-        if any(point) and _entered(cones, mode, point) is None:
-            return point, q
-    for q, mode in flows if system.dimension <= _LARGEST_DIMENSION else ():
-        cells = [Simplex(system.dimension, [Row(opposite(wall), 0) for wall in mode.cone.all_rows], deadline)]
+        point = step.cone.shape(deadline).inside
+        if any(point) and _entered(cones, step, point) is None:
+            return point, step.mode
+    for step in flows if system.dimension <= _LARGEST_DIMENSION else ():
+        cells = [Simplex(system.dimension, [Row(opposite(wall), 0) for wall in step.cone.all_rows], deadline)]
         while cells:
             deadline.check()
             cell = cells.pop()
             if isinstance(outcome := cell.maximize(), Infeasible):
                 continue
-            if (cone := _entered(cones, mode, outcome.point)) is None:
-                return primitive(outcome.point), q
+            if (cone := _entered(cones, step, outcome.point)) is None:
+                return primitive(outcome.point), step.mode
             for wall in cone.all_rows:  # x is beyond the wall, or is on it and moves outwards
-                slope = sparse(mode.derivative(dense(wall, system.dimension)))
+                slope = sparse(step.motion.pull(dense(wall, system.dimension)))
                 cells.append(_with(cell, Row(wall, -1)))
                 cells.append(_with(cell, Row(wall, 0, equality=True), Row(slope, -1)))
                 cell.add(Row(opposite(wall), 0))
     return None
 
 
-def _entered(cones: Iterable[Cone], mode: Mode, point: Sequence[Rational]) -> Cone | None:
+def _entered(cones: Iterable[Cone], step: Step[Flow], point: Sequence[Rational]) -> Cone | None:
     """A domain that the flow is in for a moment, to first order."""
-    velocity = mode.velocity(point)
-    for cone in filter(lambda cone: cone.holds(point), (mode.cone, *cones)):
+    velocity = step.motion.apply(point)
+    for cone in filter(lambda cone: cone.holds(point), (step.cone, *cones)):
         if all(sparse_dot(wall, point) > 0 or sparse_dot(wall, velocity) >= 0 for wall in cone.all_rows):
             return cone
     return None

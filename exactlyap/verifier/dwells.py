@@ -14,21 +14,21 @@ from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
 from exactlyap.errors import PastLimit, Undecidable
 from exactlyap.exact.linear import Matrix, apply, dot
-from exactlyap.exact.rational import Rational, decimal_exponent, mpq, mpz, numeral, primitive, to_float
+from exactlyap.exact.rational import Rational, mpq, mpz, numeral, primitive, to_float
 from exactlyap.floating import batched_lp
-from exactlyap.floating.arrays import BEYOND_FLOATS, Array, Indices, exact_float, quiet_floats, short_number
-from exactlyap.model.graph import Edge
-from exactlyap.model.mode import Mode, Timing
+from exactlyap.floating.arrays import BEYOND_FLOATS, Array, Indices, as_floats, exact_float, quiet_floats, short_number
+from exactlyap.floating.sampler import exponentials
+from exactlyap.model.motions import Timed
 from exactlyap.model.result import Counterexample
+from exactlyap.model.steps import Step
 from exactlyap.model.system import System
-from exactlyap.verifier.evidence import Fails, Validity, mirror_images, rising_at
+from exactlyap.verifier.evidence import Fails, Validity, mirror_images, needed_targets, rising_at
 
 _BITS = 96
 _FIRST_PARTS, _FINEST = 8, 2**30  # of a dwell
 _MOST_SAMPLES = 400_000
 _MOST_DOUBLINGS = 24  # of a tail
 _LONG = 1_000  # in the flow's unit of time; a longer dwell gets a tail if it can, as far samples are costly to check
-_MOST_GROWTH = 100  # the logarithm, of one step
 _HAIRLINE = 1e-9
 _BEND_SHARE, _CLAIMED_SHARE = 0.6, 0.7  # of the gap from the largest sample to 1; less takes more samples
 _LONGEST_STEP = 0.8  # times 1/ν, for the checker's bound on the exponential
@@ -47,60 +47,25 @@ class _Samples(NamedTuple):
     points: Array
 
 
-def exponential(flow: Array) -> Array:
-    from scipy.linalg import expm
-
-    return np.asarray(expm(flow))
-
-
-def _exponentials(flow: Array, times: Array) -> Array:
-    """For each time. A flow that grows is stopped long before it overflows."""
-    growth = np.linalg.eigvals(flow).real.max()
-    return exponential(flow * times.clip(0, _MOST_GROWTH / growth if growth > 0 else np.inf)[:, None, None])
-
-
-def step_map(mode: Mode, time: Rational) -> Array:
-    """What a map does, or a flow in that time, with its reset if it has one."""
-    if mode.timing:
-        return float_timing(mode.timing)[1] @ step_map(mode.timing.flow, time)
-    if mode.is_map or not time:
-        return _floats(mode.matrix) if mode.is_map else np.eye(mode.dimension)
-    return np.asarray(_exponentials(_floats(mode.matrix, 1 / mpq(time)), np.ones(1))[0])
-
-
-def time_unit(timing: Timing) -> mpq:
-    """A power of ten, in which the flow's largest entry is from 1 to 10. Times in floating point count these."""
-    return mpq(10) ** -decimal_exponent(max((abs(value) for _, _, value in timing.flow.entries), default=1))
-
-
-def float_timing(timing: Timing) -> tuple[Array, Array]:
-    """The flow in its `time_unit`, and the reset."""
-    flow = _floats(timing.flow.matrix, 1 / time_unit(timing))
-    return flow, _floats(timing.reset.matrix) if timing.reset else np.eye(len(flow))
-
-
-def _floats(rows: Matrix, unit: Rational = 1) -> Array:
-    return np.array([[to_float(mpq(value) / unit) for value in row] for row in rows])
-
-
 class _Dwell:
     """One edge. Pieces are in units of μ."""
 
-    def __init__(self, system: System, edge: Edge, groups: list[Matrix], mu: Rational, deadline: Deadline) -> None:
-        timing = system.modes[edge.mode].timing
-        assert timing
-        self.system, self.edge, self.groups, self.timing, self.deadline = system, edge, groups, timing, deadline
-        (self.flow, reset), self.unit = float_timing(timing), time_unit(timing)
-        self.sources, self.forms = _floats(groups[edge.source], mu), _floats(groups[edge.target], mu) @ reset
-        self.mirrors = mirror_images(groups[edge.source])
-        is_even = None not in self.mirrors
-        images = enumerate(mirror_images(groups[edge.target]))
-        self.needed = np.array([j for j, mirror in images if not (is_even and mirror is not None and mirror < j)])
+    def __init__(
+        self, system: System, step: Step[Timed], groups: list[Matrix], mu: Rational, deadline: Deadline
+    ) -> None:
+        self.system, self.step, self.groups, self.timing, self.deadline = system, step, groups, step.motion, deadline
+        self.flow, reset, self.unit, _, _ = step.motion.sampler
+        self.sources, targets = (as_floats(groups[end], system.dimension, mu) for end in (step.source, step.target))
+        self.forms, self.mirrors = targets @ reset, mirror_images(groups[step.source])
+        self.needed = np.array(needed_targets(self.mirrors, mirror_images(groups[step.target])))
         self.whitening = np.linalg.inv(np.linalg.qr(self.sources, mode="r"))
         self.whitening /= np.linalg.norm(self.sources @ self.whitening, axis=1).max()
         self.span, self.returns = self._span()
+        self.samples = self._first_samples()
+
+    def _first_samples(self) -> _Samples:
         ticks = np.arange(_FIRST_PARTS + 1 if self.span else 1) * (_FINEST // _FIRST_PARTS)
-        self.samples = self._sampled(np.repeat(self.needed, len(ticks)), np.tile(ticks, len(self.needed)))
+        return self._sampled(np.repeat(self.needed, len(ticks)), np.tile(ticks, len(self.needed)))
 
     def _bounds(self, forms: Array) -> tuple[Array, Indices, Array, Array]:
         """The values, bases and multipliers, and points that attain them."""
@@ -113,19 +78,18 @@ class _Dwell:
 
     def _span(self) -> tuple[Rational, tuple[Array, Indices, Array, Array] | None]:
         """What the samples must cover: the dwell, or else a tail, over which the flow alone lowers V by these lines."""
-        _, least, most, _ = self.timing
+        least, most = self.timing.least, self.timing.most
         for doublings in range(_MOST_DOUBLINGS):
             tail = max(least, self.unit / 10) * 2**doublings
             if most is not None and most - least <= max(tail, _LONG * self.unit):
                 break
-            returns = self._bounds(self.sources @ step_map(self.timing.flow, tail))
+            returns = self._bounds(self.sources @ self.timing.flow.sampled(tail))
             if returns[0].max() < 1 - _HAIRLINE:
                 return tail, returns
             self.span = tail  # a function that fails is best shown wrong at once
-            ticks = np.linspace(0, _FINEST, _FIRST_PARTS + 1).astype(int)
-            self._sampled(np.repeat(self.needed, len(ticks)), np.tile(ticks, len(self.needed)))
+            self._first_samples()
         if most is None:
-            raise Undecidable(f"the flow of modes[{self.edge.mode}] does not lower V, however long it runs")
+            raise Undecidable(f"the flow of modes[{self.step.mode}] does not lower V, however long it runs")
         return most - least, None
 
     def time(self, tick: int) -> Rational:
@@ -134,7 +98,7 @@ class _Dwell:
     def _sampled(self, pieces: Indices, ticks: Indices) -> _Samples:
         distinct, places = np.unique(ticks, return_inverse=True)
         times = to_float(self.timing.least / self.unit) + to_float(self.span / self.unit) * (distinct / _FINEST)
-        forms = np.einsum("ki,kij->kj", self.forms[pieces], _exponentials(self.flow, times)[places])
+        forms = np.einsum("ki,kij->kj", self.forms[pieces], exponentials(self.flow, times)[places])
         values, bases, duals, points = self._bounds(forms)
         if values[worst := values.argmax()] >= 1 - _HAIRLINE:
             raise Fails(self._counterexample(points[worst], self.time(int(ticks[worst]))))
@@ -142,8 +106,8 @@ class _Dwell:
         return _Samples(pieces, ticks, values, curvatures, bases, duals, points)
 
     def _counterexample(self, near: Array, time: Rational) -> Counterexample:
-        source, target, d = self.groups[self.edge.source], self.groups[self.edge.target], len(near)
-        mode = checker.read_system(self.system.to_dict()).modes[self.edge.mode]
+        source, target, d = self.groups[self.step.source], self.groups[self.step.target], len(near)
+        mode = checker.read_system(self.system.to_dict()).modes[self.step.mode]
         duration = checker.divide(int(time.numerator), int(time.denominator))
         matrix, error, exponent = checker.step_enclosure(mode, duration, d, 4 * _BITS, checker.Budget("a dwell"))
         # The power may have billions of digits. A smaller one only understates the growth.
@@ -152,9 +116,9 @@ class _Dwell:
             point = primitive([mpz(round(value)) for value in (near / np.abs(near).max() * 2**bits).tolist()])
             values, image, slack = [dot(c, point) for c in source], apply(matrix, point), error * max(map(abs, point))
             if max(dot(c, image) - sum(map(abs, c)) * slack for c in target) * power >= max(values):
-                return replace(rising_at(self.system, self.edge, point, values.index(max(values))), duration=time)
+                return replace(rising_at(self.system, self.step, point, values.index(max(values))), duration=time)
         raise Undecidable(
-            f"under modes[{self.edge.mode}], V comes back so near to its value that rounding hides the answer"
+            f"under modes[{self.step.mode}], V comes back so near to its value that rounding hides the answer"
         )
 
     @property
@@ -172,7 +136,7 @@ class _Dwell:
         if not len(loose):
             return False
         if len(ticks) + len(loose) > _MOST_SAMPLES or np.diff(ticks)[loose].min() < 2:
-            raise Undecidable(f"the dwell of modes[{self.edge.mode}] would take over {_MOST_SAMPLES:,} lines")
+            raise Undecidable(f"the dwell of modes[{self.step.mode}] would take over {_MOST_SAMPLES:,} lines")
         fresh = self._sampled(pieces[loose], (ticks[loose] + ticks[loose + 1]) // 2)
         self.samples = _Samples(*(np.insert(old, loose + 1, new, axis=0) for old, new in zip(self.samples, fresh)))
         return True
@@ -209,10 +173,10 @@ class _Dwell:
 def with_dwells(system: System, pieces: Matrix, rest: Validity, deadline: Deadline) -> Validity | Counterexample:
     """`rest` proves all but the dwells."""
     limits.at_most(system.dimension, checker.MAX_DENSE_DIMENSION, "variables for a dwell")
-    groups, edges = system.split(pieces), [edge for edge in system.graph.edges if system.modes[edge.mode].timing]
+    groups = system.split(pieces)
     try:
         with quiet_floats():
-            dwells, largest = [_Dwell(system, edge, groups, rest.mu, deadline) for edge in edges], -1.0
+            dwells, largest = [_Dwell(system, step, groups, rest.mu, deadline) for step in system.steps.dwells], -1.0
             is_refined = True
             while is_refined:
                 largest = max(dwell.largest for dwell in dwells)

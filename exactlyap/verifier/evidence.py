@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from exactlyap.exact.linear import Matrix, dot, negated
 from exactlyap.exact.rational import ONE, ZERO, Rational, Vector, mpq, primitive, to_float
-from exactlyap.model.graph import Edge
+from exactlyap.model.motions import Motion
 from exactlyap.model.result import Counterexample
+from exactlyap.model.steps import Step
 from exactlyap.model.system import Positivity, System
 
 Multipliers = Sequence[tuple[int, Rational]]
@@ -84,31 +85,33 @@ def mirror_images(pieces: Matrix) -> list[int | None]:
     return [places.get(negated(piece)) for piece in pieces]
 
 
+def needed_targets(source: list[int | None], target: list[int | None]) -> list[int]:
+    """From the mirror images of both: the target's pieces that need a line. An even V needs one for each pair."""
+    is_even = None not in source
+    return [j for j, mirror in enumerate(target) if not (is_even and mirror is not None and mirror < j)]
+
+
 def violation_at(system: System, pieces: Matrix, point: Vector, location: int = 0) -> Counterexample | None:
     """How condition (1) fails at a point, straight from its definition."""
-    edges, groups = system.edges_at(point, location), system.split(pieces)
-    if not any(point) or not (edges or system.positivity is Positivity.EVERYWHERE):
+    steps, groups = system.steps_at(point, location), system.split(pieces)
+    if not any(point) or not (steps or system.positivity is Positivity.EVERYWHERE):
         return None
     values = [dot(piece, point) for piece in groups[location]]
     top = max(values)
     maximal = [i for i, value in enumerate(values) if value == top]
     if top <= 0:
         return not_positive_at(system, groups[location], point, location)
-    for edge in edges:
-        mode = system.modes[edge.mode]
-        image = mode.velocity(point)
-        if mode.is_map:
-            failing = maximal if any(dot(piece, image) >= top for piece in groups[edge.target]) else []
-        else:
-            failing = [i for i in maximal if dot(groups[location][i], image) >= 0]
-        if failing:
-            return rising_at(system, edge, point, failing[0])
+    for step in steps:
+        demand = step.motion.demand(point)
+        floor = demand.floor(groups[step.target])
+        if failing := [i for i in maximal if dot(groups[location][i], demand.own) <= floor]:
+            return rising_at(system, step, point, failing[0])
     return None
 
 
-def rising_at(system: System, edge: Edge, point: Vector, piece: int) -> Counterexample:
-    source, target = system.locations[edge.source], system.locations[edge.target]
-    return Counterexample(primitive(point), piece, "decrease", edge.mode, source, target)
+def rising_at(system: System, step: Step[Motion], point: Vector, piece: int) -> Counterexample:
+    source, target = system.locations[step.source], system.locations[step.target]
+    return Counterexample(primitive(point), piece, "decrease", step.mode, source, target)
 
 
 def not_positive_at(system: System, pieces: Matrix, point: Vector, location: int = 0) -> Counterexample:

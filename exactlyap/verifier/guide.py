@@ -15,12 +15,12 @@ import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix, dense, dot, negated, solve_integer
-from exactlyap.exact.rational import IntegerVector, Rational, Vector, common_denominator, integers, mpq, mpz, to_float
+from exactlyap.exact.rational import IntegerVector, Rational, Vector, common_denominator, integers, mpq, mpz
 from exactlyap.floating import batched_lp
-from exactlyap.floating.arrays import Array, Indices, float_matrix, padded, scaled_floats, unit_rows
+from exactlyap.floating.arrays import Array, Indices, as_floats, float_matrix, padded, scaled_floats, unit_rows
 from exactlyap.floating.batched_lp import Optima
 from exactlyap.model.cone import Cone
-from exactlyap.model.mode import Mode
+from exactlyap.model.motions import Linear
 from exactlyap.model.system import System
 from exactlyap.verifier.evidence import Line, Multipliers, mirror_images
 
@@ -61,31 +61,31 @@ class Guide:
     def mirrors(self) -> list[int | None]:
         return mirror_images(self.exact)
 
-    def bounds(self, cone: Cone, forms: Matrix, mode: Mode | None = None, estimates: bool = False) -> list[Line | None]:
+    def bounds(
+        self, cone: Cone, forms: Matrix, motion: Linear | None = None, estimates: bool = False
+    ) -> list[Line | None]:
         """For each form c, a line that bounds c·x, or under a map c·Rx, by V. `estimates` is as for `rates`."""
         lines: list[Line | None] = []
         if not _is_plain(cone):
             return [None] * len(forms)
         for start in range(0, len(forms), _LARGEST_BATCH):
             batch = forms[start : start + _LARGEST_BATCH]
-            lines += (self._estimated_bounds if estimates else self._exact_bounds)(cone, batch, mode)
+            lines += (self._estimated_bounds if estimates else self._exact_bounds)(cone, batch, motion)
         return lines
 
-    def _exact_bounds(self, cone: Cone, forms: Matrix, mode: Mode | None) -> Iterator[Line | None]:
-        whole, walls = [integers(mode.derivative(form) if mode else form) for form in forms], self._exact_walls(cone)
+    def _exact_bounds(self, cone: Cone, forms: Matrix, motion: Linear | None) -> Iterator[Line | None]:
+        whole, walls = [integers(motion.pull(form) if motion else form) for form in forms], self._exact_walls(cone)
         optima = self._propose([form for form, _ in whole], self._walls([cone])[[0] * len(forms)], None)
         for (form, scale), basis in zip(whole, optima.basis.tolist()):
             line = self._line(basis, form, walls, None)
             yield line and Line(line.a * scale, -line.b, line.pieces, line.walls)
 
-    def _estimated_bounds(self, cone: Cone, forms: Matrix, mode: Mode | None) -> Iterator[Line | None]:
+    def _estimated_bounds(self, cone: Cone, forms: Matrix, motion: Linear | None) -> Iterator[Line | None]:
         walls, wall_lengths = self._walls([cone])[[0] * len(forms)], self._wall_lengths(cone)
         with np.errstate(all="ignore"):
-            slopes = np.array([[to_float(value / self.size) for value in form] for form in forms]) @ self._whitened(
-                mode
-            )
+            slopes = as_floats(forms, self.d, self.size) @ self._whitened(motion)
             optima = batched_lp.maximize(self.pieces, unit_rows(slopes), walls, None, deadline=self.deadline)
-            gap = 1 - (optima.value * np.linalg.norm(slopes, axis=1)).max() if mode else 1
+            gap = 1 - (optima.value * np.linalg.norm(slopes, axis=1)).max() if motion else 1
             rows = batched_lp.basis_rows(self.pieces, walls, optima.basis)
             duals = batched_lp.polished_duals(rows, slopes, -_FLIPPED_SHARE * gap)
         is_usable = np.isfinite(duals).all(axis=1) & (optima.value < batched_lp.BOX / 4)
@@ -135,7 +135,7 @@ class Guide:
     def _estimated_lines(self, keys: list[tuple[int, int]], optima: Optima) -> dict[tuple[int, int], Line]:
         """The LPs had unit objectives, so their duals are scaled back."""
         modes, lines = {q: self.system.modes[q] for q, _ in keys}, {}
-        flows = {q: self._whitened(mode) for q, mode in modes.items()}
+        flows = {q: self._whitened(mode.motion.flow) for q, mode in modes.items()}
         wall_lengths = {q: self._wall_lengths(mode.cone) for q, mode in modes.items()}
         lengths = np.linalg.norm([self.floats[i] @ flows[q] for q, i in keys], axis=1)
         duals, is_usable = optima.duals * lengths[:, None], np.isfinite(optima.value) & (optima.value < 0)
@@ -147,15 +147,13 @@ class Guide:
                 lines[keys[at]] = Line(1, rate, pieces, on_walls)
         return lines
 
-    def _whitened(self, mode: Mode | None) -> Array:
+    def _whitened(self, motion: Linear | None) -> Array:
         """The mode's matrix, or the identity, as it acts on the LPs' points."""
-        matrix = np.array([list(map(to_float, row)) for row in mode.matrix]) if mode else np.eye(self.d)
-        return matrix @ self.whitening
+        return motion.floats() @ self.whitening if motion else self.whitening
 
     def _wall_lengths(self, cone: Cone) -> list[float]:
         """Those that the LPs' walls had before they became units."""
-        rows = np.reshape([[to_float(value / self.size) for value in row] for row in cone.matrix], (-1, self.d))
-        return np.linalg.norm(rows @ self.whitening, axis=1).tolist()
+        return np.linalg.norm(as_floats(cone.matrix, self.d, self.size) @ self.whitening, axis=1).tolist()
 
     def _estimated(
         self, duals: Iterable[tuple[int, float]], wall_lengths: list[float]

@@ -10,11 +10,11 @@ from exactlyap.exact.linear import Matrix, SparseRow, dense, dot, sparse
 from exactlyap.exact.rational import ONE, Rational, Vector, mpq
 from exactlyap.exact.simplex import Optimal, Row, Simplex, Unbounded
 from exactlyap.model.cone import Cone
-from exactlyap.model.graph import Edge
-from exactlyap.model.mode import Mode
+from exactlyap.model.motions import Flow, Map
 from exactlyap.model.result import Counterexample, Stats
+from exactlyap.model.steps import Step
 from exactlyap.model.system import System
-from exactlyap.verifier.evidence import Fails, Line, Validity, mirror_images, not_positive_at, rising_at
+from exactlyap.verifier.evidence import Fails, Line, Validity, mirror_images, needed_targets, not_positive_at, rising_at
 from exactlyap.verifier.remainders import with_remainders
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ _FEWEST_PIECES_TO_GUIDE = 6  # with fewer, the exact simplex is done before NumP
 _LARGEST_GUIDED_DIMENSION = 24  # beyond, dense exact solves cost more than the sparse pivots that they save
 _MOST_EXACT_WORK = 500_000  # lines times d²: about a second of exact solves, for a certificate of format 1
 _MOST_EXACT_WORK_IN_FORMAT_2 = 10_000  # where exact lines gain nothing but a little of the rate
+_BLANK = Line(ONE, 0, (), ())  # the format has these where a dwell stands among the jumps
 
 
 class _Sublevel:
@@ -46,13 +47,13 @@ class _Sublevel:
         assert isinstance(outcome, Optimal)  # the origin is feasible
         return self._line(ONE, outcome.value, outcome.multipliers, None), self.cone.embed(outcome.point)
 
-    def worst_rate(self, mode: Mode, i: int) -> Line | Vector:
+    def worst_rate(self, flow: Flow, i: int) -> Line | Vector:
         """The line, or a point where the piece does not decrease."""
         if self._facet is None or self._facet[0] != i:
             self._facet = i, self.lp.copy()
             self._facet[1].add(Row(enumerate(self.cone.restrict(self.pieces[i])), 1, equality=True))
         lp = self._facet[1]
-        outcome = lp.maximize(sparse(self.cone.restrict(mode.derivative(self.pieces[i]))))
+        outcome = lp.maximize(sparse(self.cone.restrict(flow.pull(self.pieces[i]))))
         assert not isinstance(outcome, Unbounded)  # V is positive, so the polytope is bounded
         if not isinstance(outcome, Optimal):
             value = sum(y for row, y in outcome.multipliers.items() if not 0 <= row - len(self.pieces) < self._walls)
@@ -103,14 +104,14 @@ class _Location:
         return lines
 
     def decrease(self, rounds: bool) -> list[Line]:
-        modes, guide, count = self.system.modes, self.guide, len(self.pieces)
-        flows = [edge.mode for edge in self.system.outgoing[self.number] if not modes[edge.mode].is_map]
-        lines = guide.rates(flows, estimates=rounds) if guide else {}
+        guide, count = self.guide, len(self.pieces)
+        flows = {step.mode: step for step in self.system.outgoing[self.number].flows}
+        lines = guide.rates(list(flows), estimates=rounds) if guide else {}
         bounds = {key: mpq(line.b) / line.a for key, line in lines.items() if line.a and not rounds}
         self.stats.lps += len(lines)
         slowest = None
         groups = self.system.cones_at[self.number].values()
-        pending = [(q, i) for edges in groups for i in range(count) for _, _, q in edges if not modes[q].is_map]
+        pending = [(step.mode, i) for steps in groups for i in range(count) for step in steps if step.mode in flows]
         if guide and guide.suspect:
             pending.insert(0, guide.suspect)
         # A proposed basis only bounds its rate from below, so the smallest of those must be attained or solved again.
@@ -121,21 +122,20 @@ class _Location:
                 break
             self.deadline.check()
             self.stats.lps += 1
-            outcome = self.sublevels[modes[q].cone].worst_rate(modes[q], i)
+            outcome = self.sublevels[flows[q].cone].worst_rate(flows[q].motion, i)
             if not isinstance(outcome, Line):
-                raise Fails(rising_at(self.system, Edge(self.number, self.number, q), outcome, i))
+                raise Fails(rising_at(self.system, flows[q], outcome, i))
             lines[q, i] = outcome
             if outcome.a and (slowest is None or outcome.b < slowest):
                 slowest = outcome.b
         return [lines[q, i] for q in flows for i in range(count)]
 
-    def jumps(self, edge: Edge, target: _Location, rounds: bool, attained: Rational) -> list[Line | None]:
+    def jumps(self, step: Step[Map], target: _Location, rounds: bool, attained: Rational) -> list[Line | None]:
         """Proposed lines that are worse than a factor already `attained` are solved again, unless the lines round."""
-        mode = self.system.modes[edge.mode]
-        is_even = mode.cone.is_whole_space and None not in self.mirrors
-        needed = [j for j, mirror in enumerate(target.mirrors) if not (is_even and mirror is not None and mirror < j)]
+        cone, motion = step.cone, step.motion
+        needed = needed_targets(self.mirrors if cone.is_whole_space else [None], target.mirrors)
         forms = tuple(target.pieces[j] for j in needed)
-        proposed = self.guide.bounds(mode.cone, forms, mode, estimates=rounds) if self.guide else ()
+        proposed = self.guide.bounds(cone, forms, motion, estimates=rounds) if self.guide else ()
         lines = {j: line for j, line in zip(needed, proposed) if line}
         self.stats.lps += len(lines)
         bounds = {j: mpq(lines[j].b) / lines[j].a if j in lines else ONE for j in needed}
@@ -144,12 +144,12 @@ class _Location:
                 break
             self.deadline.check()
             self.stats.lps += 1
-            extent = self.sublevels[mode.cone].extent(sparse(mode.cone.restrict(mode.derivative(target.pieces[j]))))
+            extent = self.sublevels[cone].extent(sparse(cone.restrict(motion.pull(target.pieces[j]))))
             assert not isinstance(extent, Unbounded)  # V is positive, so the polytope is bounded
             lines[j], point = extent
             if lines[j].b >= 1:
                 values = [dot(piece, point) for piece in self.pieces]
-                raise Fails(rising_at(self.system, edge, point, values.index(max(values))))
+                raise Fails(rising_at(self.system, step, point, values.index(max(values))))
             attained = max(attained, lines[j].b)
         return [lines.get(j) for j in range(len(target.pieces))]
 
@@ -172,17 +172,18 @@ def verify_by_simplex(
     work = sum(len(groups[edge.target]) for edge in system.graph.edges) * system.dimension**2
     most_work = _MOST_EXACT_WORK if system.is_plain else _MOST_EXACT_WORK_IN_FORMAT_2
     rounds = may_round and any(location.guide for location in locations) and work > most_work
-    jumps: list[Line | None] = []
+    mapped: dict[int, list[Line | None]] = {}
     attained: Rational = 0
     try:
         positivity = [line for location in locations for line in location.positivity(rounds)]
         decrease = [line for location in locations for line in location.decrease(rounds)]
-        for edge in (edge for edges in system.outgoing for edge in edges if system.modes[edge.mode].is_map):
-            lines = locations[edge.source].jumps(edge, locations[edge.target], rounds, attained)
-            attained = max(attained, *(mpq(line.b) / line.a for line in lines if line))
-            jumps += lines
+        for step in (step for steps in system.outgoing for step in steps.maps):
+            mapped[step.number] = locations[step.source].jumps(step, locations[step.target], rounds, attained)
+            attained = max(attained, *(mpq(line.b) / line.a for line in mapped[step.number] if line))
     except Fails as failure:
         return failure.counterexample
+    ordered = (step for steps in system.outgoing for step in steps.jumps)
+    jumps = [line for step in ordered for line in mapped.get(step.number, [_BLANK] * len(groups[step.target]))]
     validity = Validity.of(positivity, decrease, jumps)
     return with_remainders(system, pieces, validity) if rounds else validity
 

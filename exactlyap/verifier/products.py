@@ -110,12 +110,12 @@ def linear_validity(system: System, piece: Vector, deadline: Deadline) -> Validi
         return [(r, mpq(value) / entry) for (r, entry), value in zip(orthants[cone], form) if value]
 
     decrease, positivity = [], []
-    for mode in system.modes:
-        slopes = mode.derivative(piece)
+    for step in system.steps.flows:
+        slopes = step.motion.pull(piece)
         rate = min(-mpq(slope) / c for slope, c in zip(slopes, piece))
         if rate <= 0:
             return None
-        decrease.append(Line(ONE, rate, (), on_walls(mode.cone, (-s - rate * c for s, c in zip(slopes, piece)))))
+        decrease.append(Line(ONE, rate, (), on_walls(step.cone, (-s - rate * c for s, c in zip(slopes, piece)))))
     for cone in system.regions:
         for axis, c in enumerate(piece):
             deadline.check()

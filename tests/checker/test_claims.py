@@ -57,7 +57,7 @@ def test_gaps_covers_and_ways_out_agree_with_a_grid():
         assert known.gap is None or not system.modes_at(known.gap)
 
         def leaves(x, q, system=system):
-            return not system.modes_at([a + b / 10**6 for a, b in zip(x, system.modes[q].velocity(x))])
+            return not system.modes_at([a + b / 10**6 for a, b in zip(x, system.modes[q].motion.apply(x))])
 
         assert (way_out is not None) == any(leaves(x, q) for x in GRID for q in system.modes_at(x)), seed
         assert way_out is None or (way_out[1] in system.modes_at(way_out[0]) and leaves(*way_out))

@@ -8,8 +8,6 @@ import pytest
 
 import exactlyap as el
 from exactlyap import checker
-from exactlyap.engines.portfolio.maps import words
-from exactlyap.engines.portfolio.quadratic import ellipsoids
 from tests.checker.test_maps import refutation
 from tests.checker.test_rules import doubled, rejected, sample
 from tools.samples import alone
@@ -196,6 +194,6 @@ def test_paths_of_the_ends_of_an_interval_prove_nothing_about_the_values_between
     assert el.decide(system, time_limit=0.5).status != "stable"
     assert (el.rate(system, time_limit=1).upper or 2) >= 2
     ends = el.loads(json.dumps(system.to_dict()))
-    for search in (words.search, ellipsoids.look_ahead):
-        assert alone(search, system, 0.3) is None
-        assert "only the ends" in el.check(alone(search, ends).certificate, system).reason
+    for key in ("words", "quadratic, ahead"):
+        assert alone(key, system, 0.3).stable is None
+        assert "only the ends" in el.check(alone(key, ends).stable.certificate, system).reason

@@ -61,7 +61,7 @@ def test_the_three_verifiers_agree_with_z3_on_graphs():
         elif not is_valid and (failure := result.counterexample).condition == "decrease":
             mode, function = system.modes[failure.mode], result.function
             source, target = (function.at(k) if system.edges else function for k in (failure.location, failure.target))
-            assert mode.flow or target(mode.velocity(failure.point)) >= source(failure.point) > 0
+            assert mode.flow or target(mode.motion.apply(failure.point)) >= source(failure.point) > 0
     assert valid > 6
 
 

@@ -125,7 +125,7 @@ def test_guards_hold_exactly_where_they_say(guard, holds):
 def test_abs_in_a_flow_splits_the_mode():
     system = typed(["-x + abs(y)", "-y"])
     for point in ((1, 2), (1, -2), (3, 0)):
-        assert {system.modes[q].velocity(point) for q in system.modes_at(point)} == {
+        assert {system.modes[q].motion.apply(point) for q in system.modes_at(point)} == {
             (abs(point[1]) - point[0], -point[1])
         }
 

@@ -15,6 +15,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command line does; it must be
 def main() -> None:
     from exactlyap.files import write_text
     from tools.benchmark import (
+        ablation,
         agreement,
         brackets,
         cores,
@@ -24,6 +25,7 @@ def main() -> None:
         hardness,
         published,
         random_systems,
+        releases,
         structure,
         verification,
     )
@@ -49,6 +51,8 @@ def main() -> None:
         "verification": verification.rivals,
         "scaling": verification.scaling,
         "nae": hardness.against_size,
+        "methods": ablation.each_method,
+        "release": releases.side_by_side,
         "cores": cores.speed_ups,
         "agreement": agreement.random_systems,
         "graphs": lambda: agreement.random_systems(graphs=True),

@@ -62,8 +62,9 @@ def side_by_side() -> str:
     runs, rows = list(race(cases())), []
     for group in [*dict.fromkeys(case.group for case, _, _ in runs), "all"]:
         own = [(case, old, new) for case, old, new in runs if group in (case.group, "all")]
-        settled = [sum(run[side]["status"] != "unknown" for run in own) for side in (1, 2)]
-        means = [statistics.geometric_mean(run[side]["seconds"] for run in own) for side in (1, 2)]
+        sides = [old for _, old, _ in own], [new for _, _, new in own]
+        settled = [sum(answer["status"] != "unknown" for answer in side) for side in sides]
+        means = [statistics.geometric_mean(answer["seconds"] for answer in side) for side in sides]
         lost = [case.name for case, old, new in own if old["status"] not in ("unknown", new["status"])]
         rows.append([group, len(own), *settled, *map(figure, means), f"{means[1] / means[0]:.2f}", "; ".join(lost)])
     return table(["group", "cases", f"settled by {RELEASE}", "now", f"{RELEASE}, s", "now, s", "ratio", "lost"], rows)

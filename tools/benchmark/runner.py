@@ -2,28 +2,50 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
 import exactlyap as el
 
 
-def _switched_off(key: str | None) -> AbstractContextManager[object]:
-    if key is None:
+def _watched(method: Any, helpers: set[str]) -> Any:
+    """The same row, which notes its key if a turn of its own changes what is known."""
+
+    def search(portfolio: Any) -> Iterator[None]:
+        def known() -> list[int]:
+            parts = (portfolio.best, portfolio.draft, portfolio.stable, portfolio.estimate)
+            return [*map(id, parts), len(portfolio.refutations)]
+
+        before = known()
+        for _ in itertools.chain(method.search(portfolio), [None]):
+            if known() != before:
+                helpers.add(method.key)
+            yield
+            before = known()
+
+    return replace(method, search=search)
+
+
+def _table(without: str | None, helpers: set[str]) -> AbstractContextManager[object]:
+    """With no key, the table is left alone: a release may have none."""
+    if without is None:
         return nullcontext()
     from exactlyap.engines.portfolio import table
 
-    return patch.object(table, "METHODS", [method for method in table.METHODS if method.key != key])
+    return patch.object(table, "METHODS", [_watched(m, helpers) for m in table.METHODS if m.key != without])
 
 
 def _answer(call: str, subject: Any, options: dict[str, Any], without: str | None = None) -> dict[str, Any]:
-    system = subject if isinstance(subject, str) else el.loads(json.dumps(subject))
-    with _switched_off(without):
+    system, helpers = subject if isinstance(subject, str) else el.loads(json.dumps(subject)), set[str]()
+    with _table(without, helpers):
         start = time.perf_counter()
         result = getattr(el, call)(system, **options)
         seconds = time.perf_counter() - start
@@ -34,6 +56,7 @@ def _answer(call: str, subject: Any, options: dict[str, Any], without: str | Non
         "seconds": seconds,
         "method": getattr(result, "method", None),
         "pieces": function and function.size,
+        "helpers": sorted(helpers),
     }
 
 

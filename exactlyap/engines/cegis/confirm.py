@@ -88,13 +88,10 @@ def _margin(task: Task, groups: list[list[Vector]], witness: Witness) -> Rationa
     x, pieces = witness.point, groups[witness.location]
     own, (top, *others) = pieces[_owner(pieces, x)], sorted((dot(piece, x) for piece in pieces), reverse=True)
     slacks = [(top - max([ZERO, *others]), _length(x))]
-    for edge in task.system.edges_at(x, witness.location):
-        mode = task.system.modes[edge.mode]
-        image = mode.velocity(x)
-        if mode.is_map:
-            slacks.append((top - max(ZERO, *(dot(c, image) for c in groups[edge.target])), _length(x) + _length(image)))
-        else:
-            slacks.append((-dot(own, image), _length(image)))
+    for step in task.system.steps_at(x, witness.location):
+        demand = step.motion.demand(x)
+        slack = dot(own, demand.own) - max(ZERO, demand.floor(groups[step.target]))
+        slacks.append((slack, _length(demand.own) + _length(demand.image or ())))
     return min(mpq(slack) / (length or 1) for slack, length in slacks)
 
 

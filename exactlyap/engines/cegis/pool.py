@@ -164,7 +164,7 @@ def _inner_point(system: System, pieces: Matrix, failure: Counterexample, deadli
         sides = [negated(piece) for piece in pieces]
     else:
         sides = [tuple(a - b for a, b in zip(own, other)) for other in pieces]
-        rises = system.modes[failure.mode or 0].rises(own, groups[failure.target])
+        rises = system.modes[failure.mode or 0].motion.rises(own, groups[failure.target])
         sides.append(max(rises, key=lambda form: dot(form, failure.point)))
     depth = len(cone.axes)
     rows = [*cone.constraints, Row([(depth, 1)], 1), Row([(depth, -1)], 0)]

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import IntegerRow, Matrix, sparse, sparse_dot
-from exactlyap.exact.rational import Integer, Rational, Vector, integers
+from exactlyap.exact.rational import Rational, Vector, integers
 from exactlyap.model.graph import Edge
 from exactlyap.model.system import System
 
@@ -51,16 +51,14 @@ class Witness:
     def demands(self) -> tuple[Demand, ...]:
         """Positivity first, then each distinct flow and map."""
         found: dict[object, Demand] = {}
-        for edge in (None, *self.system.edges_at(self.point, self.location)):
-            mode = None if edge is None else self.system.modes[edge.mode]
-            if edge and mode and mode.is_map:
-                both, scale = integers([*self.point, *mode.velocity(self.point)])
-                demand = Demand(_sparse(both[: mode.dimension]), scale, edge, _sparse(both[mode.dimension :]))
-            else:
-                row = sparse(self.point if mode is None else mode.velocity(self.point))
-                values, scale = integers([value if mode is None else -value for _, value in row])
-                demand = Demand(tuple((k, value) for (k, _), value in zip(row, values)), scale, edge)
-            found.setdefault((demand.normal, demand.image, edge.target if edge else self.location), demand)
+        for step in (None, *self.system.steps_at(self.point, self.location)):
+            own, image = (self.point, None) if step is None else step.motion.demand(self.point)
+            rows = sparse(own), sparse(image or ())
+            values, scale = integers([value for row in rows for _, value in row])
+            whole = iter(values)
+            normal, onward = (tuple((k, next(whole)) for k, _ in row) for row in rows)
+            demand = Demand(normal, scale, step.edge if step else None, None if image is None else onward)
+            found.setdefault((normal, demand.image, step.target if step else self.location), demand)
         return tuple(found.values())
 
     def on(self, piece: int, m: int, normal: IntegerRow, sign: int = 1, location: int | None = None) -> IntegerRow:
@@ -113,10 +111,6 @@ class Witness:
             if values[i] == top and any(sparse_dot(d.normal, piece) <= low for d, low in zip(self.demands, floors)):
                 return i
         return None
-
-
-def _sparse(values: Sequence[Integer]) -> IntegerRow:
-    return tuple((k, value) for k, value in enumerate(values) if value)
 
 
 def ray_points(system: System, deadline: Deadline) -> tuple[list[Witness], bool]:

@@ -5,24 +5,16 @@ from __future__ import annotations
 import os
 import pickle
 import threading
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
-
-import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.cegis.tree.algorithm import TreeSearch, main_tree
 from exactlyap.engines.cegis.tree.nodes import Node, Order
 from exactlyap.engines.cegis.tree.probes import Probes
-from exactlyap.engines.frame import Frame
 from exactlyap.engines.parallel.wire import Entry, Log, Path, Report, SentSplit, read_choice
-from exactlyap.engines.portfolio.flows import descent
-from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Task
-from exactlyap.errors import OutOfTime
-from exactlyap.floating.arrays import Array
 from exactlyap.model.result import Stats
 from exactlyap.proofs.findings import Found
 
@@ -105,15 +97,3 @@ def probe(job: Job, seed: int) -> Report:
         if finding:
             return Report(task.stats, refutation=finding)
     return Report(task.stats)
-
-
-def descend(job: Job, seed: int, draft: Array | None) -> Report:
-    """Descent from starts of its own, for `job.pieces` pieces or, if that is 0, for any number."""
-    task = job.task(seed).with_settings(pieces=job.pieces or None)
-    portfolio = Portfolio(task, Frame(task.system))
-    portfolio.draft, clock = draft, Deadline(job.seconds)
-    search = descent.thin(portfolio) if seed % 2 and descent.can_thin(portfolio) else descent.search(portfolio)
-    with suppress(OutOfTime, StopIteration, np.linalg.LinAlgError), np.errstate(all="ignore"):
-        while clock.remaining and portfolio.best is None:
-            next(search)
-    return Report(task.stats, portfolio.best.pieces if portfolio.best else None, "descent")

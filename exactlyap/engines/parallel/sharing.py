@@ -1,4 +1,4 @@
-"""The client's side: hand out subtrees and descent starts, and join what comes back into one ordinary finding."""
+"""The client's side: hand out subtrees, and join what comes back into one ordinary finding."""
 
 from __future__ import annotations
 
@@ -18,7 +18,6 @@ from exactlyap.engines.cegis.tree.nodes import Node, Order, Split, Tree
 from exactlyap.engines.cegis.tree.probes import search_tree
 from exactlyap.engines.parallel import errands
 from exactlyap.engines.parallel.wire import Entry, Path, Report, read_record, sent_choice
-from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Search, Task
 from exactlyap.errors import Fault
 from exactlyap.proofs.findings import Finding, Found
@@ -26,7 +25,7 @@ from exactlyap.proofs.findings import Finding, Found
 Future: TypeAlias = Any  # Dask has no types
 
 
-class _Allowance(NamedTuple):
+class Allowance(NamedTuple):
     """The seconds that each worker may spend on a gamble: a share of the time at first, and less later."""
 
     early_share: float
@@ -47,10 +46,9 @@ _SEEDS_PER_RUN = 2**20  # keeps the workers' seeds apart from those of a run wit
 # A task's slice grows with the time spent. Short slices split the tree early on; long ones later keep the traffic low.
 _SLICE_SHARE, _SHORTEST_SLICE, _LONGEST_SLICE = 1 / 12, 0.3, 10.0
 
-# Probes and descent can find a function early. What they get is taken from the tree, which alone is sure to refute.
-_PROBE_ALLOWANCE = _Allowance(early_share=1 / 2, head_start=2, late_share=1 / 20)
-_DESCENT_ALLOWANCE = _Allowance(early_share=1 / 2, head_start=10, late_share=1 / 8)
-_SHORTEST_PROBE, _DESCENT_SECONDS = 1.5, 2.0  # shorter tries more starts, and cuts off more that would succeed
+# Probes can find a function early. What they get is taken from the tree, which alone is sure to refute.
+_PROBE_ALLOWANCE = Allowance(early_share=1 / 2, head_start=2, late_share=1 / 20)
+_SHORTEST_PROBE = 1.5  # shorter tries more starts, and cuts off more that would succeed
 
 
 class Mail:
@@ -84,7 +82,10 @@ class Mail:
         raise Fault("a worker sent a function that is not valid")
 
 
-def shared_tree(task: Task, pieces: int, workers: Workers, pool: Pool | None = None) -> Search[Finding]:
+def complete_search(task: Task, pieces: int, pool: Pool | None = None) -> Search[Finding]:
+    """What `--engine tree` runs: the search, shared among the task's workers if it has any."""
+    if (workers := task.workers) is None:
+        return (yield from search_tree(task, pieces, pool=pool))
     search, clock = main_tree(task, pieces, pool), Deadline(ALONE_SECONDS)
     alone = search_tree(task, pieces, search)
     try:
@@ -162,18 +163,3 @@ def _graft(tree: Tree, leaf: Node, entries: list[Entry], log: list[Lemma]) -> No
     for node, entry in zip(nodes, entries):
         if entry.lemma is not None and node.is_open:
             tree.close(node, log[entry.lemma])
-
-
-def shared_descent(portfolio: Portfolio, workers: Workers) -> Search[None]:
-    """Descent starts on up to half of the workers, and on fewer the longer they fail."""
-    clock, mail, spent = Deadline(ALONE_SECONDS), Mail(portfolio.inner, workers), 0.0
-    while True:
-        if not clock.remaining and spent < workers.slots * _DESCENT_ALLOWANCE.seconds(clock.elapsed):
-            spent += _DESCENT_SECONDS
-            job = mail.job(portfolio.wanted or 0, _DESCENT_SECONDS)
-            mail.out[workers.submit(errands.descend, job, next(mail.seeds), portfolio.draft)] = []
-        for _, report in mail.returned():
-            if report and report.pieces and (portfolio.wanted is None or len(report.pieces) <= portfolio.wanted):
-                portfolio.post(mail.found(report))
-                clock, spent = Deadline(0), 0.0
-        yield

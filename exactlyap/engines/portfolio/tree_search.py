@@ -3,19 +3,33 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
 
 from exactlyap import limits
 from exactlyap.engines.cegis.choices import unknowns
-from exactlyap.engines.cegis.tree.probes import complete_search
+from exactlyap.engines.parallel.sharing import complete_search
+from exactlyap.engines.portfolio.run.method import Need
+from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Search
 from exactlyap.proofs.findings import Finding
 
-if TYPE_CHECKING:
-    from exactlyap.engines.portfolio.run.state import Portfolio
-
-
 _TURNS_TO_WIDEN = 200  # before a larger count joins, and again at each doubling; sooner slows the smaller counts
+# The tree takes time from the other methods only where it has a real chance.
+_FEW_UNKNOWNS = 16  # pieces times dimension, up to which it has one
+_SHARE, _PROMISING_SHARE, _PARALLEL_SHARE = 0.3, 1.5, 3.0
+
+FITS = Need[Portfolio](
+    f"at most {limits.UNKNOWNS:,} unknowns",
+    lambda p: unknowns(p.task.system, p.task.settings.pieces or p.needed) <= limits.UNKNOWNS,
+    is_limit=True,
+)
+
+
+def share(portfolio: Portfolio) -> float:
+    if portfolio.task.workers:
+        return _PARALLEL_SHARE
+    d, wanted = portfolio.task.system.dimension, portfolio.task.settings.pieces
+    is_only_bound = portfolio.minimizing and portfolio.best and d > 2
+    return _PROMISING_SHARE if is_only_bound or (wanted and wanted * d <= _FEW_UNKNOWNS) else _SHARE
 
 
 def search(portfolio: Portfolio) -> Search[None]:

@@ -14,7 +14,7 @@ from exactlyap.exact.linear import SparseRow, opposite
 from exactlyap.exact.rational import mpq, rational
 from exactlyap.formats.typed.equations import default_spelling
 from exactlyap.formats.typed.grids import Arithmetic, Grid
-from exactlyap.formats.typed.indices import USUAL_LETTERS, Clock, Step, step_in
+from exactlyap.formats.typed.indices import USUAL_LETTERS, Clock, Index, step_in
 from exactlyap.formats.typed.intervals import Ends
 from exactlyap.formats.typed.polynomials import Polynomial, Ring, irrational
 from exactlyap.formats.typed.syntax import JUXTAPOSED, Tree, entry_in_brackets
@@ -223,7 +223,7 @@ class Algebra:
             raise irrational(name, rational(near))
         stem, _, letter = name.rpartition("_")
         # K_t is more likely a parameter that was forgotten than the constant K at step t.
-        if self._moves(stem) and (value := self._at_step(stem, Step(letter), "{}_{}")):
+        if self._moves(stem) and (value := self._at_step(stem, Index(letter), "{}_{}")):
             return value
         if self.clock and name == self.clock.letter:
             raise InputError(f"{name} counts the steps, and a map cannot depend on it: use an interval parameter")
@@ -237,7 +237,7 @@ class Algebra:
         self._lookup(known)
         return known in self._moving
 
-    def _at_step(self, name: str, step: Step, spelling: str) -> Grid | None:
+    def _at_step(self, name: str, step: Index, spelling: str) -> Grid | None:
         """The value of v(k), v[k] or v_k. None if that letter counts no steps."""
         clock = self._clock_of_parameters if self._defining else self.clock
         if step.letter not in (*USUAL_LETTERS, clock and clock.letter) or not step.letter:

@@ -13,21 +13,21 @@ from exactlyap.formats.typed.syntax import Tree
 USUAL_LETTERS = ("k", "n", "t")  # any other counts only if a left side has it
 
 
-class Step(NamedTuple):
+class Index(NamedTuple):
     letter: str
     shift: str = ""  # such as -1
 
 
-def step_in(arguments: Sequence[Tree]) -> Step | None:
+def step_in(arguments: Sequence[Tree]) -> Index | None:
     """The k or k - 1 between the brackets after a name."""
     if len(arguments) != 1:
         return None
     (tree,) = arguments
     if tree.kind == "name":
-        return Step(tree.text)
+        return Index(tree.text)
     if tree.kind == "sum" and len(tree.parts) > 1 and tree.operators[0] == "+" and tree.parts[0].kind == "name":
         terms = (sign + (part.text or "...") for sign, part in zip(tree.operators[1:], tree.parts[1:]))
-        return Step(tree.parts[0].text, "".join(terms))
+        return Index(tree.parts[0].text, "".join(terms))
     return None
 
 
@@ -37,7 +37,7 @@ class Clock:
 
     letter: str = ""
 
-    def require_present(self, written: str, name: str, step: Step) -> None:
+    def require_present(self, written: str, name: str, step: Index) -> None:
         self.letter = self.letter or step.letter
         if step.letter != self.letter:
             raise InputError(f"{quoted(written)} counts steps by {step.letter}, not by {self.letter}: use one letter")

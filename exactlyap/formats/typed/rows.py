@@ -15,6 +15,7 @@ from exactlyap.formats.typed.spellings import NUMBER, plain_text
 from exactlyap.formats.typed.syntax import Tree, as_number, parse_formula, rows_of_numbers, split_outside_brackets
 from exactlyap.model.cone import Cone
 from exactlyap.model.matrices import Entries
+from exactlyap.model.motions import Flow, Map
 from exactlyap.model.settings import suggestion
 
 _PLAIN_NUMBER = re.compile(rf"\s*[+-]?{NUMBER}(?:/[0-9]+)?\s*|[+-]?(?i:nan|inf|infinity)")
@@ -48,6 +49,10 @@ class Law(NamedTuple):
     is_one_text: bool = False  # so that a line might be the rest of the one before
     has_left_sides: bool = False
     letter: str = ""  # the k of x[k+1]
+
+    @property
+    def motion(self) -> type[Flow | Map]:
+        return Map if self.is_map else Flow
 
 
 class Part(NamedTuple):

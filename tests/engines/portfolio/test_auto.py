@@ -131,4 +131,4 @@ def test_the_differential_tester_shrinks_a_disagreement(monkeypatch):
     )
     system = el.System([el.Mode([[-3, 1], [0, -2]], [[1, 1]]), el.Mode([[-2, 0], [1, -2]])])
     small = differential.shrink(system, lambda simpler: differential.trial(simpler, 4, 1).complaints)
-    assert len(small.modes) == 1 and len(small.modes[0].entries) <= 2
+    assert len(small.modes) == 1 and len(small.modes[0].motion.entries) <= 2

@@ -6,10 +6,6 @@ import numpy as np
 import pytest
 
 import exactlyap as el
-from exactlyap.engines.portfolio.flows import signal
-from exactlyap.engines.portfolio.maps import cycle, words
-from exactlyap.engines.portfolio.plane import star
-from exactlyap.engines.portfolio.quadratic import ellipsoids
 from tests.support import ROOT, path_of, published
 from tools.families import KINDS, borderline_system, in_coordinates, random_change, stable_system
 from tools.samples import alone
@@ -77,14 +73,12 @@ def test_closed_orbits_are_never_called_stable():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_method_and_no_simulation_contradicts_an_answer(kind):
-    others = (
-        [star.search, signal.search] if kind == "planar flows" else [words.search, ellipsoids.look_ahead, cycle.search]
-    )
+    others = ["star", "signal"] if kind == "planar flows" else ["words", "quadratic, ahead", "cycle"]
     seen = set()
     for seed in range(8):
         system = borderline_system(kind, seed)
         result = el.decide(system, time_limit=20)
-        answers = [alone(search, system, 0.04) for search in (ellipsoids.search, *others)]
+        answers = [p.stable or p.refuted for p in (alone(key, system, 0.04) for key in ("quadratic", *others))]
         assert {answer.stability for answer in answers if answer} <= {result.status, "undecided"}
         assert not contradicts(system, result)
         seen.add(result.status)

@@ -125,9 +125,9 @@ def counterexample(task: Task, stacked: Matrix, location: int) -> Counterexample
     located = system.split(stacked)
     pieces = located[location]
     ways = [_Way(cone, [negated(piece) for piece in pieces]) for cone in system.regions_at(location)]
-    for _, target, q in system.outgoing[location]:
-        rises = (system.modes[q].rises(piece, located[target]) for piece in pieces)
-        ways += [_Way(system.modes[q].cone, forms) for forms in zip(*rises)]
+    for step in system.outgoing[location]:
+        rises = (step.motion.rises(piece, located[step.target]) for piece in pieces)
+        ways += [_Way(step.cone, forms) for forms in zip(*rises)]
     model, groups = _negation_model(pieces, ways, task.deadline)
     while (values := cbc.solve(model, task)) is not None:
         face, i, way = picks = [_chosen(values, stem, len(group)) for stem, group in groups.items()]

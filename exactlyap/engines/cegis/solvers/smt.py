@@ -85,7 +85,8 @@ class SmtBackend:
     def __init__(self, solver: Z3, system: System, pieces: int) -> None:
         self.solver, self.system, self.pieces = solver, system, pieces
         self.witnesses: list[Witness] = []
-        if any(mpq(value).denominator > _LONG_NUMBER for mode in system.modes for _, _, value in mode.entries):
+        values = (value for mode in system.modes for part in mode.motion.parts for _, _, value in part.entries)
+        if any(mpq(value).denominator > _LONG_NUMBER for value in values):
             solver.prefer_older_simplex()
         solver.state(declare_pieces(system, pieces))
 
@@ -139,9 +140,9 @@ def counterexample(task: Task, pieces: Matrix, location: int) -> Counterexample 
         nonzero = _any(f"({side} {name} 0.0)" for name in names for side in "<>")
         yield [nonzero, _any(map(inside, system.regions_at(location))), *(f"(<= {value} 0.0)" for value in values)]
         domains = {cone: inside(cone) for cone in system.cones_at[location]}
-        modes = [(system.modes[edge.mode], groups[edge.target]) for edge in system.outgoing[location]]
+        steps = system.outgoing[location]
         for piece, value in zip(groups[location], values):
-            rises = ((domains[mode.cone], form) for mode, targets in modes for form in mode.rises(piece, targets))
+            rises = ((domains[s.cone], form) for s in steps for form in s.motion.rises(piece, groups[s.target]))
             yield [
                 f"(>= {value} 1.0)",
                 _any(f"(and {domain} (>= {_form(sparse(form))} 0.0))" for domain, form in rises),

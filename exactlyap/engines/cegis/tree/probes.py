@@ -19,15 +19,6 @@ _FIRST_SHARE = 2  # the probes' effort for each unit of the main tree's; more fi
 _PATIENCE = 500_000  # the effort after which that share has halved, as the answer is then likelier to be no
 
 
-def complete_search(task: Task, pieces: int, pool: Pool | None = None) -> Search[Finding]:
-    """What `--engine tree` runs: `search_tree`, shared among the task's workers if it has any."""
-    if task.workers is None:
-        return search_tree(task, pieces, pool=pool)
-    from exactlyap.engines.parallel.sharing import shared_tree
-
-    return shared_tree(task, pieces, task.workers, pool)
-
-
 def search_tree(task: Task, pieces: int, main: TreeSearch | None = None, pool: Pool | None = None) -> Search[Finding]:
     """The main tree in turns with probes. Without `main`, one is made, on `pool` if that is given."""
     main = main or main_tree(task, pieces, pool)

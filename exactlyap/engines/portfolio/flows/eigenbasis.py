@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Search
 from exactlyap.floating.arrays import Array, unit_rows
+from exactlyap.floating.batched_lp import maximize
 
 _MODES_TRIED = 4  # after the mean flow; each costs a round of LPs
 _MOST_CORNERS = 2_000  # a larger polygon is too slow to test
@@ -26,11 +27,13 @@ _REPEATED_RELATIVE, _REPEATED_ABSOLUTE = 1e-6, 1e-12
 
 def search(portfolio: Portfolio) -> Search[None]:
     floats = portfolio.floats
-    for flow in (floats.flows.mean(axis=0), *floats.flows[:_MODES_TRIED]):
+    for flow in (floats.matrices.mean(axis=0), *floats.matrices[:_MODES_TRIED]):
         pieces = eigen_pieces(flow)
         if pieces is not None:
             rounded, round_pieces = floats.rounded_by(pieces)
-            worst = rounded.rates(round_pieces).value.max()
+            slopes = (round_pieces @ rounded.matrices).reshape(-1, floats.dimension)
+            walls, facets = np.repeat(rounded.walls, len(pieces), axis=0), np.arange(len(slopes)) % len(pieces)
+            worst = maximize(round_pieces, slopes, walls, facets, deadline=floats.deadline).value.max()
             if worst < 0 and portfolio.propose(pieces, -worst, "eigenbasis"):
                 return
         yield

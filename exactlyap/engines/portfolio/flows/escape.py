@@ -43,12 +43,12 @@ def search(portfolio: Portfolio) -> Search[None]:
     system, floats, generator = portfolio.frame.system, portfolio.floats, portfolio.generator("escape")
     d = system.dimension
     for size in range(1, min(d, _MOST_MODES) + 1):
-        for modes in itertools.islice(itertools.combinations(range(len(floats.flows)), size), _MOST_SETS):
+        for modes in itertools.islice(itertools.combinations(range(len(floats.matrices)), size), _MOST_SETS):
             shared = Cone(d, tuple(sparse(row) for k in modes for row in system.modes[floats.modes[k]].domain))
             span = () if shared.is_whole_space else shared.shape(portfolio.task.deadline).span
             if span and len(span) + size > d:
                 basis = np.linalg.qr(np.array([unit_vector(line) for line in span]).T)[0]
-                for root in _roots(floats.flows[list(modes)], floats.walls[list(modes)], basis, generator):
+                for root in _roots(floats.matrices[list(modes)], floats.walls[list(modes)], basis, generator):
                     if portfolio.suggest(_proof(portfolio, modes, span, basis, root)):
                         return
             yield

@@ -7,35 +7,26 @@ has its own step τ. Long steps give few pieces, but may diverge.
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
-from exactlyap import limits
-from exactlyap.engines.portfolio.flows import eigenbasis
 from exactlyap.engines.portfolio.flows.eigenbasis import eigen_pieces
 from exactlyap.engines.portfolio.run.state import Portfolio
-from exactlyap.engines.portfolio.shared.float_system import FloatSystem, shortened
+from exactlyap.engines.portfolio.shared.float_system import FloatSystem
+from exactlyap.engines.portfolio.shared.growth import Growth, Tuning
 from exactlyap.engines.task import Search
-from exactlyap.floating.arrays import Array, Indices, unit_rows
+from exactlyap.floating.arrays import Array, Indices, Mask, unit_rows
+from exactlyap.floating.batched_lp import maximize
 
 # Steps: longer ones give fewer pieces, and diverge on more systems.
 _LEAST_STEPS = (0.27, 0.18, 0.1, 0.045, 0.02, 0.008, 0.003)  # one run for each
 _REACH = 1.35  # times the angle that shortens a piece most
-_DIVERGED = 12.0  # the size of a coefficient at which a run is given up
 # A small part of the rate of ‖x‖ costs few pieces, and buys short coefficients and a useful bound.
 _MARGIN_FRACTION = 0.02
 _LEAST_MARGIN = 1e-5
-# Larger batches use NumPy better, and test more pieces that would have become redundant.
-_BATCH_FRACTION = 0.3
-_LEAST_BATCH, _MOST_BATCH = 8, 400
-_FIRST_PRUNING = 4  # times the start's pieces; a prune comes when that has doubled, and costs an LP for each piece
 _ZERO_LENGTH = 1e-9  # a shorter piece is rounding error
 
-# Effort stands in for time, so that a run repeats. Its unit is one row of one LP.
-_BATCH_EFFORT = 3e4  # the overhead of a batch
-_LP_EFFORT = 300  # the overhead of an LP
-_PATIENCE = 3e7  # about a second's worth, before shorter steps are tried as well
+_PATIENCE = 3e7  # effort: about a second's worth, before shorter steps are tried as well
 _CONVERGING_PATIENCE, _DRIFTING_PATIENCE = 10, 0.3  # factors on that, by how the runs look
 _PATIENCE_GROWTH = 4  # with each further run, which slows the others
 _DRIFT_POWER = 16  # higher takes the time away sooner from a run whose pieces lengthen
@@ -53,8 +44,12 @@ _RESTART_OVERSHOOT = 8  # times the draft's pieces, before it is given up
 _RESTART_EFFORT = 50  # times the square of the draft's pieces, likewise
 
 
+def share(portfolio: Portfolio) -> float:
+    """In more variables, the other methods have less of a chance."""
+    return 2 * portfolio.task.system.dimension - 3
+
+
 def search(portfolio: Portfolio) -> Search[None]:
-    yield from eigenbasis.search(portfolio)
     floats = portfolio.quadratic.floats
     step = yield from _first_polytope(portfolio, floats)
     yield from _restarts(portfolio, floats, step)
@@ -66,26 +61,25 @@ def _restarts(portfolio: Portfolio, floats: FloatSystem, step: float) -> Search[
     for attempt in itertools.count(1):
         if portfolio.draft is None or len(portfolio.draft) > _MOST_TO_REGROW:
             return
-        weights = generator.dirichlet(np.full(len(floats.flows), _RESTART_CONCENTRATION))
-        start = eigen_pieces(np.tensordot(weights, floats.flows, 1), generator) if attempt % _RESTART_CYCLE else None
+        weights = generator.dirichlet(np.full(len(floats.matrices), _RESTART_CONCENTRATION))
+        start = eigen_pieces(np.tensordot(weights, floats.matrices, 1), generator) if attempt % _RESTART_CYCLE else None
         if start is None:
             start = np.kron([[1], [-1]], np.linalg.qr(generator.normal(size=(d, d)))[0])
-        run = _Growth(floats, start, step * generator.uniform(*_RESTART_STEPS))
-        while run.is_running and run.may_beat(len(portfolio.draft)):
-            run.advance()
-            yield
-        if not run.is_running and len(run.pieces) < len(portfolio.draft):
+        run = _FlowGrowth(floats, start, step * generator.uniform(*_RESTART_STEPS))
+        effort = _PATIENCE / 2 + _RESTART_EFFORT * len(portfolio.draft) ** 2
+        yield from run.run(effort, _RESTART_OVERSHOOT * len(portfolio.draft))
+        if run.size < len(portfolio.draft):
             run.propose(portfolio)
         yield
 
 
 def _first_polytope(portfolio: Portfolio, floats: FloatSystem) -> Search[float]:
     """Runs with shorter and shorter steps, in turns, each dropped when it diverges. Returns the step that worked."""
-    axes = np.linalg.eigh((floats.flows + floats.flows.transpose(0, 2, 1)).mean(axis=0))[1].T
-    waiting = [_Growth(floats, np.vstack([axes, -axes]), step) for step in _LEAST_STEPS]
-    pieces = eigen_pieces(floats.flows.mean(axis=0))
+    axes = np.linalg.eigh((floats.matrices + floats.matrices.transpose(0, 2, 1)).mean(axis=0))[1].T
+    waiting = [_FlowGrowth(floats, np.vstack([axes, -axes]), step) for step in _LEAST_STEPS]
+    pieces = eigen_pieces(floats.matrices.mean(axis=0))
     if pieces is not None and len(pieces) < _MOST_EIGEN_PIECES:
-        waiting.insert(_EIGEN_RUN_PLACE, _Growth(floats, pieces, _EIGEN_RUN_STEP))
+        waiting.insert(_EIGEN_RUN_PLACE, _FlowGrowth(floats, pieces, _EIGEN_RUN_STEP))
     runs, effort, patience = [waiting.pop(0)], 0.0, _PATIENCE
     while runs and portfolio.draft is None:
         # Long steps give the fewest pieces if they converge at all, so earlier runs get more of the time.
@@ -107,81 +101,41 @@ def _first_polytope(portfolio: Portfolio, floats: FloatSystem) -> Search[float]:
     return _LEAST_STEPS[0]
 
 
-@dataclass(eq=False)
-class _Growth:
+class _FlowGrowth(Growth):
     """A step turns c by _REACH times the angle that shortens it most, and by at least `least_step`."""
 
-    floats: FloatSystem
-    start: Array
-    least_step: float
-    effort: float = 0.0
-    has_failed: bool = False
+    tuning = Tuning(0.3, 24, 1_200, batch_effort=3e4, lp_effort=300, pruning_growth=2, prunes_fresh=False, diverged=12)
 
-    def __post_init__(self) -> None:
-        # With no domains the polytope can be kept symmetric, and only one of each pair of facets needs testing.
-        self.is_symmetric = len(self.floats.unrestricted) == len(self.floats.flows)
-        slowest = np.linalg.eigvalsh(self.floats.flows + self.floats.flows.transpose(0, 2, 1)).max() / 2
-        self.margin = max(_LEAST_MARGIN, -_MARGIN_FRACTION * slowest)
-        self.pieces = self.start
-        self.pending: Indices = np.arange(len(self.start))
-        self.pruned_at = _FIRST_PRUNING * len(self.start)
-
-    @property
-    def is_running(self) -> bool:
-        return len(self.pending) > 0 and not self.has_failed
+    def __init__(self, floats: FloatSystem, start: Array, least_step: float) -> None:
+        slowest = np.linalg.eigvalsh(floats.matrices + floats.matrices.transpose(0, 2, 1)).max() / 2
+        self.least_step, self.margin = least_step, max(_LEAST_MARGIN, -_MARGIN_FRACTION * slowest)
+        if not floats.has_walls:  # of each pair, keep the one that faces some fixed direction
+            start = start[start @ np.sqrt(np.arange(2, floats.dimension + 2)) > 0]
+        super().__init__(floats, start, np.zeros(len(start), int), not floats.has_walls)
 
     @property
     def drift(self) -> float:
         """Pieces still to be tested shrink as a run converges. Ones that have outgrown the start bode ill."""
-        longest = float(np.linalg.norm(self.pieces[self.pending], axis=1).max(initial=0))
-        return max(1.0, longest) ** _DRIFT_POWER
+        return max(1.0, float(self.lengths().max(initial=0))) ** _DRIFT_POWER
 
-    def may_beat(self, count: int) -> bool:
-        """Whether it is still worth running, against a function with `count` pieces."""
-        return (
-            len(self.pieces) < _RESTART_OVERSHOOT * count and self.effort < _PATIENCE / 2 + _RESTART_EFFORT * count**2
-        )
+    def lengths(self) -> Array:
+        return np.linalg.norm(self.rows[self.parents[self.pending]], axis=1)
 
-    def _effort_of(self, lps: int) -> int:
-        return lps * (len(self.pieces) + _LP_EFFORT)
-
-    def advance(self) -> None:
-        # Long pieces first: their offspring make many shorter ones redundant before those are ever tested.
-        order = np.argsort(-np.linalg.norm(self.pieces[self.pending], axis=1))
-        count = min(_MOST_BATCH, max(_LEAST_BATCH, int(len(self.pending) * _BATCH_FRACTION)))
-        batch, self.pending = self.pending[order[:count]], self.pending[order[count:]]
-        self.effort += _BATCH_EFFORT + self._effort_of(len(batch))
-        values = self.floats.rates(self.pieces, batch, -self.margin).value.reshape(-1, len(batch))
-        modes, which = np.nonzero(values >= -self.margin)
-        fresh = self._offspring(self.pieces[batch[which]], modes)
-        self.pending = np.append(self.pending, len(self.pieces) + np.arange(len(fresh)))
-        self.pieces = np.vstack([self.pieces, fresh, *([-fresh] if self.is_symmetric else [])])
-        too_many = len(self.pieces) * len(values) > limits.PIECES
-        self.has_failed = too_many or not np.abs(fresh).max(initial=0) < _DIVERGED
-        if len(self.pieces) > 2 * self.pruned_at or not len(self.pending):
-            self._prune()
-
-    def _offspring(self, pieces: Array, modes: Indices) -> Array:
-        slopes = np.einsum("ki,kij->kj", pieces, self.floats.flows[modes]) + 2 * self.margin * pieces
+    def offspring(self, pieces: Array, edges: Indices) -> Array:
+        slopes = np.einsum("ki,kij->kj", pieces, self.floats.matrices[edges]) + 2 * self.margin * pieces
         units, towards = unit_rows(pieces), unit_rows(slopes)
         steps = np.maximum(_REACH * -np.einsum("ki,ki->k", units, towards), self.least_step)
-        fresh = pieces + (steps * np.linalg.norm(pieces, axis=1))[:, None] * towards
-        fresh = shortened(fresh, self.floats.walls[modes])
-        return fresh[np.linalg.norm(fresh, axis=1) > _ZERO_LENGTH]
+        return pieces + (steps * np.linalg.norm(pieces, axis=1))[:, None] * towards
 
-    def _prune(self) -> None:
-        """Drop the pieces that are maximal nowhere."""
-        if self.is_symmetric:  # test the one of each pair that faces some fixed direction
-            sides = self.pieces @ np.sqrt(np.arange(2, self.floats.dimension + 2))
-            order, half = np.argsort(sides, kind="stable"), len(self.pieces) // 2
-            keep = np.empty(len(self.pieces), bool)
-            keep[order[:half]] = keep[order[::-1][:half]] = self.floats.has_facet(self.pieces, order[:half])
-        else:
-            keep = self.floats.has_facet(self.pieces)
-        self.effort += self._effort_of(len(self.pieces)) / len(self.floats.flows)
-        self.pending = (np.cumsum(keep) - 1)[self.pending[keep[self.pending]]]
-        self.pieces = self.pieces[keep]
-        self.pruned_at = len(self.pieces)
+    def are_needed(self, rows: Indices) -> Mask:
+        """Whether V fails on the facet of each row's parent."""
+        self.charge(len(rows) // len(self.floats.samples))
+        floats, parents, edges, order = self.floats, self.parents[rows], self.edges[rows], np.argsort(self.pieces)
+        facets = order[np.searchsorted(self.pieces, parents, sorter=order)]
+        slopes = np.einsum("ki,kij->kj", self.rows[parents], floats.matrices[edges])
+        rates = maximize(self.groups()[0], slopes, floats.walls[edges], facets, -self.margin, floats.deadline).value
+        return (rates >= -self.margin) & (np.linalg.norm(self.rows[rows], axis=1) > _ZERO_LENGTH)
 
     def propose(self, portfolio: Portfolio) -> bool:
-        return not self.has_failed and portfolio.propose(self.pieces @ self.floats.coordinates, self.margin, "growth")
+        pieces = self.groups()[0] @ self.floats.coordinates[0]
+        return self.is_finished and portfolio.propose(pieces, self.margin, "growth")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactlyap.engines.portfolio.flows.implicit_steps import Step, most_steps, orbit_proof, short_step
+from exactlyap.engines.portfolio.flows.implicit_steps import Run, most_steps, orbit_proof, short_step
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Search
 from exactlyap.exact.rational import Rational
@@ -63,29 +63,29 @@ class _Path(NamedTuple):
     levels: Array
 
 
-def search(portfolio: Portfolio, kind: type[Steps] | None = None) -> Search[None]:
+def search(portfolio: Portfolio, kind: type[Strides] | None = None) -> Search[None]:
     generator = portfolio.generator("orbits")
     for attempt in itertools.count():
         for size in _STEP_SIZES[: _FIRST_SIZES + attempt]:
-            steps = (kind or Steps)(portfolio, size)
+            steps = (kind or Strides)(portfolio, size)
             most = steps.most_steps()
             if len(portfolio.floats.unrestricted) > 1:
                 yield from _periodic(steps, generator, _SEGMENTS[attempt % len(_SEGMENTS)], most)
             yield from _simulated(steps, generator, most)
 
 
-class Steps:
+class Strides:
     """Step k is the mode k // len(_STRIDES) with one of the strides. It must end in that mode's domain."""
 
     def __init__(self, portfolio: Portfolio, size: float) -> None:
         floats = portfolio.floats
         self.portfolio, self.size = portfolio, size
-        keys = list(itertools.product(range(len(floats.flows)), _STRIDES))
+        keys = list(itertools.product(range(len(floats.matrices)), _STRIDES))
         self.exact = [
             (floats.modes[k], stride * self.short(exact_float(size) / floats.speeds[k])) for k, stride in keys
         ]
         lengths = [float(h * floats.speeds[k]) for (_, h), (k, _) in zip(self.exact, keys)]
-        self.forward = np.array([self.step(h * floats.flows[k]) for h, (k, _) in zip(lengths, keys)])
+        self.forward = np.array([self.step(h * floats.matrices[k]) for h, (k, _) in zip(lengths, keys)])
         self.walls = floats.walls[[k for k, _ in keys]]
 
     @staticmethod
@@ -114,7 +114,7 @@ class Steps:
             return self.prove([*runs, *runs])
         for ray in (vectors[:, top].real, -vectors[:, top].real):
             if self._stays_inside(runs, ray):
-                backwards = [Step(repeats, [self.exact[k]]) for k, repeats in runs[::-1]]
+                backwards = [Run(repeats, [self.exact[k]]) for k, repeats in runs[::-1]]
                 proof = orbit_proof(self.portfolio.frame, backwards, ray, 1 / values[top].real)
                 return proof is not None and self.portfolio.suggest(proof)
         return False
@@ -128,7 +128,7 @@ class Steps:
         return True
 
 
-def _periodic(steps: Steps, generator: np.random.Generator, segments: int, most: int) -> Search[None]:
+def _periodic(steps: Strides, generator: np.random.Generator, segments: int, most: int) -> Search[None]:
     """Evolve dwell times for the modes that are allowed everywhere, towards the fastest growth."""
     free = steps.portfolio.floats.unrestricted * len(_STRIDES)
     longest = max(2, min(most // segments, int(_LONGEST_DWELL / steps.size)))
@@ -160,7 +160,7 @@ def _spectral_radii(squares: list[Array], taken: Indices, repeats: Indices) -> A
     return np.abs(np.linalg.eigvals(np.nan_to_num(product, posinf=0, neginf=0))).max(axis=1)
 
 
-def _simulated(steps: Steps, generator: np.random.Generator, most: int) -> Search[None]:
+def _simulated(steps: Strides, generator: np.random.Generator, most: int) -> Search[None]:
     """Look for a near return on the trajectory that grew most."""
     length = min(_MOST_PERIODS * most, int(_LONGEST_TIME / steps.size), _MOST_STEPS)
     history = yield from _trajectories(steps, generator, length)
@@ -172,7 +172,7 @@ def _simulated(steps: Steps, generator: np.random.Generator, most: int) -> Searc
         yield
 
 
-def _trajectories(steps: Steps, generator: np.random.Generator, length: int) -> Search[list[_Moment]]:
+def _trajectories(steps: Strides, generator: np.random.Generator, length: int) -> Search[list[_Moment]]:
     """Each particle takes the allowed step of highest priority. Those that grow most are cloned."""
     each, levels = np.arange(_PARTICLES), np.zeros(_PARTICLES)
     points = unit_rows(generator.normal(size=(_PARTICLES, steps.forward.shape[1])))

@@ -47,11 +47,11 @@ class _Polytope:
     def __init__(self, floats: FloatSystem, pieces: Array, stiffness: float, stats: Stats) -> None:
         self.floats, self.pieces, self.stiffness, self.stats = floats, pieces, stiffness, stats
         m, d = pieces.shape
-        self.lifted, self.walls, self.slopes = pieces, floats.walls, pieces @ floats.flows + stiffness * pieces
+        self.lifted, self.walls, self.slopes = pieces, floats.walls, pieces @ floats.matrices + stiffness * pieces
         if floats.walls.shape[1]:
             self.lifted, self.slopes = _with_column(pieces, 0), _with_column(self.slopes, -stiffness)
             self.walls = _with_column(np.pad(floats.walls, ((0, 0), (0, 1), (0, 0))), 1)
-        n, modes = self.lifted.shape[1], len(floats.flows)
+        n, modes = self.lifted.shape[1], len(floats.matrices)
         walls = np.repeat(self.walls, m, axis=0)
         optima = batched_lp.maximize(self.lifted, self.slopes.reshape(-1, n), walls, deadline=floats.deadline)
         stats.lps += len(walls)
@@ -85,7 +85,7 @@ class _Polytope:
         gradients = np.zeros((count, m + 1, d))
         duals = np.einsum("ki,kij->kj", self.slopes[q, i], inverses[v])
         gradients[each[:, None], np.minimum(vertices[v], m)] = -duals[:, :, None] * x[:, None]
-        gradients[each, i] += np.einsum("kij,kj->ki", self.floats.flows[q], x) + self.stiffness * x
+        gradients[each, i] += np.einsum("kij,kj->ki", self.floats.matrices[q], x) + self.stiffness * x
         return rates, gradients[:, :m].reshape(len(v), m * d), vertices
 
     def _located(self, vertices: Indices) -> tuple[Indices, Array, Array]:
@@ -134,7 +134,7 @@ def repair(
         reached = yield from _descend(_Polytope(*floats.rounded_by(pieces), stiffness, stats), generator)
         floats, pieces = reached.floats, reached.pieces
         if reached.is_valid:
-            return pieces @ floats.coordinates, -reached.worst
+            return pieces @ floats.coordinates[0], -reached.worst
     return None
 
 

@@ -14,16 +14,19 @@ import numpy as np
 
 from exactlyap.engines.portfolio.flows import orbit
 from exactlyap.engines.portfolio.maps.beam import Cycles
-from exactlyap.engines.portfolio.maps.cores import FloatGraph
+from exactlyap.engines.portfolio.maps.cores import on_graph
 from exactlyap.engines.portfolio.run.state import Portfolio
+from exactlyap.engines.portfolio.shared.float_system import Sample
 from exactlyap.engines.task import Search
-from exactlyap.exact.rational import Rational, numeral, rational, to_float
+from exactlyap.exact.rational import Rational, numeral, rational
 from exactlyap.floating.arrays import Array, exact_float, short_number
+from exactlyap.floating.sampler import exponentials
 from exactlyap.model.cone import Cone
+from exactlyap.model.motions import Flow, Motion
+from exactlyap.model.steps import Step
 from exactlyap.proofs.findings import Refutation
-from exactlyap.verifier.dwells import exponential, step_map
 
-Signal = Sequence[tuple[int, Rational]]  # edges, each with its duration
+Signal = Sequence[tuple[Step[Motion], Rational]]  # each with its duration
 
 _LEAST_GROWTH = 1e-9  # of a period; less may be rounding error
 _MOST_STEPS = 20_000
@@ -35,40 +38,45 @@ _GRAPH_STEPS = (0.7, 0.2, 0.05)  # for flows of norm 1, in turn
 _BEAM_WIDTH, _BEAM_LENGTH = 60, 60
 
 
-class _ExactSteps(orbit.Steps):
+class _ExactStrides(orbit.Strides):
     short = staticmethod(partial(short_number, digits=1))
-    step = staticmethod(exponential)
+
+    @staticmethod
+    def step(flow: Array) -> Array:
+        return exponentials(flow, [1])[0]
 
     def most_steps(self) -> int:
         return _MOST_STEPS
 
     def prove(self, runs: Sequence[tuple[int, int]]) -> bool:
         is_free = not self.walls[[k for k, _ in runs]].any()
-        return is_free and prove(self.portfolio, [(self.exact[k][0], self.exact[k][1] * count) for k, count in runs])
+        steps, exact = self.portfolio.frame.system.steps, self.exact
+        return is_free and prove(self.portfolio, [(steps[exact[k][0]], exact[k][1] * count) for k, count in runs])
 
 
 def search(portfolio: Portfolio) -> Search[None]:
     if portfolio.is_dense:
         yield from _from_mixture(portfolio)
-        yield from orbit.search(portfolio, _ExactSteps)
+        yield from orbit.search(portfolio, _ExactStrides)
         return
     system = portfolio.frame.system
     nowhere = Cone(system.dimension, (), ())
     free = system.with_modes(mode if mode.cone.is_whole_space else mode.changed(cone=nowhere) for mode in system.modes)
-    for step in _GRAPH_STEPS:
-        durations: dict[int, Rational] = {}
-
-        def stand_in(q: int, flow: Array, step: float = step, durations: dict[int, Rational] = durations) -> Array:
-            durations[q] = short_number(exact_float(step / (np.linalg.norm(flow, 2) or 1)), digits=1)
-            return exponential(flow * to_float(durations[q]))
-
-        cycles, tried = Cycles(FloatGraph.of(free, portfolio.task.deadline, stand_in)), 1.0
-        for _ in cycles.beam(_BEAM_WIDTH, int(_BEAM_LENGTH / math.sqrt(step))):
+    for length in _GRAPH_STEPS:
+        times: dict[Step[Motion], Rational] = {step: _duration(step.motion, length) for step in free.steps.flows}
+        samples = (Sample(step, step.motion.sampled(time)) for step, time in times.items())
+        cycles, tried = Cycles(on_graph(free, portfolio.task.deadline, samples)), 1.0
+        for _ in cycles.beam(_BEAM_WIDTH, int(_BEAM_LENGTH / math.sqrt(length))):
             if cycles.worst.factor > tried:
-                tried, edges = cycles.worst.factor, [cycles.graph.edges[e] for e in cycles.worst.edges]
-                if prove(portfolio, [(e, durations.get(system.graph.edges[e].mode, 0)) for e in edges]):
+                tried = cycles.worst.factor
+                if prove(portfolio, [(sample.step, times.get(sample.step, 0)) for sample in cycles.worst_samples]):
                     return
             yield
+
+
+def _duration(flow: Flow, length: float) -> Rational:
+    size = flow.largest or 1
+    return short_number(exact_float(length / (np.linalg.norm(flow.floats(size), 2) or 1)) / size, digits=1)
 
 
 def _from_mixture(portfolio: Portfolio) -> Search[None]:
@@ -80,22 +88,22 @@ def _from_mixture(portfolio: Portfolio) -> Search[None]:
             size = sum(weight * speeds[q] for q, weight in weights)
             for period in _MIXTURE_PERIODS:
                 unit = short_number(exact_float(period) / size, digits=1)
-                prove(portfolio, [(q, weight * unit) for q, weight in weights])
+                prove(portfolio, [(portfolio.frame.system.steps[q], weight * unit) for q, weight in weights])
                 yield
 
 
 def prove(portfolio: Portfolio, signal: Signal) -> bool:
-    system, merged = portfolio.frame.system, list[tuple[int, Rational]]()
-    for edge, run in itertools.groupby(signal, key=lambda step: step[0]):
-        steps = list(run)
-        merged += steps if system.modes[system.graph.edges[edge].mode].is_map else [(edge, sum(t for _, t in steps))]
-    if len(merged) > 2 and merged[0][0] == merged[-1][0] and not system.modes[system.graph.edges[edge].mode].is_map:
+    system, merged = portfolio.frame.system, list[tuple[Step[Motion], Rational]]()
+    for step, run in itertools.groupby(signal, key=lambda part: part[0]):
+        parts = list(run)
+        merged += [(step, sum(time for _, time in parts))] if step in system.steps.flows else parts
+    if len(merged) > 2 and merged[0][0] == merged[-1][0] and step in system.steps.flows:
         merged[0] = merged[0][0], merged[0][1] + merged.pop()[1]
     if len(merged) > _MOST_SEGMENTS:
         return False
     total, growth = np.eye(system.dimension), 0.0
-    for edge, duration in merged:
-        total = step_map(system.modes[system.graph.edges[edge].mode], duration) @ total
+    for step, duration in merged:
+        total = step.motion.sampled(duration) @ total
         size = np.abs(total).max()
         total, growth = total / size, growth + np.log(size)
     growth += np.log(np.abs(np.linalg.eigvals(total)).max()) if np.isfinite(total).all() else -math.inf
@@ -103,7 +111,7 @@ def prove(portfolio: Portfolio, signal: Signal) -> bool:
         return False
     least = max(0, math.ceil(math.log2(math.log(8 * system.dimension) / growth)))
     body = {
-        "edges": [edge for edge, _ in merged],
+        "edges": [step.number for step, _ in merged],
         "durations": [numeral(duration, as_decimal=True) for _, duration in merged],
     }
     return any(

@@ -10,17 +10,14 @@ import itertools
 
 import numpy as np
 
-from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.flows.implicit_steps import short_step
 from exactlyap.engines.portfolio.flows.points import contradiction_among
 from exactlyap.engines.portfolio.run.state import Portfolio
+from exactlyap.engines.portfolio.shared.eigenrays import rational_eigenrays
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem
 from exactlyap.engines.task import Search
-from exactlyap.exact.linear import negated, sparse
-from exactlyap.exact.rational import Rational, Vector, mpq, numeral, primitive
+from exactlyap.exact.rational import Rational, numeral, primitive
 from exactlyap.floating.arrays import Array, exact_float
-from exactlyap.model.cone import Cone
-from exactlyap.model.mode import Mode
 from exactlyap.proofs.findings import Refutation
 
 _BORDER = -1e-9  # an abscissa above this is worth an exact test
@@ -33,17 +30,15 @@ _POPULATION, _SURVIVORS = 64, 8
 _CONCENTRATION = 0.5  # of the first mixtures; lower favours few modes
 _MUTATIONS = np.geomspace(2, 0.02, 25)  # in log weight, for each generation
 _LARGEST_RATIO = 1e300  # of two speeds, to fit a float
-_EIGENVALUE_TOLERANCE = 1e-5  # loose, as a repeated eigenvalue is computed badly
-_DENOMINATOR = 55440  # an eigenvalue is guessed as a fraction over this, which 1 to 12 divide
 
 
 def search(portfolio: Portfolio) -> Search[None]:
     floats = portfolio.floats
     free = floats.unrestricted
-    singles = np.eye(len(floats.flows))
+    singles = np.eye(len(floats.matrices))
     if any(_is_unstable_mixture(portfolio, weights) for weights in _suspects(floats, singles[free])):
         return
-    for k in range(len(floats.flows)):
+    for k in range(len(floats.matrices)):
         if _has_invariant_ray(portfolio, k):
             return
         portfolio.task.deadline.check()
@@ -62,7 +57,7 @@ def search(portfolio: Portfolio) -> Search[None]:
 
 
 def _abscissas(floats: FloatSystem, weights: Array) -> Array:
-    mixtures = np.tensordot(weights / weights.sum(axis=1, keepdims=True), floats.flows, 1)
+    mixtures = np.tensordot(weights / weights.sum(axis=1, keepdims=True), floats.matrices, 1)
     return np.linalg.eigvals(mixtures).real.max(axis=1)
 
 
@@ -100,24 +95,9 @@ def _is_unstable_mixture(portfolio: Portfolio, weights: Array) -> bool:
 
 def _has_invariant_ray(portfolio: Portfolio, k: int) -> bool:
     """An eigenvector in the domain, for an eigenvalue that is 0 or a positive rational with a small denominator."""
-    floats = portfolio.floats
-    mode = portfolio.frame.system.modes[floats.modes[k]]
-    for value in np.linalg.eigvals(floats.flows[k]):
-        if value.real > -_EIGENVALUE_TOLERANCE and abs(value.imag) < _EIGENVALUE_TOLERANCE:
-            guess = exact_float(max(value.real, 0)) * floats.speeds[k]
-            nearest = mpq(0) if abs(value) < _EIGENVALUE_TOLERANCE else guess
-            for rate in {nearest, mpq(round(guess * _DENOMINATOR), _DENOMINATOR)}:
-                point = _eigenvector(mode, rate, portfolio.task.deadline)
-                proof = contradiction_among(portfolio.inner, [point]) if point else None
-                if proof:
-                    portfolio.post(proof)
-                    return True
+    mode = portfolio.frame.system.modes[portfolio.floats.modes[k]]
+    for _, point in rational_eigenrays(mode.matrix, mode.domain, 0, portfolio.task.deadline):
+        if proof := contradiction_among(portfolio.inner, [point]):
+            portfolio.post(proof)
+            return True
     return False
-
-
-def _eigenvector(mode: Mode, rate: Rational, deadline: Deadline) -> Vector | None:
-    """A point of the domain with Ax = rate·x."""
-    rows = [[v - rate * (i == j) for j, v in enumerate(row)] for i, row in enumerate(mode.matrix)]
-    cone = Cone(mode.dimension, tuple(map(sparse, [*mode.domain, *rows, *map(negated, rows)])))
-    shape = cone.shape(deadline)
-    return shape.inside if any(shape.inside) else next(iter(shape.span), None)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactlyap.engines.portfolio.maps.cores import FloatGraph
+from exactlyap.engines.portfolio.shared.float_system import FloatSystem, Sample
 from exactlyap.engines.task import Search
 from exactlyap.floating.arrays import Array, Indices, unit_rows
 
@@ -28,13 +28,22 @@ class Cycle(NamedTuple):
 
 
 class Cycles:
-    def __init__(self, graph: FloatGraph) -> None:
+    def __init__(self, graph: FloatSystem) -> None:
         self.graph, self.worst = graph, Cycle((), 0.0)
+
+    @property
+    def worst_samples(self) -> list[Sample]:
+        return [self.graph.samples[k] for k in self.worst.edges]
+
+    @property
+    def worst_edges(self) -> list[int]:
+        """Their places in the system's graph."""
+        return [sample.step.number for sample in self.worst_samples]
 
     def beam(self, width: int, length: int) -> Search[None]:
         """Extend the `width` paths whose products are longest, by one edge at a time."""
         graph = self.graph
-        paths, products = np.arange(len(graph.edges))[:, None], graph.maps
+        paths, products = np.arange(len(graph.samples))[:, None], graph.matrices
         logs: Array = np.zeros(len(paths))
         for _ in range(length):
             products, logs = _normalised(products, logs)
@@ -43,18 +52,22 @@ class Cycles:
             kept = np.argsort(-logs, kind="stable")[:width]
             parents, edges = self._continuations(paths[kept, -1])
             parents = kept[parents]
-            paths, products, logs = np.c_[paths[parents], edges], graph.maps[edges] @ products[parents], logs[parents]
+            paths, products, logs = (
+                np.c_[paths[parents], edges],
+                graph.matrices[edges] @ products[parents],
+                logs[parents],
+            )
 
     def follow(self, width: int, length: int, generator: np.random.Generator) -> Search[None]:
         """With walls: follow the trajectories that grow most, and look for cycles in what they do."""
         graph = self.graph
-        edges: Indices = generator.integers(len(graph.edges), size=_FIRST_TRIES * width)
+        edges: Indices = generator.integers(len(graph.samples), size=_FIRST_TRIES * width)
         points = unit_rows(generator.normal(size=(len(edges), graph.dimension)))
         logs: Array = np.zeros(len(edges))
         paths = edges[:, None]
         for _ in range(length):
             slacks = np.einsum("khi,ki->kh", graph.walls[edges], points)
-            images, grown = _normalised(graph.maps[edges] @ points[:, :, None], logs)
+            images, grown = _normalised(graph.matrices[edges] @ points[:, :, None], logs)
             active = np.flatnonzero((slacks >= -_WALL_TOLERANCE).all(axis=1))
             if not len(active):
                 return
@@ -76,7 +89,7 @@ class Cycles:
             self.graph.deadline.check()
             starts = starts[starts + length <= len(edges)]
             products, logs = _normalised(
-                self.graph.maps[edges[starts + length - 1]] @ products[: len(starts)], logs[: len(starts)]
+                self.graph.matrices[edges[starts + length - 1]] @ products[: len(starts)], logs[: len(starts)]
             )
             self._try(edges[starts[:, None] + np.arange(length)], products, logs)
 
@@ -109,7 +122,7 @@ class Cycles:
             low, high = min(low, slacks.min()), max(high, slacks.max())
             if min(-low, high) > _WALL_TOLERANCE:
                 return None
-            point = unit_rows(self.graph.maps[edge] @ point)
+            point = unit_rows(self.graph.matrices[edge] @ point)
         return ray if low >= -_WALL_TOLERANCE else -ray
 
 

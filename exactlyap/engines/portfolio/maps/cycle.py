@@ -8,13 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exactlyap.engines.portfolio.maps.beam import Cycle
 from exactlyap.engines.portfolio.run.state import Portfolio
-from exactlyap.engines.portfolio.shared.eigenrays import eigenray
+from exactlyap.engines.portfolio.shared.eigenrays import eigenray, rational_eigenrays, whole_multiple
 from exactlyap.engines.task import Search
-from exactlyap.exact.linear import Matrix, negated, sparse
-from exactlyap.exact.rational import Rational, Vector, common_denominator, mpq, numeral, primitive, to_float
-from exactlyap.exact.simplex import Row, Simplex, Unbounded
+from exactlyap.exact.rational import numeral
 from exactlyap.floating.arrays import unit_rows
 from exactlyap.proofs.findings import Refutation
 
@@ -25,24 +22,23 @@ _WIDTH_GROWTH, _LENGTH_GROWTH = 2.0, 1.7
 _LONGEST, _MOST_ENTRIES = 1_000, 4_000_000
 # Short cycles are also tried exactly, as a ray may fill a whole cone, or lie on its walls.
 _LONGEST_EXACT, _MOST_EXACT = 4, 200
-_EIGENVALUE_DENOMINATOR = 10**6
 
 
 def search(portfolio: Portfolio) -> Search[None]:
     cycles, generator = portfolio.cycles, portfolio.generator("cycle")
     graph, tried = cycles.graph, cycles.worst.edges
-    for turn in itertools.count() if graph.edges else ():
+    for turn in itertools.count() if graph.samples else ():
         width, length = (
             int(_FIRST_WIDTH * _WIDTH_GROWTH**turn),
             min(_LONGEST, int(_FIRST_LENGTH * _LENGTH_GROWTH**turn)),
         )
-        if width * max(len(graph.edges), graph.dimension**2, length) > _MOST_ENTRIES:
+        if width * max(len(graph.samples), graph.dimension**2, length) > _MOST_ENTRIES:
             return
         searches = [cycles.beam(width, length)]
         if graph.has_walls:
             searches = [cycles.beam(width, _FIRST_LENGTH), cycles.follow(width, 4 * length, generator)]
         for _ in itertools.chain(*searches, [None]):
-            if cycles.worst.edges != tried and prove(portfolio, cycles.worst):
+            if cycles.worst.edges != tried and prove(portfolio):
                 return
             tried = cycles.worst.edges
             yield
@@ -50,21 +46,19 @@ def search(portfolio: Portfolio) -> Search[None]:
             yield from _short_cycles(portfolio)
 
 
-def prove(portfolio: Portfolio, cycle: Cycle) -> bool:
-    """Whether the checker takes this cycle of `portfolio.cycles`."""
+def prove(portfolio: Portfolio) -> bool:
+    """Whether the checker takes the worst cycle that is known."""
+    system, graph, cycle = portfolio.frame.system, portfolio.cycles.graph, portfolio.cycles.worst
     if cycle.factor < NEARLY_ONE:
         return False
-    system, graph = portfolio.frame.system, portfolio.cycles.graph
-    edges = [graph.edges[e] for e in cycle.edges]
-    if cycle.ray is None or all(system.modes[system.graph.edges[e].mode].cone.is_whole_space for e in edges):
+    edges = portfolio.cycles.worst_edges
+    if cycle.ray is None or all(system.steps[e].cone.is_whole_space for e in edges):
         return portfolio.suggest(Refutation("cycle", {"edges": edges}))
     if len(edges) <= _LONGEST_EXACT and _prove_exactly(portfolio, edges):
         return True
-    total = system.walk(edges)[0]
-    divisor = common_denominator(value for row in total for value in row)
-    whole = tuple(tuple((value * divisor).numerator for value in row) for row in total)
     ray = unit_rows(np.linalg.solve(graph.coordinates[graph.sources[cycle.edges[0]]], cycle.ray))
-    enclosed = eigenray(whole, divisor, ray, cycle.factor ** len(edges), (1, math.inf), portfolio.frame.change)
+    total, growth = whole_multiple(system.walk(edges)[0]), cycle.factor ** len(edges)
+    enclosed = eigenray(*total, ray, growth, (1, math.inf), portfolio.frame.change)
     if enclosed is None:
         return False
     return portfolio.suggest(Refutation("cycle", {"edges": edges, "interval": enclosed.interval}, (enclosed.seed,)))
@@ -75,12 +69,12 @@ def _short_cycles(portfolio: Portfolio) -> Search[None]:
 
     def paths(length: int) -> Iterator[list[int]]:
         for path in paths(length - 1) if length > 1 else [[]]:
-            following = np.flatnonzero(graph.sources == graph.targets[path[-1]]) if path else range(len(graph.edges))
+            following = np.flatnonzero(graph.sources == graph.targets[path[-1]]) if path else range(len(graph.samples))
             yield from ([*path, int(e)] for e in following)
 
     for path in itertools.islice(itertools.chain(*map(paths, range(1, _LONGEST_EXACT + 1))), _MOST_EXACT):
         is_closed = graph.sources[path[0]] == graph.targets[path[-1]]
-        if is_closed and _prove_exactly(portfolio, [graph.edges[e] for e in path]):
+        if is_closed and _prove_exactly(portfolio, [graph.samples[e].step.number for e in path]):
             return
         yield
 
@@ -88,18 +82,6 @@ def _short_cycles(portfolio: Portfolio) -> Search[None]:
 def _prove_exactly(portfolio: Portfolio, edges: list[int]) -> bool:
     """By a rational eigenvalue, and any point of its eigenspace that can take the steps."""
     total, walls = portfolio.frame.system.walk(edges)
-    values = np.linalg.eigvals([list(map(to_float, row)) for row in total])
-    guesses = {mpq(round(v * _EIGENVALUE_DENOMINATOR), _EIGENVALUE_DENOMINATOR) for v in values.real[values.imag == 0]}
-    for value in sorted(guesses | {row[k] for k, row in enumerate(total)} | {1}):
-        if value >= 1 and (point := _eigenvector_within(portfolio, total, value, walls)):
-            return portfolio.suggest(Refutation("cycle", {"edges": edges, "interval": [numeral(value)] * 2}, (point,)))
+    for value, point in rational_eigenrays(total, walls, 1, portfolio.task.deadline):
+        return portfolio.suggest(Refutation("cycle", {"edges": edges, "interval": [numeral(value)] * 2}, (point,)))
     return False
-
-
-def _eigenvector_within(portfolio: Portfolio, total: Matrix, value: Rational, walls: list[Vector]) -> Vector | None:
-    rows = [Row(sparse(v - value * (i == j) for j, v in enumerate(row)), 0, True) for i, row in enumerate(total)]
-    lp = Simplex(len(total), rows + [Row(sparse(negated(wall))) for wall in walls], portfolio.task.deadline)
-    for axis, sign in itertools.product(range(len(total)), (1, -1)):
-        if isinstance(outcome := lp.maximize(((axis, sign),)), Unbounded):
-            return primitive(outcome.ray)
-    return None

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactlyap.engines.portfolio.run.state import Portfolio
+from exactlyap.engines.portfolio.shared.float_system import in_floats
 from exactlyap.engines.task import Search
-from exactlyap.exact.linear import Matrix, inverse, negated, product
+from exactlyap.exact.linear import inverse, negated
 from exactlyap.exact.rational import mpq, numeral, to_float
 from exactlyap.floating import batched_lp
 from exactlyap.floating.arrays import Array, Indices, exact_float, exact_rows, padded, short_number, unit_rows
@@ -57,18 +58,12 @@ class _Tree:
         self.mu = min(1 / mpq(sum(map(abs, row))) for back in self.backs for row in back)
         self.overshoot = to_float(max(sum(map(abs, row)) for box in self.boxes for row in box) / self.mu)
         self.sources, self.targets, _ = np.array(system.graph.edges).T
-        maps, walls = [], []
-        for source, target, q in system.graph.edges:
-            maps.append(self._floats(product(self.boxes[target], product(system.modes[q].matrix, self.backs[source]))))
-            walls.append(self._floats(product(tuple(filter(any, system.modes[q].domain)), self.backs[source])))
+        maps, walls = zip(*(in_floats(s, self.boxes[s.target], self.backs[s.source]) for s in system.steps))
         self.maps, self.wall_counts = np.array(maps), np.array(list(map(len, walls)))
         self.walls = padded([*walls, np.zeros((1, d))], d)[:-1]
         self.nodes: list[list[Any]] = []  # by level: the lines of a leaf, or None
         self.parents: list[Indices] = []  # of the next level
         self.factor = 0.0
-
-    def _floats(self, rows: Matrix) -> Array:
-        return np.reshape([list(map(to_float, row)) for row in rows], (-1, self.system.dimension))
 
     def grow(self) -> Search[bool]:
         edges, d = np.argsort(self.sources, kind="stable"), self.system.dimension

@@ -47,7 +47,7 @@ class Plane:
         """Mirrored if need be, so that the lower edge of the band is the one that makes V grow."""
         system, floats = portfolio.frame.system, portfolio.floats
         edges = list(dict.fromkeys(ray for cone in system.cones for ray in cone.planar_edges()))
-        plane = Plane(system, floats.modes, floats.flows, floats.walls, edges)
+        plane = Plane(system, floats.modes, floats.matrices, floats.walls, edges)
         return max((plane, plane.mirrored()), key=Plane._least_growth)
 
     def _least_growth(self) -> float:

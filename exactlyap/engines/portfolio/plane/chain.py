@@ -15,7 +15,6 @@ from exactlyap.engines.task import Search
 from exactlyap.exact.linear import dot
 from exactlyap.exact.rational import isqrt, rounded_text
 from exactlyap.floating.arrays import Array, Indices, exact_float
-from exactlyap.model.system import Positivity
 from exactlyap.proofs.findings import Refutation
 
 _RAY_COUNTS = (16, 32, 64, 128, 200, 300, 450, 700, 1000, 1400, 2000, 3000)  # more prove more, and check more slowly
@@ -39,8 +38,6 @@ _CHECKING_FRACTION = 0.25
 
 def search(portfolio: Portfolio) -> Search[None]:
     asked = portfolio.task.settings.pieces
-    if portfolio.task.system.positivity is Positivity.DOMAINS or not (asked or portfolio.minimizing):
-        return
     first = Plane.of(portfolio)
     for count in _RAY_COUNTS:
         for plane in (first, first.mirrored()):

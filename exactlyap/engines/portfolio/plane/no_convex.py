@@ -68,7 +68,7 @@ def _multipliers(system: System, rays: list[Vector], modes: list[int], bits: int
     rows: list[tuple[Rational, list[str | int]]] = []  # a multiplier, and the name of its row
     previous = first = mpq(1)
     for k, (x, q) in enumerate(zip(rays, modes)):
-        after, velocity = (k + 1) % count, system.modes[q].velocity(x)
+        after, velocity = (k + 1) % count, system.steps.flows[q].motion.apply(x)
         turn = cross(x, velocity)
         if not turn:
             return None

@@ -49,7 +49,7 @@ class _Fan:
 
     def slopes(self) -> tuple[Array, Array, Array, Array, Mask]:
         """Au = αu + βv and Av = γu + δv in each sector from u to v, and whether the mode is active there."""
-        u, flows = self.units, self.portfolio.floats.flows
+        u, flows = self.units, self.portfolio.floats.matrices
         v = np.roll(u, -1, axis=0)
         area, at_u, at_v = _cross(u, v), u @ flows.transpose(0, 2, 1), v @ flows.transpose(0, 2, 1)
         parts = (_cross(at_u, v), _cross(u, at_u), _cross(at_v, v), _cross(u, at_v))
@@ -69,7 +69,7 @@ class _Fan:
     def outward(self, rates: Array) -> Array:
         """At each ray, the sign of the fastest motion along it, with the rates added."""
         u = self.units
-        moving, active = u @ self.portfolio.floats.flows.transpose(0, 2, 1), self.holds(u, -_SAME_ANGLE)
+        moving, active = u @ self.portfolio.floats.matrices.transpose(0, 2, 1), self.holds(u, -_SAME_ANGLE)
         along, across = (moving * u).sum(axis=-1) + rates, _cross(u, moving)
         steep = along / np.maximum(np.abs(across), _SAME_ANGLE**2)
         left, right = (np.where(active & (side * across > _SAME_ANGLE), steep, -np.inf).max(axis=0) for side in (1, -1))
@@ -99,7 +99,7 @@ def search(portfolio: Portfolio) -> Search[None]:
     rows = (row for cone in portfolio.frame.system.cones for row in cone.matrix if any(row))
     rays = {primitive((-side * y, side * x)) for x, y in rows for side in (1, -1)}
     walls = {math.atan2(*unit_vector(ray)[::-1]) % TURN: tuple(ray) for ray in rays}
-    still = np.zeros((len(portfolio.floats.flows), 1))
+    still = np.zeros((len(portfolio.floats.matrices), 1))
     for count in _RAY_COUNTS:
         even = np.arange(count) * TURN / count
         apart = np.abs((even[:, None] - np.array(list(walls)) + TURN / 2) % TURN - TURN / 2).min(axis=1, initial=TURN)

@@ -1,7 +1,4 @@
-"""A quadratic function for each location. A guess or Clarabel proposes it, and the checker's exact minors decide.
-
-Each round starts in the coordinates in which the last forms are ‖x‖², so a thin ellipsoid is found in a few.
-"""
+"""A quadratic function for each location. A guess or Clarabel proposes it, and the checker's exact minors decide."""
 
 from __future__ import annotations
 
@@ -12,37 +9,25 @@ from typing import NamedTuple
 import numpy as np
 
 from exactlyap.engines.frame import Frame
+from exactlyap.engines.portfolio.quadratic.rounds import LEAST_FACTOR, THINNEST, Candidate, candidate, next_round, roots
 from exactlyap.engines.portfolio.run.state import Portfolio
+from exactlyap.engines.portfolio.shared.float_system import in_floats
 from exactlyap.engines.task import Search
-from exactlyap.exact.linear import Matrix, inverse, product, sparse, transposed
-from exactlyap.exact.rational import numeral, rounded_text, to_float
+from exactlyap.exact.linear import inverse, product, sparse, transposed
+from exactlyap.exact.rational import numeral, rounded_text
 from exactlyap.floating import lmi
-from exactlyap.floating.arrays import Array, exact_float, exact_rows, short_number, unit_rows
+from exactlyap.floating.arrays import Array, exact_float, exact_rows, short_number
 from exactlyap.model.cone import Cone
 from exactlyap.model.system import System
 from exactlyap.proofs.findings import Stable
 
-_LARGEST_DIMENSION = 64  # beyond it the checker's minors are too long
-_MOST_EDGES = 2_000
 _LARGEST_PROGRAM = 3e9  # in cones times the cube of their size: about half a minute
 _CHEAP_PROGRAM = 3e6  # such a program is solved even if a guess works, and again, for a better rate
 _FARTHEST, _LARGEST_AHEAD, _PATH_OVERHEAD = 9, 5e5, 30  # steps; and paths times the square of (d² + overhead)
 _ROUNDS, _CHEAP_ROUNDS = 4, 2
 _HOPELESS = 1e-4  # an excess above this is not put down to bad coordinates
-_THINNEST = 1e-7  # of a form's eigenvalues in one round; a thinner one is mostly the solver's error
 _KEPT = 0.9  # of the rate; the rest pays for rounding
-_LEAST_FACTOR = 0.05
 _SPARE_BITS, _FLOAT_BITS = 6, 52
-
-
-class _Candidate(NamedTuple):
-    """V = ‖z‖² with z = change·x. `weights` are for products of the walls as given."""
-
-    changes: Array
-    weights: list[Array]
-    rate: float
-    factor: float
-    margin: float  # of the worst demand, against the size of its terms
 
 
 class _Problem(NamedTuple):
@@ -54,8 +39,6 @@ class _Problem(NamedTuple):
 
 def search(portfolio: Portfolio, in_frame: bool = False) -> Search[None]:
     system = portfolio.task.system
-    if system.dimension > _LARGEST_DIMENSION or len(system.graph.edges) > _MOST_EDGES:
-        return
     frame = portfolio.frame if in_frame else Frame(system)
     if frame.change is not None or not in_frame:
         yield from _solve(portfolio, _Problem(frame, system, _demands(system, frame)))
@@ -93,20 +76,17 @@ def _solve(portfolio: Portfolio, problem: _Problem) -> Search[None]:
     d, locations = problem.system.dimension, len(problem.system.locations)
     if any(map(_is_unstable_alone, demands)):
         return
-    guesses = [_candidate(demands, changes) for changes in _guesses(demands, locations)]
+    guesses = [candidate(demands, changes) for changes in _guesses(demands, locations)]
     best = max(guesses, key=lambda guess: guess.margin)
     changes, work = guesses[-1].changes, (locations + len(demands)) * (d * (d + 1) / 2) ** 3
     for turn in range(_ROUNDS if work < _LARGEST_PROGRAM else 0):
         if best.margin > 0 and (work > _CHEAP_PROGRAM or turn >= _CHEAP_ROUNDS):
             break
         yield
-        moved, scales = _moved(demands, changes)
-        forms, weights, excess = lmi.best_forms(moved, locations, deadline)
-        deadline.check()
-        if not np.isfinite(forms).all() or (excess > _HOPELESS and turn):
+        outcome = next_round(demands, changes, deadline)
+        if outcome is None or (outcome.excess > _HOPELESS and turn):
             break
-        changes = _roots(forms) @ changes
-        found = _candidate(demands, changes, [w.clip(0) * scale for w, scale in zip(weights, scales)])
+        found, excess, changes = outcome.candidate, outcome.excess, outcome.candidate.changes
         best = max(best, found, key=lambda each: (each.margin > 0, each.rate, -each.factor))
         if excess > _HOPELESS and (work > _CHEAP_PROGRAM or problem.lookahead):
             break
@@ -115,27 +95,17 @@ def _solve(portfolio: Portfolio, problem: _Problem) -> Search[None]:
 
 
 def _demands(system: System, frame: Frame) -> list[lmi.Demand]:
-    """In the frame, with the walls at the scale and in the order that the checker has them."""
     back = frame.change and inverse(frame.change)
-
-    def floats(rows: Matrix) -> Array:
-        return np.reshape([list(map(to_float, row)) for row in rows], (-1, system.dimension))
-
-    demands = []
-    for source, target, q in system.graph.edges:
-        mode = system.modes[q]
-        matrix, walls = mode.matrix, tuple(filter(any, mode.domain))
-        if frame.change and back:
-            matrix, walls = product(frame.change, product(matrix, back)), product(walls, back)
-        demands.append(lmi.Demand(source, target, floats(matrix), mode.is_map, floats(walls)))
-    return demands
+    kinds = {"flow": lmi.Demand, "map": lmi.MapDemand}
+    return [
+        kinds[system.modes[step.mode].kind](step.source, step.target, *in_floats(step, frame.change, back))
+        for step in system.steps
+    ]
 
 
 def _is_unstable_alone(demand: lmi.Demand) -> bool:
-    if demand.source != demand.target or len(demand.walls) > 1:
-        return False
-    values = np.linalg.eigvals(demand.matrix)
-    return bool(np.abs(values).max() >= 1 if demand.is_map else values.real.max() >= 0)
+    is_free_loop = demand.source == demand.target and len(demand.walls) <= 1
+    return is_free_loop and demand.slowest() >= demand.level
 
 
 def _guesses(demands: list[lmi.Demand], locations: int) -> Iterator[Array]:
@@ -144,58 +114,22 @@ def _guesses(demands: list[lmi.Demand], locations: int) -> Iterator[Array]:
 
     identity = np.eye(len(demands[0].matrix))
     yield np.tile(identity, (locations, 1, 1))
-    flows = [demand.matrix for demand in demands if not demand.is_map]
+    flows = [demand.matrix for demand in demands if not demand.level]
     mean = np.mean(flows or [demand.matrix for demand in demands], axis=0)
     values = np.linalg.eigvals(mean)
     if flows and (slowest := -values.real.max()) > 0:
         flow, fall = mean + slowest * _KEPT**4 * identity, identity
     elif not flows and (radius := np.abs(values).max()) < 1:
-        back = np.linalg.inv(mean / max(radius, _LEAST_FACTOR) ** (_KEPT**4) + identity)
+        back = np.linalg.inv(mean / max(radius, LEAST_FACTOR) ** (_KEPT**4) + identity)
         flow, fall = identity - 2 * back, 2 * back.T @ back  # Cayley's transform
     else:
         return
     form = solve_sylvester(flow.T, flow, -fall)
     if np.isfinite(form).all():
-        yield np.tile(_roots(form[None], _THINNEST**2), (locations, 1, 1))
+        yield np.tile(roots(form[None], THINNEST**2), (locations, 1, 1))
 
 
-def _roots(forms: Array, thinnest: float = _THINNEST) -> Array:
-    sizes, axes = np.linalg.eigh(forms)
-    return (axes * np.sqrt(np.maximum(sizes, sizes.max() * thinnest))[:, None]).transpose(0, 2, 1)
-
-
-def _moved(demands: list[lmi.Demand], changes: Array) -> tuple[list[lmi.Demand], list[Array]]:
-    """In z, with flows and walls of norm 1. A weight there, times its scale, is one for the demand as given."""
-    backs, moved, scales = np.linalg.inv(changes), [], []
-    for demand in demands:
-        matrix, walls = (
-            changes[demand.target] @ demand.matrix @ backs[demand.source],
-            demand.walls @ backs[demand.source],
-        )
-        speed, lengths = 1 if demand.is_map else np.linalg.norm(matrix, 2) or 1, np.linalg.norm(walls, axis=1)
-        moved.append(demand._replace(matrix=matrix / speed, walls=unit_rows(walls)))
-        scales.append(np.array([speed / lengths[r] / lengths[s] for r, s in demand.pairs]))
-    return moved, scales
-
-
-def _candidate(demands: list[lmi.Demand], changes: Array, weights: list[Array] | None = None) -> _Candidate:
-    weights = weights or [np.zeros(len(demand.pairs)) for demand in demands]
-    backs, rate, factor, margin = np.linalg.inv(changes), math.inf, _LEAST_FACTOR, 1.0
-    for demand, own in zip(demands, weights):
-        back = backs[demand.source]
-        moved = demand._replace(matrix=changes[demand.target] @ demand.matrix @ back, walls=demand.walls @ back)
-        pulled, on_walls = moved.pulled(np.eye(len(back))), np.tensordot(own, moved.wall_products(), 1)
-        worst = np.linalg.eigvalsh(pulled + on_walls)[-1]
-        size = np.linalg.norm(moved.matrix, 2) ** (1 + demand.is_map) + np.linalg.norm(on_walls) + demand.is_map
-        margin = min(margin, (demand.is_map - worst) / (size or 1))
-        if demand.is_map:
-            factor = max(factor, math.sqrt(max(worst, 0)))
-        else:
-            rate = min(rate, -worst / 2)
-    return _Candidate(changes, weights, rate, factor, margin)
-
-
-def _proof(problem: _Problem, best: _Candidate) -> Stable:
+def _proof(problem: _Problem, best: Candidate) -> Stable:
     """The forms are rounded if floating point can, and are otherwise exact squares of rounded coordinates."""
     frame, system, demands, lookahead = problem
     spread = np.linalg.svd(best.changes, compute_uv=False)
@@ -219,7 +153,7 @@ def _proof(problem: _Problem, best: _Candidate) -> Stable:
         for demand, own in zip(demands, best.weights)
     ]
     written = system.by_location([[list(map(numeral, row)) for row in form] for form in forms])
-    rate = None if system.time == "discrete" else short_number(exact_float(best.rate * _KEPT))
-    factor = None if system.time == "continuous" else 1 - short_number(exact_float((1 - best.factor) * _KEPT))
+    rate = None if best.rate == math.inf else short_number(exact_float(best.rate * _KEPT))
+    factor = None if not system.steps.jumps else 1 - short_number(exact_float((1 - best.factor) * _KEPT))
     body = {"forms": written, "mu": rounded_text(mu), "walls": walls} | ({"lookahead": lookahead} if lookahead else {})
     return Stable("quadratic", body, rate, factor)

@@ -1,27 +1,80 @@
-"""The best common quadratic function, which gives the other methods coordinates in which a good polytope is round.
+"""Rounds of a semidefinite program for quadratic functions, with the S-procedure for the domains.
 
-It is a semidefinite program, with the S-procedure for the domains. The decay rate multiplies the unknown, so it is
-fixed, and corrected over a few rounds.
+Each round starts in the coordinates in which the last forms are ‖x‖², so a thin ellipsoid is found in a few.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem
 from exactlyap.exact.rational import Rational
 from exactlyap.floating import lmi
-from exactlyap.floating.arrays import exact_float
+from exactlyap.floating.arrays import Array, exact_float, unit_rows
 
-# Beyond these sizes the program costs more time than good coordinates save.
-_LARGEST_DIMENSION = 12
-_MOST_MODES = 64
+THINNEST = 1e-7  # of a form's eigenvalues in one round; a thinner one is mostly the solver's error
+LEAST_FACTOR = 0.05
+# Beyond these sizes the best form costs more time than good coordinates save.
+_LARGEST_DIMENSION, _MOST_MODES = 12, 64
 _ROUNDS = 4  # each costs one program, and brings the rate nearer to the best
 _MOST_SQUEEZE = 10  # P ⪰ I over this: more allows a longer step in a round, and a worse conditioned one
 _LEAST_DIVISOR = 0.5  # keeps a small eigenvalue of P from making the rate overshoot
+
+
+class Candidate(NamedTuple):
+    """V = ‖z‖² with z = change·x at each location. `weights` are for products of the walls as given."""
+
+    changes: Array
+    weights: list[Array]
+    rate: float
+    factor: float
+    margin: float  # of the worst demand, against the size of its terms
+
+
+class Round(NamedTuple):
+    candidate: Candidate
+    excess: float  # below 0 if the demands were met
+    sizes: Array  # the eigenvalues of the first form, in the coordinates before
+
+
+def candidate(demands: list[lmi.Demand], changes: Array, weights: list[Array] | None = None) -> Candidate:
+    weights = weights or [np.zeros(len(demand.pairs)) for demand in demands]
+    backs, rate, factor, margin = np.linalg.inv(changes), math.inf, LEAST_FACTOR, 1.0
+    for demand, own in zip(demands, weights):
+        moved = demand.moved(changes, backs)
+        on_walls = np.tensordot(own, moved.wall_products(), 1)
+        worst = np.linalg.eigvalsh(moved.pulled(np.eye(len(moved.matrix))) + on_walls)[-1]
+        size = np.linalg.norm(moved.matrix, 2) ** (1 + demand.level) + np.linalg.norm(on_walls) + demand.level
+        margin = min(margin, (demand.level - worst) / (size or 1))
+        rate, factor = min(rate, demand.pace(worst)[0]), max(factor, demand.pace(worst)[1])
+    return Candidate(changes, weights, rate, factor, margin)
+
+
+def next_round(
+    demands: list[lmi.Demand], changes: Array, deadline: Deadline, floor: float | None = None
+) -> Round | None:
+    """None if the solver fails. It gets flows and walls of norm 1, so its weights are scaled back."""
+    backs = np.linalg.inv(changes)
+    moved = [demand.moved(changes, backs) for demand in demands]
+    units = [replace(demand, matrix=demand.matrix / demand.speed, walls=unit_rows(demand.walls)) for demand in moved]
+    forms, weights, excess = lmi.best_forms(units, len(changes), deadline, floor)
+    deadline.check()
+    if not np.isfinite(forms).all():
+        return None
+    for k, demand in enumerate(moved):
+        lengths = np.linalg.norm(demand.walls, axis=1)
+        weights[k] = weights[k].clip(0) * [demand.speed / lengths[r] / lengths[s] for r, s in demand.pairs]
+    return Round(candidate(demands, roots(forms) @ changes, weights), excess, np.linalg.eigvalsh(forms[0]))
+
+
+def roots(forms: Array, thinnest: float = THINNEST) -> Array:
+    sizes, axes = np.linalg.eigh(forms)
+    return (axes * np.sqrt(np.maximum(sizes, sizes.max() * thinnest))[:, None]).transpose(0, 2, 1)
 
 
 class Quadratic(NamedTuple):
@@ -32,21 +85,18 @@ class Quadratic(NamedTuple):
 
 
 def best_quadratic(floats: FloatSystem) -> Quadratic:
-    if not 2 < floats.dimension <= _LARGEST_DIMENSION or not 0 < len(floats.flows) <= _MOST_MODES:
+    """Of flows. The decay rate multiplies the unknown, so it is fixed, and corrected from round to round."""
+    if not 2 < floats.dimension <= _LARGEST_DIMENSION or not 0 < len(floats.samples) <= _MOST_MODES:
         return Quadratic(floats, 0)
-    rate, reached = 0.0, math.inf
+    rate, reached, changes, identity = 0.0, -math.inf, floats.coordinates, np.eye(floats.dimension)
     for _ in range(_ROUNDS):
-        shifted = floats.flows - rate * np.eye(floats.dimension)
-        demands = [lmi.Demand(0, 0, flow, False, walls) for flow, walls in zip(shifted, floats.walls)]
-        (shape,), _, excess = lmi.best_forms(demands, 1, floats.deadline, 1 / _MOST_SQUEEZE)
-        if not np.isfinite(shape).all():
+        flows = floats.matrices + rate * identity
+        demands = [lmi.Demand(0, 0, flow, walls[walls.any(axis=1)]) for flow, walls in zip(flows, floats.walls)]
+        if (outcome := next_round(demands, changes, floats.deadline, 1 / _MOST_SQUEEZE)) is None:
             break
-        eigenvalues = np.linalg.eigvalsh(shape)
-        if eigenvalues[0] <= 0:
-            break
-        floats = floats.changed(np.linalg.cholesky(shape).T)
-        reached = rate + excess / 2 / eigenvalues[-1 if excess < 0 else 0]
-        rate += excess / 2 / eigenvalues[-1 if excess < 0 else 0].clip(_LEAST_DIVISOR)
+        changes, reached = outcome.candidate.changes, rate + outcome.candidate.rate
+        rate -= outcome.excess / 2 / outcome.sizes[-1 if outcome.excess < 0 else 0].clip(_LEAST_DIVISOR)
     # Modes faster than the slowest may do better than the common bound says.
-    own = np.linalg.eigvalsh(floats.flows + floats.flows.transpose(0, 2, 1))[:, -1] / 2
-    return Quadratic(floats, min(-exact_float(min(r, reached)) * s for r, s in zip(own.tolist(), floats.speeds)))
+    best = floats.changed(changes)
+    own = -np.linalg.eigvalsh(best.matrices + best.matrices.transpose(0, 2, 1))[:, -1] / 2
+    return Quadratic(best, min(exact_float(max(r, reached)) * s for r, s in zip(own.tolist(), floats.speeds)))

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
-
-import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.plane import fan
-from exactlyap.engines.portfolio.run.state import Portfolio
-from exactlyap.engines.portfolio.run.turns import share_time
-from exactlyap.engines.portfolio.table import FIRST_METHODS, Method, schedule
+from exactlyap.engines.portfolio.run.method import Gives
+from exactlyap.engines.portfolio.run.state import Methods, Portfolio
+from exactlyap.engines.portfolio.run.turns import run_first, run_rest
 from exactlyap.engines.task import Task, present
-from exactlyap.errors import OutOfTime, Undecidable
-from exactlyap.exact.rational import mpq, rational, rounded_text
-from exactlyap.floating.arrays import quiet_floats
-from exactlyap.model.result import INTERRUPTED, Result, Status
+from exactlyap.exact.rational import mpq
+from exactlyap.model.result import Result, Status
 from exactlyap.proofs.certificates import certify, with_lower_bound
 from exactlyap.proofs.findings import Refutation
 from exactlyap.proofs.shorten import is_worth_shortening
@@ -33,24 +28,20 @@ _RESERVE_FRACTION = 0.05
 _MOST_RESERVE_SECONDS = 2.0
 
 
-def run_auto(task: Task, minimizing: bool = False) -> Result:
+def run_auto(task: Task, methods: Methods, minimizing: bool = False) -> Result:
     reserve = min(task.deadline.remaining * _RESERVE_FRACTION, _MOST_RESERVE_SECONDS) if minimizing else 0.0
+    asked = Gives.FUNCTION | Gives.BETTER_FUNCTION | Gives.NO_FUNCTION
+    if minimizing or task.settings.pieces:
+        asked |= Gives.LOWER_BOUND
     searching = replace(task, deadline=task.deadline.within(task.deadline.remaining - reserve))
-    portfolio, useful, stopped = Portfolio(searching, minimizing=minimizing), None, None
-    try:
-        with quiet_floats():
-            _search(portfolio)
-            if portfolio.best and portfolio.minds_overshoot:
-                useful = _at_useful_rate(portfolio)
-                if useful and useful.is_dense:
-                    _improve(useful)
-    except OutOfTime:
-        stopped = task.why_stopped()
-    except Undecidable as error:
-        stopped = str(error)
-    except KeyboardInterrupt:
-        stopped = INTERRUPTED
-    return _conclusion(useful if useful and useful.best else portfolio, task.deadline, stopped)
+    portfolio, useful = Portfolio(searching, methods, asked, minimizing=minimizing), None
+    with portfolio.searching():
+        _search(portfolio)
+        if portfolio.best and portfolio.minds_overshoot:
+            useful = _at_useful_rate(portfolio)
+            if useful and useful.is_dense:
+                _improve(useful)
+    return _conclusion(useful if useful and useful.best else portfolio, task.deadline)
 
 
 def _search(portfolio: Portfolio) -> None:
@@ -59,14 +50,10 @@ def _search(portfolio: Portfolio) -> None:
     def is_done() -> bool:
         return portfolio.is_settled or (portfolio.best is not None and not portfolio.minimizing)
 
-    for name, search in FIRST_METHODS.items() if portfolio.task.system.is_plain else ():
-        share_time(
-            portfolio, [Method(name, search, True, 1, 1)], lambda: portfolio.is_settled and not portfolio.raises_rate
-        )
-    if not is_done():
-        if portfolio.is_dense:
-            portfolio.start_from_best()
-        share_time(portfolio, schedule(portfolio), is_done)
+    run_first(portfolio, lambda: portfolio.is_settled and not portfolio.raises_rate)
+    if not is_done() and portfolio.is_dense:
+        portfolio.start_from_best()
+    run_rest(portfolio, is_done)
 
 
 def _at_useful_rate(first: Portfolio) -> Portfolio | None:
@@ -81,13 +68,13 @@ def _at_useful_rate(first: Portfolio) -> Portfolio | None:
     if d > _LARGEST_IMPROVED_DIMENSION or not first.is_dense or not first.floats.modes:
         return None
     if first.raises_rate:
-        with suppress(np.linalg.LinAlgError):
+        with first.guarded("fan" if d == 2 else "quadratic"):
             first.note_rate(fan.best_rate(first) if d == 2 else first.quadratic.rate)
-        aim = mpq(rational(rounded_text(first.known_rate * _USEFUL_SHARE)))
+        aim = first.task.system.gauge.share(first.known_rate, _USEFUL_SHARE)
     has_rate = first.best.validity.decay_rate > aim
     if has_rate and len(first.best.pieces) > _MOST_PIECES_THINNED:
         return None
-    useful = Portfolio(first.task.faster_by(aim), replace(first.frame, system=first.frame.system.shifted(aim)))
+    useful = first.shifted(aim, Gives.BETTER_FUNCTION, keeps_frame=True)
     if has_rate:
         useful.offer(first.best.faster_by(-aim))
     return useful
@@ -98,13 +85,10 @@ def keeping_rate(first: Portfolio) -> Portfolio:
     assert first.best
     if not is_worth_shortening(first.task.system, first.best):
         return first
-    validity, is_discrete = first.best.validity, first.task.system.time == "discrete"
-    if is_discrete:
-        aim = 1 - mpq(rational(rounded_text((1 - validity.growth_factor) * _KEPT_SHARE)))
-    else:
-        aim = mpq(rational(rounded_text(validity.decay_rate * _KEPT_SHARE)))
-    kept = Portfolio(first.task.faster_by(aim))
-    kept.offer(first.best.faster_by(1 / aim if is_discrete else -aim))
+    gauge = first.task.system.gauge
+    aim = gauge.share(gauge.of(first.best.validity), _KEPT_SHARE)
+    kept = first.shifted(aim, Gives.BETTER_FUNCTION)
+    kept.offer(first.best.faster_by(gauge.opposite(aim)))
     return kept
 
 
@@ -114,26 +98,22 @@ def _improve(portfolio: Portfolio) -> None:
     thinning_ends = clock.elapsed + _clipped(clock.elapsed * _THINNING_FRACTION, _THINNING_SECONDS)
     raising_ends = clock.elapsed + _clipped(clock.elapsed * _RAISING_FRACTION, _RAISING_SECONDS)
     portfolio.start_from_best()
-    finders = [method for method in schedule(portfolio) if method.later_share]
 
     def is_done() -> bool:
         return portfolio.is_settled or clock.elapsed >= (thinning_ends if portfolio.best else raising_ends)
 
-    share_time(portfolio, finders, is_done)
+    run_rest(portfolio, is_done)
 
 
 def _clipped(seconds: float, bounds: tuple[float, float]) -> float:
     return min(max(seconds, bounds[0]), bounds[1])
 
 
-def _conclusion(portfolio: Portfolio, deadline: Deadline, stopped: str | None) -> Result:
+def _conclusion(portfolio: Portfolio, deadline: Deadline) -> Result:
     if portfolio.refuted:
         return portfolio.refuted
     if portfolio.best is None:
-        exhausted = "the problem is too large for the complete search"
-        if portfolio.task.system.is_timed:
-            exhausted = "there is no complete search for a dwell, and growth found no such function"
-        result = Result(Status.UNKNOWN, reason=portfolio.obstacle or stopped or portfolio.setback or exhausted)
+        result = Result(Status.UNKNOWN, reason=portfolio.why_unknown())
         if portfolio.draft is not None:
             count = portfolio.task.system.count(portfolio.draft)
             note = f"a function with {count:,} pieces looks valid in floating point: try that -m, or none"
@@ -146,7 +126,7 @@ def _conclusion(portfolio: Portfolio, deadline: Deadline, stopped: str | None) -
     result = present(replace(portfolio.task, deadline=shortening), portfolio.best, portfolio.most_overshoot)
     if portfolio.minimizing:
         result = with_lower_bound(result, _lower_bound(portfolio))
-        return result if result.minimal else replace(result, reason=stopped)
+        return result if result.minimal else replace(result, reason=portfolio.stopped)
     return result
 
 

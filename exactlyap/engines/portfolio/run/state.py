@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.frame import LARGEST_DENSE_DIMENSION, Frame, balanced_frame, is_frameable
 from exactlyap.engines.portfolio.maps.beam import Cycles
-from exactlyap.engines.portfolio.maps.cores import FloatGraph
+from exactlyap.engines.portfolio.maps.cores import on_graph
 from exactlyap.engines.portfolio.quadratic.rounds import Quadratic, best_quadratic
+from exactlyap.engines.portfolio.run.method import Gives, Method
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem
 from exactlyap.engines.task import Task
-from exactlyap.errors import Fault, Refused, Unconfirmed
+from exactlyap.errors import ExactlyapError, Fault, OutOfTime, Refused, Unconfirmed, Undecidable
 from exactlyap.exact.linear import Matrix, product
 from exactlyap.exact.rational import Rational, mpq
-from exactlyap.floating.arrays import Array, exact_rows, float_matrix
-from exactlyap.model.result import Result
+from exactlyap.floating.arrays import Array, exact_rows, float_matrix, quiet_floats
+from exactlyap.model.result import INTERRUPTED, Result
 from exactlyap.model.system import System, stacked
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Finding, Found, Refutation, Stable
 
+Methods: TypeAlias = Sequence[Method["Portfolio"]]
+
+STRICT = "EXACTLYAP_STRICT"  # if this variable is set, an error that is no declared breakdown is raised
+LARGEST_CHEAP = 12  # variables; beyond them an LMI takes a while, and a polyhedral function seldom comes as fast
 _LARGEST_UNFRAMED = 300  # entry on a graph; a frame would squeeze singular maps, and raise the overshoot
 _FULL_AMBITION, LEAST_AMBITION = 0.6, 0.02  # a higher share of the rate takes more pieces
 _OVERSHOOT_ALLOWANCE = mpq(3, 2)  # the factor by which fewer or shorter pieces may raise the overshoot
@@ -39,39 +47,100 @@ class Portfolio:
     """Methods work in the frame, on `inner`. `best`, `lower` and `refuted` are in the user's coordinates."""
 
     def __init__(
-        self, task: Task, frame: Frame | None = None, minimizing: bool = False, deciding: bool = False
+        self, task: Task, methods: Methods, asked: Gives, frame: Frame | None = None, minimizing: bool = False
     ) -> None:
-        self.task, self.minimizing, self._frame = task, minimizing, frame
-        self.deciding = deciding  # then a refutation ends the search only if it proves instability
+        self.task, self.methods, self.asked, self.minimizing, self._frame = task, methods, asked, minimizing, frame
+        self.deciding = Gives.STABILITY in asked  # then a refutation ends the search only if it proves instability
+        self.stopped: str | None = None  # why the search was cut short
+        self.setbacks: dict[str, None] = {}  # what broke down, and which proofs met a limit
         self.stable: Result | None = None  # by another rule than `function`
         self.best: Found | None = None
         self.lower: Result | None = None  # a certified "none" for more pieces than positivity alone rules out
         self.refuted: Result | None = None
         self.refutations: list[Refutation] = []  # all that the checker took
         self.obstacle: str | None = None  # why searching on is of no use
-        self.setback: str | None = None  # why the last method or proof that met a limit was given up
         self.draft: Array | None = None  # the fewest pieces that are valid in floating point
         self.known_rate: Rational = 0  # the best `Validity.pace` that there is evidence for
         self.most_overshoot: Rational | None = None  # of a function that is to replace the best
+
+        # Where a rate is asked for: its tolerance, a guess at it, and who takes a proof about the system so shifted.
+        self.tolerance, self.estimate = 0.0, mpq(0)
+        self.take_bound: Callable[[Rational, Result], None] = lambda shift, proof: None
+
+    def shifted(self, rate: Rational, asked: Gives, keeps_frame: bool = False) -> Portfolio:
+        """For functions that beat a rate."""
+        frame = replace(self.frame, system=self.frame.system.shifted(rate)) if keeps_frame else None
+        other = Portfolio(self.task.faster_by(rate), self.methods, asked, frame)
+        other.setbacks = self.setbacks
+        return other
+
+    @property
+    def has_function(self) -> bool:
+        return self.best is not None or self.draft is not None
+
+    @property
+    def sought(self) -> Gives:
+        """What is asked for, and would still be news."""
+        if self.has_function:
+            return self.asked & (Gives.BETTER_FUNCTION | Gives.LOWER_BOUND)
+        return self.asked & (Gives.STABILITY | Gives.INSTABILITY | Gives.SIGNAL) if self.refuted else self.asked
+
+    @contextmanager
+    def searching(self) -> Iterator[None]:
+        """Being stopped leaves what was found so far."""
+        try:
+            with quiet_floats():
+                yield
+        except OutOfTime:
+            self.stopped = self.task.why_stopped()
+        except Undecidable as error:
+            self.stopped = str(error)
+        except KeyboardInterrupt:
+            self.stopped = INTERRUPTED
+
+    @contextmanager
+    def guarded(self, method: str) -> Iterator[None]:
+        """A breakdown ends the block, and is counted and named. So is any other numerical error, but not in tests."""
+        try:
+            with quiet_floats():
+                yield
+        except (Undecidable, ArithmeticError, ValueError) as error:
+            if not isinstance(error, Undecidable) and (isinstance(error, ExactlyapError) or os.getenv(STRICT)):
+                raise
+            self.task.stats.breakdowns += 1
+            self.setbacks[f"the method {method} broke down: {error}"] = None
+
+    def why_unknown(self) -> str:
+        """With the limits that kept methods from running, if the others ran out."""
+        if self.stopped == INTERRUPTED:
+            return INTERRUPTED
+        if cause := self.obstacle or self.stopped:
+            return "; ".join([cause, *self.setbacks])
+        useful = [method for method in self.methods if method.gives & self.sought]
+        unmet = [(method.name, method.unmet(self)) for method in useful]
+        tried = {name for name, need in unmet if need is None}
+        limits = {
+            name: f"{name} needs {need.text}" for name, need in unmet if need and need.is_limit and name not in tried
+        }
+        return "; ".join(["no method that applies to this system found a proof", *self.setbacks, *limits.values()])
+
+    def progress_text(self, method: str) -> str:
+        if self.deciding:
+            return f"trying {method}"
+        best = f"best so far {self.count(self.best):,} pieces" if self.best else "no function yet"
+        return f"{best}, at least {self.needed} needed; trying {method}"
 
     @cached_property
     def is_dense(self) -> bool:
         """Whether the methods for flows that work on dense arrays in the frame suit the system."""
         return self.task.system.is_plain and is_frameable(self.task.system, self.task.deadline)
 
-    @property
-    def is_small(self) -> bool:
-        return self.task.system.dimension <= LARGEST_DENSE_DIMENSION
-
     @cached_property
     def frame(self) -> Frame:
         system = self.task.system
-        sizes = (abs(value) for mode in system.modes for _, _, value in mode.entries)
-        is_skewed = (
-            not system.is_plain and not system.is_timed and self.is_small and max(sizes, default=0) > _LARGEST_UNFRAMED
-        )
-        if self._frame is None and (self.is_dense or is_skewed):
-            return balanced_frame(self.task.system, self.task.deadline)
+        is_untimed_graph = not system.is_plain and not system.is_timed and system.dimension <= LARGEST_DENSE_DIMENSION
+        if self._frame is None and (self.is_dense or (is_untimed_graph and system.largest > _LARGEST_UNFRAMED)):
+            return balanced_frame(system, self.task.deadline)
         return self._frame or Frame(self.task.system)
 
     @cached_property
@@ -85,12 +154,12 @@ class Portfolio:
 
     @cached_property
     def floats(self) -> FloatSystem:
-        return FloatSystem.of(self.frame.system, self.task.deadline)
+        return FloatSystem.of_flows(self.frame.system, self.task.deadline)
 
     @cached_property
     def cycles(self) -> Cycles:
         """Of the maps alone."""
-        return Cycles(FloatGraph.of(self.frame.system, self.task.deadline))
+        return Cycles(on_graph(self.frame.system, self.task.deadline))
 
     @cached_property
     def pool(self) -> Pool:
@@ -214,7 +283,7 @@ class Portfolio:
 
     def _refused(self, refusal: Refused) -> bool:
         if isinstance(refusal, Unconfirmed):
-            self.setback = str(refusal)
+            self.setbacks[str(refusal)] = None
         return False
 
     def post(self, finding: Finding) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from exactlyap import limits
 from exactlyap.engines.portfolio.run.state import LEAST_AMBITION, Portfolio
 from exactlyap.engines.portfolio.structure.decoupling import Coordinates, decoupled
-from exactlyap.engines.portfolio.structure.fitting import MOST_ENTRIES, Flows, Shape, fitted
+from exactlyap.engines.portfolio.structure.fitting import Shape, fitted
 from exactlyap.engines.task import Search
 from exactlyap.exact.dense import whole_matrix
 from exactlyap.exact.linear import Matrix, negated
@@ -81,11 +81,9 @@ def search(portfolio: Portfolio, is_patient: bool = False) -> Search[None]:
 
 def coordinates_for(portfolio: Portfolio) -> Coordinates | None:
     system = portfolio.task.system
-    if len(system.modes) * system.dimension**2 > MOST_ENTRIES:
-        return None
-    if any(sum(value for i, j, value in mode.entries if i == j) >= 0 for mode in system.modes):
+    if any(sum(value for i, j, value in step.motion.entries if i == j) >= 0 for step in system.steps.flows):
         return None  # a flow with such a trace cannot shrink all of the space
-    return decoupled(system, Flows.of(system), portfolio.task.deadline)
+    return decoupled(system, portfolio.task.deadline)
 
 
 def _is_one_free_flow(system: System) -> bool:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from exactlyap.deadline import Deadline
-from exactlyap.engines.portfolio.structure.fitting import Flows
+from exactlyap.engines.portfolio.structure.fitting import dense_flows
 from exactlyap.exact.dense import Whole, fixed_point_inverse, whole_matrix, whole_product
 from exactlyap.exact.linear import SparseRow, inverse
 from exactlyap.exact.rational import Rational, integers, mpq, to_float
@@ -69,15 +69,15 @@ class Coordinates:
         return np.array([flow.floats(self.speed) for flow in self.flows])
 
 
-def decoupled(system: System, flows: Flows, deadline: Deadline) -> Coordinates | None:
+def decoupled(system: System, deadline: Deadline) -> Coordinates | None:
     """None if the mean flow is not Hurwitz."""
-    change, arrays = np.eye(system.dimension, dtype=int).astype(object), flows.arrays
+    change, (arrays, speed) = np.eye(system.dimension, dtype=int).astype(object), dense_flows(system)
     best, best_rate_so_far = None, 0.0
     for bits in _BITS:
         if _is_surely_unstable(arrays.mean(axis=0)):
             break
         basis = choose_basis(arrays, Scaled(change, mpq(1, int(np.abs(change).max()))).floats(), deadline)
-        current = _coordinates(system, _changed(change, basis, bits, deadline), basis.sizes, flows.speed, deadline)
+        current = _coordinates(system, _changed(change, basis, bits, deadline), basis.sizes, speed, deadline)
         if current is None:  # too few bits to keep the rows apart
             continue
         change, arrays = current.change, current.arrays
@@ -156,10 +156,10 @@ def _coordinates(system: System, change: Whole, sizes: list[int], speed: mpq, de
             return None
         back = Scaled(near, mpq(1, 1 << bits))
     flows = []
-    for mode in system.modes:
-        values, scale = integers([value for _, _, value in mode.entries])
+    for step in system.steps.flows:
+        values, scale = integers([value for _, _, value in step.motion.entries])
         whole = np.zeros((d, d), dtype=object)
-        for (i, j, _), value in zip(mode.entries, values):
+        for (i, j, _), value in zip(step.motion.entries, values):
             whole[i, j] = int(value)
         moved = whole_product(whole_product(change, whole, deadline), back.whole, deadline)
         flows.append(Scaled(moved, back.factor / scale))

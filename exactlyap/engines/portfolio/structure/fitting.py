@@ -12,13 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from exactlyap.deadline import Deadline
-from exactlyap.exact.rational import mpq, to_float
+from exactlyap.exact.rational import mpq
 from exactlyap.floating.arrays import Array
 from exactlyap.floating.metzler import shrinking_weights
 from exactlyap.floating.spectra import Comparison
 from exactlyap.model.system import System
 
-MOST_ENTRIES = 20_000_000  # in all the flows as dense arrays; more would take gigabytes
 # Each plane spends a share of its spare rate on its corners. More gives fewer pieces, and leaves less for couplings.
 _MOST_SHARE, _LEAST_SHARE = 0.97, 1e-9
 _SHARE_STRIDE = 4  # the share is lowered by this factor until it fits
@@ -36,20 +35,10 @@ class Shape(NamedTuple):
     tolerance: float
 
 
-class Flows(NamedTuple):
-    """Each mode's flow is `speed` times its array."""
-
-    arrays: Array
-    speed: mpq
-
-    @staticmethod
-    def of(system: System) -> Flows:
-        speed = mpq(max((abs(value) for mode in system.modes for _, _, value in mode.entries), default=1))
-        arrays = np.zeros((len(system.modes), system.dimension, system.dimension))
-        for array, mode in zip(arrays, system.modes):
-            for i, j, value in mode.entries:
-                array[i, j] = to_float(value / speed)
-        return Flows(arrays, speed)
+def dense_flows(system: System) -> tuple[Array, mpq]:
+    """Each flow is its array times the one speed."""
+    speed = system.largest or mpq(1)
+    return np.array([step.motion.floats(speed) for step in system.steps.flows]), speed
 
 
 def fitted(comparison: Comparison, is_plane: list[bool], rate: float, deadline: Deadline) -> Shape | None:

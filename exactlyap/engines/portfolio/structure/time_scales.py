@@ -11,17 +11,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from exactlyap.engines.portfolio.run.solving import run_auto
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.structure.blocks import coordinates_for
 from exactlyap.engines.portfolio.structure.decoupling import Coordinates
 from exactlyap.engines.task import Search, Task
 from exactlyap.exact.linear import Matrix, product, sparse
 from exactlyap.exact.rational import Rational, mpq, to_float
-from exactlyap.floating.arrays import Array, Indices, exact_float, exact_rows, float_matrix, unit_rows
+from exactlyap.floating.arrays import Indices, as_floats, exact_float, exact_rows, float_matrix, unit_rows
 from exactlyap.floating.metzler import best_rate, shrinking_weights
 from exactlyap.floating.spectra import block_starts
 from exactlyap.model.cone import Cone
 from exactlyap.model.mode import Mode
+from exactlyap.model.motions import Flow
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
 from exactlyap.proofs.findings import Found
@@ -33,8 +35,7 @@ _KEPT_RATE = 0.9  # of the best one; keeping more makes the weights more uneven
 
 
 def search(portfolio: Portfolio) -> Search[None]:
-    system = portfolio.task.system
-    if portfolio.best or system.dimension <= 2 or portfolio.task.settings.pieces or not portfolio.is_dense:
+    if portfolio.best or portfolio.task.settings.pieces:
         return
     coordinates = coordinates_for(portfolio)
     parts = coordinates and _parts(coordinates)
@@ -43,7 +44,7 @@ def search(portfolio: Portfolio) -> Search[None]:
     results = []
     for axes in parts:
         yield
-        results.append(_solved(portfolio.task, coordinates, axes, keeps_domains=axes is parts[0]))
+        results.append(_solved(portfolio, coordinates, axes, keeps_domains=axes is parts[0]))
         if results[-1].function is None:
             return
     pieces = _joined(portfolio.task, coordinates, parts, results)
@@ -61,10 +62,9 @@ def _parts(coordinates: Coordinates) -> list[Indices] | None:
     return np.split(order, [gaps.argmax() + 1]) if gaps.max() >= _LEAST_GAP else None
 
 
-def _solved(task: Task, coordinates: Coordinates, axes: Indices, keeps_domains: bool) -> Result:
+def _solved(portfolio: Portfolio, coordinates: Coordinates, axes: Indices, keeps_domains: bool) -> Result:
     """The answer for one part, with rates in the unit of the coordinates' arrays."""
-    from exactlyap.engines.portfolio.run.solving import run_auto
-
+    task = portfolio.task
     flows, back = coordinates.arrays[:, axes[:, None], axes], coordinates.back.floats()
     unit = np.abs(flows).max() / 2.0**_PART_BITS
     modes = []
@@ -72,9 +72,10 @@ def _solved(task: Task, coordinates: Coordinates, axes: Indices, keeps_domains: 
         walls = unit_rows(float_matrix(mode.domain) @ back[:, axes]) if keeps_domains and mode.domain else flow[:0]
         cone = Cone(len(axes), tuple(map(sparse, exact_rows(np.rint(walls * 2.0**_PART_BITS)))))
         rows = [[value * exact_float(unit) for value in row] for row in exact_rows(np.rint(flow / unit))]
-        modes.append(Mode.from_rows(map(sparse, rows), cone))
+        modes.append(Mode.of(Flow.from_matrix(rows), cone))
     deadline = task.deadline.within(_TIME_SHARE * task.deadline.remaining)
-    result = run_auto(Task(System(modes), replace(task.settings, rate=None), deadline, task.stats, task.progress))
+    part = Task(System(modes), replace(task.settings, rate=None), deadline, task.stats, task.progress)
+    result = run_auto(part, portfolio.methods)
     task.deadline.check()
     return result
 
@@ -85,7 +86,8 @@ def _joined(task: Task, coordinates: Coordinates, parts: list[Indices], results:
     sizes = [mpq(max(sum(map(abs, piece)) for piece in pieces)) for pieces in functions]
     growth = np.diag([-to_float(result.decay_rate or 0) for result in results])
     for own, other in ((0, 1), (1, 0)):
-        drive = _unit_pieces(functions[own], sizes[own]) @ coordinates.arrays[:, parts[own][:, None], parts[other]]
+        coupling = coordinates.arrays[:, parts[own][:, None], parts[other]]
+        drive = as_floats(functions[own], len(parts[own]), sizes[own]) @ coupling
         growth[own, other] = np.abs(drive).sum(axis=-1).max() * to_float(results[other].overshoot or 0)
     weights = shrinking_weights(growth[None], _KEPT_RATE * best_rate(growth[None], task.deadline), task.deadline)
     if weights is None:
@@ -98,7 +100,3 @@ def _joined(task: Task, coordinates: Coordinates, parts: list[Indices], results:
         factor = round(exact_float(math.ldexp(weights.max() / weight, _PART_BITS)) * max(sizes) / size)
         rows += product([[value * factor for value in piece] for piece in pieces], coordinates.change[axes].tolist())
     return tuple(tuple(map(mpq, row)) for row in rows)
-
-
-def _unit_pieces(pieces: Matrix, size: mpq) -> Array:
-    return np.array([[to_float(value / size) for value in piece] for piece in pieces])

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from exactlyap.engines.portfolio.run.state import Portfolio
-from exactlyap.engines.portfolio.structure.fitting import MOST_ENTRIES, Flows, fitted
+from exactlyap.engines.portfolio.structure.fitting import dense_flows, fitted
 from exactlyap.engines.task import Search
 from exactlyap.exact.linear import dense
 from exactlyap.exact.rational import ONE, Vector, mpq, primitive
@@ -22,27 +22,24 @@ from exactlyap.model.system import Positivity
 from exactlyap.proofs.findings import Found
 from exactlyap.verifier.products import Block, linear_validity, orthant_rows, product_validity
 
-_LARGEST_DIMENSION = 2_500  # the pieces are stored as a dense matrix
-
 
 def search(portfolio: Portfolio) -> Search[None]:
     system, d = portfolio.task.system, portfolio.task.system.dimension
-    is_damped = all(sum(i == j and value < 0 for i, j, value in mode.entries) == d for mode in system.modes)
-    if not is_damped or d > _LARGEST_DIMENSION or len(system.modes) * d * d > MOST_ENTRIES:
+    if any(sum(i == j and value < 0 for i, j, value in step.motion.entries) < d for step in system.steps.flows):
         return
-    flows, is_diagonal = Flows.of(system), np.eye(d, dtype=bool)
+    (flows, speed), is_diagonal = dense_flows(system), np.eye(d, dtype=bool)
     if system.positivity is Positivity.DOMAINS and all(map(orthant_rows, system.cones)):
-        growth = np.where(is_diagonal, flows.arrays, flows.arrays.clip(0)).transpose(0, 2, 1)
-        piece = _whole_weights(portfolio, growth, flows.speed)
+        growth = np.where(is_diagonal, flows, flows.clip(0)).transpose(0, 2, 1)
+        piece = _whole_weights(portfolio, growth, speed)
         if piece and (validity := linear_validity(system, piece, portfolio.task.deadline)):
             portfolio.offer(Found((piece,), validity, "weights"))
         yield
     if not portfolio.is_news(2 * d):
         return
-    weights = _whole_weights(portfolio, np.where(is_diagonal, flows.arrays, np.abs(flows.arrays)), flows.speed)
+    weights = _whole_weights(portfolio, np.where(is_diagonal, flows, np.abs(flows)), speed)
     if weights:
         blocks = [Block(k, ((1 / mpq(w),), (-1 / mpq(w),))) for k, w in enumerate(weights)]
-        rows, axes = [mode.sparse_flow() for mode in system.modes], {k: ((k, ONE),) for k in range(d)}
+        rows, axes = [step.motion.rows for step in system.steps.flows], {k: ((k, ONE),) for k in range(d)}
         if validity := product_validity(system, blocks, rows, axes, portfolio.task.deadline):
             pieces = tuple(dense([(axis, normal)], d) for axis, normals in blocks for (normal,) in normals)
             portfolio.offer(Found(pieces, validity, "weights"))

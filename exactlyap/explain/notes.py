@@ -1,0 +1,99 @@
+"""What is said beside a verdict: gaps in the domains, where a mode came from, and causes that may surprise."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+
+from exactlyap import checker
+from exactlyap.errors import InputWarning, quoted
+from exactlyap.exact.linear import negated
+from exactlyap.exact.rational import Vector, primitive
+from exactlyap.exact.simplex import Row, Simplex
+from exactlyap.model.bracket import Bracket
+from exactlyap.model.mode import Origin
+from exactlyap.model.notation import point_text
+from exactlyap.model.result import Result
+from exactlyap.model.system import System
+from exactlyap.verifier.coverage import coverage
+
+
+def domain_notes(system: System) -> list[str]:
+    """They are warnings too, so that a slip in a guard shows before a long search."""
+    known, notes = coverage(system), []
+    location = system.locations[known.location]
+    where = location and f" in the location {quoted(location)}"
+    if known.gap is not None:
+        notes.append(
+            f"the domains leave a gap: no mode is active at {point_text(known.gap)}{where}, "
+            "so nothing is proved about it"
+        )
+    if known.way_out is not None:
+        point, q = known.way_out
+        notes.append(
+            f"the flow of modes[{q}] leaves the domains at {point_text(point)}{where}, and nothing is proved after that"
+        )
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=4)
+    return notes
+
+
+def noted(system: System, result: Result, about_domains: list[str]) -> Result:
+    notes = [*system.notes, *about_domains]
+    if result.stability != "stable" and any(s.motion.reset and not s.motion.most for s in system.steps.dwells):
+        notes.append('a dwell of one number T means "at least T"; for a fixed period, write [T, T]')
+    failure, way_out = result.counterexample, coverage(system).way_out
+    named = [*(result.modes_at_fault or ()), failure and failure.mode, way_out and way_out[1]]
+    notes += _origin_notes(system, [q for q in dict.fromkeys(named) if isinstance(q, int)][:8])
+    settings = {origin.values for q in result.modes_at_fault or () if (origin := system.modes[q].origin)}
+    if len(settings - {""}) > 1:
+        notes.append("an interval may vary in time, so the system need not be unstable at a fixed value")
+    if coverage(system).gap is not None and result.rule == "too_few":
+        notes.append('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do')
+    result = with_remarks_on_cause(system, result)
+    return replace(result, time=result.time or system.time, notes=(*notes, *result.notes))
+
+
+def with_origins(system: System, bracket: Bracket) -> Bracket:
+    parts = bracket.signal and (bracket.signal.get("steps") or bracket.signal["weights"])
+    moved = [q for q in dict.fromkeys(part["mode"] for part in parts or ()) if system.modes[q].origin != Origin(q)]
+    return replace(bracket, notes=(*bracket.notes, *_origin_notes(system, moved[:8])))
+
+
+def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:
+    """What the numbers of these modes mean to the author of the system."""
+    for q in modes:
+        mode = system.modes[q]
+        origin = mode.origin or Origin(q)
+        words = [f"the file's modes[{origin.mode}]"] if origin.mode != q or origin.values else []
+        words += [quoted(mode.name)] if mode.name else []
+        if words:
+            yield f"modes[{q}] is {', '.join(words)}" + (f", with {origin.values}" if origin.values else "")
+
+
+def with_remarks_on_cause(system: System, result: Result) -> Result:
+    """For instabilities that the owner may not count as such: jumps that take no time, and a state at rest."""
+    if result.stability != "unstable":
+        return result
+    sentences = [result.cause]
+    if system.time == "hybrid" and all(system.modes[q].map for q in result.modes_at_fault or ()):
+        sentences.append(
+            "This cycle takes no time. If time must pass between jumps, "
+            "keep the domain of each map clear of the states that the maps lead to"
+        )
+    if direction := _direction_at_rest(system):
+        sentences.append(
+            f"Every mode leaves the direction {point_text(direction)} at rest, as in a consensus. "
+            "To ask whether the state tends to that line, write the system in differences that are 0 on it"
+        )
+    return replace(result, cause=". ".join(filter(None, sentences)))
+
+
+def _direction_at_rest(system: System) -> Vector | None:
+    if system.dimension > checker.MAX_DENSE_DIMENSION:
+        return None
+    rows = dict.fromkeys(row for mode in system.modes for part in mode.motion.parts for row in part.drift.rows.values())
+    lines = [primitive(line) for line in Simplex(system.dimension, list(map(Row, rows))).lines()]
+    points = (point for line in lines for point in sorted((line, negated(line)), reverse=True))
+    return next((point for point in points if any(cone.holds(point) for cone in system.cones)), None)
