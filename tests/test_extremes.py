@@ -106,7 +106,7 @@ def test_z3_gets_the_seed():
 
 def contractions(d):
     matrices = np.random.default_rng(0).normal(size=(2, d, d)) / 3 / math.sqrt(d)
-    return [lmi.Demand(0, 0, matrix, True, np.empty((0, d))) for matrix in matrices]
+    return [lmi.MapDemand(0, 0, matrix, np.empty((0, d))) for matrix in matrices]
 
 
 def test_an_lmi_has_the_same_answer_in_a_child_process(monkeypatch):

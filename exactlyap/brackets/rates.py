@@ -125,7 +125,8 @@ class Rates(Narrowing):
         for step in gauge.steps(self.system.steps) if self.system.dimension <= _LARGEST_ESTIMATED else ():
             self.task.deadline.check()
             if step.source == step.target:
-                values = np.linalg.eigvals(np.asarray(step.motion.floats(step.motion.largest or 1), float))
+                matrix = step.motion.floats(step.motion.largest or 1)
+                values = np.linalg.eigvals(matrix)
                 rates += [exact_float(gauge.of_eigenvalue(complex(value))) * step.motion.largest for value in values]
         return max(rates, key=lambda rate: gauge.slower * rate, default=0) or gauge.neutral
 

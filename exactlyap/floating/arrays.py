@@ -78,3 +78,9 @@ def padded(matrices: Sequence[Array], d: int) -> Array:
 def short_number(value: Rational, digits: int = 3) -> mpq:
     """A positive number, rounded down to a few decimal digits."""
     return rational(rounded_text(value, digits=digits))
+
+
+def short_step(length: Rational, bits: int) -> Rational:
+    """A positive number cut to a few binary digits."""
+    unit = mpq(2) ** (length.numerator.bit_length() - length.denominator.bit_length() - bits)
+    return int(length / unit) * unit

@@ -7,7 +7,7 @@ import os
 import pickle
 import time
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from exactlyap.cluster import Workers
 from exactlyap.deadline import Deadline
@@ -25,17 +25,6 @@ from exactlyap.proofs.findings import Finding, Found
 Future: TypeAlias = Any  # Dask has no types
 
 
-class Allowance(NamedTuple):
-    """The seconds that each worker may spend on a gamble: a share of the time at first, and less later."""
-
-    early_share: float
-    head_start: float
-    late_share: float
-
-    def seconds(self, elapsed: float) -> float:
-        return min(self.early_share * elapsed, self.head_start + self.late_share * elapsed)
-
-
 ALONE_SECONDS = 1.0  # a search this short is over before workers could help
 _POLL_SECONDS = 0.02  # shorter hands out work sooner, and keeps the client busier
 _LARGEST_BUNDLE = 40  # leaves in one task; more save traffic, and balance the load worse
@@ -47,11 +36,11 @@ _SEEDS_PER_RUN = 2**20  # keeps the workers' seeds apart from those of a run wit
 _SLICE_SHARE, _SHORTEST_SLICE, _LONGEST_SLICE = 1 / 12, 0.3, 10.0
 
 # Probes can find a function early. What they get is taken from the tree, which alone is sure to refute.
-_PROBE_ALLOWANCE = Allowance(early_share=1 / 2, head_start=2, late_share=1 / 20)
+_EARLY_SHARE, _HEAD_START, _LATE_SHARE = 1 / 2, 2, 1 / 20  # of each worker's time: a share at first, and less later
 _SHORTEST_PROBE = 1.5  # shorter tries more starts, and cuts off more that would succeed
 
 
-class Mail:
+class _Mail:
     """The tasks of one search that are out with the workers."""
 
     def __init__(self, task: Task, workers: Workers) -> None:
@@ -94,14 +83,15 @@ def complete_search(task: Task, pieces: int, pool: Pool | None = None) -> Search
             yield
     except StopIteration as stop:
         return stop.value
-    tree, mail = search.tree, Mail(task, workers)
+    tree, mail = search.tree, _Mail(task, workers)
     logs: dict[str, list[Lemma]] = {}
     probed = 0.0
     orders = itertools.cycle(_ORDERS)
     while tree.root.lemma is None:
         seconds = min(max(_SHORTEST_SLICE, _SLICE_SHARE * clock.elapsed), _LONGEST_SLICE)
         while len(mail.out) < _TASKS_PER_SLOT * workers.slots:
-            if not search.pool.is_whole_problem and probed < workers.slots * _PROBE_ALLOWANCE.seconds(clock.elapsed):
+            allowance = min(_EARLY_SHARE * clock.elapsed, _HEAD_START + _LATE_SHARE * clock.elapsed)
+            if not search.pool.is_whole_problem and probed < workers.slots * allowance:
                 budget = max(seconds, _SHORTEST_PROBE)
                 probed += budget
                 mail.out[workers.submit(errands.probe, mail.job(pieces, budget), next(mail.seeds))] = []

@@ -2,7 +2,6 @@
 
 import exactlyap as el
 from exactlyap.engines.parallel import sharing
-from exactlyap.engines.portfolio import table
 from tests.support import (
     kill_when_busy,
     published,
@@ -15,9 +14,6 @@ def test_a_lost_worker_costs_no_verdict(cluster, monkeypatch):
     address = client.scheduler.address
     found = el.solve(published("paper_oscillator"), 4, engine="tree", scheduler=address, time_limit=100)
     assert (found.status, found.certified) == ("found", True)
-    with monkeypatch.context() as patch:
-        patch.setattr(table, "METHODS", [method for method in table.METHODS if method.key == "descent, on workers"])
-        assert el.solve(published("spring_pid"), 14, scheduler=address, time_limit=100).method == "descent"
     watcher = kill_when_busy(client, worker)
     hard = el.random_formula(150, answer="no", seed=1).system()  # long enough to keep both workers busy
     result = el.solve(hard, scheduler=address, time_limit=100)

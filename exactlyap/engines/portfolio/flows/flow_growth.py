@@ -7,16 +7,17 @@ has its own step τ. Long steps give few pieces, but may diverge.
 from __future__ import annotations
 
 import itertools
+import math
 
 import numpy as np
 
-from exactlyap.engines.portfolio.flows.eigenbasis import eigen_pieces
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem
 from exactlyap.engines.portfolio.shared.growth import Growth, Tuning
 from exactlyap.engines.task import Search
 from exactlyap.floating.arrays import Array, Indices, Mask, unit_rows
 from exactlyap.floating.batched_lp import maximize
+from exactlyap.floating.spectra import block_starts, eigenbasis
 
 # Steps: longer ones give fewer pieces, and diverge on more systems.
 _LEAST_STEPS = (0.27, 0.18, 0.1, 0.045, 0.02, 0.008, 0.003)  # one run for each
@@ -31,9 +32,11 @@ _CONVERGING_PATIENCE, _DRIFTING_PATIENCE = 10, 0.3  # factors on that, by how th
 _PATIENCE_GROWTH = 4  # with each further run, which slows the others
 _DRIFT_POWER = 16  # higher takes the time away sooner from a run whose pieces lengthen
 _CONVERGING_DRIFT = 1.01  # below it, a run is worth waiting for
-# The run from an eigenbasis waits behind the longest steps, which are cheaper.
+# The run from an eigenbasis waits behind the longest steps, which are cheaper, unless it is done at once.
 _EIGEN_RUN_PLACE, _EIGEN_RUN_STEP = 3, _LEAST_STEPS[2]
 _MOST_EIGEN_PIECES = 200
+_CORNER_SURPLUS = 0.55  # 0.5 gives the fewest corners that can do; more buys a margin
+_WORST_CONDITION = 1e6  # eigenvectors nearer to parallel give too thin a polytope
 
 # Restarts trade time for the chance of fewer pieces.
 _MOST_TO_REGROW = 3_000  # pieces in the draft
@@ -62,7 +65,8 @@ def _restarts(portfolio: Portfolio, floats: FloatSystem, step: float) -> Search[
         if portfolio.draft is None or len(portfolio.draft) > _MOST_TO_REGROW:
             return
         weights = generator.dirichlet(np.full(len(floats.matrices), _RESTART_CONCENTRATION))
-        start = eigen_pieces(np.tensordot(weights, floats.matrices, 1), generator) if attempt % _RESTART_CYCLE else None
+        mixture = np.tensordot(weights, floats.matrices, 1)
+        start = _eigen_pieces(mixture, generator) if attempt % _RESTART_CYCLE else None
         if start is None:
             start = np.kron([[1], [-1]], np.linalg.qr(generator.normal(size=(d, d)))[0])
         run = _FlowGrowth(floats, start, step * generator.uniform(*_RESTART_STEPS))
@@ -77,9 +81,9 @@ def _first_polytope(portfolio: Portfolio, floats: FloatSystem) -> Search[float]:
     """Runs with shorter and shorter steps, in turns, each dropped when it diverges. Returns the step that worked."""
     axes = np.linalg.eigh((floats.matrices + floats.matrices.transpose(0, 2, 1)).mean(axis=0))[1].T
     waiting = [_FlowGrowth(floats, np.vstack([axes, -axes]), step) for step in _LEAST_STEPS]
-    pieces = eigen_pieces(floats.matrices.mean(axis=0))
-    if pieces is not None and len(pieces) < _MOST_EIGEN_PIECES:
-        waiting.insert(_EIGEN_RUN_PLACE, _FlowGrowth(floats, pieces, _EIGEN_RUN_STEP))
+    if (pieces := _eigen_pieces(floats.matrices.mean(axis=0))) is not None:
+        run = _FlowGrowth(floats, pieces, _EIGEN_RUN_STEP)
+        waiting.insert(_EIGEN_RUN_PLACE if run.are_needed(run.pending).any() else 0, run)
     runs, effort, patience = [waiting.pop(0)], 0.0, _PATIENCE
     while runs and portfolio.draft is None:
         # Long steps give the fewest pieces if they converge at all, so earlier runs get more of the time.
@@ -99,6 +103,25 @@ def _first_polytope(portfolio: Portfolio, floats: FloatSystem) -> Search[float]:
             runs.append(waiting.pop(0))
         yield
     return _LEAST_STEPS[0]
+
+
+def _eigen_pieces(flow: Array, generator: np.random.Generator | None = None) -> Array | None:
+    """A function of this flow alone: a pair of pieces for each line of its eigenbasis, and a polygon for each plane."""
+    (rows, sizes), pieces = eigenbasis(flow), []
+    if not np.linalg.cond(rows) < _WORST_CONDITION:
+        return None
+    for block in np.split(rows, block_starts(sizes)[1:]):
+        value = np.linalg.eigvals(block @ flow @ np.linalg.pinv(block))[0]
+        if value.real >= 0:
+            return None
+        angles = np.array([0, np.pi])
+        if len(block) == 2:
+            half = min(_CORNER_SURPLUS * np.pi / math.atan2(-value.real, abs(value.imag)), _MOST_EIGEN_PIECES)
+            angles = np.linspace(0, 2 * np.pi, 2 * math.ceil(half), endpoint=False)
+            angles += 2 * np.pi * generator.random() if generator else 0
+        polygon = np.c_[np.cos(angles), np.sin(angles)][:, : len(block)] @ block
+        pieces.append(polygon / np.linalg.norm(polygon, axis=1).max())
+    return np.vstack(pieces) if sum(map(len, pieces)) < _MOST_EIGEN_PIECES else None
 
 
 class _FlowGrowth(Growth):

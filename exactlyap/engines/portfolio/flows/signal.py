@@ -1,26 +1,20 @@
-"""A switching signal that grows: which mode, and for how long. The checker encloses the exponentials itself.
-
-For flows at one location, the searches of `orbit` run on exact steps. On a graph, the beam search for cycles does.
-"""
+"""A switching signal that grows: which mode, and for how long. The checker encloses the exponentials itself."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
-from exactlyap.engines.portfolio.flows import orbit
 from exactlyap.engines.portfolio.maps.beam import Cycles
 from exactlyap.engines.portfolio.maps.cores import on_graph
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.shared.float_system import Sample
 from exactlyap.engines.task import Search
 from exactlyap.exact.rational import Rational, numeral, rational
-from exactlyap.floating.arrays import Array, exact_float, short_number
-from exactlyap.floating.sampler import exponentials
+from exactlyap.floating.arrays import exact_float, short_number
 from exactlyap.model.cone import Cone
 from exactlyap.model.motions import Flow, Motion
 from exactlyap.model.steps import Step
@@ -29,48 +23,26 @@ from exactlyap.proofs.findings import Refutation
 Signal = Sequence[tuple[Step[Motion], Rational]]  # each with its duration
 
 _LEAST_GROWTH = 1e-9  # of a period; less may be rounding error
-_MOST_STEPS = 20_000
 _MOST_SEGMENTS = 200
 _BITS = (128, 512, 2048)  # in turn; skewed coordinates and long signals need more
 _MORE_SQUARINGS = 3  # as the trace of a turning pair passes through 0
 _MIXTURE_PERIODS = 2.0 ** -np.arange(-2, 24)  # for flows of norm 1, the longest first
-_GRAPH_STEPS = (0.7, 0.2, 0.05)  # for flows of norm 1, in turn
-_BEAM_WIDTH, _BEAM_LENGTH = 60, 60
-
-
-class _ExactStrides(orbit.Strides):
-    short = staticmethod(partial(short_number, digits=1))
-
-    @staticmethod
-    def step(flow: Array) -> Array:
-        return exponentials(flow, [1])[0]
-
-    def most_steps(self) -> int:
-        return _MOST_STEPS
-
-    def prove(self, runs: Sequence[tuple[int, int]]) -> bool:
-        is_free = not self.walls[[k for k, _ in runs]].any()
-        steps, exact = self.portfolio.frame.system.steps, self.exact
-        return is_free and prove(self.portfolio, [(steps[exact[k][0]], exact[k][1] * count) for k, count in runs])
+_LENGTHS = (0.7, 0.2, 2.5, 0.05)  # for flows of norm 1, in turn
+_BEAM_WIDTHS, _BEAM_LENGTH = (60, 600), 60
 
 
 def search(portfolio: Portfolio) -> Search[None]:
-    if portfolio.is_dense:
-        yield from _from_mixture(portfolio)
-        yield from orbit.search(portfolio, _ExactStrides)
-        return
+    yield from _from_mixture(portfolio)
     system = portfolio.frame.system
     nowhere = Cone(system.dimension, (), ())
     free = system.with_modes(mode if mode.cone.is_whole_space else mode.changed(cone=nowhere) for mode in system.modes)
-    for length in _GRAPH_STEPS:
+    for width, length in itertools.product(_BEAM_WIDTHS, _LENGTHS):
         times: dict[Step[Motion], Rational] = {step: _duration(step.motion, length) for step in free.steps.flows}
         samples = (Sample(step, step.motion.sampled(time)) for step, time in times.items())
-        cycles, tried = Cycles(on_graph(free, portfolio.task.deadline, samples)), 1.0
-        for _ in cycles.beam(_BEAM_WIDTH, int(_BEAM_LENGTH / math.sqrt(length))):
-            if cycles.worst.factor > tried:
-                tried = cycles.worst.factor
-                if prove(portfolio, [(sample.step, times.get(sample.step, 0)) for sample in cycles.worst_samples]):
-                    return
+        cycles = Cycles(on_graph(free, portfolio.task.deadline, samples))
+        for is_new in cycles.growing(cycles.beam(width, int(_BEAM_LENGTH / math.sqrt(length)))):
+            if is_new and prove(portfolio, [(s.step, times.get(s.step, 0)) for s in cycles.worst_samples]):
+                return
             yield
 
 
@@ -82,7 +54,7 @@ def _duration(flow: Flow, length: float) -> Rational:
 def _from_mixture(portfolio: Portfolio) -> Search[None]:
     """Fast switching follows the mixture of its modes."""
     for refutation in list(portfolio.refutations):
-        if refutation.rule == "unstable_flow":
+        if refutation.rule == "unstable_flow" and portfolio.is_dense:
             weights = [(q, rational(weight)) for q, weight in refutation.body["weights"]]
             speeds = dict(zip(portfolio.floats.modes, portfolio.floats.speeds))
             size = sum(weight * speeds[q] for q, weight in weights)

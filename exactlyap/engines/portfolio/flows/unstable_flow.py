@@ -10,14 +10,13 @@ import itertools
 
 import numpy as np
 
-from exactlyap.engines.portfolio.flows.implicit_steps import short_step
 from exactlyap.engines.portfolio.flows.points import contradiction_among
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.shared.eigenrays import rational_eigenrays
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem
 from exactlyap.engines.task import Search
 from exactlyap.exact.rational import Rational, numeral, primitive
-from exactlyap.floating.arrays import Array, exact_float
+from exactlyap.floating.arrays import Array, exact_float, short_step
 from exactlyap.proofs.findings import Refutation
 
 _BORDER = -1e-9  # an abscissa above this is worth an exact test

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,18 @@ from exactlyap.engines.portfolio.shared.float_system import FloatSystem, Sample
 from exactlyap.engines.task import Search
 from exactlyap.floating.arrays import Array, Indices, unit_rows
 
+NEARLY_ONE = 1 - 1e-7  # a factor above this may be 1 exactly; a multiple eigenvalue is that inexact
 _BETTER = 1 + 1e-12  # a longer cycle must beat the worst by more than rounding
 _WALL_TOLERANCE = 1e-9
 _MOST_RAYS_TRIED = 12  # of one batch of cycles, as most rays leave a domain
 _STARTS, _STARTS_SHARE = 18, 0.75  # every cycle is tried from so many places, in this first part of a path
 _FIRST_TRIES = 4  # random points for each that is followed, as most are outside the domain of their edge
+_SHORT, _NEAR_RETURN = 12, 4.0  # steps; and a distance, times the steps of the cycle
 _TINY = 1e-300
 
 
 class Cycle(NamedTuple):
-    """`factor` is the growth in each step. With walls, `ray` is a point that can take the steps for ever."""
+    """`factor` is the growth in each step. If one is needed, `ray` is a point that can take the steps for ever."""
 
     edges: tuple[int, ...]
     factor: float
@@ -28,8 +31,9 @@ class Cycle(NamedTuple):
 
 
 class Cycles:
-    def __init__(self, graph: FloatSystem) -> None:
-        self.graph, self.worst = graph, Cycle((), 0.0)
+    def __init__(self, graph: FloatSystem, needs_ray: bool = False, least: float = 0.0) -> None:
+        """Only factors above `least` count."""
+        self.graph, self.worst, self.needs_ray = graph, Cycle((), least), needs_ray or graph.has_walls
 
     @property
     def worst_samples(self) -> list[Sample]:
@@ -39,6 +43,18 @@ class Cycles:
     def worst_edges(self) -> list[int]:
         """Their places in the system's graph."""
         return [sample.step.number for sample in self.worst_samples]
+
+    def worst_ray(self) -> Array:
+        """In the system's coordinates."""
+        assert self.worst.ray is not None
+        return unit_rows(np.linalg.solve(self.graph.coordinates[self.worst_samples[0].step.source], self.worst.ray))
+
+    def growing(self, *searches: Search[None]) -> Iterator[bool]:
+        """After each turn of these: whether the worst cycle is new, and may not shrink."""
+        tried: tuple[int, ...] = ()
+        for _ in itertools.chain(*searches, [None]):
+            yield self.worst.edges != tried and self.worst.factor >= NEARLY_ONE
+            tried = self.worst.edges
 
     def beam(self, width: int, length: int) -> Search[None]:
         """Extend the `width` paths whose products are longest, by one edge at a time."""
@@ -64,34 +80,43 @@ class Cycles:
         edges: Indices = generator.integers(len(graph.samples), size=_FIRST_TRIES * width)
         points = unit_rows(generator.normal(size=(len(edges), graph.dimension)))
         logs: Array = np.zeros(len(edges))
-        paths = edges[:, None]
+        parents, history = np.zeros(len(edges), int), []
         for _ in range(length):
-            slacks = np.einsum("khi,ki->kh", graph.walls[edges], points)
-            images, grown = _normalised(graph.matrices[edges] @ points[:, :, None], logs)
-            active = np.flatnonzero((slacks >= -_WALL_TOLERANCE).all(axis=1))
+            active = np.flatnonzero(
+                (np.einsum("khi,ki->kh", graph.walls[edges], points) >= -_WALL_TOLERANCE).all(axis=1)
+            )
             if not len(active):
                 return
-            kept = active[np.argsort(-grown[active], kind="stable")[:width]]
-            best = paths[kept[0]]
-            parents, edges = self._continuations(edges[kept])
-            parents = kept[parents]
-            paths, points, logs = np.c_[paths[parents], edges], images[parents, :, 0], grown[parents]
+            images, grown = _normalised(graph.matrices[edges[active]] @ points[active, :, None], logs[active])
+            best = np.argsort(-grown, kind="stable")[:width]
+            history.append((parents[active[best]], edges[active[best]], points[active[best]]))
+            parents, edges = self._continuations(edges[active[best]])
+            points, logs = images[best[parents], :, 0], grown[best[parents]]
             yield
-        self.learn(best[length // 4 :].tolist())  # its start is a transient
+        k, path, passed = 0, [], []
+        for parents, edges, points in history[: length // 4 : -1]:  # the start is a transient
+            path.append(edges[k])
+            passed.append(points[k])
+            k = parents[k]
+        yield from self.learn(path[::-1], np.array(passed[::-1]))
 
-    def learn(self, path: Sequence[int]) -> None:
-        """Try the cycles within a path."""
+    def learn(self, path: Sequence[int], points: Array | None = None) -> Search[None]:
+        """Try the cycles within a path. If it passes these `points`, a long cycle must end near its start."""
         edges, d = np.array(path), self.graph.dimension
         starts = np.unique(np.linspace(0, len(edges) * _STARTS_SHARE, _STARTS, endpoint=False).astype(int))
         products: Array = np.tile(np.eye(d), (len(starts), 1, 1))
         logs: Array = np.zeros(len(starts))
         for length in range(1, len(edges) + 1):
-            self.graph.deadline.check()
             starts = starts[starts + length <= len(edges)]
-            products, logs = _normalised(
-                self.graph.matrices[edges[starts + length - 1]] @ products[: len(starts)], logs[: len(starts)]
-            )
-            self._try(edges[starts[:, None] + np.arange(length)], products, logs)
+            latest = self.graph.matrices[edges[starts + length - 1]]
+            products, logs = _normalised(latest @ products[: len(starts)], logs[: len(starts)])
+            near = np.arange(len(starts))
+            if points is not None and length > _SHORT:
+                ends = points[np.minimum(starts + length, len(points) - 1)]
+                near = np.flatnonzero(np.linalg.norm(ends - points[starts], axis=1) < _NEAR_RETURN / length)
+            if len(near):
+                self._try(edges[starts[near, None] + np.arange(length)], products[near], logs[near])
+                yield
 
     def _continuations(self, last: Indices) -> tuple[Indices, ...]:
         return np.nonzero(self.graph.targets[last][:, None] == self.graph.sources)
@@ -103,14 +128,14 @@ class Cycles:
         if not len(hopeful):
             return
         values = np.linalg.eigvals(products[hopeful])
-        sizes = np.where(values.imag == 0, values.real, 0).clip(0) if graph.has_walls else np.abs(values)
+        sizes = np.where(values.imag == 0, values.real, 0).clip(0) if self.needs_ray else np.abs(values)
         factors = np.exp((np.log(sizes + _TINY) + logs[hopeful, None]) / length) * (sizes > 0)
         for at in np.argsort(-factors, axis=None, kind="stable")[:_MOST_RAYS_TRIED]:
             k, factor = hopeful[at // graph.dimension], float(factors.flat[at])
             if factor <= self.worst.factor * _BETTER:
                 return
-            ray = self._ray(paths[k], products[k], sizes.flat[at]) if graph.has_walls else None
-            if ray is not None or not graph.has_walls:
+            ray = self._ray(paths[k], products[k], sizes.flat[at]) if self.needs_ray else None
+            if ray is not None or not self.needs_ray:
                 self.worst = Cycle(tuple(paths[k].tolist()), factor, ray)
 
     def _ray(self, path: Indices, product: Array, value: float) -> Array | None:
@@ -119,7 +144,7 @@ class Cycles:
         point, low, high = ray, 0.0, 0.0
         for edge in path:
             slacks = self.graph.walls[edge] @ point
-            low, high = min(low, slacks.min()), max(high, slacks.max())
+            low, high = slacks.min(initial=low), slacks.max(initial=high)
             if min(-low, high) > _WALL_TOLERANCE:
                 return None
             point = unit_rows(self.graph.matrices[edge] @ point)

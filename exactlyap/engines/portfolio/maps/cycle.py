@@ -8,14 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from exactlyap.engines.portfolio.maps.beam import NEARLY_ONE
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.shared.eigenrays import eigenray, rational_eigenrays, whole_multiple
 from exactlyap.engines.task import Search
 from exactlyap.exact.rational import numeral
-from exactlyap.floating.arrays import unit_rows
 from exactlyap.proofs.findings import Refutation
 
-NEARLY_ONE = 1 - 1e-7  # a factor above this may be 1 exactly; a multiple eigenvalue is that inexact
 # Each round's beam is wider and longer, up to a limit on the entries that it holds.
 _FIRST_WIDTH, _FIRST_LENGTH = 24, 16
 _WIDTH_GROWTH, _LENGTH_GROWTH = 2.0, 1.7
@@ -26,21 +25,18 @@ _LONGEST_EXACT, _MOST_EXACT = 4, 200
 
 def search(portfolio: Portfolio) -> Search[None]:
     cycles, generator = portfolio.cycles, portfolio.generator("cycle")
-    graph, tried = cycles.graph, cycles.worst.edges
+    graph = cycles.graph
     for turn in itertools.count() if graph.samples else ():
-        width, length = (
-            int(_FIRST_WIDTH * _WIDTH_GROWTH**turn),
-            min(_LONGEST, int(_FIRST_LENGTH * _LENGTH_GROWTH**turn)),
-        )
+        width = int(_FIRST_WIDTH * _WIDTH_GROWTH**turn)
+        length = min(_LONGEST, int(_FIRST_LENGTH * _LENGTH_GROWTH**turn))
         if width * max(len(graph.samples), graph.dimension**2, length) > _MOST_ENTRIES:
             return
         searches = [cycles.beam(width, length)]
         if graph.has_walls:
             searches = [cycles.beam(width, _FIRST_LENGTH), cycles.follow(width, 4 * length, generator)]
-        for _ in itertools.chain(*searches, [None]):
-            if cycles.worst.edges != tried and prove(portfolio):
+        for is_new in cycles.growing(*searches):
+            if is_new and prove(portfolio):
                 return
-            tried = cycles.worst.edges
             yield
         if graph.has_walls and not turn:
             yield from _short_cycles(portfolio)
@@ -48,7 +44,7 @@ def search(portfolio: Portfolio) -> Search[None]:
 
 def prove(portfolio: Portfolio) -> bool:
     """Whether the checker takes the worst cycle that is known."""
-    system, graph, cycle = portfolio.frame.system, portfolio.cycles.graph, portfolio.cycles.worst
+    system, cycle = portfolio.frame.system, portfolio.cycles.worst
     if cycle.factor < NEARLY_ONE:
         return False
     edges = portfolio.cycles.worst_edges
@@ -56,9 +52,8 @@ def prove(portfolio: Portfolio) -> bool:
         return portfolio.suggest(Refutation("cycle", {"edges": edges}))
     if len(edges) <= _LONGEST_EXACT and _prove_exactly(portfolio, edges):
         return True
-    ray = unit_rows(np.linalg.solve(graph.coordinates[graph.sources[cycle.edges[0]]], cycle.ray))
     total, growth = whole_multiple(system.walk(edges)[0]), cycle.factor ** len(edges)
-    enclosed = eigenray(*total, ray, growth, (1, math.inf), portfolio.frame.change)
+    enclosed = eigenray(*total, portfolio.cycles.worst_ray(), growth, (1, math.inf), portfolio.frame.change)
     if enclosed is None:
         return False
     return portfolio.suggest(Refutation("cycle", {"edges": edges, "interval": enclosed.interval}, (enclosed.seed,)))

@@ -49,7 +49,7 @@ def search(portfolio: Portfolio) -> Search[None]:
         yield from cycles.beam(*(_LATER_BEAM if attempt else _FIRST_BEAM))
         if tuned:
             places = {(sample.step, sample.time): k for k, sample in enumerate(graph.samples)}
-            cycles.learn([places[sample.step, sample.time] for sample in tuned] * 2)
+            yield from cycles.learn([places[sample.step, sample.time] for sample in tuned] * 2)
         while True:
             worst, factor = cycles.worst_samples, cycles.worst.factor
             if worst and not {sample.step for sample in worst} & {sample.step for sample in flows}:

@@ -12,12 +12,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exactlyap.engines.portfolio.maps.beam import Cycles
+from exactlyap.engines.portfolio.maps.beam import NEARLY_ONE, Cycles
 from exactlyap.engines.portfolio.maps.cores import euler_steps, extended, on_graph, stretched
-from exactlyap.engines.portfolio.maps.cycle import NEARLY_ONE, prove
+from exactlyap.engines.portfolio.maps.cycle import prove
 from exactlyap.engines.portfolio.run.state import LEAST_AMBITION, Portfolio
 from exactlyap.engines.portfolio.shared.growth import Growth, Tuning
-from exactlyap.engines.task import Search
+from exactlyap.engines.task import Search, finish
 from exactlyap.floating.arrays import Array, Indices, Mask
 
 _FIRST_BEAM = 24, 12  # its width and length; a longer one saves restarts, and delays the start
@@ -155,7 +155,7 @@ class MapGrowth(Growth):
         self._rounds += 1
         if self.has_failed or self._rounds >= self._next_lesson:
             self._next_lesson *= 2
-            self.cycles.learn(self._ancestry(longest))
+            finish(self.cycles.learn(self._ancestry(longest)), self.floats.deadline)
         return longest
 
     def _ancestry(self, row: int) -> list[int]:

@@ -77,6 +77,10 @@ def roots(forms: Array, thinnest: float = THINNEST) -> Array:
     return (axes * np.sqrt(np.maximum(sizes, sizes.max() * thinnest))[:, None]).transpose(0, 2, 1)
 
 
+class _AtOwnSpeed(lmi.Demand):
+    speed = 1.0  # so that the excess is a rate
+
+
 class Quadratic(NamedTuple):
     """Coordinates in which ‖x‖ decays as fast as any quadratic function does, or grows as slowly; and that rate."""
 
@@ -91,7 +95,7 @@ def best_quadratic(floats: FloatSystem) -> Quadratic:
     rate, reached, changes, identity = 0.0, -math.inf, floats.coordinates, np.eye(floats.dimension)
     for _ in range(_ROUNDS):
         flows = floats.matrices + rate * identity
-        demands = [lmi.Demand(0, 0, flow, walls[walls.any(axis=1)]) for flow, walls in zip(flows, floats.walls)]
+        demands = [_AtOwnSpeed(0, 0, flow, walls[walls.any(axis=1)]) for flow, walls in zip(flows, floats.walls)]
         if (outcome := next_round(demands, changes, floats.deadline, 1 / _MOST_SQUEEZE)) is None:
             break
         changes, reached = outcome.candidate.changes, rate + outcome.candidate.rate

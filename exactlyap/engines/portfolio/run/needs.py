@@ -44,4 +44,3 @@ FEW_EDGES = _of_system("at most 2,000 edges", lambda system: len(system.steps) <
 # More would take gigabytes as dense arrays.
 FEW_ENTRIES = _of_system("at most 20 million entries", lambda s: len(s.modes) * s.dimension**2 <= 20_000_000, True)
 WIDE = Need[Portfolio]("a domain that is more than a line", lambda p: p.is_dense and bool(p.floats.samples))
-WORKERS = Need[Portfolio]("--jobs", lambda portfolio: bool(portfolio.task.workers))
