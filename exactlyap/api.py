@@ -99,11 +99,8 @@ def minimize(
     progress: Progress | None = None,
 ) -> Result:
     """The function with the fewest pieces found in the time, and a certified lower bound on that number."""
-    task = _task(
-        _refuse_dwells(as_system(system, discrete), "minimize"),
-        Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler),
-        progress,
-    )
+    settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
+    task = _task(_refuse_dwells(as_system(system, discrete), "minimize"), settings, progress)
     return _answer(task, lambda task: run_portfolio(task, minimizing=True))
 
 
@@ -121,11 +118,8 @@ def rate(
     """Bounds on the best decay rate, or for maps alone on the joint spectral radius, each with a certificate."""
     from exactlyap.brackets.rates import bracket_rate
 
-    task = _task(
-        as_system(system, discrete),
-        Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler),
-        progress,
-    )
+    settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
+    task = _task(as_system(system, discrete), settings, progress)
     notes = (*task.system.notes, *domain_notes(task.system))
     bracket = bracket_rate(task, relative_width(tolerance))
     for proof in bracket.proofs.values():

@@ -20,7 +20,8 @@ from exactlyap.engines.frame import search_frame
 from exactlyap.engines.task import Task
 from exactlyap.errors import UNAVAILABLE, Fault, OutOfTime, Unavailable, is_unavailable
 from exactlyap.exact.linear import Matrix, apply, product
-from exactlyap.exact.rational import Vector, primitive, rational
+from exactlyap.exact.rational import Vector, primitive
+from exactlyap.explain.checked import located_points, proof_of
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.result import INTERRUPTED, Counterexample, Result, Stats, Status
 from exactlyap.model.system import System
@@ -202,11 +203,7 @@ def _race(task: Task) -> dict[str, Result]:
 
 
 def _witnesses(result: Result) -> _Points:
-    if result.rule not in _RULES_WITH_WITNESSES or result.certificate is None:
-        return ()
-    proof = result.certificate.data["proof"]
-    locations = proof.get("locations") or [proof.get("location", 0)] * len(proof["points"])
-    return tuple((tuple(map(rational, point)), k) for point, k in zip(proof["points"], locations))
+    return tuple(located_points(proof_of(result))) if result.rule in _RULES_WITH_WITNESSES else ()
 
 
 def _reached(job: Callable[[], str]) -> str:

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 from exactlyap.engines.dispatch import settle, workers_for
 from exactlyap.engines.task import Task
-from exactlyap.errors import OutOfTime, Unavailable, Undecidable
+from exactlyap.errors import OutOfTime, Undecidable
 from exactlyap.exact.rational import Rational, mpq, short_near
 from exactlyap.explain.switching import signal_data
 from exactlyap.floating.arrays import quiet_floats
-from exactlyap.model.result import INTERRUPTED, Result, Status
+from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
 
 BRIEF_SECONDS = 0.6  # longer mistakes fewer unstable values for stable ones
@@ -65,16 +65,11 @@ class Narrowing(ABC):
 
     def run(self, work: Callable[[], str | None]) -> str | None:
         """Why the work stopped short, if it did."""
-        try:
-            with workers_for(self.task) as workers, quiet_floats():
-                self.task = replace(self.task, workers=workers)
-                return work()
-        except OutOfTime:
-            return self.task.why_stopped()
-        except KeyboardInterrupt:
-            return INTERRUPTED
-        except (Unavailable, Undecidable) as error:
-            return str(error)
+        reasons: list[str | None] = []
+        with self.task.stoppable(reasons.append), workers_for(self.task) as workers, quiet_floats():
+            self.task = replace(self.task, workers=workers)
+            reasons.append(work())
+        return reasons[0]
 
     def answer_at(self, value: Rational, seconds: float) -> Result | None:
         """None if that time does not settle it. `Undecidable` once more time is seen not to help."""

@@ -53,10 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     sub = command("decide", "prove a system stable or unstable, by any kind of proof", "system.toml -o proof.json")
-    _system(sub)
-    _certificate(sub)
-    _search(sub)
-    _workers(sub)
+    _question(sub)
 
     sub = command(
         "solve",
@@ -64,13 +61,10 @@ def build_parser() -> argparse.ArgumentParser:
         "system.toml -o proof.json",
         "system.toml -m 4 --engine tree --branching clause --epsilon 0.05",
     )
-    _system(sub)
+    _question(sub)
     _pieces(sub, "(default: the file's `pieces`, else any number)")
     sub.add_argument("--rate", metavar="R", help="demand a decay rate above R; for maps alone, a growth factor below R")
     sub.add_argument("--engine", choices=_ENGINES, default="auto")
-    _certificate(sub)
-    _search(sub)
-    _workers(sub)
     tree = sub.add_argument_group("options of the tree engine (they imply --engine tree)")
     tree.add_argument("--branching", choices=["clause", "maximum"], help="default: both, in turns")
     tree.add_argument("--center", choices=["chebyshev", "mve"], default="chebyshev", help="the candidate of a node")
@@ -79,10 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
     tree.add_argument("--animate", metavar="FILE.gif", help="film the search, in the plane")
 
     sub = command("minimize", "find the fewest pieces, with a certified lower bound", "system.toml -o proof.json")
-    _system(sub)
-    _certificate(sub)
-    _search(sub)
-    _workers(sub)
+    _question(sub)
 
     sub = command(
         "rate",
@@ -182,6 +173,11 @@ def build_parser() -> argparse.ArgumentParser:
     _search(sub)
     _workers(sub)
     return parser
+
+
+def _question(sub: argparse.ArgumentParser) -> None:
+    for add_options in (_system, _certificate, _search, _workers):
+        add_options(sub)
 
 
 def _bracket(sub: argparse.ArgumentParser, files: str) -> None:

@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from exactlyap.engines.task import Task, finish, present
-from exactlyap.errors import OutOfTime, Unavailable, Undecidable
-from exactlyap.model.result import INTERRUPTED, Result, Status
-from exactlyap.proofs.findings import Refutation
+from exactlyap.errors import OutOfTime
+from exactlyap.model.result import Result, Status
+from exactlyap.proofs.findings import Found, Refutation
 
 if TYPE_CHECKING:
     from exactlyap.cluster import Workers
@@ -23,16 +23,10 @@ _FIRST_COUNTS = 4  # in the first round; each later one adds a count, and double
 
 def attempt(task: Task, work: Callable[[Task], Result]) -> Result:
     """Do `work` under the task's deadline. Running out of time, Ctrl-C or an unavailable solver is `unknown`."""
-    try:
-        with workers_for(task) as workers:
-            result = work(replace(task, workers=workers))
-    except OutOfTime:
-        result = Result(Status.UNKNOWN, reason=task.why_stopped())
-    except KeyboardInterrupt:
-        result = Result(Status.UNKNOWN, reason=INTERRUPTED)
-    except (Unavailable, Undecidable) as error:
-        result = Result(Status.UNKNOWN, reason=str(error))
-    return replace(result, engine=task.settings.engine, seconds=task.deadline.elapsed, stats=task.stats)
+    results: list[Result] = []
+    with task.stoppable(lambda why: results.append(Result(Status.UNKNOWN, reason=why))), workers_for(task) as workers:
+        results.append(work(replace(task, workers=workers)))
+    return replace(results[0], engine=task.settings.engine, seconds=task.deadline.elapsed, stats=task.stats)
 
 
 def workers_for(task: Task) -> AbstractContextManager[Workers | None]:
@@ -75,7 +69,7 @@ def run_engine(task: Task) -> Result:
     from exactlyap.engines.parallel.sharing import complete_search
 
     finding = finish(complete_search(replace(task, system=frame.system), pieces), task.deadline)
-    return present(task, frame.finding(task, finding))
+    return present(task, frame.found(task, finding) if isinstance(finding, Found) else frame.refutation(finding))
 
 
 def _any_number(task: Task) -> Result:

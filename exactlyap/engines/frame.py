@@ -19,7 +19,7 @@ from exactlyap.exact.simplex import Row, Simplex
 from exactlyap.floating.arrays import Array, exact_rows, float_matrix, scaled_floats, unit_rows
 from exactlyap.model.cone import Cone
 from exactlyap.model.system import System
-from exactlyap.proofs.findings import Finding, Found, Refutation
+from exactlyap.proofs.findings import Found, Refutation
 
 LARGEST_DENSE_DIMENSION = 40  # beyond it, dense floating point costs more than it finds
 _MOST_ROUNDS = 12  # each undoes more bad scaling, and lengthens the coefficients
@@ -49,10 +49,6 @@ class Frame:
         if self.back is None or refutation.points is None:
             return refutation
         return replace(refutation, points=tuple(apply(self.back, point) for point in refutation.points))
-
-    def finding(self, task: Task, finding: Finding) -> Finding:
-        """What was established exactly in the frame, for the task's own system."""
-        return self.found(task, finding) if isinstance(finding, Found) else self.refutation(finding)
 
     def found(self, task: Task, finding: Found) -> Found:
         if self.back is None:

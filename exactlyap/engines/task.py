@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypeVar
 
 from exactlyap.deadline import Deadline
+from exactlyap.errors import OutOfTime, Unavailable, Undecidable
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Rational, Vector
 from exactlyap.model.result import INTERRUPTED, Counterexample, Result, Stats, Status
@@ -64,6 +66,18 @@ class Task:
 
     def why_stopped(self) -> str:
         return INTERRUPTED if self.deadline.cancelled else f"the time limit of {self.settings.time_limit:g} s ran out"
+
+    @contextmanager
+    def stoppable(self, note: Callable[[str], object]) -> Iterator[None]:
+        """Running out of time or of means, or Ctrl-C, ends the block. `note` is told why."""
+        try:
+            yield
+        except OutOfTime:
+            note(self.why_stopped())
+        except KeyboardInterrupt:
+            note(INTERRUPTED)
+        except (Unavailable, Undecidable) as error:
+            note(str(error))
 
     def judge(self, pieces: Matrix, method: str, may_round: bool = False) -> Found | Counterexample:
         """With `may_round`, the lines may have remainders, and the function is not known to be one until certified."""

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from exactlyap import checker
-from exactlyap.exact.rational import Rational, mpq
+from exactlyap.exact.rational import Rational, Vector, mpq
 from exactlyap.model.graph import Edge
 from exactlyap.model.result import Result
 
@@ -25,6 +25,16 @@ def exact(value: Any) -> mpq:
 def proof_of(result: Result) -> Proof:
     assert result.certificate
     return dict(result.certificate.data["proof"])
+
+
+def lowered(table: Proof) -> Proof:
+    return {key.lower(): value for key, value in table.items()}
+
+
+def located_points(proof: Proof) -> list[tuple[Vector, int]]:
+    """Each with its location."""
+    locations = proof.get("locations") or [proof.get("location", 0)] * len(proof["points"])
+    return [(tuple(map(exact, point)), location) for point, location in zip(proof["points"], locations)]
 
 
 class Checked:

@@ -9,7 +9,7 @@ from typing import Any
 from exactlyap import checker
 from exactlyap.errors import quoted
 from exactlyap.exact.rational import mpq, numeral
-from exactlyap.explain.checked import Proof, exact
+from exactlyap.explain.checked import Proof, exact, located_points, lowered
 from exactlyap.explain.switching import Signal, about, as_given, growth_phrase, growth_text, read_signal
 from exactlyap.model.notation import mode_text
 from exactlyap.model.result import Result
@@ -31,9 +31,9 @@ def refutation_lines(system: System, result: Result) -> list[str]:
     if rule in ("cycle", "turn"):
         first, *rest = _repeated(refuted, signal) if signal else ["a closed path can repeat for ever."]
         if rule == "turn":
-            rest += _sectors(refuted, _lowered(proof))
+            rest += _sectors(refuted, lowered(proof))
     else:
-        first, *rest = _DESCRIPTIONS[rule](refuted, _lowered(proof))
+        first, *rest = _DESCRIPTIONS[rule](refuted, lowered(proof))
     if rule in checker.RULES_FOR_FLOWS and not system.is_plain:
         rest.append(f"This is about the flows{_where(system, proof.get('location', 0))} alone.")
     if result.rate:  # a rate of 0 changes nothing
@@ -55,22 +55,13 @@ def _period(signal: Signal) -> str:
     return "turn" if signal.kind == "turn" else "period"
 
 
-def _lowered(table: Proof) -> Proof:
-    return {key.lower(): value for key, value in table.items()}
-
-
 def _where(system: System, location: int) -> str:
     return f" in the location {quoted(system.locations[location])}" if len(system.locations) > 1 else ""
 
 
-def _locations(proof: Proof) -> list[int]:
-    """Of each point."""
-    return proof.get("locations") or [proof.get("location", 0)] * len(proof["points"])
-
-
 def _points(system: System, proof: Proof) -> list[str]:
-    rows = (", ".join(numeral(exact(value)) for value in point) for point in proof["points"])
-    return [f"    x[{p}] = ({row}){_where(system, at)}" for p, (row, at) in enumerate(zip(rows, _locations(proof)))]
+    points = enumerate(located_points(proof))
+    return [f"    x[{p}] = ({', '.join(map(numeral, point))}){_where(system, at)}" for p, (point, at) in points]
 
 
 def _piece(system: System, location: int, j: int) -> str:
@@ -105,7 +96,7 @@ def _tree(system: System, proof: Proof) -> list[str]:
         f"a case split in {len(proof['nodes']):,} nodes on which piece c[j] leads at these points.",
         *_points(system, proof),
     ]
-    locations = _locations(proof)
+    locations = [at for _, at in located_points(proof)]
     if len(system.locations) > 1:
         lines.append("Each location l has its own pieces, c[l][j].")
     if system.steps.jumps:
@@ -118,7 +109,7 @@ def _tree(system: System, proof: Proof) -> list[str]:
         if isinstance(node, list):
             lines.append(f"    node {at}: {' + '.join(_row(system, locations, row) for row in node)}")
             continue
-        split = _lowered(node)
+        split = lowered(node)
         here = locations[split["point"]]
         cases = ", ".join(f"{_piece(system, here, j)}: node {child}" for j, child in split["children"])
         against = f" against {_piece(system, here, split['piece'])}" if "piece" in split else ""
@@ -132,7 +123,7 @@ def _chain(system: System, proof: Proof) -> list[str]:
 
 
 def _no_convex(system: System, proof: Proof) -> list[str]:
-    locations = _locations(proof)
+    locations = [at for _, at in located_points(proof)]
     return [
         "let c[p] be a maximal piece at the point x[p], and A[q] the flow of modes[q].",
         *_points(system, proof),

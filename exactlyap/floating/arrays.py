@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
@@ -84,3 +84,11 @@ def short_step(length: Rational, bits: int) -> Rational:
     """A positive number cut to a few binary digits."""
     unit = mpq(2) ** (length.numerator.bit_length() - length.denominator.bit_length() - bits)
     return int(length / unit) * unit
+
+
+def last_true(holds: Callable[[float], object], low: float, high: float, steps: int) -> float:
+    """By bisection, for a test that holds at `low`."""
+    for _ in range(steps):
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low

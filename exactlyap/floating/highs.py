@@ -31,22 +31,15 @@ class HighsModel:
         if status == self._api.HighsStatus.kError:
             raise Fault("HiGHS refused a model")
 
-    def add_sparse_rows(
-        self, rows: Sequence[tuple[Indices, Array]], lower: float | Array, upper: float | Array
-    ) -> None:
+    def add_sparse_rows(self, rows: Sequence[tuple[Indices, Array]], lower: float, upper: float) -> None:
         if rows:
-            starts = np.cumsum([0, *(len(indices) for indices, _ in rows[:-1])])
+            starts = np.cumsum([0, *(len(indices) for indices, _ in rows[:-1])], dtype=np.int32)
             indices, values = (np.concatenate(part) for part in zip(*rows))
-            self.add_rows(starts, indices, values, lower, upper)
-
-    def add_rows(
-        self, starts: Indices, indices: Indices, values: Array, lower: float | Array, upper: float | Array
-    ) -> None:
-        count = len(starts)
-        bounds = np.full(count, lower, dtype=float), np.full(count, upper, dtype=float)
-        starts, indices = starts.astype(np.int32), indices.astype(np.int32)
-        self._require(self._highs.addRows(count, *bounds, len(values), starts, indices, values))
-        self.rows += count
+            bounds = np.full(len(rows), lower, dtype=float), np.full(len(rows), upper, dtype=float)
+            self._require(
+                self._highs.addRows(len(rows), *bounds, len(values), starts, indices.astype(np.int32), values)
+            )
+            self.rows += len(rows)
 
     def keep_rows(self, count: int) -> None:
         if count < self.rows:

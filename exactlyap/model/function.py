@@ -50,10 +50,6 @@ class Function:
         self.__dict__.update(Function.from_groups(groups, names or (), tuple(given)).__dict__)
 
     @staticmethod
-    def from_exact(pieces: Matrix, variables: tuple[str, ...]) -> Function:
-        return Function.from_groups([pieces], variables, (ONLY_LOCATION,))
-
-    @staticmethod
     def from_groups(groups: Iterable[Matrix], variables: tuple[str, ...], locations: tuple[str, ...]) -> Function:
         function = object.__new__(Function)
         function.__dict__.update(groups=tuple(groups), variables=variables, locations=locations)
@@ -79,7 +75,7 @@ class Function:
         name = location_name(location)
         if name not in self.locations:
             raise InputError(f"the function has no location {quoted(location)}{suggestion(name, self.locations)}")
-        return Function.from_exact(self.groups[self.locations.index(name)], self.variables)
+        return Function.from_groups([self.groups[self.locations.index(name)]], self.variables, (ONLY_LOCATION,))
 
     def __call__(self, point: Any) -> Rational:
         """The exact value at a point."""

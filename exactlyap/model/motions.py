@@ -97,7 +97,7 @@ class Linear:
 
         array = np.zeros((self.dimension, self.dimension))
         for i, j, value in self.entries:
-            array[i, j] = to_float(mpq(value) / unit)
+            array[i, j] = to_float(value if unit == 1 else mpq(value) / unit)
         return array
 
 

@@ -2,31 +2,22 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from exactlyap.deadline import NEVER, Deadline
 from exactlyap.exact.linear import Matrix
-from exactlyap.model.result import Counterexample, Stats
+from exactlyap.model.result import Counterexample
 from exactlyap.model.system import System
 from exactlyap.verifier.evidence import Validity
 from exactlyap.verifier.lps import verify_by_simplex
 from exactlyap.verifier.sweep import verify_by_sweep
 
 
-def verify_pieces(
-    system: System,
-    pieces: Matrix,
-    deadline: Deadline = NEVER,
-    *,
-    guided: bool = True,
-    may_round: bool = False,
-    stats: Stats | None = None,
-) -> Validity | Counterexample:
-    """Decide C1 and C2 exactly, for `stacked` pieces. With `guided`, floating point may propose the bases of the LPs.
-
-    With `may_round`, a large function gets lines with remainders, which leave the last word to the checker.
-    """
+def verify_pieces(system: System, pieces: Matrix, deadline: Deadline = NEVER, **how: Any) -> Validity | Counterexample:
+    """Decide C1 and C2 exactly, for `stacked` pieces. `how` has the options of `verify_by_simplex`."""
     if system.dimension == 2 and system.is_plain and (verdict := verify_by_sweep(system, pieces, deadline)) is not None:
         return verdict
-    verdict = verify_by_simplex(system, pieces, deadline, guided=guided, may_round=may_round, stats=stats)
+    verdict = verify_by_simplex(system, pieces, deadline, **how)
     if system.steps.dwells and isinstance(verdict, Validity):
         from exactlyap.verifier.dwells import with_dwells
 

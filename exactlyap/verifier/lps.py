@@ -167,6 +167,10 @@ def verify_by_simplex(
     may_round: bool = False,
     stats: Stats | None = None,
 ) -> Validity | Counterexample:
+    """With `guided`, floating point may propose the bases of the LPs.
+
+    With `may_round`, a large function gets lines with remainders, which leave the last word to the checker.
+    """
     stats, groups = stats or Stats(), system.split(pieces)
     locations = [_Location(system, k, group, guided, stats, deadline) for k, group in enumerate(groups)]
     work = sum(len(groups[edge.target]) for edge in system.graph.edges) * system.dimension**2

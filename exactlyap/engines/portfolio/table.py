@@ -23,7 +23,7 @@ from exactlyap.engines.portfolio.plane import chain, fan, no_convex, star
 from exactlyap.engines.portfolio.quadratic import ellipsoids
 from exactlyap.engines.portfolio.run import needs as n
 from exactlyap.engines.portfolio.run.method import Gives, Method
-from exactlyap.engines.portfolio.run.state import LARGEST_CHEAP, Portfolio
+from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.structure import blocks, time_scales, weights
 
 _FINDS, _REFUTES = Gives.FUNCTION | Gives.BETTER_FUNCTION, Gives.NO_FUNCTION | Gives.INSTABILITY
@@ -43,10 +43,10 @@ _in_frame, _patient = partial(ellipsoids.search, in_frame=True), partial(blocks.
 METHODS: list[Method[Portfolio]] = [
     Method("weights",       weights.search,       (*_STRUCTURE, n.at_most(2_500)), _FINDS, is_first=True),
     Method("quadratic",     ellipsoids.search,    (*_FORMS, n.at_most(64)), Gives.STABILITY, is_first=True),
-    Method("quadratic",     _in_frame,            (*_FORMS, n.at_most(LARGEST_CHEAP)), Gives.STABILITY, is_first=True,
-           variant="in the frame"),
     Method("blocks",        blocks.search,        _STRUCTURE, _FINDS, is_first=True),
     Method("time_scales",   time_scales.search,   _SPATIAL,   _FINDS, is_first=True),
+    Method("quadratic",     _in_frame,            (*_FORMS, n.SMALL), Gives.STABILITY, is_first=True,
+           variant="in the frame"),
     Method("radius",        radius.estimate,      _FREE_MAPS, Gives.RATE, is_first=True, variant="first cycles"),
 
     Method("unstable_flow", unstable_flow.search, _DENSE,     _REFUTES, share=0.2, start=-1),
@@ -72,8 +72,6 @@ METHODS: list[Method[Portfolio]] = [
     Method("quadratic",     ellipsoids.look_ahead, _GUARDED,  Gives.STABILITY, share=4, start=0.01, variant="ahead"),
     Method("signal",        signal.search,        (n.FLOWS, n.FREE_MODES, n.NO_DWELL, n.SMALL),
            Gives.INSTABILITY | Gives.SIGNAL, start=0.05),
-    Method("quadratic",     _in_frame,            (*_FORMS, n.more_than(LARGEST_CHEAP), n.SMALL), Gives.STABILITY,
-           start=0.3, variant="large, in the frame"),
     Method("radius",        radius.search,        _FREE_MAPS, Gives.RATE),
 ]
 # fmt: on

@@ -36,7 +36,6 @@ class Ring:
 
     def __init__(self, variables: Sequence[str], intervals: Sequence[str]) -> None:
         self.dimension, self.names = len(variables), [*variables, *intervals]
-        self.first_reciprocal = len(self.names)
         spare = 2 * limits.INTERVAL_PARAMETERS if intervals else 1
         self._ring = PolyRing([Symbol(f"g{k}") for k in range(len(self.names) + spare)], QQ)
         self.zero, self.one, self.generators = self._ring.zero, self._ring.one, self._ring.gens

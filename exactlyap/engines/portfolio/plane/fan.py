@@ -16,7 +16,7 @@ from exactlyap.engines.portfolio.plane.band import QUARTER, TURN, Plane, followi
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Search
 from exactlyap.exact.rational import Rational
-from exactlyap.floating.arrays import Array, exact_float
+from exactlyap.floating.arrays import Array, exact_float, last_true
 
 # Fans whose rays are only spaced, which is cheap.
 _FIRST_COUNT = 4
@@ -186,21 +186,19 @@ def best_rate(portfolio: Portfolio) -> Rational:
 
 
 def _best_rate(plane: Plane, angles: Array, shares: Array | float = 1.0, steps: int = _RATE_BISECTIONS) -> float:
-    low, high = _LEAST_LOG_RATE, 0.0
-    for _ in range(steps):
-        middle = (low + high) / 2
-        low, high = (middle, high) if _normal_range(replace(plane, rate=2**middle * shares), angles) else (low, middle)
-    return 2**low
+    return 2 ** last_true(
+        lambda e: _normal_range(replace(plane, rate=2**e * shares), angles), _LEAST_LOG_RATE, 0, steps
+    )
 
 
 def _closing_normals(angles: Array, least: Array, greatest: Array) -> Array:
     """Normals within their ranges, tilted alike so that V comes back to its value."""
-    ends, low, high = following(angles), -QUARTER, QUARTER
-    for _ in range(_TILT_BISECTIONS):
-        tilt = (low + high) / 2
-        normals = ((angles + ends) / 2 + tilt).clip(least, greatest)
-        low, high = (tilt, high) if growth(angles, ends, normals).sum() < 0 else (low, tilt)
-    return normals
+    ends = following(angles)
+
+    def normals(tilt: float) -> Array:
+        return ((angles + ends) / 2 + tilt).clip(least, greatest)
+
+    return normals(last_true(lambda t: growth(angles, ends, normals(t)).sum() < 0, -QUARTER, QUARTER, _TILT_BISECTIONS))
 
 
 def _propose(portfolio: Portfolio, plane: Plane, angles: Array) -> bool:

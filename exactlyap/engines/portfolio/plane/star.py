@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from exactlyap.engines.portfolio.flows.points import contradiction_among
-from exactlyap.engines.portfolio.plane.band import TURN
+from exactlyap.engines.portfolio.plane.band import TURN, following
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Search
 from exactlyap.exact.linear import Matrix, apply
 from exactlyap.exact.rational import Vector, mpq, mpz, primitive
-from exactlyap.floating.arrays import Array, Mask, exact_float, short_number, unit_vector
+from exactlyap.floating.arrays import Array, Mask, exact_float, last_true, short_number, unit_vector
 from exactlyap.proofs.findings import Refutation, Stable
 
 _RAY_COUNTS = [3 * 2**k for k in range(3, 17)]  # more rays settle systems nearer to the border, with longer proofs
@@ -43,6 +43,10 @@ class _Fan:
     @property
     def units(self) -> Array:
         return np.stack([np.cos(self.angles), np.sin(self.angles)], axis=1)
+
+    @property
+    def gaps(self) -> Array:
+        return following(self.angles) - self.angles
 
     def holds(self, points: Array, tolerance: float) -> Mask:
         return np.asarray((self.portfolio.floats.walls @ points.T >= tolerance).all(axis=1))
@@ -78,7 +82,7 @@ class _Fan:
     def corners(self, steps: Array, margin: float, spare_bits: int) -> Matrix:
         """Integer corners, where log V grows by `steps` from ray to ray. Those on walls are exactly there."""
         radii = np.exp(steps - np.cumsum(steps))
-        narrowest = np.diff(self.angles, append=self.angles[0] + TURN).min()
+        narrowest = self.gaps.min()
         longest = max((max(map(abs, ray)) for ray in self.walls.values()), default=1)
         size = longest * mpz(2) ** (spare_bits + math.ceil(-math.log2(radii.min() * narrowest * margin)))
         corners = []
@@ -114,7 +118,7 @@ def search(portfolio: Portfolio) -> Search[None]:
                 return
             if not 0 < len(blocked) <= _MOST_SPLIT_SHARE * len(low):
                 break
-            middles = (fan.angles + np.diff(fan.angles, append=fan.angles[0] + TURN) / 2)[blocked] % TURN
+            middles = (fan.angles + fan.gaps / 2)[blocked] % TURN
             fan = _Fan(portfolio, np.sort(np.append(fan.angles, middles)), walls)
             if _runs_outwards(fan, still):
                 return
@@ -139,11 +143,8 @@ def _has_star(fan: _Fan) -> bool:
 
     if not closes(2**_LEAST_LOG_RATE):
         return False
-    slow, fast = _LEAST_LOG_RATE, 0.0
-    for _ in range(_RATE_BISECTIONS):
-        middle = (slow + fast) / 2
-        slow, fast = (middle, fast) if closes(2**middle) else (slow, middle)
-    steps = _closing(*fan.ratios(_DESIGNED * 2**slow * shares), np.diff(fan.angles, append=fan.angles[0] + TURN))
+    slow = last_true(lambda exponent: closes(2**exponent), _LEAST_LOG_RATE, 0, _RATE_BISECTIONS)
+    steps = _closing(*fan.ratios(_DESIGNED * 2**slow * shares), fan.gaps)
     rate, back = short_number(exact_float(_CLAIMED * 2**slow) * min(speeds)), portfolio.frame.back
     for bits in _SPARE_BITS:
         corners = fan.corners(steps, 2**slow * shares.min(), bits)
@@ -155,12 +156,9 @@ def _has_star(fan: _Fan) -> bool:
 
 def _closing(low: Array, high: Array, gaps: Array) -> Array:
     """Steps within their bounds that add up to 0, as near as can be to a steady slope."""
-    least, most = -_STEEPEST / gaps.min(), _STEEPEST / gaps.min()
-    for _ in range(_TILT_BISECTIONS + int(math.log2(most))):
-        tilt = (least + most) / 2
-        steps = (tilt * gaps).clip(low, high)
-        least, most = (tilt, most) if steps.sum() < 0 else (least, tilt)
-    return steps
+    most = _STEEPEST / gaps.min()
+    steps = _TILT_BISECTIONS + int(math.log2(most))
+    return (last_true(lambda tilt: (tilt * gaps).clip(low, high).sum() < 0, -most, most, steps) * gaps).clip(low, high)
 
 
 def _turns(fan: _Fan, side: int) -> bool:

@@ -6,6 +6,7 @@ Each round starts in the coordinates in which the last forms are ‖x‖², so a
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -42,7 +43,7 @@ class Round(NamedTuple):
     sizes: Array  # the eigenvalues of the first form, in the coordinates before
 
 
-def candidate(demands: list[lmi.Demand], changes: Array, weights: list[Array] | None = None) -> Candidate:
+def candidate(demands: Sequence[lmi.Demand], changes: Array, weights: list[Array] | None = None) -> Candidate:
     weights = weights or [np.zeros(len(demand.pairs)) for demand in demands]
     backs, rate, factor, margin = np.linalg.inv(changes), math.inf, LEAST_FACTOR, 1.0
     for demand, own in zip(demands, weights):
@@ -56,7 +57,7 @@ def candidate(demands: list[lmi.Demand], changes: Array, weights: list[Array] | 
 
 
 def next_round(
-    demands: list[lmi.Demand], changes: Array, deadline: Deadline, floor: float | None = None
+    demands: Sequence[lmi.Demand], changes: Array, deadline: Deadline, floor: float | None = None
 ) -> Round | None:
     """None if the solver fails. It gets flows and walls of norm 1, so its weights are scaled back."""
     backs = np.linalg.inv(changes)

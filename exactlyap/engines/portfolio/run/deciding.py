@@ -8,7 +8,7 @@ from dataclasses import replace
 from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.run.solving import keeping_rate
-from exactlyap.engines.portfolio.run.state import LARGEST_CHEAP, Methods, Portfolio
+from exactlyap.engines.portfolio.run.state import Methods, Portfolio
 from exactlyap.engines.portfolio.run.turns import run_first, run_rest
 from exactlyap.engines.task import Task, present
 from exactlyap.errors import Fault, OutOfTime
@@ -17,6 +17,7 @@ from exactlyap.model.result import INTERRUPTED, Result, Status
 
 # Once stability is settled, a better kind of proof gets a little time: so much, and a share of the time so far.
 _FUNCTION_SECONDS, _SIGNAL_SECONDS, _SHORTENING_SECONDS, _GRACE_SHARE = 0.25, 1.0, 0.15, 0.5
+_LARGEST_CHEAP = 12  # variables; beyond them a polyhedral function seldom comes as fast
 _FUNCTION_SHARE = mpq(1, 2)  # of the proved rate, which a polyhedral function must have to be preferred
 _ASKED = Gives.FUNCTION | Gives.NO_FUNCTION | Gives.STABILITY | Gives.INSTABILITY
 
@@ -46,7 +47,7 @@ def _grace(portfolio: Portfolio, seconds: float) -> Deadline:
 
 def _with_function(first: Portfolio) -> Portfolio | None:
     """A portfolio with a polyhedral function of a like rate, if one comes about as fast."""
-    if first.refuted or first.task.system.dimension > LARGEST_CHEAP:
+    if first.refuted or first.task.system.dimension > _LARGEST_CHEAP:
         return None
     gauge = first.task.system.gauge
     second = first.shifted(gauge.share(gauge.of(first.stable), _FUNCTION_SHARE), Gives.BETTER_FUNCTION)

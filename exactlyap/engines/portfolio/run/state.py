@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -20,7 +20,7 @@ from exactlyap.engines.portfolio.quadratic.rounds import Quadratic, best_quadrat
 from exactlyap.engines.portfolio.run.method import Gives, Method
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem
 from exactlyap.engines.task import Task
-from exactlyap.errors import ExactlyapError, Fault, OutOfTime, Refused, Unconfirmed, Undecidable
+from exactlyap.errors import ExactlyapError, Fault, Refused, Unconfirmed, Undecidable
 from exactlyap.exact.linear import Matrix, product
 from exactlyap.exact.rational import Rational, mpq
 from exactlyap.floating.arrays import Array, exact_rows, float_matrix, quiet_floats
@@ -32,7 +32,6 @@ from exactlyap.proofs.findings import Finding, Found, Refutation, Stable
 Methods: TypeAlias = Sequence[Method["Portfolio"]]
 
 STRICT = "EXACTLYAP_STRICT"  # if this variable is set, an error that is no declared breakdown is raised
-LARGEST_CHEAP = 12  # variables; beyond them an LMI takes a while, and a polyhedral function seldom comes as fast
 _LARGEST_UNFRAMED = 300  # entry on a graph; a frame would squeeze singular maps, and raise the overshoot
 _FULL_AMBITION, LEAST_AMBITION = 0.6, 0.02  # a higher share of the rate takes more pieces
 _OVERSHOOT_ALLOWANCE = mpq(3, 2)  # the factor by which fewer or shorter pieces may raise the overshoot
@@ -88,15 +87,8 @@ class Portfolio:
     @contextmanager
     def searching(self) -> Iterator[None]:
         """Being stopped leaves what was found so far."""
-        try:
-            with quiet_floats():
-                yield
-        except OutOfTime:
-            self.stopped = self.task.why_stopped()
-        except Undecidable as error:
-            self.stopped = str(error)
-        except KeyboardInterrupt:
-            self.stopped = INTERRUPTED
+        with self.task.stoppable(partial(setattr, self, "stopped")), quiet_floats():
+            yield
 
     @contextmanager
     def guarded(self, method: str) -> Iterator[None]:

@@ -52,7 +52,11 @@ def turns(portfolio: Portfolio, methods: list[Method[Portfolio]], is_done: Calla
     running = [_Running(method, method.search(portfolio), method.start) for method in suited]
     now = min((method.start for method in suited), default=0.0)
     try:
-        while ready := [r for r in running if r.method.gives & portfolio.sought and r.method.is_ready(portfolio)]:
+        while True:
+            sought = portfolio.sought.value
+            ready = [run for run in running if run.method.gives.value & sought and run.method.is_ready(portfolio)]
+            if not ready:
+                return
             run = min(ready, key=lambda run: run.clock)
             now = run.clock = max(run.clock, now)  # one that had to wait does not catch up
             portfolio.task.progress(portfolio.progress_text(run.method.name))
