@@ -169,7 +169,7 @@ def verify(
 
     def judge(task: Task) -> Result:
         if engine != "simplex":
-            from exactlyap.engines.cegis.solvers.answers import verify_by_solver
+            from exactlyap.engines.cegis.solvers.outcomes import verify_by_solver
 
             return verify_by_solver(task, engine, rows)
         verdict = task.judge(rows, engine)

@@ -5,6 +5,25 @@
 It uses the standard library alone, and does no search. Exit codes: 0 valid, 3 invalid, 2 unreadable.
 
 Start at `check`, near the end. It reads the system and the claim, and hands the proof to one `rule_...` function.
+For any proof, audit the sections Reading, Systems, Matrices, What can be proved, and Claims. Then audit these:
+
+    rule            sections
+    function        The rule `function`; with a dwell also The dwells of the rule `function`, and The exponential
+    too_few         The rule `too_few`
+    tree            The rule `tree`, Witnesses and rows
+    chain           The rule `chain`, Witnesses and rows
+    no_convex       The rule `no_convex`, Witnesses and rows
+    unstable_flow   The rule `unstable_flow`
+    escape          The rule `escape`, The rule `unstable_flow`
+    orbit           The rule `orbit`, The rule `unstable_flow`
+    cycle           The rule `cycle`, The rule `orbit`, The rule `unstable_flow`; with flows also The exponential
+    quadratic       The rule `quadratic`; if it looks ahead also The rule `words`
+    star            The rules `star` and `turn`, The rule `chain`
+    turn            The rules `star` and `turn`, The rule `chain`
+    words           The rule `words`, The rule `function`
+
+A lower bound within a proof is a proof of its own. "All trajectories" of a system with domains rests on The cover.
+
 The rules stand in the order of docs/certificates.md, which says why each is sound. Each section has its rule first,
 and then the steps of that rule's argument. A step that fails raises `Rejected`; nothing is proved by returning False.
 """
@@ -505,6 +524,70 @@ def meaning(system: System) -> object:
     return system.dimension, system.everywhere, modes
 
 
+# Matrices ------------------------------------------------------------------------------------------------------------
+
+
+class Piece(NamedTuple):
+    """The row is `entries` divided by `scale`, so that the entries are integers. Zeros are left out."""
+
+    entries: dict[int, int]
+    scale: int
+
+
+def as_piece(row: Sparse) -> Piece:
+    scale = lcm(*{value.denominator for value in row.values()})
+    return Piece({k: value.numerator * (scale // value.denominator) for k, value in row.items()}, scale)
+
+
+def by_location(system: System, data: Json, place: str) -> list[tuple[Json, str]]:
+    """An item for each location, with its place: the item itself, or with several locations an object of them."""
+    if len(system.locations) == 1:
+        return [(data, place)]
+    require(type(data) is dict and set(data) == set(system.locations), place, "expected an item for each location")
+    return [(data[name], f"{place}[{name[:50]!r}]") for name in system.locations]
+
+
+def identity(d: int) -> Matrix:
+    return shifted([[0] * d for _ in range(d)], 1)
+
+
+def transposed(matrix: Matrix) -> Matrix:
+    return [list(column) for column in zip(*matrix)]
+
+
+def times(left: Matrix, right: Matrix) -> Matrix:
+    return [[sum(map(mul, row, column)) for column in zip(*right)] for row in left]
+
+
+def shifted(matrix: Matrix, amount: int) -> Matrix:
+    """matrix + amount·I."""
+    return [[value + amount * (i == j) for j, value in enumerate(row)] for i, row in enumerate(matrix)]
+
+
+def row_norm(matrix: Matrix) -> int:
+    return max(sum(map(abs, row)) for row in matrix)
+
+
+def dense(mode: Mode, d: int) -> Matrix:
+    """The mode's matrix, times its scale."""
+    matrix = [[0] * d for _ in range(d)]
+    for row, column, value in mode.entries:
+        matrix[row][column] = value
+    return matrix
+
+
+def all_walls(domain: Domain, d: int) -> list[Terms]:
+    """The rows that are not zero, and the support as pairs of rows."""
+    zeros = [((k, sign),) for k in sorted(set(range(d)) - set(domain.axes(d))) for sign in (1, -1)]
+    return [*filter(None, domain.rows), *zeros]
+
+
+def pulled_back(form: Piece, matrix: Matrix, scale: int) -> Piece:
+    """c·Px as a form in x, where P is the matrix divided by the scale."""
+    row = [form.entries.get(i, 0) for i in range(len(matrix))]
+    return Piece({j: sum(map(mul, row, column)) for j, column in enumerate(zip(*matrix))}, form.scale * scale)
+
+
 # What can be proved --------------------------------------------------------------------------------------------------
 
 
@@ -543,14 +626,36 @@ class Proved:
     instability: Instability | None = None
 
 
+class Size(NamedTuple):
+    """The functions that a claim rules out: those with at most m pieces, and only ε-robust ones if there is an ε."""
+
+    m: int
+    epsilon: Number | None
+
+
+def named(modes: Iterable[int]) -> str:
+    names = [f"modes[{q}]" for q in modes]
+    return " and ".join(names) if len(names) <= 2 else ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+
+
+def along_a_ray(modes: Iterable[int]) -> Instability:
+    used = tuple(sorted(set(modes)))
+    how = named(used) if len(used) == 1 else f"a mixture of {named(used)}"
+    return Instability(used, f"under {how}, a trajectory keeps to one ray and does not tend to 0")
+
+
+def by_converse_theorem(system: System, modes: Iterable[int]) -> Instability | None:
+    """Modes that may switch freely, and are stable together, do have a polyhedral function."""
+    used = tuple(sorted(set(modes)))
+    if not all(system.modes[q].domain.is_whole_space(system.dimension) for q in used):
+        return None
+    if len(used) == 1:
+        return Instability(used, f"{named(used)} is unstable alone")
+    cause = f"under some switching among {named(used)}, a trajectory does not tend to 0, by the converse theorem"
+    return Instability(used, cause)
+
+
 # The rule `function` -------------------------------------------------------------------------------------------------
-
-
-class Piece(NamedTuple):
-    """The row is `entries` divided by `scale`, so that the entries are integers. Zeros are left out."""
-
-    entries: dict[int, int]
-    scale: int
 
 
 def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered: bool, version: int) -> Proved:
@@ -589,14 +694,6 @@ def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered
         lower_bound=bound,
         is_covered=is_covered,
     )
-
-
-def by_location(system: System, data: Json, place: str) -> list[tuple[Json, str]]:
-    """An item for each location, with its place: the item itself, or with several locations an object of them."""
-    if len(system.locations) == 1:
-        return [(data, place)]
-    require(type(data) is dict and set(data) == set(system.locations), place, "expected an item for each location")
-    return [(data[name], f"{place}[{name[:50]!r}]") for name in system.locations]
 
 
 def read_pieces(system: System, data: Json, place: str) -> list[list[Sparse]]:
@@ -641,11 +738,6 @@ def bound_text(system: System, overshoot: Number, is_covered: bool, has_rate: bo
         f"in {system.time} time, every trajectory obeys {bound} in the maximum norm{proviso}, "
         f"with K = {rounded_up(overshoot)}"
     )
-
-
-def as_piece(row: Sparse) -> Piece:
-    scale = lcm(*{value.denominator for value in row.values()})
-    return Piece({k: value.numerator * (scale // value.denominator) for k, value in row.items()}, scale)
 
 
 def require_positivity(system: System, groups: list[list[Piece]], mu: Number, data: Json, may_miss: bool) -> None:
@@ -825,13 +917,6 @@ def require_cover(system: System, location: int, steps: Json, budget: Budget, pl
 
 
 # The rule `too_few` --------------------------------------------------------------------------------------------------
-
-
-class Size(NamedTuple):
-    """The functions that a claim rules out: those with at most m pieces, and only ε-robust ones if there is an ε."""
-
-    m: int
-    epsilon: Number | None
 
 
 def rule_too_few(system: System, size: Size, data: Json, place: str) -> None:
@@ -1142,28 +1227,6 @@ def rule_no_convex(system: System, data: Json, place: str) -> Instability | None
     return by_converse_theorem(system, modes)
 
 
-def along_a_ray(modes: Iterable[int]) -> Instability:
-    used = tuple(sorted(set(modes)))
-    how = named(used) if len(used) == 1 else f"a mixture of {named(used)}"
-    return Instability(used, f"under {how}, a trajectory keeps to one ray and does not tend to 0")
-
-
-def by_converse_theorem(system: System, modes: Iterable[int]) -> Instability | None:
-    """Modes that may switch freely, and are stable together, do have a polyhedral function."""
-    used = tuple(sorted(set(modes)))
-    if not all(system.modes[q].domain.is_whole_space(system.dimension) for q in used):
-        return None
-    if len(used) == 1:
-        return Instability(used, f"{named(used)} is unstable alone")
-    cause = f"under some switching among {named(used)}, a trajectory does not tend to 0, by the converse theorem"
-    return Instability(used, cause)
-
-
-def named(modes: Iterable[int]) -> str:
-    names = [f"modes[{q}]" for q in modes]
-    return " and ".join(names) if len(names) <= 2 else ", ".join(names[:8]) + ", ..." * (len(names) > 8)
-
-
 # The rule `unstable_flow` --------------------------------------------------------------------------------------------
 
 
@@ -1223,19 +1286,6 @@ def characteristic(matrix: Matrix, place: str) -> Characteristic:
         term = times(matrix, adjugate[-1])
         polynomial.append(-sum(term[i][i] for i in range(d)) // k)
     return Characteristic(polynomial, adjugate)
-
-
-def times(left: Matrix, right: Matrix) -> Matrix:
-    return [[sum(map(mul, row, column)) for column in zip(*right)] for row in left]
-
-
-def shifted(matrix: Matrix, amount: int) -> Matrix:
-    """matrix + amount·I."""
-    return [[value + amount * (i == j) for j, value in enumerate(row)] for i, row in enumerate(matrix)]
-
-
-def identity(d: int) -> Matrix:
-    return shifted([[0] * d for _ in range(d)], 1)
 
 
 def is_hurwitz(coefficients: list[int]) -> bool:
@@ -1482,20 +1532,6 @@ def map_steps(system: System, edges: list[Edge], place: str) -> tuple[list[Step]
     return [steps[edge.mode] for edge in edges], bits
 
 
-def dense(mode: Mode, d: int) -> Matrix:
-    """The mode's matrix, times its scale."""
-    matrix = [[0] * d for _ in range(d)]
-    for row, column, value in mode.entries:
-        matrix[row][column] = value
-    return matrix
-
-
-def all_walls(domain: Domain, d: int) -> list[Terms]:
-    """The rows that are not zero, and the support as pairs of rows."""
-    zeros = [((k, sign),) for k in sorted(set(range(d)) - set(domain.axes(d))) for sign in (1, -1)]
-    return [*filter(None, domain.rows), *zeros]
-
-
 def is_schur(polynomial: list[int], scale: int) -> bool:
     """Whether every root has |z| < scale. z = scale·(1 + s)/(1 - s) takes that disc to the left half-plane."""
     turned, power = polynomial[:1], [1]  # by Horner's rule, times (1 - s)^degree; highest power first
@@ -1509,29 +1545,6 @@ def runs_text(modes: list[int]) -> str:
     runs = [(q, len(list(run))) for q, run in groupby(modes)]
     parts = [f"modes[{q}]" + f" {length} times" * (length > 1) for q, length in runs[:8]]
     return " then ".join(parts) + " and so on" * (len(runs) > 8)
-
-
-# A cycle with flows, and the exponential -----------------------------------------------------------------------------
-
-
-class Enclosure(NamedTuple):
-    """The matrices (M + E)·2^exponent for which each row of E has a 1-norm of at most `error`."""
-
-    matrix: Matrix
-    error: int
-    exponent: int
-
-    def after(self, first: Enclosure, bits: int) -> Enclosure:
-        """The products self·first, cut to about that many bits."""
-        matrix = times(self.matrix, first.matrix)
-        error = row_norm(self.matrix) * first.error + self.error * row_norm(first.matrix) + self.error * first.error
-        cut = max(0, max(row_norm(matrix), error).bit_length() - bits)
-        shortened = [[value >> cut for value in row] for row in matrix]
-        return Enclosure(shortened, (error >> cut) + 1 + len(matrix), self.exponent + first.exponent + cut)
-
-
-def row_norm(matrix: Matrix) -> int:
-    return max(sum(map(abs, row)) for row in matrix)
 
 
 def timed_cycle(system: System, edges: list[Edge], proof: dict[str, Json], place: str) -> Instability:
@@ -1559,6 +1572,25 @@ def timed_cycle(system: System, edges: list[Edge], proof: dict[str, Json], place
     ]
     signal = " then ".join(parts) + " and so on" * (len(edges) > 8)
     return Instability(tuple(sorted({edge.mode for edge in edges})), f"a trajectory grows under {signal}, repeated")
+
+
+# The exponential -----------------------------------------------------------------------------------------------------
+
+
+class Enclosure(NamedTuple):
+    """The matrices (M + E)·2^exponent for which each row of E has a 1-norm of at most `error`."""
+
+    matrix: Matrix
+    error: int
+    exponent: int
+
+    def after(self, first: Enclosure, bits: int) -> Enclosure:
+        """The products self·first, cut to about that many bits."""
+        matrix = times(self.matrix, first.matrix)
+        error = row_norm(self.matrix) * first.error + self.error * row_norm(first.matrix) + self.error * first.error
+        cut = max(0, max(row_norm(matrix), error).bit_length() - bits)
+        shortened = [[value >> cut for value in row] for row in matrix]
+        return Enclosure(shortened, (error >> cut) + 1 + len(matrix), self.exponent + first.exponent + cut)
 
 
 def step_enclosure(mode: Mode, duration: Number, d: int, bits: int, budget: Budget) -> Enclosure:
@@ -1769,10 +1801,6 @@ def read_form(data: Json, d: int, place: str) -> Matrix:
     return form
 
 
-def transposed(matrix: Matrix) -> Matrix:
-    return [list(column) for column in zip(*matrix)]
-
-
 def wall_products(
     walls: list[Terms], data: Json, d: int, budget: Budget, place: str
 ) -> Iterator[tuple[Number, Matrix]]:
@@ -1961,12 +1989,6 @@ def extended(system: System, path: Word, edge: Edge, walls: list[Piece], budget:
     walls += (pulled_back(as_piece(dict(wall)), path.matrix, path.scale) for wall in all_walls(mode.domain, d))
     product = times(dense(mode, d), path.matrix)
     return Word(path.start, edge.target, path.length + 1, product, path.scale * mode.scale, len(walls))
-
-
-def pulled_back(form: Piece, matrix: Matrix, scale: int) -> Piece:
-    """c·Px as a form in x, where P is the matrix divided by the scale."""
-    row = [form.entries.get(i, 0) for i in range(len(matrix))]
-    return Piece({j: sum(map(mul, row, column)) for j, column in enumerate(zip(*matrix))}, form.scale * scale)
 
 
 def common_scale(system: System, groups: list[list[Piece]], budget: Budget) -> int:

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from exactlyap.deadline import Deadline
 from exactlyap.engines.cegis import confirm
-from exactlyap.engines.cegis.solvers.answers import solver_counterexample
+from exactlyap.engines.cegis.solvers.outcomes import solver_counterexample
 from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.dispatch import attempt, run_engine
 from exactlyap.engines.frame import search_frame

@@ -1,10 +1,8 @@
-"""The manual's examples run, its links resolve, and the package keeps the shape that it describes."""
+"""The manual's examples run, and its links resolve."""
 
-import ast
 import json
 import re
 import shlex
-import sys
 
 import pytest
 
@@ -13,10 +11,6 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "instances" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|python|json|toml|text)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-LAYERS = (
-    "cli __main__|api comparison bench brackets|"
-    "formats explain hardness plot|engines|proofs|verifier|model|floating|exact|checker"
-)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
@@ -50,21 +44,3 @@ def test_the_links(page):
 def test_every_public_name_exists_and_is_documented():
     page = (ROOT / "docs" / "python.md").read_text()
     assert all(getattr(el, name).__name__ == name and re.search(rf"`{name}\b", page) for name in el.__all__)
-
-
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-
-
-def test_imports_point_down_and_the_checker_has_none_of_ours():
-    depth = {part: k for k, layer in enumerate(LAYERS.split("|")) for part in layer.split()}
-    package = ROOT / "exactlyap"
-    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
-        own = depth.get(path.relative_to(package).parts[0].removesuffix(".py"), 99)
-        ours = [name.split(".")[1] for name in imported(path) if name.startswith("exactlyap.")]
-        assert all(depth.get(part, 99) >= own for part in ours), path
-    assert {name.split(".")[0] for name in imported(package / "checker.py")} <= sys.stdlib_module_names

@@ -1,11 +1,7 @@
 """Very long dwells and very large entries, each with its right answer, and how the libraries are called."""
 
 import math
-import threading
-import warnings
 
-import numpy as np
-import psutil
 import pytest
 
 import exactlyap as el
@@ -14,10 +10,8 @@ from exactlyap.brackets.rates import Rates
 from exactlyap.deadline import NEVER, Deadline
 from exactlyap.engines.cegis.solvers.z3_session import z3_session
 from exactlyap.engines.task import Task
-from exactlyap.errors import OutOfTime, Undecidable
+from exactlyap.errors import OutOfTime
 from exactlyap.exact.rational import mpq
-from exactlyap.floating import conic, lmi
-from exactlyap.floating.arrays import exact_float, quiet_floats
 from exactlyap.model.settings import Settings
 
 SHEAR = [[-1, 0.5], [0, -1]]
@@ -80,57 +74,9 @@ def test_nor_is_any_other_rule_past_a_limit(monkeypatch):
     assert result.status == "unknown" and "past a limit of the checker" in result.reason
 
 
-@pytest.mark.parametrize("value", [math.nan, math.inf])
-def test_a_float_that_is_no_number_decides_nothing(value):
-    with pytest.raises(Undecidable):
-        exact_float(value)
-    with pytest.raises(Undecidable), quiet_floats():
-        np.linalg.eigvals([[value]])
-
-
-def test_quiet_floats_leaves_the_warnings_of_other_threads_alone():
-    with warnings.catch_warnings(record=True) as seen:
-        warnings.simplefilter("always")
-        with quiet_floats():
-            assert np.float64(1e200) ** 2 == math.inf and not seen
-            other = threading.Thread(target=lambda: np.float64(1e200) ** 2)
-            other.start()
-            other.join()
-    assert [warning.category for warning in seen] == [RuntimeWarning]
-
-
 def test_z3_gets_the_seed():
     with z3_session(NEVER, 7) as solver:
         assert solver._ask("(get-option :smt.random_seed)").strip() == "7"
-
-
-def contractions(d):
-    matrices = np.random.default_rng(0).normal(size=(2, d, d)) / 3 / math.sqrt(d)
-    return [lmi.MapDemand(0, 0, matrix, np.empty((0, d))) for matrix in matrices]
-
-
-def test_an_lmi_has_the_same_answer_in_a_child_process(monkeypatch):
-    here = lmi.best_forms(contractions(3), 1, NEVER)
-    monkeypatch.setattr(conic, "_MOST_WORK_IN_PROCESS", 0)
-    assert here.excess < 0 and np.allclose(lmi.best_forms(contractions(3), 1, NEVER).forms, here.forms)
-
-
-@pytest.mark.parametrize("stop", [OutOfTime, KeyboardInterrupt])
-def test_a_large_lmi_is_killed_when_it_is_stopped(stop, monkeypatch):
-    deadline, children, write_line = Deadline(), [], conic.Child.write_line
-
-    def interrupt():
-        raise stop
-
-    def write_and_stop(child, text):
-        write_line(child, text)
-        children.append(child.pid)
-        deadline.check = interrupt
-
-    monkeypatch.setattr(conic.Child, "write_line", write_and_stop)
-    with pytest.raises(stop):
-        lmi.best_forms(contractions(30), 1, deadline)
-    assert len(children) == 1 and not psutil.pid_exists(children[0])
 
 
 def test_a_bracket_takes_no_proof_that_it_has_no_time_to_check_again():

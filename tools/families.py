@@ -119,6 +119,14 @@ def stable_system(d: int, modes: int, margin: Any, seed: int, domains: bool = Fa
     return in_coordinates(System(result), random_change(d, random.Random(seed)))
 
 
+def nearly_equal(d: int, damping: float) -> System:
+    """Two flows within a tenth of `damping` of one weakly damped rotation."""
+    generator = np.random.default_rng(d)
+    drawn = generator.normal(size=(d, d))
+    flow = drawn - drawn.T - damping * np.eye(d)
+    return System([np.round(flow + generator.normal(size=(d, d)) * damping / 10, 5) for _ in range(2)])
+
+
 def unstable_system(d: int, modes: int, seed: int, domains: bool = False) -> System:
     """Hurwitz modes, drawn until a plain floating-point simulation of some switching grows at least tenfold.
 

@@ -63,7 +63,7 @@ def run_engine(task: Task) -> Result:
 
     frame = search_frame(task)
     if engine in ("smt", "milp"):
-        from exactlyap.engines.cegis.solvers.answers import solve_by_solver
+        from exactlyap.engines.cegis.solvers.outcomes import solve_by_solver
 
         return solve_by_solver(task, frame, pieces)
     from exactlyap.engines.parallel.sharing import complete_search

@@ -14,6 +14,7 @@ from exactlyap.deadline import Deadline
 from exactlyap.floating import conic
 from exactlyap.floating.arrays import Array
 
+_Block = tuple[int, int, Array]  # with its first row and column
 _MOST_WALLS = 12  # of one domain; each pair of them is an unknown
 
 
@@ -81,34 +82,39 @@ def best_forms(demands: Sequence[Demand], locations: int, deadline: Deadline, fl
 
     Each form is ⪰ floor·I, or without a floor ⪰ −tI.
     """
-    from scipy import sparse
-
     d = len(demands[0].matrix)
-    basis, unit = _symmetric_basis(d), _packed(np.eye(d))
-    size, own = len(basis), sparse.csc_matrix(_packed(basis))
-
-    def at(location: int, block: conic.SparseMatrix) -> conic.SparseMatrix:
+    basis, unit = _symmetric_basis(d), _packed(np.eye(d))[:, None]
+    size, own, counts = len(basis), _packed(basis), [len(demand.pairs) for demand in demands]
+    forms, pairs = locations * size, sum(counts)  # the columns are the forms, t, and the weights
+    blocks: list[_Block] = []
+    for k in range(locations):
+        row = 1 + pairs + k * size
+        blocks += [(0, k * size, unit.T), (row, k * size, -own), (row, forms, -unit * (floor is None))]
+    for k, (demand, first) in enumerate(zip(demands, itertools.accumulate(counts, initial=0))):
         deadline.check()
-        return sparse.kron(sparse.csc_matrix(np.eye(1, locations, location)), sparse.csc_matrix(block), "csc")
-
-    rises = [at(e.target, _packed(e.pulled(basis))) - at(e.source, own * e.level) for e in demands]
-    domains = sparse.block_diag([sparse.csc_matrix(_packed(demand.wall_products())) for demand in demands])
-    pairs, forms = domains.shape[1], locations * size
-    blocks = [  # the columns are the forms, t, and the weights
-        [np.tile(unit, locations)[None], (1, 1), (1, pairs)],
-        [(pairs, forms), (pairs, 1), -sparse.identity(pairs)],
-        [sparse.block_diag([-own] * locations), -np.tile(unit, locations)[:, None] * (floor is None), (forms, pairs)],
-        [sparse.vstack(rises), -np.tile(unit, len(demands))[:, None], domains],
-    ]
-    matrix = sparse.bmat([[sparse.csc_matrix(block) for block in row] for row in blocks], "csc")
-    matrix.eliminate_zeros()
-    floors = -np.tile(unit, locations) * (floor or 0)
+        row, column = 1 + pairs + forms + k * size, forms + 1 + first
+        blocks += [(1 + first, column, -np.eye(counts[k])), (row, column, _packed(demand.wall_products()))]
+        blocks += [(row, demand.target * size, _packed(demand.pulled(basis))), (row, forms, -unit)]
+        blocks += [(row, demand.source * size, -own)] * demand.level
+    matrix = _assembled(blocks, (1 + pairs + forms + size * len(demands), forms + 1 + pairs))
+    floors = -np.tile(unit[:, 0], locations) * (floor or 0)
     bounds = np.concatenate([[d * locations], np.zeros(pairs), floors, np.zeros(size * len(demands))])
     cones: list[tuple[conic.ConeKind, int]] = [("zero", 1), ("nonnegative", pairs)]
     cones += [("semidefinite", d)] * (locations + len(demands))
     solution = conic.minimize(np.eye(1, matrix.shape[1], forms)[0], matrix, bounds, cones, deadline)
-    weights = np.split(solution[forms + 1 :], np.cumsum([len(demand.pairs) for demand in demands])[:-1])
+    weights = np.split(solution[forms + 1 :], np.cumsum(counts)[:-1])
     return Solution(np.tensordot(solution[:forms].reshape(locations, size), basis, 1), weights, float(solution[forms]))
+
+
+def _assembled(blocks: list[_Block], shape: tuple[int, int]) -> conic.SparseMatrix:
+    """Blocks that overlap add up."""
+    from scipy import sparse
+
+    parts = [(top + i, left + j, block[i, j]) for top, left, block in blocks for i, j in [block.nonzero()]]
+    rows, columns, values = map(np.concatenate, zip(*parts))
+    matrix = sparse.csc_matrix((values, (rows, columns)), shape)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _twice_symmetric(matrices: Array) -> Array:

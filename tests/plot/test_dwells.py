@@ -7,8 +7,8 @@ from gmpy2 import mpq
 import exactlyap as el
 from exactlyap.plot.scene import Scene
 from exactlyap.plot.trajectories import simulate
-from tests.formats.test_show import bounded, cycle, halved, one_map
-from tests.formats.test_signals import checked, dwelling
+from tests.explain.test_show import bounded, cycle, halved, one_map
+from tests.explain.test_switching import checked, dwelling
 from tests.plot.test_maps import HALF, bars, drawn, labelled
 from tests.plot.test_pictures import CUBE, SQUARE, legend, line
 

@@ -10,7 +10,7 @@ from exactlyap.model.graph import Edge
 from exactlyap.plot import canvas, pictures, timelines
 from exactlyap.plot.scene import Scene
 from exactlyap.plot.trajectories import Move, follow, simulate
-from tests.formats.test_show import SHEARS, cycle, one_map
+from tests.explain.test_show import SHEARS, cycle, one_map
 from tests.plot.test_pictures import CUBE, LONG, SQUARE, is_in_view, legend, line
 
 HALF, TURN = np.eye(2) / 2, [[0, -0.5], [0.5, 0]]

@@ -5,8 +5,8 @@ import pytest
 
 import exactlyap as el
 from exactlyap.plot import pictures
-from tests.formats.test_show import quadratic, star, words
-from tests.formats.test_signals import escape, mixture, timed, turn
+from tests.explain.test_show import quadratic, star, words
+from tests.explain.test_switching import escape, mixture, timed, turn
 from tests.plot.test_maps import bars, labelled, ring
 from tests.plot.test_pictures import legend, line
 

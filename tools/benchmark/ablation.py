@@ -17,7 +17,7 @@ _Answer = dict[str, Any]
 
 
 def _loss(whole: _Answer, without: _Answer) -> str | None:
-    if without["status"] != whole["status"]:
+    if without["status"] != whole["status"] or whole["has_signal"] > without["has_signal"]:
         return "unsettled"
     if whole["pieces"] and (without["pieces"] or 0) > 1.5 * whole["pieces"]:
         return "more pieces"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import random
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,6 +43,7 @@ def _published() -> Iterator[Case]:
             yield _case("m pieces", name, "solve", path_of(name), pieces=known["exists"])
         if "needs" in known:
             yield _case("m pieces", name, "minimize", path_of(name))
+    yield _case("m pieces", "kyx6_3d", "minimize", path_of("kyx6_3d"), time_limit=3)
     for path in _files("nae"):
         if path.stem[4:7] in ("010", "050"):
             yield _case("m pieces", path.stem, "solve", path)
@@ -81,6 +83,10 @@ def _random() -> Iterator[Case]:
         yield _case("random stable", f"d={d} margin={margin} damping={damping}", "solve", system)
     for d in (3, 6, 12, 20):
         yield _case("random stable", f"d={d} rotations", "decide", families.stable_system(d, 2, "0.01", 0, damping=0))
+    yield _case("random stable", "nearly equal flows", "solve", families.nearly_equal(4, 0.008), time_limit=25)
+    skewed = families.random_change(5, random.Random(1), 5)
+    system = families.in_coordinates(families.stable_system(5, 3, "0.001", 0, damping=0), skewed)
+    yield _case("random stable", "d=5 rotations, skewed", "decide", system)
     for d, domains, modes in itertools.product((3, 4, 5, 6), (False, True), (2, 3, 4)):
         system = families.unstable_system(d, modes, 100, domains)
         yield _case("random unstable", f"d={d} domains={domains} modes={modes}", "solve", system)

@@ -50,12 +50,13 @@ def _answer(call: str, subject: Any, options: dict[str, Any], without: str | Non
         result = getattr(el, call)(system, **options)
         seconds = time.perf_counter() - start
     function = getattr(result, "function", None)
-    is_settled = result.certified and getattr(result, "minimal", None) is not False
+    status = "minimal" if getattr(result, "minimal", None) else str(result.status)
     return {
-        "status": str(result.status) if is_settled else "unknown",
+        "status": status if result.certified else "unknown",
         "seconds": seconds,
         "method": getattr(result, "method", None),
         "pieces": function and function.size,
+        "has_signal": bool(getattr(result, "signal", None)),
         "helpers": sorted(helpers),
     }
 

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 from exactlyap.engines.cegis.choices import Choices
 from exactlyap.engines.cegis.pool import Pool
-from exactlyap.engines.cegis.solvers.answers import solver_named
 from exactlyap.engines.cegis.solvers.backend import Clause
 from exactlyap.engines.cegis.solvers.hints import cut_clauses, numbering_order, symmetry_clauses
+from exactlyap.engines.cegis.solvers.outcomes import solver_named
 from exactlyap.engines.cegis.witnesses import Witness
 from exactlyap.engines.task import Task
 from exactlyap.exact.linear import Matrix, dot, sparse_dot

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from exactlyap.deadline import Deadline
-from exactlyap.engines.cegis.sampling import sample_points
+from exactlyap.engines.cegis.first_points import sample_points
 from exactlyap.engines.cegis.witnesses import Witness, ray_points
 from exactlyap.exact.linear import Matrix, dot, negated
 from exactlyap.exact.rational import Vector, mpq, mpz, nearest_integer, primitive

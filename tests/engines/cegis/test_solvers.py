@@ -50,7 +50,7 @@ def test_with_no_time_to_replay_a_refusal_is_not_certified(engine, status, monke
     def out_of_time(*arguments):
         raise el.errors.OutOfTime
 
-    monkeypatch.setattr("exactlyap.engines.cegis.solvers.answers.replay", out_of_time)
+    monkeypatch.setattr("exactlyap.engines.cegis.solvers.outcomes.replay", out_of_time)
     result = el.solve(published("paper_oscillator"), 3, engine=engine)
     assert (result.status, result.certified, result.certificate) == (status, False, None)
 

@@ -12,7 +12,7 @@ from exactlyap.explain.latex import latex_document
 from exactlyap.explain.refutations import refutation_lines
 from exactlyap.proofs.certificates import certify, unshifted
 from exactlyap.proofs.findings import Refutation
-from tests.formats.test_signals import checked, dwelling, timed, turn
+from tests.explain.test_switching import checked, dwelling, timed, turn
 
 SQUARE = [[1, 0], [0, 1], [-1, 0], [0, -1]]
 SHEARS = el.System(
