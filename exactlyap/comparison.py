@@ -21,7 +21,7 @@ from exactlyap.engines.task import Task
 from exactlyap.errors import UNAVAILABLE, Fault, OutOfTime, Unavailable, is_unavailable
 from exactlyap.exact.linear import Matrix, apply, product
 from exactlyap.exact.rational import Vector, primitive
-from exactlyap.explain.checked import located_points, proof_of
+from exactlyap.explain.from_checker import located_points, proof_of
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.result import INTERRUPTED, Counterexample, Result, Stats, Status
 from exactlyap.model.system import System

@@ -12,7 +12,7 @@ from exactlyap import Mode, System
 from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.run.state import Portfolio
-from exactlyap.engines.portfolio.run.turns import turns
+from exactlyap.engines.portfolio.run.time_sharing import turns
 from exactlyap.engines.portfolio.table import METHODS
 from exactlyap.engines.task import Task
 from exactlyap.model.settings import Settings

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from exactlyap.brackets.narrowing import BRIEF_SECONDS, Narrowing, Side
+from exactlyap.brackets.bisection import BRIEF_SECONDS, Narrowing, Side
 from exactlyap.engines.task import Task
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.rational import Rational, mpq, numeral

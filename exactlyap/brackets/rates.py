@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from exactlyap.brackets.narrowing import BRIEF_SECONDS, Narrowing, Side
+from exactlyap.brackets.bisection import BRIEF_SECONDS, Narrowing, Side
 from exactlyap.engines.portfolio import table
 from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.run.state import Portfolio
-from exactlyap.engines.portfolio.run.turns import run_first, run_rest
+from exactlyap.engines.portfolio.run.time_sharing import run_first, run_rest
 from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime, Undecidable
 from exactlyap.exact.linear import Matrix, identity, negated
@@ -46,6 +46,7 @@ class Rates(Narrowing):
         super().__init__(task, tolerance)
         self.system, self.gauge = task.system, task.system.gauge
         self.shifts: dict[str, Rational] = {}
+        self.setbacks: dict[str, None] = {}
         self._limit, self._wanted = task.deadline, tolerance
 
     def system_at(self, value: Rational) -> System:
@@ -104,7 +105,7 @@ class Rates(Narrowing):
             return self.bracket().certified
 
         portfolio.estimate = alone = mpq(self._estimate())
-        portfolio.tolerance, portfolio.take_bound = float(self.tolerance), take
+        portfolio.tolerance, portfolio.take_bound, portfolio.setbacks = float(self.tolerance), take, self.setbacks
         run_first(portfolio, is_done)
         self._close(portfolio.estimate)
         if not self.bracket().certified:
@@ -182,5 +183,5 @@ def bracket_rate(task: Task, tolerance: Rational) -> Bracket:
         if (side := getattr(rates, name))
     }
     bracket = replace(rates.bracket(), signal=rates.worst_signal(rates.shifts.get("unstable")))
-    reason = None if bracket.certified else stopped
+    reason = None if bracket.certified else "; ".join([str(stopped), *rates.setbacks])
     return replace(bracket, proofs=proofs, reason=reason, seconds=task.deadline.elapsed)

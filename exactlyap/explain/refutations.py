@@ -9,7 +9,7 @@ from typing import Any
 from exactlyap import checker
 from exactlyap.errors import quoted
 from exactlyap.exact.rational import mpq, numeral
-from exactlyap.explain.checked import Proof, exact, located_points, lowered
+from exactlyap.explain.from_checker import Proof, exact, located_points, lowered
 from exactlyap.explain.switching import Signal, about, as_given, growth_phrase, growth_text, read_signal
 from exactlyap.model.notation import mode_text
 from exactlyap.model.result import Result

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import numeral
-from exactlyap.explain.checked import Checked, exact, proof_of
+from exactlyap.explain.from_checker import Checked, exact, proof_of
 from exactlyap.model.function import Function
 from exactlyap.model.motions import Timed
 from exactlyap.model.notation import counted, mode_text, point_text

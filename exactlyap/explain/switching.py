@@ -20,7 +20,7 @@ from exactlyap.exact.rational import (
     rounded_text,
 )
 from exactlyap.explain import gains
-from exactlyap.explain.checked import Checked, Proof, TooMuchWork, exact, proof_of
+from exactlyap.explain.from_checker import Checked, Proof, TooMuchWork, exact, proof_of
 from exactlyap.explain.gains import LOG2_E, Growth, log2
 from exactlyap.model.graph import Edge
 from exactlyap.model.motions import Flow

@@ -56,7 +56,7 @@ def _answer(call: str, subject: Any, options: dict[str, Any], without: str | Non
         "seconds": seconds,
         "method": getattr(result, "method", None),
         "pieces": function and function.size,
-        "has_signal": bool(getattr(result, "signal", None)),
+        "has_signal": "steps" in (getattr(result, "signal", None) or ()),
         "helpers": sorted(helpers),
     }
 

@@ -7,20 +7,20 @@ from __future__ import annotations
 
 from functools import partial
 
-from exactlyap.engines.portfolio import tree_search
+from exactlyap.engines.portfolio import tree_method
 from exactlyap.engines.portfolio.flows import (
     descent,
     each_location,
     escape,
     flow_growth,
     orbit,
-    points,
+    piece_per_point,
     signal,
     unstable_flow,
 )
 from exactlyap.engines.portfolio.maps import cycle, dwell_growth, map_growth, radius, words
 from exactlyap.engines.portfolio.plane import chain, fan, no_convex, star
-from exactlyap.engines.portfolio.quadratic import ellipsoids
+from exactlyap.engines.portfolio.quadratic import common_form
 from exactlyap.engines.portfolio.run import needs as n
 from exactlyap.engines.portfolio.run.method import Gives, Method
 from exactlyap.engines.portfolio.run.state import Portfolio
@@ -37,12 +37,12 @@ _GUARDED = (n.ONLY_MAPS, n.DOMAINS, n.KNOWN_PATHS, n.SMALL)
 _FREE_MAPS = (n.ONLY_MAPS, n.NO_DOMAIN, n.SMALL)
 _FORMS = (n.NO_DWELL, n.FEW_EDGES)
 
-_in_frame, _patient = partial(ellipsoids.search, in_frame=True), partial(blocks.search, is_patient=True)
+_in_frame, _patient = partial(common_form.search, in_frame=True), partial(blocks.search, is_patient=True)
 
 # fmt: off
 METHODS: list[Method[Portfolio]] = [
     Method("weights",       weights.search,       (*_STRUCTURE, n.at_most(2_500)), _FINDS, is_first=True),
-    Method("quadratic",     ellipsoids.search,    (*_FORMS, n.at_most(64)), Gives.STABILITY, is_first=True),
+    Method("quadratic",     common_form.search,    (*_FORMS, n.at_most(64)), Gives.STABILITY, is_first=True),
     Method("blocks",        blocks.search,        _STRUCTURE, _FINDS, is_first=True),
     Method("time_scales",   time_scales.search,   _SPATIAL,   _FINDS, is_first=True),
     Method("quadratic",     _in_frame,            (*_FORMS, n.SMALL), Gives.STABILITY, is_first=True,
@@ -62,14 +62,14 @@ METHODS: list[Method[Portfolio]] = [
     Method("cycle",         cycle.search,         (n.MAPS, *_GRAPH), _REFUTES, share=0.3, start=-0.1),
     Method("growth",        map_growth.search,    _GRAPH,     _FINDS, share=6, later_share=1, variant="of maps"),
     Method("growth",        dwell_growth.search,  (n.DWELLS, n.SMALL), _FINDS | _REFUTES, share=4, variant="of dwells"),
-    Method("flows",         each_location.search, (n.NOT_PLAIN, n.FLOWS, n.SMALL), _REFUTES),
-    Method("tree",          tree_search.search,   (n.NO_DWELL, tree_search.FITS), Gives.FUNCTION | Gives.LOWER_BOUND,
-           share=tree_search.share, start=0.04),
-    Method("points",        points.search,        (n.PLAIN,), Gives.FUNCTION | Gives.NO_FUNCTION, share=0.1,
+    Method("flows",         each_location.search, (n.NOT_PLAIN, n.FLOWS, n.SMALL), _REFUTES | Gives.LOWER_BOUND),
+    Method("tree",          tree_method.search,   (n.NO_DWELL, tree_method.FITS), Gives.FUNCTION | Gives.LOWER_BOUND,
+           share=tree_method.share, start=0.04, is_exact=True),
+    Method("points",        piece_per_point.search, (n.PLAIN,), Gives.FUNCTION | Gives.NO_FUNCTION, share=0.1,
            start=0.09),
     Method("star",          star.search,          _PLANAR,    _SETTLES, share=6),
     Method("words",         words.search,         _GUARDED,   Gives.STABILITY, share=8),
-    Method("quadratic",     ellipsoids.look_ahead, _GUARDED,  Gives.STABILITY, share=4, start=0.01, variant="ahead"),
+    Method("quadratic",     common_form.look_ahead, _GUARDED,  Gives.STABILITY, share=4, start=0.01, variant="ahead"),
     Method("signal",        signal.search,        (n.FLOWS, n.FREE_MODES, n.NO_DWELL, n.SMALL),
            Gives.INSTABILITY | Gives.SIGNAL, start=0.05),
     Method("radius",        radius.search,        _FREE_MAPS, Gives.RATE),

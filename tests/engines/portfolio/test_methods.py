@@ -116,3 +116,24 @@ def test_unknown_names_the_need_that_was_not_met(monkeypatch):
     only(monkeypatch, "quadratic", "growth, of maps", "fan")
     reason = el.decide([np.eye(70) / 2], discrete=True).reason
     assert reason.endswith("quadratic needs at most 64 variables; growth needs at most 40 variables")
+
+
+def test_an_error_of_the_exact_search_is_never_put_down_to_floating_point(monkeypatch):
+    monkeypatch.delenv(STRICT)
+    tree = next(method for method in table.METHODS if method.key == "tree")
+    monkeypatch.setattr(table, "METHODS", [replace(tree, search=breaking(ZeroDivisionError())[0].search)])
+    with pytest.raises(ZeroDivisionError):
+        el.solve(SPRINGS)
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_the_flows_of_a_location_are_refuted_in_any_units(unit):
+    outwards = el.Mode([[0, unit], [f"2/{unit}", 0]], [[1, 0], [0, 1]])
+    system = el.System([outwards, el.Mode([[-1, 0], [0, -1]]), el.Mode(map=[[0.5, 0], [0, 0.5]])])
+    assert el.decide(system).status == "unstable"
+
+
+def test_a_harmless_map_does_not_hide_the_lower_bound_of_the_flows():
+    system = el.System([[[-1, 3], [-3, -1]], el.Mode(map=[[0.5, 0], [0, 0.5]])])
+    portfolio = alone("flows", system, pieces=8)
+    assert portfolio.refuted.rule == "chain" and el.minimize(system.modes[:1]).lower_bound > 8

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from exactlyap.checker import RULES_FOR_FLOWS
 from exactlyap.engines.portfolio.run.state import Portfolio
-from exactlyap.engines.portfolio.run.turns import turns
+from exactlyap.engines.portfolio.run.time_sharing import turns
 from exactlyap.engines.task import Search, Task
 
 
@@ -17,7 +17,7 @@ def search(portfolio: Portfolio) -> Search[None]:
     refuters = [method for method in portfolio.methods if method.name in RULES_FOR_FLOWS]
     flows = [frozenset(step.mode for step in steps.flows) for steps in task.system.outgoing]
     for location in {modes: k for k, modes in enumerate(flows) if modes}.values():
-        own = Task(task.system.flows_at(location), task.settings, task.deadline, task.stats)
+        own = Task(portfolio.frame.system.flows_at(location), task.settings, task.deadline, task.stats)
         part = Portfolio(own, refuters, portfolio.asked)
         part.setbacks = portfolio.setbacks
         running.append((location, part, turns(part, refuters, lambda: False)))

@@ -66,10 +66,11 @@ def _from_mixture(portfolio: Portfolio) -> Search[None]:
 
 def prove(portfolio: Portfolio, signal: Signal) -> bool:
     system, merged = portfolio.frame.system, list[tuple[Step[Motion], Rational]]()
+    flows = set(system.steps.flows)
     for step, run in itertools.groupby(signal, key=lambda part: part[0]):
         parts = list(run)
-        merged += [(step, sum(time for _, time in parts))] if step in system.steps.flows else parts
-    if len(merged) > 2 and merged[0][0] == merged[-1][0] and step in system.steps.flows:
+        merged += [(step, sum(time for _, time in parts))] if step in flows else parts
+    if len(merged) > 2 and merged[0][0] == merged[-1][0] and merged[0][0] in flows:
         merged[0] = merged[0][0], merged[0][1] + merged.pop()[1]
     if len(merged) > _MOST_SEGMENTS:
         return False

@@ -10,7 +10,7 @@ import itertools
 
 import numpy as np
 
-from exactlyap.engines.portfolio.flows.points import contradiction_among
+from exactlyap.engines.portfolio.flows.piece_per_point import contradiction_among
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.shared.eigenrays import rational_eigenrays
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem

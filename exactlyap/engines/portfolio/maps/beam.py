@@ -128,15 +128,18 @@ class Cycles:
         if not len(hopeful):
             return
         values = np.linalg.eigvals(products[hopeful])
-        sizes = np.where(values.imag == 0, values.real, 0).clip(0) if self.needs_ray else np.abs(values)
+        has_ray = (values.imag == 0) & ((values.real > 0) | (not graph.has_walls))
+        sizes = np.abs(values) * (has_ray | (not self.needs_ray))
         factors = np.exp((np.log(sizes + _TINY) + logs[hopeful, None]) / length) * (sizes > 0)
         for at in np.argsort(-factors, axis=None, kind="stable")[:_MOST_RAYS_TRIED]:
             k, factor = hopeful[at // graph.dimension], float(factors.flat[at])
             if factor <= self.worst.factor * _BETTER:
                 return
-            ray = self._ray(paths[k], products[k], sizes.flat[at]) if self.needs_ray else None
-            if ray is not None or not self.needs_ray:
-                self.worst = Cycle(tuple(paths[k].tolist()), factor, ray)
+            if not self.needs_ray:
+                self.worst = Cycle(tuple(paths[k].tolist()), factor)
+            elif (ray := self._ray(paths[k], products[k], values.flat[at].real)) is not None:
+                rounds = 1 if values.flat[at].real > 0 else 2  # a ray that is flipped comes back after two
+                self.worst = Cycle(tuple(paths[k].tolist()) * rounds, factor, ray)
 
     def _ray(self, path: Indices, product: Array, value: float) -> Array | None:
         """The eigenvector, on the side on which it stays in the domains."""

@@ -60,7 +60,7 @@ def _bound_below(portfolio: Portfolio, value: Rational) -> None:
 
 
 def _bound_above(portfolio: Portfolio, run: MapGrowth, value: Rational) -> None:
-    frame = replace(portfolio.frame, system=portfolio.frame.system.shifted(value))
-    shifted = Portfolio(replace(portfolio.task, system=portfolio.task.system.shifted(value)), (), Gives.FUNCTION, frame)
+    shifted = portfolio.shifted(value, Gives.FUNCTION, keeps_frame=True)
+    shifted.task = replace(shifted.task, rate=0, unshifted=None)  # the bracket takes proofs about the shifted system
     if run.propose(shifted, float(value)) and shifted.best:
         portfolio.take_bound(value, shifted.task.certify(shifted.best))

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from exactlyap.engines.portfolio.flows.points import contradiction_among
+from exactlyap.engines.portfolio.flows.piece_per_point import contradiction_among
 from exactlyap.engines.portfolio.plane.band import QUARTER, Plane, following, growth, running_maximum
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Search

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactlyap.engines.portfolio.flows.points import contradiction_among
+from exactlyap.engines.portfolio.flows.piece_per_point import contradiction_among
 from exactlyap.engines.portfolio.plane.band import TURN, following
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Search

@@ -9,7 +9,7 @@ from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.run.solving import keeping_rate
 from exactlyap.engines.portfolio.run.state import Methods, Portfolio
-from exactlyap.engines.portfolio.run.turns import run_first, run_rest
+from exactlyap.engines.portfolio.run.time_sharing import run_first, run_rest
 from exactlyap.engines.task import Task, present
 from exactlyap.errors import Fault, OutOfTime
 from exactlyap.exact.rational import mpq

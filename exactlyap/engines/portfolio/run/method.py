@@ -43,6 +43,7 @@ class Method(Generic[State]):
     later_share: float | None = None  # once a function is known, if that differs
     start: float = 0.0  # the clock's first reading, in seconds
     is_first: bool = False  # then it runs to its end before the others start, as it soon knows whether it can succeed
+    is_exact: bool = False  # then an arithmetic error is a fault, and no breakdown of floating point
     is_ready: Callable[[State], bool] = lambda state: True
     variant: str = ""
 

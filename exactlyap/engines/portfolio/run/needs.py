@@ -1,4 +1,4 @@
-"""What methods need of a system. This is where the portfolio asks what kind of system it has."""
+"""What methods need of a system."""
 
 from __future__ import annotations
 

@@ -8,7 +8,7 @@ from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.plane import fan
 from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.run.state import Methods, Portfolio
-from exactlyap.engines.portfolio.run.turns import run_first, run_rest
+from exactlyap.engines.portfolio.run.time_sharing import run_first, run_rest
 from exactlyap.engines.task import Task, present
 from exactlyap.exact.rational import mpq
 from exactlyap.model.result import Result, Status

@@ -16,7 +16,7 @@ from exactlyap.engines.cegis.pool import Pool
 from exactlyap.engines.frame import LARGEST_DENSE_DIMENSION, Frame, balanced_frame, is_frameable
 from exactlyap.engines.portfolio.maps.beam import Cycles
 from exactlyap.engines.portfolio.maps.cores import on_graph
-from exactlyap.engines.portfolio.quadratic.rounds import Quadratic, best_quadratic
+from exactlyap.engines.portfolio.quadratic.lmi_rounds import Quadratic, best_quadratic
 from exactlyap.engines.portfolio.run.method import Gives, Method
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem
 from exactlyap.engines.task import Task
@@ -91,13 +91,14 @@ class Portfolio:
             yield
 
     @contextmanager
-    def guarded(self, method: str) -> Iterator[None]:
+    def guarded(self, method: str, is_exact: bool = False) -> Iterator[None]:
         """A breakdown ends the block, and is counted and named. So is any other numerical error, but not in tests."""
         try:
             with quiet_floats():
                 yield
         except (Undecidable, ArithmeticError, ValueError) as error:
-            if not isinstance(error, Undecidable) and (isinstance(error, ExactlyapError) or os.getenv(STRICT)):
+            is_fault = is_exact or isinstance(error, ExactlyapError) or os.getenv(STRICT)
+            if is_fault and not isinstance(error, Undecidable):
                 raise
             self.task.stats.breakdowns += 1
             self.setbacks[f"the method {method} broke down: {error}"] = None
@@ -106,7 +107,7 @@ class Portfolio:
         """With the limits that kept methods from running, if the others ran out."""
         if self.stopped == INTERRUPTED:
             return INTERRUPTED
-        if cause := self.obstacle or self.stopped:
+        if cause := self.stopped or self.obstacle:
             return "; ".join([cause, *self.setbacks])
         useful = [method for method in self.methods if method.gives & self.sought]
         unmet = [(method.name, method.unmet(self)) for method in useful]

@@ -27,7 +27,7 @@ FITS = Need[Portfolio](
 def share(portfolio: Portfolio) -> float:
     if portfolio.task.workers:
         return _PARALLEL_SHARE
-    d, wanted = portfolio.task.system.dimension, portfolio.task.settings.pieces
+    d, wanted = portfolio.task.system.dimension, portfolio.wanted
     is_only_bound = portfolio.minimizing and portfolio.best and d > 2
     return _PROMISING_SHARE if is_only_bound or (wanted and wanted * d <= _FEW_UNKNOWNS) else _SHARE
 

@@ -26,7 +26,7 @@ class _Running:
     def take_turn(self, portfolio: Portfolio) -> bool:
         """False once the method has ended, or has broken down."""
         start, goes_on = time.monotonic(), False
-        with portfolio.guarded(self.method.name):
+        with portfolio.guarded(self.method.name, self.method.is_exact):
             goes_on = next(self.search, _ENDED) is not _ENDED
         seconds = time.monotonic() - start
         self.spent += seconds

@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from exactlyap.engines.frame import Frame
-from exactlyap.engines.portfolio.quadratic.rounds import LEAST_FACTOR, THINNEST, Candidate, candidate, next_round, roots
+from exactlyap.engines.portfolio.quadratic.lmi_rounds import (
+    LEAST_FACTOR,
+    THINNEST,
+    Candidate,
+    candidate,
+    next_round,
+    roots,
+)
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.shared.float_system import in_floats
 from exactlyap.engines.task import Search
