@@ -8,19 +8,23 @@ Start at `check`, near the end. It reads the system and the claim, and hands the
 For any proof, audit the sections Reading, Systems, Matrices, What can be proved, and Claims. Then audit these:
 
     rule            sections
-    function        The rule `function`; with a dwell also The dwells of the rule `function`, and The exponential
+    function        The rule `function`; with a dwell also The dwells of the rule `function`, and The exponential;
+                    with a frame also The frame of the rule `function`, and The rule `unstable_flow`
     too_few         The rule `too_few`
     tree            The rule `tree`, Witnesses and rows
     chain           The rule `chain`, Witnesses and rows
     no_convex       The rule `no_convex`, Witnesses and rows
-    unstable_flow   The rule `unstable_flow`
+    unstable_flow   The rule `unstable_flow`; with `expands` or `above` also Growth at any size, and Quadratic forms
     escape          The rule `escape`, The rule `unstable_flow`
     orbit           The rule `orbit`, The rule `unstable_flow`
-    cycle           The rule `cycle`, The rule `orbit`, The rule `unstable_flow`; with flows also The exponential
-    quadratic       The rule `quadratic`; if it looks ahead also The rule `words`
+    cycle           The rule `cycle`, The rule `orbit`, The rule `unstable_flow`; with flows also The exponential;
+                    with `expands` or `above` also Growth at any size, Quadratic forms, and The rule `words`
+    quadratic       The rule `quadratic`, Quadratic forms; with a dwell also The exponential;
+                    if it looks ahead also The rule `words`
     star            The rules `star` and `turn`, The rule `chain`
     turn            The rules `star` and `turn`, The rule `chain`
     words           The rule `words`, The rule `function`
+    absolute        The rule `absolute`, The rule `function`
 
 A lower bound within a proof is a proof of its own. "All trajectories" of a system with domains rests on The cover.
 
@@ -49,7 +53,7 @@ FORMATS = (1, 2, 3)
 
 MAX_BYTES = 512 * 2**20
 MAX_DIMENSION = 10_000
-MAX_DENSE_DIMENSION = 40  # for the rules that multiply matrices
+MAX_DENSE_DIMENSION = 40  # for the rules whose numbers grow with it
 MAX_MODES = 100_000
 MAX_EDGES = 100_000
 MAX_PIECES = 1_000_000
@@ -69,6 +73,7 @@ Vector: TypeAlias = list[Number]
 Sparse: TypeAlias = dict[int, Number]
 Terms: TypeAlias = tuple[tuple[int, Number], ...]  # the nonzero entries of a row, with their columns
 Matrix: TypeAlias = list[list[int]]
+Term: TypeAlias = tuple[Number, Matrix]  # w and M, for the quadratic form w·xᵀMx
 
 
 class Rejected(Exception):
@@ -539,6 +544,10 @@ def as_piece(row: Sparse) -> Piece:
     return Piece({k: value.numerator * (scale // value.denominator) for k, value in row.items()}, scale)
 
 
+def as_terms(form: Piece) -> Terms:
+    return tuple((k, divide(value, form.scale)) for k, value in form.entries.items() if value)
+
+
 def by_location(system: System, data: Json, place: str) -> list[tuple[Json, str]]:
     """An item for each location, with its place: the item itself, or with several locations an object of them."""
     if len(system.locations) == 1:
@@ -556,7 +565,8 @@ def transposed(matrix: Matrix) -> Matrix:
 
 
 def times(left: Matrix, right: Matrix) -> Matrix:
-    return [[sum(map(mul, row, column)) for column in zip(*right)] for row in left]
+    columns = transposed(right)
+    return [[sum(map(mul, row, column)) for column in columns] for row in left]
 
 
 def shifted(matrix: Matrix, amount: int) -> Matrix:
@@ -574,6 +584,17 @@ def dense(mode: Mode, d: int) -> Matrix:
     for row, column, value in mode.entries:
         matrix[row][column] = value
     return matrix
+
+
+def read_matrix(data: Json, d: int, place: str) -> Matrix:
+    rows = [vector(row, d, place) for row in items(data, place, d)]
+    require(all(type(value) is int for row in rows for value in row), place, "expected integers")
+    return [list(map(int, row)) for row in rows]
+
+
+def read_bits(data: Json, place: str) -> int:
+    within(bits := count(data, place), MAX_PRECISION, place, "bits")
+    return bits
 
 
 def all_walls(domain: Domain, d: int) -> list[Terms]:
@@ -661,23 +682,26 @@ def by_converse_theorem(system: System, modes: Iterable[int]) -> Instability | N
 def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered: bool, version: int) -> Proved:
     """Positivity, decrease and contraction give ‖x(t)‖∞ ≤ K·exp(-rate·t)·factor^k·‖x(0)‖∞ after k jumps."""
     keys = " decrease" * system.has_flows + " jumps" * (system.time != "continuous") + " dwells bits" * system.is_timed
-    proof = fields(data, "proof", f"rule mu positivity{keys}", "lower_bound")
+    proof = fields(data, "proof", f"rule mu positivity{keys}", "lower_bound frame")
     require(word(proof, "rule") == "function", "proof.rule", "a function is proved by the rule 'function'")
     rows, mu = read_pieces(system, claim["pieces"], "claim.pieces"), number(proof["mu"], "proof.mu")
     rate, factor = read_speeds(system, claim)
     require(mu > 0, "proof.mu", "must be positive")
 
-    pieces, may_miss = [[as_piece(row) for row in group] for group in rows], version > 1
-    require_positivity(system, pieces, mu, proof["positivity"], may_miss)
+    inner, pieces, may_miss = system, [[as_piece(row) for row in group] for group in rows], version > 1
+    stretch: Number = 1
+    if "frame" in proof:
+        inner, pieces, stretch = in_frame(system, pieces, proof["frame"], "proof.frame")
+    require_positivity(inner, pieces, mu, proof["positivity"], may_miss)
     if rate is not None:
-        require_decrease(system, pieces, mu, rate, proof["decrease"], may_miss)
+        require_decrease(inner, pieces, mu, rate, proof["decrease"], may_miss)
     if factor is not None:
-        require_contraction(system, pieces, mu, factor, proof["jumps"])
+        require_contraction(inner, pieces, mu, factor, proof["jumps"])
     if system.is_timed:
-        require_dwells(system, pieces, mu, factor or 0, proof, version)
+        require_dwells(inner, pieces, mu, factor or 0, proof, version)
     bound = proved_lower_bound(system, claim, proof)
 
-    overshoot = max(1, divide(max(norm(row.values()) for group in rows for row in group), mu))
+    overshoot = max(1, divide(max(norm(row.values()) for group in rows for row in group) * stretch, mu))
     outside = " outside the dwells" * (system.is_timed and system.has_flows)
     statement = f"the {sum(map(len, rows))} pieces form a {system.goal} with {speeds_text(claim, outside)}"
     if bound and bound > 1:
@@ -864,6 +888,39 @@ def proved_lower_bound(system: System, claim: dict[str, Json], proof: dict[str, 
 def rounded_up(value: Number) -> str:
     whole = -(-value.numerator // value.denominator)
     return str(whole) if whole < 10**30 else f"2^{whole.bit_length()}"
+
+
+# The frame of the rule `function` ------------------------------------------------------------------------------------
+
+
+def in_frame(
+    system: System, groups: list[list[Piece]], data: Json, place: str
+) -> tuple[System, list[list[Piece]], int]:
+    """The system and the pieces in the coordinates z with x = Sz, and the ‖S‖∞ with which ‖x‖∞ ≤ ‖S‖∞·‖z‖∞."""
+    d, budget = system.dimension, Budget(place)
+    within(d, MAX_DENSE_DIMENSION, place, "variables for a frame")
+    back = read_matrix(data, d, place)
+    polynomial, adjugate = characteristic(back, place)
+    change, divisor = adjugate[-1], -polynomial[-1]  # S⁻¹, by Cayley and Hamilton
+    require(divisor, place, "it is singular")
+    length = row_norm(change).bit_length() + row_norm(back).bit_length()
+
+    def form(row: Piece) -> Piece:
+        budget.spend(d * d * words(length + length_of(norm(row.entries.values()))))
+        return pulled_back(row, back, 1)
+
+    def moved(mode: Mode) -> Mode:
+        if mode.timing:
+            timing = mode.timing._replace(flow=moved(mode.timing.flow), reset=moved(mode.timing.reset))
+            return replace(mode, timing=timing)
+        budget.spend_products(20, d, length + mode.bits)
+        rows = enumerate(times(change, times(dense(mode, d), back)))
+        matrix = {(i, j): divide(value, divisor * mode.scale) for i, row in rows for j, value in enumerate(row)}
+        walls = (as_terms(form(as_piece(dict(wall)))) for wall in all_walls(mode.domain, d))
+        return mode_of(matrix, Domain(tuple(walls), None), mode.is_map)
+
+    inner = replace(system, modes=tuple(map(moved, system.modes)))
+    return inner, [list(map(form, group)) for group in groups], row_norm(back)
 
 
 # The cover -----------------------------------------------------------------------------------------------------------
@@ -1247,23 +1304,34 @@ class Characteristic(NamedTuple):
 
 
 def rule_unstable_flow(system: System, data: Json, place: str) -> Instability:
-    """A mixture of modes that are allowed everywhere has an eigenvalue with a real part ≥ 0."""
-    mixture = read_mixture(system, fields(data, place, "rule weights")["weights"], f"{place}.weights")
-    require(not any(mixture.walls), place, "a mode is not allowed everywhere")
-    require(not is_hurwitz(characteristic(mixture.matrix, place).polynomial), place, "the mixture is Hurwitz")
-    used, total = tuple(sorted({q for q, _ in mixture.weights})), sum(w for _, w in mixture.weights)
+    """A mixture of modes has a trajectory that does not tend to 0, and stays in their domains."""
+    proof = fields(data, place, "rule weights", "expands above")
+    weights = read_weights(system, proof["weights"], f"{place}.weights")
+    if "above" in proof:
+        require_flow_above(system, weights, proof["above"], f"{place}.above")
+    elif "expands" in proof:
+        require_flow_expands(system, weights, proof["expands"], f"{place}.expands")
+    else:
+        within(system.dimension, MAX_DENSE_DIMENSION, place, "variables for this rule")
+        mixture = mixed(system, weights, place)
+        require(not any(mixture.walls), place, "a mode is not allowed everywhere")
+        require(not is_hurwitz(characteristic(mixture.matrix, place).polynomial), place, "the mixture is Hurwitz")
+    used, total = tuple(sorted({q for q, _ in weights})), sum(w for _, w in weights)
     if len(used) == 1:
         return Instability(used, f"{named(used)} is unstable alone")
-    terms = [f"{float(Fraction(w, total)):.4g}*modes[{q}]" for q, w in mixture.weights[:8]]
-    terms += ["..."] * (len(mixture.weights) > 8)
+    terms = [f"{float(Fraction(w, total)):.4g}*modes[{q}]" for q, w in weights[:8]]
+    terms += ["..."] * (len(weights) > 8)
     return Instability(used, f"a mixture of its flows, about {' + '.join(terms)}, is not Hurwitz")
 
 
-def read_mixture(system: System, data: Json, place: str) -> Mixture:
-    d = system.dimension
-    within(d, MAX_DENSE_DIMENSION, place, "variables for this rule")
+def read_weights(system: System, data: Json, place: str) -> list[tuple[int, Number]]:
     weights = multipliers(data, len(system.modes), place)
     require(weights and all(w > 0 for _, w in weights), place, "expected positive weights")
+    return weights
+
+
+def mixed(system: System, weights: list[tuple[int, Number]], place: str) -> Mixture:
+    d = system.dimension
     scale = lcm(*(system.modes[q].scale * w.denominator for q, w in weights))
     matrix, walls = [[0] * d for _ in range(d)], list[Terms]()
     for q, w in weights:
@@ -1435,12 +1503,13 @@ def require_eigenray(steps: list[Step], bits: int, low: Number, high: Number, po
 
 def read_steps(system: System, data: Json, place: str) -> tuple[list[Step], int]:
     """The steps with their repeats written out, and a bound on the bits in their product."""
+    within(system.dimension, MAX_DENSE_DIMENSION, place, "variables for this rule")
     steps: list[Step] = []
     bits = 0
     for at, given in enumerate(items(data, place)):
         here = f"{place}[{at}]"
         repeats = count(items(given, here, 2)[0], here)
-        mixture = read_mixture(system, given[1], here)
+        mixture = mixed(system, read_weights(system, given[1], here), here)
         matrix = shifted([[-value for value in row] for row in mixture.matrix], mixture.scale)
         largest = max(mixture.scale, *(abs(value) for row in matrix for value in row))
         bits += repeats * (system.dimension * largest).bit_length()
@@ -1489,22 +1558,30 @@ def require_within_domains(box: list[Range], steps: list[Step], place: str) -> N
 
 def rule_cycle(system: System, data: Json, place: str) -> Instability:
     """A closed path can be taken for ever by some x, which does not tend to 0."""
-    proof = fields(data, place, "rule edges", "points interval durations bits squarings")
+    proof = fields(data, place, "rule edges", "points interval durations bits squarings expands above")
     edges = read_cycle(system, proof["edges"], f"{place}.edges")
     if {"durations", "bits", "squarings"} & set(proof):
-        return timed_cycle(system, edges, fields(data, place, "rule edges durations bits squarings"), place)
-    steps, bits = map_steps(system, edges, f"{place}.edges")
-    if "points" in proof or "interval" in proof:
+        keys = "rule edges durations bits " + ("expands" if "expands" in proof else "squarings")
+        return timed_cycle(system, edges, fields(data, place, keys), place)
+    for edge in edges:
+        require(system.modes[edge.mode].is_map, place, f"modes[{edge.mode}] is no map")
+    how = "has a spectral radius of at least 1"
+    if "above" in proof:
+        require_cycle_above(system, edges, proof["above"], f"{place}.above")
+    elif "expands" in proof:
+        require_cycle_expands(system, edges, proof["expands"], f"{place}.expands")
+    elif "points" in proof or "interval" in proof:
+        steps, bits = map_steps(system, edges, f"{place}.edges")
         low, high = vector(proof.get("interval"), 2, f"{place}.interval")
         require(1 <= low <= high, f"{place}.interval", "must lie at or above 1")
         require_eigenray(steps, bits, low, high, proof.get("points"), place)
         how = "takes some point to a multiple of itself that is no shorter"
     else:
+        steps, bits = map_steps(system, edges, f"{place}.edges")
         require(not any(step.walls for step in steps), place, "a mode is not allowed everywhere")
         product, scale = multiplied(steps, bits, place)
         affordable(len(product) ** 3 * words(len(product) ** 2 * bits // 8), place)
         require(not is_schur(characteristic(product, place).polynomial, scale), place, "the cycle shrinks")
-        how = "has a spectral radius of at least 1"
     modes = [edge.mode for edge in edges]
     cycle = f"the map {named(modes)}" if len(modes) == 1 else f"a cycle of {len(modes):,} steps, {runs_text(modes)},"
     return Instability(tuple(sorted(set(modes))), f"{cycle} can repeat for ever, and {how}")
@@ -1524,7 +1601,6 @@ def map_steps(system: System, edges: list[Edge], place: str) -> tuple[list[Step]
     steps, lengths = {}, {}
     for q in {edge.mode for edge in edges}:
         mode = system.modes[q]
-        require(mode.is_map, place, f"modes[{q}] is no map")
         steps[q] = Step(dense(mode, d), mode.scale, all_walls(mode.domain, d), [q])
         lengths[q] = d.bit_length() + mode.bits
     bits = sum(lengths[edge.mode] for edge in edges)
@@ -1548,30 +1624,142 @@ def runs_text(modes: list[int]) -> str:
 
 
 def timed_cycle(system: System, edges: list[Edge], proof: dict[str, Json], place: str) -> Instability:
-    """Each flow runs for its duration. If a power of the product has |trace| > d, an eigenvalue has |z| > 1."""
-    d, bits = system.dimension, count(proof["bits"], f"{place}.bits")
-    squarings = index(proof["squarings"], MAX_SQUARINGS, f"{place}.squarings")
+    """Each flow runs for its duration."""
+    d, bits, budget = system.dimension, read_bits(proof["bits"], f"{place}.bits"), Budget(place)
     durations = vector(proof["durations"], len(edges), f"{place}.durations")
-    within(d, MAX_DENSE_DIMENSION, place, "variables for this rule")
-    within(bits, MAX_PRECISION, place, "bits")
-    budget = Budget(place)
+    budget.spend_products(len(edges), d, bits)
     product = Enclosure(identity(d), 0, 0)
     for edge, duration in zip(edges, durations):
         mode = system.modes[edge.mode]
         require(mode.domain.is_whole_space(d), place, f"modes[{edge.mode}] is not allowed everywhere")
         product = step_enclosure(mode, duration, d, bits, budget).after(product, bits)
-    budget.spend_products(squarings, d, bits)
-    for _ in range(squarings):
-        product = product.after(product, bits)
-    least = abs(sum(product.matrix[k][k] for k in range(d))) - d * product.error
-    grows = least > 0 and least.bit_length() - 1 + product.exponent >= d.bit_length()
-    require(grows, place, "the cycle is not shown to grow")
+    if "expands" in proof:
+        require_product_expands(product, 1, [], proof["expands"], budget)
+    else:
+        require_large_trace(product, index(proof["squarings"], MAX_SQUARINGS, f"{place}.squarings"), bits, budget)
     parts = [
         f"modes[{edge.mode}]" + (f" for {str(given).strip()}" if duration else "")
         for edge, duration, given in zip(edges[:8], durations, proof["durations"])
     ]
     signal = " then ".join(parts) + " and so on" * (len(edges) > 8)
     return Instability(tuple(sorted({edge.mode for edge in edges})), f"a trajectory grows under {signal}, repeated")
+
+
+def require_large_trace(product: Enclosure, squarings: int, bits: int, budget: Budget) -> None:
+    """If a power of the product has |trace| > d, an eigenvalue has |z| > 1."""
+    d = len(product.matrix)
+    budget.spend_products(squarings, d, bits)
+    for _ in range(squarings):
+        product = product.after(product, bits)
+    least = abs(sum(product.matrix[k][k] for k in range(d))) - d * product.error
+    grows = least > 0 and least.bit_length() - 1 + product.exponent >= d.bit_length()
+    require(grows, budget.place, "the cycle is not shown to grow")
+
+
+# Growth at any size --------------------------------------------------------------------------------------------------
+
+
+def require_flow_above(system: System, weights: list[tuple[int, Number]], data: Json, place: str) -> None:
+    """If Av ≥ 0 and the flows keep the order of points, the trajectory from v stays at or above v."""
+    start, budget = read_start_in_orthant(system, data, place), Budget(place)
+    total: Vector = [0] * system.dimension
+    for q, weight in weights:
+        mode = system.modes[q]
+        for k, value in ordered_image(system, mode, start, budget).items():
+            total[k] += divide(weight * value, mode.scale)
+    require(min(total) >= 0, place, "a variable falls")
+
+
+def require_cycle_above(system: System, edges: list[Edge], data: Json, place: str) -> None:
+    """If Pv ≥ v and the maps keep the order of points, each round from v ends at or above v."""
+    start, budget = read_start_in_orthant(system, data, place), Budget(place)
+    point, scale = start, 1
+    for edge in edges:
+        mode = system.modes[edge.mode]
+        point, scale = ordered_image(system, mode, point, budget), scale * mode.scale
+    require(all(point.get(k, 0) >= scale * value for k, value in start.items()), place, "a variable falls")
+
+
+def read_start_in_orthant(system: System, data: Json, place: str) -> Sparse:
+    start = sparse(data, system.dimension, place)
+    require(start and min(start.values(), default=0) >= 0, place, "expected numbers ≥ 0, not all 0")
+    return dict(as_piece(start).entries.items())
+
+
+def ordered_image(system: System, mode: Mode, x: Sparse, budget: Budget) -> Sparse:
+    """Ax times the scale, for a mode that keeps the order of points, and whose domain holds every x ≥ 0."""
+    walls = all_walls(mode.domain, system.dimension)
+    length = mode.bits + max(map(length_of, x.values()), default=0)
+    budget.spend(10 * (len(mode.entries) + sum(map(len, walls)) + system.dimension) * words(length))
+    couplings = (value for row, column, value in mode.entries if mode.is_map or row != column)
+    require(all(value > 0 for value in couplings), budget.place, "a matrix has a negative entry")
+    require(all(h > 0 for wall in walls for _, h in wall), budget.place, "a domain does not hold the orthant")
+    return {k: -value for k, value in mode.backwards(x).items()}
+
+
+class Expansion(NamedTuple):
+    """V = xᵀQx, which is positive at the start. If V never falls from there, x does not tend to 0 (Chetaev)."""
+
+    form: Matrix
+    level: Number
+    start: Piece
+    bits: int
+    lead: Piece  # Q·start
+
+
+def read_expansion(data: Json, d: int, place: str) -> Expansion:
+    given = fields(data, place, "form level start bits")
+    form, start = read_form(given["form"], d, f"{place}.form"), as_piece(sparse(given["start"], d, f"{place}.start"))
+    lead = pulled_back(start, form, 1)
+    require(inner_product(lead, start) > 0, f"{place}.start", "the form is not positive there")
+    level, bits = number(given["level"], f"{place}.level"), read_bits(given["bits"], f"{place}.bits")
+    return Expansion(form, level, start, bits, lead)
+
+
+def inner_product(first: Piece, second: Piece) -> Number:
+    return divide(sum(h * second.entries.get(k, 0) for k, h in first.entries.items()), first.scale * second.scale)
+
+
+def require_flow_expands(system: System, weights: list[tuple[int, Number]], data: Json, place: str) -> None:
+    """V' > 2·level·V."""
+    d, budget = system.dimension, Budget(place)
+    expansion, mixture = read_expansion(data, d, place), mixed(system, weights, place)
+    require(expansion.level >= 0, f"{place}.level", "must be at least 0")
+    budget.spend_products(1, d, row_norm(expansion.form).bit_length() + row_norm(mixture.matrix).bit_length())
+    rise = (Fraction(1, mixture.scale), times(expansion.form, mixture.matrix))
+    require_definite([rise, (-expansion.level, expansion.form)], expansion.bits, budget, place, "V may fall")
+    require_in_cone(expansion, [as_piece(dict(wall)) for wall in mixture.walls if wall], budget)
+
+
+def require_cycle_expands(system: System, edges: list[Edge], data: Json, place: str) -> None:
+    budget, walls = Budget(place), list[Piece]()
+    budget.spend_products(len(edges), system.dimension, 0)
+    path = Word(0, 0, 0, identity(system.dimension), 1, 0)
+    for edge in edges:
+        path = extended(system, path, edge, walls, budget)
+    require_product_expands(Enclosure(path.matrix, 0, 0), path.scale, walls, data, budget)
+
+
+def require_product_expands(product: Enclosure, scale: int, walls: list[Piece], data: Json, budget: Budget) -> None:
+    """V(Px) > level²·V(x), where P is the product divided by the scale. With walls, the product must be exact."""
+    expansion = read_expansion(data, len(product.matrix), budget.place)
+    require(expansion.level >= 1, f"{budget.place}.level", "must be at least 1")
+    terms = [*image_below(expansion.form, product, budget), (-((expansion.level * scale) ** 2), expansion.form)]
+    require_definite(terms, expansion.bits, budget, budget.place, "V may fall")
+    if walls:
+        require_in_cone(expansion, [*walls, pulled_back(expansion.lead, product.matrix, scale)], budget)
+
+
+def require_in_cone(expansion: Expansion, walls: list[Piece], budget: Budget) -> None:
+    """(lead·x)(g·x) > (g·start)·V(x)/2 for each wall g. At the start, that shows g·start > 0.
+
+    So wherever V > 0, lead·x is not 0 and each g·x has its sign. That sign is + at the start, and a flow cannot change
+    it. Nor can a product P, if lead·Px is among the walls.
+    """
+    form, _, start, bits, lead = expansion
+    for wall in walls:
+        terms = [outer(lead, wall, budget, len(form)), (Fraction(-inner_product(wall, start), 2), form)]
+        require_definite(terms, bits, budget, budget.place, "the trajectory may leave a domain")
 
 
 # The exponential -----------------------------------------------------------------------------------------------------
@@ -1696,9 +1884,8 @@ def require_dwells(
     system: System, groups: list[list[Piece]], mu: Number, factor: Number, proof: dict[str, Json], version: int
 ) -> None:
     """V(R·exp(At)·x) ≤ factor·V(x) for each t of each dwell. If V falls over a `tail` of the flow, no end is needed."""
-    d, bits, budget = system.dimension, count(proof["bits"], "proof.bits"), Budget("proof.dwells")
+    d, bits, budget = system.dimension, read_bits(proof["bits"], "proof.bits"), Budget("proof.dwells")
     within(d, MAX_DENSE_DIMENSION, "proof.dwells", "variables for this rule")
-    within(bits, MAX_PRECISION, "proof.bits", "bits")
     mirrors = [mirror_images(group) for group in groups]
     timed = [(edge, timing) for edge in system.edges if (timing := system.modes[edge.mode].timing)]
     for at, ((edge, timing), given) in enumerate(zip(timed, items(proof["dwells"], "proof.dwells", len(timed)))):
@@ -1735,7 +1922,9 @@ def require_dwells(
 
 def rule_quadratic(system: System, rate: Number, factor: Number, data: Json, place: str) -> Number:
     """V = xᵀPx has V ≥ μ‖x‖², V' ≤ -2·rate·V and V(Rx) ≤ factor²·V(x). Returns the overshoot."""
-    proof, d, budget = fields(data, place, "rule forms mu walls", "lookahead"), system.dimension, Budget(place)
+    proof = fields(data, place, "rule forms mu walls" + " dwells bits" * system.is_timed, "lookahead bits")
+    d, budget = system.dimension, Budget(place)
+    bits = read_bits(proof["bits"], f"{place}.bits") if "bits" in proof else 0
     tail: Number = 1
     if "lookahead" in proof:
         system, tail = looking_ahead(system, count(proof["lookahead"], f"{place}.lookahead"), factor, budget)
@@ -1743,21 +1932,59 @@ def rule_quadratic(system: System, rate: Number, factor: Number, data: Json, pla
     mu = number(proof["mu"], f"{place}.mu")
     require(mu > 0, f"{place}.mu", "must be positive")
     for form in forms:
-        require_definite([(1, form), (-mu, identity(d))], budget, f"{place}.forms", "a form is not above mu")
+        require_definite([(1, form), (-mu, identity(d))], bits, budget, f"{place}.forms", "a form is not above mu")
     for at, (edge, pairs) in enumerate(zip(system.edges, items(proof["walls"], f"{place}.walls", len(system.edges)))):
         mode, own, here = system.modes[edge.mode], forms[edge.source], f"{place}.walls[{at}]"
         matrix, scale = dense(mode, d), mode.scale
-        budget.spend_products(2, d, mode.bits + row_norm(forms[edge.target]).bit_length())
+        budget.spend_products(1 + mode.is_map, d, mode.bits + row_norm(forms[edge.target]).bit_length())
         pulled = times(forms[edge.target], matrix)
-        terms: list[tuple[Number, Matrix]]
+        terms: list[Term]
         if mode.is_map:
             terms = [(factor**2, own), (Fraction(-1, scale**2), times(transposed(matrix), pulled))]
         else:
             terms = [(-2 * rate, own), (Fraction(-2, scale), pulled)]
         terms += wall_products(all_walls(mode.domain, d), pairs, d, budget, here)
-        require_definite(terms, budget, here, "V is not shown to fall as claimed")
+        require_definite(terms, bits, budget, here, "V is not shown to fall as claimed")
+    timed = [(edge, timing) for edge in system.edges if (timing := system.modes[edge.mode].timing)]
+    for at, ((edge, timing), given) in enumerate(zip(timed, items(proof.get("dwells", []), place, len(timed)))):
+        ends = forms[edge.source], forms[edge.target]
+        require_dwell_shrinks(timing, ends, factor, given, bits, budget, f"{place}.dwells[{at}]")
     largest = max(sum(norm(row) for row in form) for form in forms)
     return Fraction(isqrt(int(Fraction(largest * 10**6, mu))) + 1, 1000) * tail
+
+
+def require_dwell_shrinks(
+    timing: Timing, forms: tuple[Matrix, Matrix], factor: Number, data: Json, bits: int, budget: Budget, place: str
+) -> None:
+    """In the norms √V of the source and the target, F(t) = R·exp(At) has a norm of at most `factor` throughout.
+
+    F'' = F·A². So between two times h apart, the largest ‖F‖ exceeds the ends by at most (h²/8)·‖A²‖ times itself.
+    """
+    (flow, reset, least, most), (own, target), d = timing, forms, len(forms[0])
+    entry = fields(data, place, "parts bend" + " tail" * (most is None), "tail")
+
+    def require_norm(step: Enclosure, after: Matrix, bound: Number, cause: str) -> None:
+        negative = [[-value for value in row] for row in after]
+        require(bound > 0, place, cause)
+        require_definite([(bound**2, own), *image_below(negative, step, budget)], bits, budget, place, cause)
+
+    if most is None or "tail" in entry:
+        tail = number(entry["tail"], f"{place}.tail")
+        require(tail > 0, f"{place}.tail", "must be positive")
+        require_norm(exponential(flow, tail, d, bits, budget), own, 1, "V does not fall over the tail")
+        most = least + tail
+    parts, bend = count(entry["parts"], f"{place}.parts"), number(entry["bend"], f"{place}.bend")
+    h = Fraction(most - least, parts)
+    step = exact_enclosure(reset, d, bits).after(exponential(flow, least, d, bits, budget), bits)
+    require_norm(step, target, factor * (1 - h * h * bend / 8), "the growth is larger than claimed")
+    if h:
+        budget.spend_products(1 + parts, d, bits + flow.bits)
+        square = Enclosure(times(dense(flow, d), dense(flow, d)), 0, 0)
+        require_norm(square, own, bend * flow.scale**2, "the flow bends more than claimed")
+        stride = exponential(flow, h, d, bits, budget)
+        for _ in range(parts):
+            step = step.after(stride, bits)
+            require_norm(step, target, factor * (1 - h * h * bend / 8), "the growth is larger than claimed")
 
 
 def looking_ahead(system: System, steps: int, factor: Number, budget: Budget) -> tuple[System, Number]:
@@ -1783,7 +2010,7 @@ def looking_ahead(system: System, steps: int, factor: Number, budget: Budget) ->
         walk, walls = Word(0, 0, 0, identity(d), 1, 0), list[Piece]()
         for at in path:
             walk = extended(system, walk, system.edges[at], walls, budget)
-        rows = tuple(tuple((k, divide(h, wall.scale)) for k, h in wall.entries.items() if h) for wall in walls)
+        rows = tuple(map(as_terms, walls))
         modes.append(replace(system.modes[system.edges[path[0]].mode], domain=Domain(rows, None)))
         edges.append(Edge(numbers[path[:-1]], numbers[path[1:]], len(edges)))
     names = tuple(",".join(map(str, path)) for path in numbers)
@@ -1793,45 +2020,85 @@ def looking_ahead(system: System, steps: int, factor: Number, budget: Budget) ->
     return replace(system, modes=tuple(modes), locations=names, edges=tuple(edges)), longest**steps
 
 
+def wall_products(walls: list[Terms], data: Json, d: int, budget: Budget, place: str) -> Iterator[Term]:
+    """Terms -w·(g·x)(h·x), which are ≤ 0 on the domain."""
+    for line in items(data, place):
+        first, second, weight = items(line, place, 3)
+        g, h = (as_piece(dict(walls[index(at, len(walls), place)])) for at in (first, second))
+        unit, product = outer(g, h, budget, d)
+        yield -nonnegative(weight, place) * unit, product
+
+
+# Quadratic forms -----------------------------------------------------------------------------------------------------
+
+
 def read_form(data: Json, d: int, place: str) -> Matrix:
-    rows = [vector(row, d, place) for row in items(data, place, d)]
-    require(all(type(value) is int for row in rows for value in row), place, "expected integers")
-    form = [list(map(int, row)) for row in rows]
+    form = read_matrix(data, d, place)
     require(form == transposed(form), place, "it is not symmetric")
     return form
 
 
-def wall_products(
-    walls: list[Terms], data: Json, d: int, budget: Budget, place: str
-) -> Iterator[tuple[Number, Matrix]]:
-    """Terms -w·(g·x)(h·x), which are ≤ 0 on the domain. No wall is zero."""
-    for line in items(data, place):
-        first, second, weight = items(line, place, 3)
-        g, h = (as_piece(dict(walls[index(at, len(walls), place)])) for at in (first, second))
-        budget.spend(d * d * (40 + max(abs(v) for form in (g, h) for v in form.entries.values()).bit_length()))
-        product = [[g.entries.get(i, 0) * h.entries.get(j, 0) for j in range(d)] for i in range(d)]
-        yield Fraction(-nonnegative(weight, place), g.scale * h.scale), product
+def outer(g: Piece, h: Piece, budget: Budget, d: int) -> Term:
+    """(g·x)(h·x)."""
+    budget.spend(d * d * (40 + length_of(norm(g.entries.values()) + norm(h.entries.values()))))
+    product = [[g.entries.get(i, 0) * h.entries.get(j, 0) for j in range(d)] for i in range(d)]
+    return Fraction(1, g.scale * h.scale), product
 
 
-def require_definite(terms: list[tuple[Number, Matrix]], budget: Budget, place: str, cause: str) -> None:
-    """Σ w·xᵀMx > 0 for all x ≠ 0: the pivots of Bareiss's elimination are the leading minors (Sylvester)."""
+def image_below(form: Matrix, step: Enclosure, budget: Budget) -> list[Term]:
+    """Terms that add up to at most (Px)ᵀQ(Px), for each P in the enclosure.
+
+    The error adds (Ex)ᵀQ(2Mx + Ex), where ‖Ex‖₁ ≤ d·error·‖x‖∞, and ‖x‖∞ ≤ ‖x‖₂.
+    """
+    (matrix, error, exponent), d = step, len(form)
+    within(abs(exponent), MAX_ORBIT_BITS, budget.place, "bits in an exponential")
+    budget.spend_products(2, d, row_norm(form).bit_length() + row_norm(matrix).bit_length())
+    unit, slack = Fraction(4) ** exponent, d * error * row_norm(form) * (2 * row_norm(matrix) + error)
+    return [(unit, times(transposed(matrix), times(form, matrix))), (-unit * slack, identity(d))]
+
+
+def require_definite(terms: list[Term], bits: int, budget: Budget, place: str, cause: str) -> None:
+    """Σ w·xᵀMx > 0 for all x ≠ 0. With `bits`, the test works on short numbers, and may fail on a thin form."""
     d, length = len(terms[0][1]), sum(size.bit_length() for size in {weight.denominator for weight, _ in terms})
     length += max(weight.numerator.bit_length() + row_norm(matrix).bit_length() for weight, matrix in terms)
-    budget.spend(len(terms) * d * d * words(length) + d**3 * words(d * length // 2) // 3)
+    budget.spend(
+        len(terms) * d * d * words(length) + d**3 * (words(bits) // 2 + 1 if bits else 2 * words(d * length // 2)) // 6
+    )
     scale = lcm(*(weight.denominator for weight, _ in terms))
     whole = [(int(weight * scale), matrix) for weight, matrix in terms]
-    rows = [
-        [sum(w * (m[i][j] + m[j][i]) for w, m in whole) for j in range(i, d)] for i in range(d)
-    ]  # from the diagonal
+    rows = [[sum(w * (m[i][j] + m[j][i]) for w, m in whole) for j in range(i, d)] for i in range(d)]
+    require(all(pivot > 0 for pivot in (rounded_pivots(rows, bits) if bits else leading_minors(rows))), place, cause)
+
+
+def leading_minors(rows: Matrix) -> Iterator[int]:
+    """By Bareiss's elimination, up to one that is not positive. Each row starts at the diagonal."""
     previous = 1
-    while rows:
+    while rows and previous > 0:
         first, *rows = rows
-        require(first[0] > 0, place, cause)
+        yield first[0]
         rows = [
             [(first[0] * value - first[i] * above) // previous for value, above in zip(row, first[i:])]
             for i, row in enumerate(rows, 1)
         ]
         previous = first[0]
+
+
+def rounded_pivots(rows: Matrix, bits: int) -> Iterator[int]:
+    """Cholesky's elimination in whole numbers. If all that it yields is positive, the matrix M is definite.
+
+    Let N be M times a positive number, so that no diagonal entry is above 4^bits. The loop makes an L with
+    N = LLᵀ + E. Off the diagonal, E holds what rounding down leaves, from 0 to below L_jj ≤ 2^bits. On the diagonal
+    it is at least d·2^bits. So E is diagonally dominant, and definite.
+    """
+    d, largest = len(rows), max(1, *(row[0] for row in rows))
+    lower: Matrix = []
+    for i in range(d):
+        row: list[int] = []
+        for j, earlier in enumerate(lower):
+            row.append(((rows[j][i - j] << 2 * bits) // largest - sum(map(mul, row, earlier))) // earlier[j])
+        pivot = (rows[i][0] << 2 * bits) // largest - sum(map(mul, row, row)) - (d << bits)
+        yield pivot
+        lower.append([*row, isqrt(max(1, pivot))])
 
 
 # The rules `star` and `turn` -----------------------------------------------------------------------------------------
@@ -2028,6 +2295,39 @@ def leaf_bounds(
         yield sum(w for _, w in weights) * scale * mu.numerator + norm(total) * mu.denominator, a * scale * mu.numerator
 
 
+# The rule `absolute` -------------------------------------------------------------------------------------------------
+
+
+def rule_absolute(system: System, rate: Number, factor: Number, data: Json, place: str) -> Number:
+    """V = max c·|x| with every c ≥ 0 falls as claimed, whatever the domains. Returns the overshoot.
+
+    Entry by entry, |Rx| ≤ M|x| or |x|' ≤ M|x|, where M has the sizes of the entries, but a flow's own diagonal.
+    """
+    proof, d, budget = fields(data, place, "rule pieces lines"), system.dimension, Budget(place)
+    rows = read_pieces(system, proof["pieces"], f"{place}.pieces")
+    require(all(value > 0 for group in rows for row in group for value in row.values()), place, "a piece is negative")
+    mu = min(max(row.get(k, 0) for row in group) for group in rows for k in range(d))
+    require(mu, f"{place}.pieces", "V is 0 on an axis")
+    groups, anywhere = [[as_piece(row) for row in group] for group in rows], Domain((), None)
+    for at, (edge, lines) in enumerate(zip(system.edges, items(proof["lines"], f"{place}.lines", len(system.edges)))):
+        mode, targets, here = system.modes[edge.mode], groups[edge.target], f"{place}.lines[{at}]"
+        sizes = (Entry(i, j, value if i == j and not mode.is_map else abs(value)) for i, j, value in mode.entries)
+        majorant = replace(mode, entries=tuple(sizes))
+        for i, line in enumerate(items(lines, here, len(targets))):
+            given_a, given_weights = items(line, here, 2)
+            a, weights = number(given_a, here), multipliers(given_weights, len(groups[edge.source]), here)
+            budget.spend(len(mode.entries) + d * (1 + len(weights)))
+            require(a > 0, here, "a multiplier is not positive")
+            if mode.is_map:
+                require(sum(w for _, w in weights) <= a * factor, here, "the growth is larger than claimed")
+            else:  # where c_i is maximal, Σ w_j (c_j - c_i)·|x| ≤ 0
+                weights.append((i, -a * rate - sum(w for _, w in weights)))
+            total = combination(groups[edge.source], [(j, w * mode.scale) for j, w in weights], anywhere, d)
+            subtract_image(total, a, targets[i], majorant)
+            require(min(total) >= 0, here, "the weights do not cover the image")
+    return divide(max(norm(row.values()) for group in rows for row in group), mu)
+
+
 # Claims --------------------------------------------------------------------------------------------------------------
 
 RULES_FOR_M_PIECES = {"too_few": rule_too_few, "tree": rule_tree, "chain": rule_chain}
@@ -2039,7 +2339,7 @@ RULES_FOR_ANY_PIECES: dict[str, Callable[[System, Json, str], Instability | None
     "cycle": rule_cycle,
     "turn": rule_turn,
 }
-RULES_FOR_STABILITY = {"quadratic": rule_quadratic, "star": rule_star, "words": rule_words}
+RULES_FOR_STABILITY = {"quadratic": rule_quadratic, "star": rule_star, "words": rule_words, "absolute": rule_absolute}
 RULES_FOR_FLOWS = (
     "chain",
     "no_convex",
@@ -2048,6 +2348,7 @@ RULES_FOR_FLOWS = (
     "orbit",
     "turn",
 )  # they see one location, and no map
+KEYS_OF_FORMAT_3 = {"expands", "above", "frame", "lines"}
 CLAIM_KEYS = {  # for each status, those that are required and those that may be there
     "found": ("status pieces", "decay_rate growth_factor lower_bound"),
     "stable": ("status", "decay_rate growth_factor"),
@@ -2069,6 +2370,7 @@ def check(data: Json, about: Json = None) -> Proved:
         raise Unreadable(f"format: expected 1, 2 or 3, as this checker reads formats up to {FORMATS[-1]} only")
     system = read_system(top["system"])
     require(system.is_plain or version > 1, "format", "maps and locations need format 2")
+    require(version > 2 or not needs_format_3(top["proof"]), "format", "this proof needs format 3")
     given = system if about is None else read_system(about)
     if about is not None:
         require_same_system(system, given)
@@ -2087,12 +2389,20 @@ def check(data: Json, about: Json = None) -> Proved:
     return check_refutation(system, status, claim, top["proof"], given.modes == system.modes)
 
 
+def needs_format_3(proof: Json) -> bool:
+    keys = {str(key).lower() for key in proof} if type(proof) is dict else set()
+    return bool(keys & KEYS_OF_FORMAT_3) or {"forms", "bits"} <= keys
+
+
 def check_stability(system: System, claim: dict[str, Json], proof: Json, is_covered: bool) -> Proved:
     rule, (rate, factor) = word(proof, "rule"), read_speeds(system, claim)
-    require(rule in RULES_FOR_STABILITY and not system.is_timed, "proof", "it names no rule that can prove this claim")
+    serves = rule == "quadratic" if system.is_timed else rule in RULES_FOR_STABILITY
+    require(serves, "proof", "it names no rule that can prove this claim")
     overshoot = RULES_FOR_STABILITY[rule](system, rate or 0, factor or 0, proof, "proof")
-    statement = f"the system is stable with {speeds_text(claim)}; {bound_text(system, overshoot, is_covered)}"
-    stable = Proved("stable", rule, statement, system.time, "stable", is_covered=is_covered)
+    speeds = speeds_text(claim, " outside the dwells" * (system.is_timed and system.has_flows))
+    statement = f"the system is stable with {speeds}; {bound_text(system, overshoot, is_covered, has_rate=False)}"
+    stable = Proved("stable", rule, statement, system.time, "stable", is_timed=system.is_timed, is_covered=is_covered)
+    rate = None if system.is_timed else rate  # it does not hold during the dwells
     return replace(stable, decay_rate=rate, growth_factor=factor, overshoot=overshoot)
 
 

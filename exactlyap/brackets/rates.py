@@ -99,6 +99,7 @@ class Rates(Narrowing):
         def take(value: Rational, proof: Result) -> None:
             self.take(value, proof)
             portfolio.task = replace(task, deadline=self.task.deadline)
+            portfolio.stable_end = self.stable and self.stable.value
 
         def is_done() -> bool:
             self.task.deadline.check()

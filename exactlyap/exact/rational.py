@@ -135,6 +135,7 @@ def rounded_text(number: Rational, *, up: bool = False, digits: int = 4) -> str:
 
 def decimal_exponent(number: Rational) -> int:
     """The floor of log10 of a positive number."""
+    assert number > 0
     guess = mpz(number.numerator).num_digits() - mpz(number.denominator).num_digits() + 1
     while mpq(10) ** guess > number:
         guess -= 1

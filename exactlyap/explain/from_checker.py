@@ -9,6 +9,7 @@ from typing import Any
 from exactlyap import checker
 from exactlyap.exact.rational import Rational, Vector, mpq
 from exactlyap.model.graph import Edge
+from exactlyap.model.motions import Flow, Map, Motion, Timed
 from exactlyap.model.result import Result
 
 Proof = dict[str, Any]
@@ -18,7 +19,10 @@ TooMuchWork = checker.Rejected, checker.Unreadable
 
 def exact(value: Any) -> mpq:
     """A number of a certificate, read as the checker reads it."""
-    number = checker.number(value, "")
+    return _rational(checker.number(value, ""))
+
+
+def _rational(number: checker.Number) -> mpq:
     return mpq(number.numerator, number.denominator)
 
 
@@ -48,8 +52,19 @@ class Checked:
         self.edges = [Edge(*edge) for edge in system.edges]  # with the repeats that `System` drops
 
     def entries(self, q: int) -> list[tuple[int, int, mpq]]:
-        mode = self._system.modes[q]
-        return [(i, j, mpq(value, mode.scale)) for i, j, value in mode.entries]
+        return _entries(self._system.modes[q])
+
+    def motion(self, q: int) -> Motion:
+        mode, d = self._system.modes[q], self.dimension
+        if mode.timing:
+            flow, reset, least, most = mode.timing
+            return Timed(
+                Flow.of(d, _entries(flow)),
+                _rational(least),
+                None if most is None else _rational(most),
+                Map.of(d, _entries(reset)),
+            )
+        return (Map if mode.is_map else Flow).of(d, _entries(mode))
 
     def has_reset(self, q: int) -> bool:
         """The checker has the identity for a missing one."""
@@ -77,6 +92,10 @@ class Checked:
         flow = checker.mode_of({(i, j): _plain(value) for i, j, value in entries}, self._system.modes[0].domain, False)
         step = checker.exponential(flow, _plain(time), self.dimension, bits, checker.Budget(""))
         return step.matrix, step.exponent
+
+
+def _entries(mode: checker.Mode) -> list[tuple[int, int, mpq]]:
+    return [(i, j, mpq(value, mode.scale)) for i, j, value in mode.entries]
 
 
 def _plain(number: Rational) -> checker.Number:

@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from exactlyap import limits
+from exactlyap.errors import Undecidable
 from exactlyap.exact.rational import (
     ONE,
     ZERO,
@@ -20,7 +21,7 @@ from exactlyap.exact.rational import (
     rounded_text,
 )
 from exactlyap.explain import gains
-from exactlyap.explain.from_checker import Checked, Proof, TooMuchWork, exact, proof_of
+from exactlyap.explain.from_checker import Checked, Proof, TooMuchWork, exact, lowered, proof_of
 from exactlyap.explain.gains import LOG2_E, Growth, log2
 from exactlyap.model.graph import Edge
 from exactlyap.model.motions import Flow
@@ -148,7 +149,7 @@ def read_signal(result: Result, system: Checked | None = None) -> Signal | None:
             return _flow(system, proof, [(q, ONE) for q in result.modes_at_fault or ()])
         if rule == "unstable_flow":
             return _flow(system, proof, [(q, exact(weight)) for q, weight in proof["weights"]])
-    except TooMuchWork:  # the answer stands without it
+    except (*TooMuchWork, Undecidable):  # the answer stands without it
         pass
     return None
 
@@ -156,7 +157,10 @@ def read_signal(result: Result, system: Checked | None = None) -> Signal | None:
 def _cycle(system: Checked, proof: Proof) -> Signal:
     edges = [system.edges[at] for at in proof["edges"]]
     durations = list(map(exact, proof.get("durations", [0] * len(edges))))
-    if "durations" in proof:
+    if _is_of_any_size(proof):
+        gain = gains.float_gain(system.motion(edge.mode).sampled(time) for edge, time in zip(edges, durations))
+        motion = Growth(gain, _start(proof))
+    elif "durations" in proof:
         timed = [(edge.mode, time) for edge, time in zip(edges, durations)]
         motion = gains.leading_motion(*system.timed_product(timed, max(_FEWEST_BITS, int(exact(proof["bits"])))))
     else:
@@ -175,15 +179,32 @@ def _flow(system: Checked, proof: Proof, weights: list[tuple[int, mpq]]) -> Sign
     """A mixture that is not Hurwitz, or one mode alone."""
     d, location, shares = system.dimension, proof.get("location", 0), _shares(weights)
     mixture = Flow.summed(d, ((i, j, share * value) for q, share in shares for i, j, value in system.entries(q)))
-    longest = int(mixture.largest * common_denominator(value for _, _, value in mixture.entries)).bit_length()
     time = _round(1 / (mixture.largest or ONE))
-    # The slowest motion may be as many bits below the fastest as the entries are long, and more.
-    bits = min(gains.working_bits(d), 4 * (d * gains.SQUARINGS + longest))
-    squarings = min(bits // 2, gains.SQUARINGS + 2 * longest + 16)
-    gain, start = gains.leading_motion(*system.exponential(mixture.entries, time, bits), squarings)
+    if _is_of_any_size(proof):
+        gain, start = gains.float_gain([mixture.sampled(time)]), _start(proof)
+    else:
+        gain, start = _exact_motion(system, mixture, time)
     if len(shares) > 1:
         return Signal("mixture", start, gain / time, weights=shares, location=location)
     return _staying(Edge(location, location, shares[0][0]), start, gain, time)
+
+
+def _is_of_any_size(proof: Proof) -> bool:
+    return "expands" in proof or "above" in proof
+
+
+def _start(proof: Proof) -> Vector:
+    """The proof's own, which is known to stay in the domains."""
+    return gains.scaled(list(map(exact, proof["above"] if "above" in proof else lowered(proof["expands"])["start"])))
+
+
+def _exact_motion(system: Checked, mixture: Flow, time: Rational) -> Growth:
+    d = system.dimension
+    longest = int(mixture.largest * common_denominator(value for _, _, value in mixture.entries)).bit_length()
+    # The slowest motion may be as many bits below the fastest as the entries are long, and more.
+    bits = min(gains.working_bits(d), 4 * (d * gains.SQUARINGS + longest))
+    squarings = min(bits // 2, gains.SQUARINGS + 2 * longest + 16)
+    return gains.leading_motion(*system.exponential(mixture.entries, time, bits), squarings)
 
 
 def _staying(edge: Edge, start: Vector, gain: Rational, time: Rational) -> Signal:

@@ -15,6 +15,7 @@ from exactlyap.floating import conic
 from exactlyap.floating.arrays import Array
 
 _Block = tuple[int, int, Array]  # with its first row and column
+_TINY = 1e-300
 _MOST_WALLS = 12  # of one domain; each pair of them is an unknown
 
 
@@ -26,6 +27,7 @@ class Demand:
     target: int
     matrix: Array
     walls: Array
+    time: float = 0.0  # that a map takes
     level = 0
 
     @property
@@ -43,6 +45,20 @@ class Demand:
     def pace(self, worst: float) -> tuple[float, float]:
         """The decay rate and the growth factor of √V, if what `pulled` gives is at most `worst` times V."""
         return -worst / 2, 0.0
+
+    def reach(self, worst: float) -> float:
+        """The largest shift after which the demand is still met."""
+        return -worst / 2
+
+    def shifted(self, rate: float) -> Demand:
+        """So that a trajectory gains exp(rate·t). The weights of the walls keep their meaning."""
+        return replace(self, matrix=self.matrix + rate * np.eye(len(self.matrix)))
+
+    def form_with(self, rise: Array) -> Array:
+        """The form whose `pulled`, less `level` times itself, is `rise`."""
+        from scipy.linalg import solve_sylvester  # SciPy's solvers for Lyapunov's equations warn where it is singular
+
+        return np.asarray(solve_sylvester(self.matrix.T, self.matrix, rise))
 
     def slowest(self) -> float:
         """The largest factor by which `pulled` multiplies a form along an eigenvector."""
@@ -66,6 +82,21 @@ class MapDemand(Demand):
 
     def pace(self, worst: float) -> tuple[float, float]:
         return math.inf, math.sqrt(max(worst, 0))
+
+    def reach(self, worst: float) -> float:
+        if not self.time:
+            return math.inf if worst < 1 else -math.inf
+        return -math.log(max(worst, _TINY)) / 2 / self.time
+
+    def shifted(self, rate: float) -> Demand:
+        gain = math.exp(rate * self.time)
+        return replace(self, matrix=self.matrix * gain, walls=self.walls * gain)
+
+    def form_with(self, rise: Array) -> Array:
+        """By Cayley's transform."""
+        identity = np.eye(len(self.matrix))
+        back = np.linalg.inv(self.matrix + identity)
+        return Demand(0, 0, identity - 2 * back, self.walls).form_with(2 * back.T @ rise @ back)
 
     def slowest(self) -> float:
         return float(np.abs(np.linalg.eigvals(self.matrix)).max() ** 2)

@@ -18,6 +18,7 @@ _SETTLED = 1e-12  # a smaller relative gain is rounding error
 _RATE_PRECISION = 1.005  # bisection ends at this ratio; each halving of the excess costs one more solve
 _RATE_STRIDE = 16  # the factor by which the rate is lowered until it holds
 _MOST_STRIDES = 20
+_POLISHING_STEPS = 30
 
 
 def shrinking_weights(matrices: Array, rate: float, deadline: Deadline) -> Array | None:
@@ -63,3 +64,15 @@ def best_rate(matrices: Array, deadline: Deadline) -> float:
         else:
             low = middle
     return low
+
+
+def rising_vector(matrix: Array) -> Array | None:
+    """A v ≥ 0, not 0, with Mv ≥ 0 for a Metzler matrix: Perron's vector, without the entries that are only noise."""
+    values, vectors = np.linalg.eig(matrix)
+    vector, lift = np.abs(vectors[:, values.real.argmax()]), np.abs(matrix.diagonal()).max() + abs(values.real.max())
+    for _ in range(_POLISHING_STEPS):  # sums of positive terms make small entries accurate too
+        vector = matrix @ vector + lift * vector
+        vector /= vector.max()
+    while (falls := matrix @ vector < -_SETTLED * lift * vector).any():
+        vector[falls] = 0
+    return vector / vector.max() if vector.max() > 0 else None

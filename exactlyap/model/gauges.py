@@ -16,6 +16,7 @@ class DecayRate:
     shift_text = "each flow has {} times the identity added to it"
     neutral, slower = ZERO, -1  # the value of a system that neither grows nor decays; the way to slower systems
     fastest: Rational | None = None
+    map_time = 0  # how far a map moves the clock that the value refers to
 
     def steps(self, steps: Steps) -> Sequence[Step[Flow | Map]]:
         """Those that have a value of their own."""
@@ -23,6 +24,13 @@ class DecayRate:
 
     def of_eigenvalue(self, value: complex) -> float:
         return -value.real
+
+    def as_rate(self, value: Rational) -> float:
+        """The decay rate on the clock that the value refers to."""
+        return to_float(value)
+
+    def of_rate(self, rate: float) -> mpq:
+        return mpq(rate)
 
     def of_growth(self, logarithm: Rational, time: Rational, steps: int) -> Rational | None:
         return -logarithm / mpq(time) if time else None
@@ -54,13 +62,19 @@ class GrowthFactor(DecayRate):
     quantity, name, beaten, easier = "growth_factor", "the growth factor for each step", "growth factor below", "higher"
     now, start, signal = "x[k]", "x[0]", "product"
     shift_text = "each map is divided by {}"
-    neutral, slower, fastest = ONE, 1, ZERO
+    neutral, slower, fastest, map_time = ONE, 1, ZERO, 1
 
     def steps(self, steps: Steps) -> Sequence[Step[Flow | Map]]:
         return steps.maps
 
     def of_eigenvalue(self, value: complex) -> float:
         return abs(value)
+
+    def as_rate(self, value: Rational) -> float:
+        return math.log(int(value.denominator)) - math.log(int(value.numerator))
+
+    def of_rate(self, rate: float) -> mpq:
+        return mpq(math.exp(-rate))
 
     def of_growth(self, logarithm: Rational, time: Rational, steps: int) -> Rational | None:
         return mpq(math.exp(min(to_float(logarithm) / steps, 70)))

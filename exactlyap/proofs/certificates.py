@@ -33,7 +33,7 @@ def certify(system: System, finding: Finding | Stable) -> Result:
         is_newer = finding.rate is not None or finding.rule in ("cycle", "turn")
     # The oldest format that serves, as checkers that read only that are in people's hands.
     version = 2 if is_newer or not system.is_plain else 1
-    if isinstance(finding, Found) and finding.validity.has_bounded_tail:
+    if checker.needs_format_3(proof) or (isinstance(finding, Found) and finding.validity.has_bounded_tail):
         version = 3
     data = {"format": version, "system": system.to_dict(), "claim": claim, "proof": proof}
     if not isinstance(finding, Refutation) and (remarks := _remarks(system, finding)):
@@ -65,7 +65,7 @@ def _checked(data: dict[str, Any]) -> Result:
     except checker.Unreadable as error:
         raise PastLimit(error) from None
     except checker.Rejected as error:
-        if str(error).startswith("proof.dwells"):  # those lines rest on floating point
+        if str(error).startswith("proof.dwells") and "pieces" in data["claim"]:  # those lines rest on floating point
             raise Unconfirmed(f"rounding errors are too large for the proof of a dwell ({error})") from None
         raise Refused(f"the checker refused a certificate that exactlyap made itself ({error})") from None
     return replace(proved_result(proved, data), seconds=clock.elapsed)

@@ -20,11 +20,11 @@ from exactlyap.engines.portfolio.flows import (
 )
 from exactlyap.engines.portfolio.maps import cycle, dwell_growth, map_growth, radius, words
 from exactlyap.engines.portfolio.plane import chain, fan, no_convex, star
-from exactlyap.engines.portfolio.quadratic import common_form
+from exactlyap.engines.portfolio.quadratic import best_form, common_form
 from exactlyap.engines.portfolio.run import needs as n
 from exactlyap.engines.portfolio.run.method import Gives, Method
 from exactlyap.engines.portfolio.run.state import Portfolio
-from exactlyap.engines.portfolio.structure import blocks, time_scales, weights
+from exactlyap.engines.portfolio.structure import blocks, eigenvalues, time_scales, weights
 
 _FINDS, _REFUTES = Gives.FUNCTION | Gives.BETTER_FUNCTION, Gives.NO_FUNCTION | Gives.INSTABILITY
 _SETTLES = Gives.STABILITY | Gives.INSTABILITY
@@ -35,14 +35,18 @@ _PLANAR, _SPATIAL = (n.PLANE, *_DENSE), (n.more_than(2), *_DENSE)
 _GRAPH = (n.NOT_PLAIN, n.NO_DWELL, n.SMALL)
 _GUARDED = (n.ONLY_MAPS, n.DOMAINS, n.KNOWN_PATHS, n.SMALL)
 _FREE_MAPS = (n.ONLY_MAPS, n.NO_DOMAIN, n.SMALL)
-_FORMS = (n.NO_DWELL, n.FEW_EDGES)
+_SPECTRA = (n.FEW_ENTRIES, n.at_most(2_500))
+_FORMS = (n.FEW_EDGES, n.CHECKABLE)
 
 _in_frame, _patient = partial(common_form.search, in_frame=True), partial(blocks.search, is_patient=True)
 
 # fmt: off
 METHODS: list[Method[Portfolio]] = [
     Method("weights",       weights.search,       (*_STRUCTURE, n.at_most(2_500)), _FINDS, is_first=True),
-    Method("quadratic",     common_form.search,    (*_FORMS, n.at_most(64)), Gives.STABILITY, is_first=True),
+    Method("eigenvalues",   eigenvalues.search,   (n.more_than(8), *_SPECTRA), _REFUTES, is_first=True),
+    Method("eigenvalues",   eigenvalues.bound,    _SPECTRA,   Gives.RATE, is_first=True, variant="for a rate"),
+    Method("quadratic",     best_form.first_bound, _FORMS,    Gives.RATE, is_first=True, variant="first bound"),
+    Method("quadratic",     common_form.search,    _FORMS, Gives.STABILITY, is_first=True),
     Method("blocks",        blocks.search,        _STRUCTURE, _FINDS, is_first=True),
     Method("time_scales",   time_scales.search,   _SPATIAL,   _FINDS, is_first=True),
     Method("quadratic",     _in_frame,            (*_FORMS, n.SMALL), Gives.STABILITY, is_first=True,
@@ -72,6 +76,7 @@ METHODS: list[Method[Portfolio]] = [
     Method("quadratic",     common_form.look_ahead, _GUARDED,  Gives.STABILITY, share=4, start=0.01, variant="ahead"),
     Method("signal",        signal.search,        (n.FLOWS, n.FREE_MODES, n.NO_DWELL, n.SMALL),
            Gives.INSTABILITY | Gives.SIGNAL, start=0.05),
+    Method("quadratic",     best_form.search,     _FORMS,     Gives.RATE, start=0.02, variant="best"),
     Method("radius",        radius.search,        _FREE_MAPS, Gives.RATE),
 ]
 # fmt: on

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,20 +11,14 @@ from exactlyap.engines.portfolio.maps.beam import Cycles
 from exactlyap.engines.portfolio.maps.cores import on_graph
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.shared.float_system import Sample
+from exactlyap.engines.portfolio.shared.instability import LARGEST_EXACT, Signal, signal_proofs
 from exactlyap.engines.task import Search
-from exactlyap.exact.rational import Rational, numeral, rational
+from exactlyap.exact.rational import Rational, rational
 from exactlyap.floating.arrays import exact_float, short_number
 from exactlyap.model.cone import Cone
 from exactlyap.model.motions import Flow, Motion
 from exactlyap.model.steps import Step
-from exactlyap.proofs.findings import Refutation
 
-Signal = Sequence[tuple[Step[Motion], Rational]]  # each with its duration
-
-_LEAST_GROWTH = 1e-9  # of a period; less may be rounding error
-_MOST_SEGMENTS = 200
-_BITS = (128, 512, 2048)  # in turn; skewed coordinates and long signals need more
-_MORE_SQUARINGS = 3  # as the trace of a turning pair passes through 0
 _MIXTURE_PERIODS = 2.0 ** -np.arange(-2, 24)  # for flows of norm 1, the longest first
 _LENGTHS = (0.7, 0.2, 2.5, 0.05)  # for flows of norm 1, in turn
 _BEAM_WIDTHS, _BEAM_LENGTH = (60, 600), 60
@@ -37,7 +30,7 @@ def search(portfolio: Portfolio) -> Search[None]:
     nowhere = Cone(system.dimension, (), ())
     free = system.with_modes(mode if mode.cone.is_whole_space else mode.changed(cone=nowhere) for mode in system.modes)
     for width, length in itertools.product(_BEAM_WIDTHS, _LENGTHS):
-        times: dict[Step[Motion], Rational] = {step: _duration(step.motion, length) for step in free.steps.flows}
+        times: dict[Step[Motion], Rational] = {step: duration(step.motion, length) for step in free.steps.flows}
         samples = (Sample(step, step.motion.sampled(time)) for step, time in times.items())
         cycles = Cycles(on_graph(free, portfolio.task.deadline, samples))
         for is_new in cycles.growing(cycles.beam(width, int(_BEAM_LENGTH / math.sqrt(length)))):
@@ -46,7 +39,8 @@ def search(portfolio: Portfolio) -> Search[None]:
             yield
 
 
-def _duration(flow: Flow, length: float) -> Rational:
+def duration(flow: Flow, length: float) -> Rational:
+    """A short number: the time in which a flow of norm 1 would run for that length."""
     size = flow.largest or 1
     return short_number(exact_float(length / (np.linalg.norm(flow.floats(size), 2) or 1)) / size, digits=1)
 
@@ -65,30 +59,8 @@ def _from_mixture(portfolio: Portfolio) -> Search[None]:
 
 
 def prove(portfolio: Portfolio, signal: Signal) -> bool:
-    system, merged = portfolio.frame.system, list[tuple[Step[Motion], Rational]]()
-    flows = set(system.steps.flows)
-    for step, run in itertools.groupby(signal, key=lambda part: part[0]):
-        parts = list(run)
-        merged += [(step, sum(time for _, time in parts))] if step in flows else parts
-    if len(merged) > 2 and merged[0][0] == merged[-1][0] and merged[0][0] in flows:
-        merged[0] = merged[0][0], merged[0][1] + merged.pop()[1]
-    if len(merged) > _MOST_SEGMENTS:
-        return False
-    total, growth = np.eye(system.dimension), 0.0
-    for step, duration in merged:
-        total = step.motion.sampled(duration) @ total
-        size = np.abs(total).max()
-        total, growth = total / size, growth + np.log(size)
-    growth += np.log(np.abs(np.linalg.eigvals(total)).max()) if np.isfinite(total).all() else -math.inf
-    if not growth > _LEAST_GROWTH:
-        return False
-    least = max(0, math.ceil(math.log2(math.log(8 * system.dimension) / growth)))
-    body = {
-        "edges": [step.number for step, _ in merged],
-        "durations": [numeral(duration, as_decimal=True) for _, duration in merged],
-    }
+    """Few variables are tested exactly, so the floats may be those of the frame."""
+    system = portfolio.frame.system if portfolio.task.system.dimension <= LARGEST_EXACT else portfolio.task.system
     return any(
-        portfolio.suggest(Refutation("cycle", body | {"bits": bits, "squarings": least + more}))
-        for bits in _BITS
-        for more in range(_MORE_SQUARINGS)
+        map(portfolio.suggest, signal_proofs(system, [(system.steps[step.number], time) for step, time in signal]))
     )

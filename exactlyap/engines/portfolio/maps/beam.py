@@ -19,6 +19,7 @@ _MOST_RAYS_TRIED = 12  # of one batch of cycles, as most rays leave a domain
 _STARTS, _STARTS_SHARE = 18, 0.75  # every cycle is tried from so many places, in this first part of a path
 _FIRST_TRIES = 4  # random points for each that is followed, as most are outside the domain of their edge
 _SHORT, _NEAR_RETURN = 12, 4.0  # steps; and a distance, times the steps of the cycle
+_LARGEST_UNSIFTED, _MOST_SIFTED, _SQUARINGS = 20, 3, 6  # with more variables, eigenvalues cost far more than powers
 _TINY = 1e-300
 
 
@@ -125,6 +126,10 @@ class Cycles:
         graph, length = self.graph, paths.shape[1]
         is_closed = graph.sources[paths[:, 0]] == graph.targets[paths[:, -1]]
         hopeful = np.flatnonzero(is_closed & (np.exp(logs / length) > self.worst.factor))
+        if graph.dimension > _LARGEST_UNSIFTED:
+            bounds = (_log_radius_bounds(products[hopeful]) + logs[hopeful]) / length
+            best = np.argsort(-bounds, kind="stable")[: _MOST_RAYS_TRIED if graph.has_walls else _MOST_SIFTED]
+            hopeful = hopeful[best[np.exp(bounds[best]) > self.worst.factor]]
         if not len(hopeful):
             return
         values = np.linalg.eigvals(products[hopeful])
@@ -152,6 +157,14 @@ class Cycles:
                 return None
             point = unit_rows(self.graph.matrices[edge] @ point)
         return ray if low >= -_WALL_TOLERANCE else -ray
+
+
+def _log_radius_bounds(products: Array) -> Array:
+    """By the norm of a high power (Gelfand)."""
+    logs: Array = np.zeros(len(products))
+    for _ in range(_SQUARINGS):
+        products, logs = _normalised(products @ products, 2 * logs)
+    return logs / 2**_SQUARINGS
 
 
 def _normalised(products: Array, logs: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 from exactlyap.engines.portfolio.maps.beam import NEARLY_ONE
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.shared.eigenrays import eigenray, rational_eigenrays, whole_multiple
+from exactlyap.engines.portfolio.shared.instability import signal_proofs
 from exactlyap.engines.task import Search
 from exactlyap.exact.rational import numeral
 from exactlyap.proofs.findings import Refutation
@@ -49,7 +50,8 @@ def prove(portfolio: Portfolio) -> bool:
         return False
     edges = portfolio.cycles.worst_edges
     if cycle.ray is None or all(system.steps[e].cone.is_whole_space for e in edges):
-        return portfolio.suggest(Refutation("cycle", {"edges": edges}))
+        given = portfolio.task.system
+        return any(map(portfolio.suggest, signal_proofs(given, [(given.steps[e], 0) for e in edges])))
     if len(edges) <= _LONGEST_EXACT and _prove_exactly(portfolio, edges):
         return True
     total, growth = whole_multiple(system.walk(edges)[0]), cycle.factor ** len(edges)

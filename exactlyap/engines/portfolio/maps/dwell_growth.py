@@ -90,7 +90,7 @@ def _tune(samplers: dict[int, Sampler], cycle: list[Sample]) -> Search[tuple[lis
     best, timed = _growth(cycle), [k for k, sample in enumerate(cycle) if sample.step.number in samplers]
     for turn in range(_TUNING_ROUNDS if len(cycle) <= _LONGEST_TUNED else 0):
         for k, side in itertools.product(timed, (1, -1)):
-            step, _, old = cycle[k]
+            step, old = cycle[k].step, cycle[k].time
             least, most = samplers[step.number].span(step.source == step.target)
             time = min(most, max(least, old + side * (most - least) / _FIRST_SAMPLES / 1.7**turn))
             if time != old:

@@ -6,18 +6,15 @@ A run that is overtaken by a worse cycle raises the lower bound, and starts agai
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 
 from exactlyap.engines.portfolio.maps.map_growth import MapGrowth
 from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.run.state import Portfolio
+from exactlyap.engines.portfolio.structure.eigenvalues import Worst, prove_bound
 from exactlyap.engines.task import Search
-from exactlyap.errors import Refused
 from exactlyap.exact.rational import Rational, mpq, short_near
 from exactlyap.floating.arrays import exact_float
-from exactlyap.proofs.certificates import certify
-from exactlyap.proofs.findings import Refutation
 
 _BEAM = 40, 48  # its width and length
 _NILPOTENT = 1e-100  # a smaller factor is no cycle's
@@ -38,8 +35,8 @@ def search(portfolio: Portfolio) -> Search[None]:
     for width, effort in stages:
         while (factor := cycles.worst.factor) > _NILPOTENT:
             if factor > proved:
-                proved, portfolio.estimate = factor, exact_float(factor)
-                _bound_below(portfolio, _near(factor, -_BELOW * tolerance, tolerance))
+                proved, edges = factor, tuple(cycles.worst_edges)
+                prove_bound(portfolio, Worst(-math.log(factor), edges, (0,) * len(edges)))
                 yield
             run = MapGrowth(cycles, factor * (1 + _AIM * width), is_tight=width < _COARSE_TOLERANCE)
             yield from run.run(effort)
@@ -51,12 +48,6 @@ def search(portfolio: Portfolio) -> Search[None]:
 
 def _near(factor: float, share: float, width: float) -> mpq:
     return short_near(exact_float(factor * (1 + share)), exact_float(factor * width * _BELOW / 4))
-
-
-def _bound_below(portfolio: Portfolio, value: Rational) -> None:
-    cycle = Refutation("cycle", {"edges": portfolio.cycles.worst_edges})
-    with suppress(Refused):  # floating point misled, or the product is too long to check
-        portfolio.take_bound(value, certify(portfolio.task.system.shifted(value), cycle))
 
 
 def _bound_above(portfolio: Portfolio, run: MapGrowth, value: Rational) -> None:

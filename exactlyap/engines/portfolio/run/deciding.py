@@ -50,7 +50,8 @@ def _with_function(first: Portfolio) -> Portfolio | None:
     if first.refuted or first.task.system.dimension > _LARGEST_CHEAP:
         return None
     gauge = first.task.system.gauge
-    second = first.shifted(gauge.share(gauge.of(first.stable), _FUNCTION_SHARE), Gives.BETTER_FUNCTION)
+    proved = gauge.of(first.stable)  # with dwells, there is none
+    second = first.shifted(proved and gauge.share(proved, _FUNCTION_SHARE), Gives.BETTER_FUNCTION)
     second.task, second.deciding = replace(second.task, deadline=_grace(first, _FUNCTION_SECONDS)), True
     with suppress(OutOfTime):
         _search(second)

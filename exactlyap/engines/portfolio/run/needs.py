@@ -40,6 +40,7 @@ KNOWN_PATHS = _of_system("maps with no interval", lambda system: not system.hide
 EVERYWHERE = _of_system('positivity = "everywhere"', lambda system: system.positivity is Positivity.EVERYWHERE)
 PLANE = _of_system("2 variables", lambda system: system.dimension == 2)
 SMALL = at_most(LARGEST_DENSE_DIMENSION)
+CHECKABLE = at_most(500)  # beyond, a few products of matrices are past the limit on the checker's work
 FEW_EDGES = _of_system("at most 2,000 edges", lambda system: len(system.steps) <= 2_000, True)
 # More would take gigabytes as dense arrays.
 FEW_ENTRIES = _of_system("at most 20 million entries", lambda s: len(s.modes) * s.dimension**2 <= 20_000_000, True)

@@ -62,8 +62,10 @@ class Portfolio:
         self.known_rate: Rational = 0  # the best `Validity.pace` that there is evidence for
         self.most_overshoot: Rational | None = None  # of a function that is to replace the best
 
-        # Where a rate is asked for: its tolerance, a guess at it, and who takes a proof about the system so shifted.
+        # Where a rate is asked for: its tolerance, a guess at it, what is proved, and who takes a proof
+        # about the system so shifted.
         self.tolerance, self.estimate = 0.0, mpq(0)
+        self.stable_end: Rational | None = None
         self.take_bound: Callable[[Rational, Result], None] = lambda shift, proof: None
 
     def shifted(self, rate: Rational, asked: Gives, keeps_frame: bool = False) -> Portfolio:
@@ -286,7 +288,7 @@ class Portfolio:
             if self.offer(found) and (self.draft is None or len(finding.pieces) < len(self.draft)):
                 self.draft = float_matrix(finding.pieces)
             return
-        refutation = self.frame.refutation(finding)
+        refutation = self.frame.refutation(finding) if finding.points else finding
         result = self.task.certify(refutation)
         self.refutations.append(refutation)
         if refutation.max_pieces is None or refutation.max_pieces == self.task.settings.pieces:

@@ -11,7 +11,7 @@ import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix, product
-from exactlyap.exact.rational import mpq
+from exactlyap.exact.rational import Rational, mpq
 from exactlyap.floating import batched_lp
 from exactlyap.floating.arrays import (
     Array,
@@ -38,6 +38,7 @@ class Sample(NamedTuple):
     step: Step[Motion]
     matrix: Array
     time: float = 0.0
+    duration: Rational = 0  # that time, where it is exact
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class FloatSystem:
     @cached_property
     def speeds(self) -> list[mpq]:
         """Of flows: each is about its sample times this."""
-        pairs = ((step.motion.parts[0].largest, np.abs(matrix).max()) for step, matrix, _ in self.samples)
+        pairs = ((sample.step.motion.parts[0].largest, np.abs(sample.matrix).max()) for sample in self.samples)
         return [exact / exact_float(scaled) if exact else mpq(1) for exact, scaled in pairs]
 
     @property

@@ -1,0 +1,128 @@
+"""The stable side of a rate, by the best quadratic form: a guess at once, and then better and better ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+from exactlyap.engines.frame import Frame
+from exactlyap.engines.portfolio.quadratic.demands import Problem
+from exactlyap.engines.portfolio.quadratic.lmi_rounds import (
+    Candidate,
+    candidate,
+    descents,
+    guesses,
+    next_round,
+    program_size,
+)
+from exactlyap.engines.portfolio.quadratic.rounding import written
+from exactlyap.engines.portfolio.run.state import Portfolio
+from exactlyap.engines.task import Search
+from exactlyap.errors import Refused
+from exactlyap.exact.rational import short_near
+from exactlyap.floating import lmi
+from exactlyap.proofs.certificates import certify
+
+_ACCURACY = 1e-4  # of the rate, unless the tolerance is finer; a tenth of it is given up to leave a margin
+_RETREATS = (0.1, 1, 8, 60, 500, 4_000)  # in turn, in those units, as a dwell may take too many samples otherwise
+_NEAR_THE_OTHER_SIDE = 0.5  # of the tolerance: where a guess aims, which is enough for one mode alone
+_GUESSED_SHARE = 0.5
+_LEAST_SCALE = 1e-6  # of the fastest flow, for a rate that is about 0
+_PATIENCE = 3  # times as long as its check took, before a better form is proved
+_LARGEST_POLISHED, _POLISHING_ROUNDS = 3e7, 6
+
+
+def first_bound(portfolio: Portfolio) -> Search[None]:
+    """The first form that gives any bound. Only maps that take no time can delay that."""
+    forms = _Forms(portfolio)
+    for _ in forms.improving():
+        if forms.prove():
+            return
+        yield
+
+
+def search(portfolio: Portfolio) -> Search[None]:
+    forms, clock, due = _Forms(portfolio), portfolio.task.deadline, 0.0
+    for _ in forms.improving():
+        if (start := clock.elapsed) > due and forms.prove():
+            due = clock.elapsed + _PATIENCE * (clock.elapsed - start)
+        yield
+    forms.prove()
+
+
+class _Forms:
+    """Floats here are decay rates, which for maps alone are those of one step."""
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        self.portfolio, self.system, self.frame = portfolio, portfolio.task.system, portfolio.frame
+        self.gauge, self.demands = self.system.gauge, Problem.of(self.system, self.frame).demands()
+        self.accuracy = min(_ACCURACY, portfolio.tolerance)
+        self.best = max(self._guesses(), key=lambda found: (found.reach, -found.factor))
+
+    def _guesses(self) -> Iterator[Candidate]:
+        shifts = [0.0]
+        if self.portfolio.estimate:
+            rate = self.gauge.as_rate(self.portfolio.estimate)
+            shifts += [
+                rate - share * self._scale(rate) for share in (_NEAR_THE_OTHER_SIDE * self.portfolio.tolerance, 0.3)
+            ]
+        for shift in shifts:
+            for guess in guesses(self._shifted(shift), len(self.system.locations), _GUESSED_SHARE * (not shift)):
+                yield candidate(self.demands, guess.changes)
+
+    def _shifted(self, shift: float) -> list[lmi.Demand]:
+        return [demand.shifted(shift) for demand in self.demands]
+
+    def _scale(self, rate: float) -> float:
+        """Of which the tolerance is a share."""
+        speeds = (1 / demand.time if demand.time else demand.speed * (not demand.level) for demand in self.demands)
+        return 1.0 if self.gauge.map_time else max(abs(rate), _LEAST_SCALE * max(speeds))
+
+    def improving(self) -> Search[None]:
+        yield
+        start, deadline = self.best, self.portfolio.task.deadline
+        shift = (
+            start.reach
+            if math.isfinite(start.reach)
+            else self.gauge.as_rate(self.portfolio.estimate or self.gauge.neutral)
+        )
+        for found, descent in descents(self.demands, start, deadline, shift):
+            self.best = max(self.best, found, key=lambda each: each.reach)
+            yield
+            if not math.isfinite(self.best.reach):
+                if descent.is_hopeless and descent.slope * self._scale(shift) < descent.floor:
+                    break
+            elif (
+                descent.is_near
+                and 1 / descent.sharpness < descent.slope * self.accuracy * self._scale(found.reach) / 10
+            ):
+                break
+        is_small = program_size(self.demands, len(start.changes)) < _LARGEST_POLISHED
+        for _ in range(_POLISHING_ROUNDS if is_small and math.isfinite(self.best.reach) else 0):
+            before, outcome = self.best, next_round(self._shifted(self.best.reach), self.best.changes, deadline)
+            if outcome:
+                found = candidate(self.demands, outcome.candidate.changes, outcome.candidate.weights)
+                self.best = max(before, found, key=lambda each: each.reach)
+            if self.best.reach <= before.reach + self.accuracy * self._scale(before.reach) / 10:
+                return
+            yield
+
+    def prove(self) -> bool:
+        """False unless the best form improves the bracket."""
+        best, known = self.best, self.portfolio.stable_end
+        for retreat in _RETREATS if math.isfinite(best.reach) else ():
+            step = retreat * self.accuracy * self._scale(best.reach)
+            if known is not None and best.reach - 3 * step <= self.gauge.as_rate(known):
+                break
+            aim, nearer = (self.gauge.of_rate(best.reach - share * step) for share in (1, 0.75))
+            value = short_near(aim, nearer - aim)
+            shifted = self.system.shifted(value)
+            problem = Problem.of(shifted, Frame(shifted, self.frame.change, self.frame.back))
+            gain = math.exp(2 * self.gauge.as_rate(value) * self.gauge.map_time)
+            with suppress(Refused):
+                if proof := written(problem, best._replace(weights=[gain * own for own in best.weights])):
+                    self.portfolio.take_bound(value, certify(shifted, proof))
+                    return True
+            self.portfolio.task.deadline.check()
+        return False
