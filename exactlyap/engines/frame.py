@@ -74,7 +74,8 @@ def search_frame(task: Task) -> Frame:
 def balanced_frame(system: System, deadline: Deadline) -> Frame:
     frame, d = Frame(system), system.dimension
     for _ in range(_MOST_ROUNDS):  # each round starts from exact flows, so rounding errors do not pile up
-        flows = [float_matrix(flow) for flow in dict.fromkeys(mode.matrix for mode in frame.system.modes)]
+        parts = dict.fromkeys(part.matrix for mode in frame.system.modes for part in mode.motion.parts)
+        flows = list(map(float_matrix, parts))
         step = _balancing(
             np.array([flow for flow in flows if flow.any()] or [np.eye(d)]), _normals(frame.system), deadline
         )

@@ -26,6 +26,12 @@ class HighsModel:
         self._require(self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost))
         self.rows = 0
 
+    def tighten(self) -> None:
+        """To the least tolerances that HiGHS takes."""
+        for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+            self._highs.setOptionValue(name, 1e-10)
+        self._highs.setOptionValue("small_matrix_value", 1e-12)
+
     def _require(self, status: object) -> None:
         # Errors come as return values, and a row that was not added would shift all later ones.
         if status == self._api.HighsStatus.kError:

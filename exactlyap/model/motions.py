@@ -107,6 +107,11 @@ class Flow(Linear):
     key, jump = "flow", None
 
     @property
+    def keeps_order(self) -> bool:
+        """Whether a point that is nowhere below another stays so."""
+        return all(value > 0 for i, j, value in self.entries if i != j)
+
+    @property
     def flow(self) -> Flow:
         return self
 
@@ -137,6 +142,10 @@ class Map(Linear):
     """x → Rx, in no time."""
 
     key, flow = "map", None
+
+    @property
+    def keeps_order(self) -> bool:
+        return all(value > 0 for _, _, value in self.entries)
 
     @property
     def jump(self) -> Map:

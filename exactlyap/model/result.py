@@ -21,6 +21,7 @@ ALL_TRAJECTORIES, WITHIN_DOMAINS = "all trajectories", "trajectories that stay i
 _MEANS = {
     "quadratic": "a quadratic Lyapunov function",
     "star": "a Lyapunov function whose level set is a polygon that need not be convex",
+    "absolute": "a Lyapunov function that is polyhedral in the sizes of the variables",
     "words": "a norm that shrinks along every long enough sequence of modes",
 }
 _MOTIONS = {"continuous": "flows", "discrete": "maps", "hybrid": "flows and jumps"}

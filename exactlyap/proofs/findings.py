@@ -25,7 +25,7 @@ class Found:
     @cached_property
     def overshoot(self) -> Rational:
         longest = max(sum(abs(value) for value in piece if value) for piece in self.pieces)
-        return max(mpq(1), mpq(longest) / self.validity.mu)
+        return max(mpq(1), mpq(longest) * self.validity.stretch / self.validity.mu)
 
     def faster_by(self, rate: Rational) -> Found:
         return replace(self, validity=self.validity.faster_by(rate)) if rate else self

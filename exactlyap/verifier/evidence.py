@@ -44,6 +44,7 @@ class Validity:
     jumps: Sequence[Line | None] = ()  # for the maps; None where the line of the opposite piece serves
     growth_factor: Rational = 0  # V(Rx) ≤ growth_factor·V(x)
     dwells: dict[str, Any] = field(default_factory=dict)  # their part of the proof, ready for JSON
+    stretch: Rational = 1  # if `dwells` names a frame, μ is in its coordinates z, and ‖x‖∞ ≤ stretch·‖z‖∞
     has_bounded_tail: bool = False  # whether a dwell with an upper end is proved by a tail
 
     @staticmethod

@@ -62,7 +62,7 @@ class _Product:
         """The derivative is a multiple of the piece itself, plus the neighbour that it turns to, plus other blocks."""
         axis, normals = self.blocks[b]
         normal = normals[i]
-        parts = self.parts((j, c * value) for k, c in enumerate(normal) if c for j, value in flow.get(axis + k, ()))
+        parts = self.parts(_pulled(flow, axis, normal))
         own = parts.pop(b, [ZERO] * len(normal))
         weights = self.weights(parts)
         if len(normal) == 1:
@@ -73,6 +73,10 @@ class _Product:
             on_itself = cross(own, normals[j]) / area
             weights.append((self.first_pieces[b] + j, cross(normal, own) / area))
         return Line(ONE, -on_itself - sum(y for _, y in weights), weights, ())
+
+
+def _pulled(matrix: Rows, axis: int, normal: Vector) -> Iterable[tuple[int, Rational]]:
+    return ((j, c * value) for k, c in enumerate(normal) if c for j, value in matrix.get(axis + k, ()))
 
 
 def product_validity(
@@ -87,13 +91,22 @@ def product_validity(
                 decrease.append(product.decrease(flow, b, i))
                 if decrease[-1].b <= 0:
                     return None
+    jumps: list[Line | None] = []
+    for step in system.steps.maps:  # only where the blocks' coordinates are the system's own
+        for axis, normals in blocks:
+            deadline.check()
+            for normal in normals:
+                weights = product.weights(product.parts(_pulled(step.motion.rows, axis, normal)))
+                jumps.append(Line(ONE, total := sum(y for _, y in weights), weights, ()))
+                if total >= 1:
+                    return None
     extents = defaultdict(list)
     for axis in range(system.dimension):
         for form in (back[axis], opposite(back[axis])):
             weights = product.weights(product.parts(form))
             extents[axis].append(Line(ONE, sum(y for _, y in weights), weights, ()))
     positivity = [line for region in system.regions for axis in region.axes for line in extents[axis]]
-    return Validity.of(positivity, decrease)
+    return Validity.of(positivity, decrease, jumps)
 
 
 def orthant_rows(cone: Cone) -> list[tuple[int, Rational]] | None:
@@ -116,10 +129,18 @@ def linear_validity(system: System, piece: Vector, deadline: Deadline) -> Validi
         if rate <= 0:
             return None
         decrease.append(Line(ONE, rate, (), on_walls(step.cone, (-s - rate * c for s, c in zip(slopes, piece)))))
+    jumps = []
+    for jump in system.steps.maps:
+        images = jump.motion.pull(piece)
+        factor = max(ZERO, *(mpq(image) / c for image, c in zip(images, piece)))
+        if factor >= 1:
+            return None
+        spare = on_walls(jump.cone, (factor * c - image for image, c in zip(images, piece)))
+        jumps.append(Line(ONE, factor, [(0, factor)], spare))
     for cone in system.regions:
         for axis, c in enumerate(piece):
             deadline.check()
             others = on_walls(cone, (value * (k != axis) for k, value in enumerate(piece)))
             row, entry = orthants[cone][axis]
             positivity += [Line(c, ONE, [(0, ONE)], others), Line(ONE, ZERO, (), [(row, 1 / mpq(entry))])]
-    return Validity.of(positivity, decrease)
+    return Validity.of(positivity, decrease, jumps)

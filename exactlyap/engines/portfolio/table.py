@@ -18,7 +18,7 @@ from exactlyap.engines.portfolio.flows import (
     signal,
     unstable_flow,
 )
-from exactlyap.engines.portfolio.maps import cycle, dwell_growth, map_growth, radius, words
+from exactlyap.engines.portfolio.maps import absolute, cycle, dwell_growth, map_growth, radius, words
 from exactlyap.engines.portfolio.plane import chain, fan, no_convex, star
 from exactlyap.engines.portfolio.quadratic import best_form, common_form
 from exactlyap.engines.portfolio.run import needs as n
@@ -36,6 +36,7 @@ _GRAPH = (n.NOT_PLAIN, n.NO_DWELL, n.SMALL)
 _GUARDED = (n.ONLY_MAPS, n.DOMAINS, n.KNOWN_PATHS, n.SMALL)
 _FREE_MAPS = (n.ONLY_MAPS, n.NO_DOMAIN, n.SMALL)
 _SPECTRA = (n.FEW_ENTRIES, n.at_most(2_500))
+_LARGE = (n.more_than(12), n.NO_DWELL, *_SPECTRA)
 _FORMS = (n.FEW_EDGES, n.CHECKABLE)
 
 _in_frame, _patient = partial(common_form.search, in_frame=True), partial(blocks.search, is_patient=True)
@@ -43,8 +44,11 @@ _in_frame, _patient = partial(common_form.search, in_frame=True), partial(blocks
 # fmt: off
 METHODS: list[Method[Portfolio]] = [
     Method("weights",       weights.search,       (*_STRUCTURE, n.at_most(2_500)), _FINDS, is_first=True),
+    Method("weights",       weights.search,       (n.MAPS, n.ONE_LOCATION, *_LARGE), _FINDS, is_first=True,
+           variant="for maps"),
     Method("eigenvalues",   eigenvalues.search,   (n.more_than(8), *_SPECTRA), _REFUTES, is_first=True),
     Method("eigenvalues",   eigenvalues.bound,    _SPECTRA,   Gives.RATE, is_first=True, variant="for a rate"),
+    Method("absolute",      absolute.search,      (n.NONNEGATIVE, *_LARGE), Gives.STABILITY, is_first=True),
     Method("quadratic",     best_form.first_bound, _FORMS,    Gives.RATE, is_first=True, variant="first bound"),
     Method("quadratic",     common_form.search,    _FORMS, Gives.STABILITY, is_first=True),
     Method("blocks",        blocks.search,        _STRUCTURE, _FINDS, is_first=True),
@@ -77,6 +81,8 @@ METHODS: list[Method[Portfolio]] = [
     Method("signal",        signal.search,        (n.FLOWS, n.FREE_MODES, n.NO_DWELL, n.SMALL),
            Gives.INSTABILITY | Gives.SIGNAL, start=0.05),
     Method("quadratic",     best_form.search,     _FORMS,     Gives.RATE, start=0.02, variant="best"),
+    Method("absolute",      absolute.bracket,     (n.ONLY_MAPS, n.NONNEGATIVE, n.more_than(3), *_SPECTRA), Gives.RATE,
+           share=3, start=-0.1, variant="for a rate"),
     Method("radius",        radius.search,        _FREE_MAPS, Gives.RATE),
 ]
 # fmt: on

@@ -20,6 +20,7 @@ _STARTS, _STARTS_SHARE = 18, 0.75  # every cycle is tried from so many places, i
 _FIRST_TRIES = 4  # random points for each that is followed, as most are outside the domain of their edge
 _SHORT, _NEAR_RETURN = 12, 4.0  # steps; and a distance, times the steps of the cycle
 _LARGEST_UNSIFTED, _MOST_SIFTED, _SQUARINGS = 20, 3, 6  # with more variables, eigenvalues cost far more than powers
+_CHEAP_EFFORT, _WIDEST_CHEAP, _LONGEST_CHEAP = 3e8, 24, 8  # paths times d³; and the most that a beam takes of that
 _TINY = 1e-300
 
 
@@ -75,6 +76,13 @@ class Cycles:
                 logs[parents],
             )
 
+    def short_beam(self) -> Search[None]:
+        """As wide and long as is cheap for the dimension."""
+        count, locations = len(self.graph.samples), len(self.graph.stages)
+        paths = _CHEAP_EFFORT / self.graph.dimension**3 * locations / max(1, count)
+        length = int(np.clip(paths / 4, 2, _LONGEST_CHEAP)) if count > 1 else 1
+        return self.beam(int(np.clip(paths / length, 2, _WIDEST_CHEAP)), max(length, locations * (paths > 1)))
+
     def follow(self, width: int, length: int, generator: np.random.Generator) -> Search[None]:
         """With walls: follow the trajectories that grow most, and look for cycles in what they do."""
         graph = self.graph
@@ -104,7 +112,8 @@ class Cycles:
     def learn(self, path: Sequence[int], points: Array | None = None) -> Search[None]:
         """Try the cycles within a path. If it passes these `points`, a long cycle must end near its start."""
         edges, d = np.array(path), self.graph.dimension
-        starts = np.unique(np.linspace(0, len(edges) * _STARTS_SHARE, _STARTS, endpoint=False).astype(int))
+        count = int(np.clip(_CHEAP_EFFORT / d**3, 1, _STARTS))
+        starts = np.unique(np.linspace(0, len(edges) * _STARTS_SHARE, count, endpoint=False).astype(int))
         products: Array = np.tile(np.eye(d), (len(starts), 1, 1))
         logs: Array = np.zeros(len(starts))
         for length in range(1, len(edges) + 1):

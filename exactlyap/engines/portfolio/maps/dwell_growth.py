@@ -35,7 +35,7 @@ _PATIENCE = 3e8  # of one run, where an Euler step may be to blame
 
 def search(portfolio: Portfolio) -> Search[None]:
     """The first round only measures the gap. Each later one samples more finely, and takes a shorter Euler step."""
-    system, tuned, gap = portfolio.task.system, list[Sample](), None
+    system, tuned, gap = portfolio.frame.system, list[Sample](), None
     samplers = {step.number: step.motion.sampler for step in system.steps.dwells}
     for attempt in range(2 * len(EULER_STEPS)):
         flows = euler_steps(system, euler := EULER_STEPS[attempt // 2])
@@ -72,7 +72,7 @@ def search(portfolio: Portfolio) -> Search[None]:
 
 def _grid(portfolio: Portfolio, gap: float | None) -> Iterator[Sample]:
     """So fine that between two samples, a flow that turns at its own speed uses only a share of the gap."""
-    for step in portfolio.task.system.steps.dwells:
+    for step in portfolio.frame.system.steps.dwells:
         portfolio.task.deadline.check()
         sampler, count = step.motion.sampler, _FIRST_SAMPLES
         least, most = sampler.span(step.source == step.target)

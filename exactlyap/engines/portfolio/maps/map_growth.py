@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,10 @@ _FIRST_BEAM = 24, 12  # its width and length; a longer one saves restarts, and d
 _LEAST_FACTOR = 0.1  # a faster contraction is not worth more pieces
 EULER_STEPS = (0.4, 0.15, 0.05, 0.015, 0.004)  # in turn; longer gives fewer pieces, and diverges on more systems
 _LAST_AMBITION = LEAST_AMBITION / 20  # with walls, the cycles may say little about the best factor
+_EULER_AMBITION = 0.05  # times the square of the step: a fraction of what the step itself adds to a rotation
+_EULER_DIVERGED = 50  # with walls no cycle ends a hopeless run, and short steps make rows grow slowly
 _OVERREACH = 0.05  # of the way from the aim to the worst cycle; it keeps ties out, and more only adds pieces
+_DEEPEST = 10  # with walls, no cycle may be known; the overreach then looks this many times as far below 1 as the aim
 _SPARE = 0.1  # of the gap to 1: for the pieces outside the cores, and as much for rounding
 _FIRST_LESSON = 12  # the round in which the ancestry is first searched for cycles, and again at each doubling
 _SMALL_CUBE = 1e-2  # smaller adds fewer pieces, and may raise the overshoot
@@ -38,11 +42,13 @@ _SMALLEST_START, _SIZE_POWER = 0.3, 3  # where the start is small, a location on
 
 
 def search(portfolio: Portfolio) -> Search[None]:
-    for cycles, is_final in _stand_ins(portfolio):
+    for cycles, length, is_final in _stand_ins(portfolio):
         yield from cycles.beam(*_FIRST_BEAM)
-        ambitions = (
-            sorted({portfolio.ambition, LEAST_AMBITION}, reverse=True) + [_LAST_AMBITION] * cycles.graph.has_walls
-        )
+        ambitions = sorted({portfolio.ambition, LEAST_AMBITION}, reverse=True)
+        if cycles.graph.has_walls and length:  # a shorter step can only shrink V by less
+            ambitions = [ambitions[0] * length] * (length == EULER_STEPS[0]) + [_EULER_AMBITION * length**2]
+        elif cycles.graph.has_walls:
+            ambitions.append(_LAST_AMBITION)
         for ambition in ambitions:
             is_last = is_final and ambition == ambitions[-1]
             if (yield from _grow(portfolio, cycles, ambition, math.inf if is_last else _PATIENCE)):
@@ -51,16 +57,16 @@ def search(portfolio: Portfolio) -> Search[None]:
     prove(portfolio)
 
 
-def _stand_ins(portfolio: Portfolio) -> Iterator[tuple[Cycles, bool]]:
-    """The maps to grow on, with ever shorter steps, and whether they are the last."""
+def _stand_ins(portfolio: Portfolio) -> Iterator[tuple[Cycles, float, bool]]:
+    """The maps to grow on, with ever shorter steps; the length of their Euler steps; and whether they are the last."""
     system, deadline = portfolio.frame.system, portfolio.task.deadline
     for length in EULER_STEPS:
         if flows := euler_steps(system, length):
-            yield Cycles(stretched(on_graph(system, deadline, flows), length)), length == EULER_STEPS[-1]
+            yield Cycles(stretched(on_graph(system, deadline, flows), length)), length, length == EULER_STEPS[-1]
         elif (graph := stretched(portfolio.cycles.graph, length)).stretch > 1:
-            yield Cycles(graph), False
+            yield Cycles(graph), 0, False
     if not flows:
-        yield portfolio.cycles, True
+        yield portfolio.cycles, 0, True
 
 
 def _aim(cycles: Cycles, ambition: float) -> float:
@@ -70,6 +76,8 @@ def _aim(cycles: Cycles, ambition: float) -> float:
 def _grow(portfolio: Portfolio, cycles: Cycles, ambition: float, patience: float) -> Search[bool]:
     while cycles.worst.factor < NEARLY_ONE:
         run = MapGrowth(cycles, _aim(cycles, ambition))
+        if patience < math.inf and cycles.graph.has_walls and portfolio.task.system.steps.flows:
+            run.tuning = run.tuning._replace(diverged=_EULER_DIVERGED)
         yield from run.run(patience)
         if not run.is_overtaken:
             return run.propose(portfolio)
@@ -104,12 +112,9 @@ class MapGrowth(Growth):
     ) -> None:
         """With a `generator` the start is random. A tight run starts from the worst cycle, and a small cube."""
         self.cycles, self.floats, self.aim = cycles, cycles.graph, aim
-        self.divisor = aim - overreach * (aim - max(cycles.worst.factor, aim * _LEAST_FACTOR))
+        self.divisor = aim - overreach * (aim - max(cycles.worst.factor, aim * _LEAST_FACTOR, aim**_DEEPEST * cycles.graph.has_walls))
         self.is_symmetric = not self.floats.has_walls and (generator is None or generator.random() < _SYMMETRIC_SHARE)
-        rows, homes = self._start(generator)
-        if is_tight and self.is_symmetric and cycles.worst.edges:
-            leading, home = self._leading_rows(), cycles.worst_samples[0].step.source
-            rows, homes = np.vstack([_SMALL_CUBE * rows, leading]), np.append(homes, [home] * len(leading))
+        rows, homes = self._first_rows(generator, is_tight)
         self._rounds, self._next_lesson = 0, _FIRST_LESSON
         super().__init__(cycles.graph, rows, homes, self.is_symmetric)
 
@@ -121,7 +126,14 @@ class MapGrowth(Growth):
     def is_running(self) -> bool:
         return super().is_running and not self.is_overtaken
 
-    def _start(self, generator: np.random.Generator | None) -> tuple[Array, Indices]:
+    def _first_rows(self, generator: np.random.Generator | None, is_tight: bool) -> tuple[Array, Indices]:
+        rows, homes = self._cubes(generator)
+        if not (is_tight and self.is_symmetric and self.cycles.worst.edges):
+            return rows, homes
+        leading, home = self._leading_rows(), self.cycles.worst_samples[0].step.source
+        return np.vstack([_SMALL_CUBE * rows, leading]), np.append(homes, [home] * len(leading))
+
+    def _cubes(self, generator: np.random.Generator | None) -> tuple[Array, Indices]:
         graph, d = self.floats, self.floats.dimension
         shape = np.eye(d)
         if not self.is_symmetric:  # a cube, or for a restart a simplex
@@ -146,6 +158,12 @@ class MapGrowth(Growth):
 
     def offspring(self, pieces: Array, edges: Indices) -> Array:
         return np.einsum("ki,kij->kj", pieces, self.floats.matrices[edges]) / self.divisor
+
+    @cached_property
+    def shortening_walls(self) -> Array:
+        """None of an Euler step: where a flow enters its domain, the part that points out is what makes V fall."""
+        is_jump = [sample.step.motion.jump is not None for sample in self.floats.samples]
+        return self.floats.walls * np.reshape(is_jump, (-1, 1, 1))
 
     def are_needed(self, rows: Indices) -> Mask:
         return self.reaches(rows, self.aim / self.divisor, self.floats.walls[self.edges[rows]])

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from exactlyap.engines.portfolio.maps.beam import Cycles
 from exactlyap.engines.portfolio.maps.map_growth import MapGrowth
 from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.run.state import Portfolio
@@ -29,8 +30,8 @@ def estimate(portfolio: Portfolio) -> Search[None]:
     portfolio.estimate = exact_float(factor if factor > _NILPOTENT else 0)
 
 
-def search(portfolio: Portfolio) -> Search[None]:
-    cycles, tolerance, proved = portfolio.cycles, portfolio.tolerance, 0.0
+def search(portfolio: Portfolio, cycles: Cycles | None = None, growth: type[MapGrowth] = MapGrowth) -> Search[None]:
+    cycles, tolerance, proved = cycles or portfolio.cycles, portfolio.tolerance, 0.0
     stages = [(_COARSE_TOLERANCE, _COARSE_EFFORT)] * (tolerance < _COARSE_TOLERANCE) + [(tolerance, math.inf)]
     for width, effort in stages:
         while (factor := cycles.worst.factor) > _NILPOTENT:
@@ -38,7 +39,7 @@ def search(portfolio: Portfolio) -> Search[None]:
                 proved, edges = factor, tuple(cycles.worst_edges)
                 prove_bound(portfolio, Worst(-math.log(factor), edges, (0,) * len(edges)))
                 yield
-            run = MapGrowth(cycles, factor * (1 + _AIM * width), is_tight=width < _COARSE_TOLERANCE)
+            run = growth(cycles, factor * (1 + _AIM * width), is_tight=width < _COARSE_TOLERANCE)
             yield from run.run(effort)
             _bound_above(portfolio, run, _near(factor, _ABOVE * width, width))
             yield
@@ -53,5 +54,7 @@ def _near(factor: float, share: float, width: float) -> mpq:
 def _bound_above(portfolio: Portfolio, run: MapGrowth, value: Rational) -> None:
     shifted = portfolio.shifted(value, Gives.FUNCTION, keeps_frame=True)
     shifted.task = replace(shifted.task, rate=0, unshifted=None)  # the bracket takes proofs about the shifted system
-    if run.propose(shifted, float(value)) and shifted.best:
-        portfolio.take_bound(value, shifted.task.certify(shifted.best))
+    if run.propose(shifted, float(value)) and (
+        proof := shifted.task.certify(shifted.best) if shifted.best else shifted.stable
+    ):
+        portfolio.take_bound(value, proof)

@@ -37,6 +37,11 @@ DOMAINS = _of_system("a domain", lambda system: system.has_domains)
 NO_DOMAIN = _of_system("modes with no domain", lambda system: not system.has_domains)
 FREE_MODES = _of_system("two modes with no domain", _can_switch)
 KNOWN_PATHS = _of_system("maps with no interval", lambda system: not system.hides_paths, True)
+ONE_LOCATION = _of_system("one location", lambda system: len(system.locations) == 1, True)
+NONNEGATIVE = _of_system(
+    "no negative entry, but on the diagonal of a flow",
+    lambda system: all(part.keeps_order for mode in system.modes for part in mode.motion.parts),
+)
 EVERYWHERE = _of_system('positivity = "everywhere"', lambda system: system.positivity is Positivity.EVERYWHERE)
 PLANE = _of_system("2 variables", lambda system: system.dimension == 2)
 SMALL = at_most(LARGEST_DENSE_DIMENSION)

@@ -133,8 +133,8 @@ class Portfolio:
     @cached_property
     def frame(self) -> Frame:
         system = self.task.system
-        is_untimed_graph = not system.is_plain and not system.is_timed and system.dimension <= LARGEST_DENSE_DIMENSION
-        if self._frame is None and (self.is_dense or (is_untimed_graph and system.largest > _LARGEST_UNFRAMED)):
+        is_small_graph = not system.is_plain and system.dimension <= LARGEST_DENSE_DIMENSION
+        if self._frame is None and (self.is_dense or (is_small_graph and system.largest > _LARGEST_UNFRAMED)):
             return balanced_frame(system, self.task.deadline)
         return self._frame or Frame(self.task.system)
 

@@ -60,7 +60,7 @@ class FloatSystem:
     def of(system: System, deadline: Deadline, samples: Iterable[Sample]) -> FloatSystem:
         d, locations = system.dimension, len(system.locations)
         kept = [sample for sample in samples if sample.step.cone.rays(deadline) != ()]
-        walls = {cone: _unit_walls(cone) for cone in (*system.cones, *system.regions)}
+        walls = {cone: _unit_walls(cone) for cone in {*(sample.step.cone for sample in kept), *system.regions}}
         return FloatSystem(
             kept,
             np.array([sample.step.source for sample in kept], int),
@@ -73,6 +73,12 @@ class FloatSystem:
             np.ones(len(kept)),
             [[]] * locations,
         )
+
+    @staticmethod
+    def free(system: System, deadline: Deadline, samples: Iterable[Sample]) -> FloatSystem:
+        """As if no step had a domain."""
+        anywhere = Cone(system.dimension)
+        return FloatSystem.of(system, deadline, (s._replace(step=replace(s.step, cone=anywhere)) for s in samples))
 
     @staticmethod
     def of_flows(system: System, deadline: Deadline) -> FloatSystem:

@@ -8,7 +8,8 @@ from __future__ import annotations
 import itertools
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Growth(ABC):
     If the run is symmetric, each row stands for a piece and its opposite.
     """
 
-    tuning: ClassVar[Tuning]
+    tuning: Tuning
 
     def __init__(self, floats: FloatSystem, rows: Array, homes: Indices, is_symmetric: bool) -> None:
         self.floats, self.rows, self.homes, self.is_symmetric = floats, rows, homes, is_symmetric
@@ -56,6 +57,11 @@ class Growth(ABC):
 
     @abstractmethod
     def are_needed(self, rows: Indices) -> Mask: ...
+
+    @cached_property
+    def shortening_walls(self) -> Array:
+        """Of each sample."""
+        return self.floats.walls
 
     def lengths(self) -> Array:
         """Of the rows that wait. Long ones go first: their offspring make shorter ones redundant before any test."""
@@ -102,7 +108,7 @@ class Growth(ABC):
 
     def _spawn(self, parents: Indices) -> None:
         which, edges = np.nonzero(self.homes[parents][:, None] == self.floats.targets)
-        rows = _shortened(self.offspring(self.rows[parents[which]], edges), self.floats.walls[edges])
+        rows = _shortened(self.offspring(self.rows[parents[which]], edges), self.shortening_walls[edges])
         self.pending = np.append(self.pending, len(self.rows) + np.arange(len(rows)))
         self.rows, self.homes = np.vstack([self.rows, rows]), np.append(self.homes, self.floats.sources[edges])
         self.parents, self.edges = np.append(self.parents, parents[which]), np.append(self.edges, edges)

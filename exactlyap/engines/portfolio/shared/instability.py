@@ -41,7 +41,7 @@ def flow_proofs(system: System, step: Step[Flow]) -> Iterator[Refutation]:
     unit, d = step.motion.largest or mpq(1), system.dimension
     motion = Demand(0, 0, step.motion.floats(unit), as_floats(list(filter(any, step.cone.matrix)), d))
     exact: list[dict[str, Any]] = [{}] * step.cone.is_whole_space
-    others = itertools.chain(_above(motion, _keeps_order(motion)), _expands(motion, unit))
+    others = itertools.chain(_above(motion, _keeps_orthant(step)), _expands(motion, unit))
     yield from (Refutation("unstable_flow", body | more) for more in _in_order(d, exact, others))
 
 
@@ -76,7 +76,7 @@ def signal_proofs(system: System, signal: Signal) -> Iterator[Refutation]:
         )
     else:
         exact = [{}] * (not len(motion.walls))
-        keeps_order = all(_keeps_order(MapDemand(0, 0, matrices[part], walls[part[0]])) for part in matrices)
+        keeps_order = all(map(_keeps_orthant, walls))
         others = (more for some in (_above(motion, keeps_order), _expands(motion)) for more in some)
     yield from (Refutation("cycle", body | more) for more in _in_order(d, exact, others if is_tame else iter(())))
 
@@ -98,9 +98,8 @@ def _merged(system: System, signal: Signal) -> Signal:
     return merged
 
 
-def _keeps_order(motion: Demand) -> bool:
-    is_free = np.eye(len(motion.matrix), dtype=bool) & (not motion.level)
-    return bool(((motion.matrix >= 0) | is_free).all() and (motion.walls >= 0).all())
+def _keeps_orthant(step: Step[Motion]) -> bool:
+    return step.motion.parts[0].keeps_order and all(h > 0 for row in step.cone.all_rows for _, h in row)
 
 
 def _above(motion: Demand, keeps_order: bool) -> Iterator[dict[str, Any]]:

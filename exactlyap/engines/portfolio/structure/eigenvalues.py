@@ -12,6 +12,7 @@ import numpy as np
 
 from exactlyap.engines.portfolio.flows.signal import duration
 from exactlyap.engines.portfolio.maps.beam import NEARLY_ONE, Cycles
+from exactlyap.engines.portfolio.maps.cores import on_graph
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem, Sample
 from exactlyap.engines.portfolio.shared.instability import flow_proofs, signal_proofs
@@ -23,11 +24,11 @@ from exactlyap.model.system import System
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Refutation
 
-_BEAM_EFFORT, _WIDEST, _LONGEST = 3e8, 24, 8  # paths times d³; and the most that the beam takes of that
 _LARGEST_SAMPLED = 200  # variables; beyond them the checker's exponentials take too long
 _FLOW_LENGTHS = (0.5, 2.0)  # for flows of norm 1
 _DWELL_SAMPLES = 7
 _MOST_SAMPLES = 400  # of cycles; more are left to the other methods
+_LARGEST_LONG, _LONG_BEAM = 12, (200, 64)
 _RESCALINGS = 3  # of the samples by the worst rate so far, after which only a worse cycle grows
 _BORDER = 1e-9  # of a flow's size
 _BELOW = (0.1, 0.5, 100)  # in turn: how far the bound stays from the estimate, in units of the tolerance
@@ -55,7 +56,7 @@ def search(portfolio: Portfolio) -> Search[None]:
         yield
     for graph in _graphs(portfolio):
         cycles = Cycles(graph, least=NEARLY_ONE)
-        for is_new in cycles.growing(_beam(cycles)):
+        for is_new in cycles.growing(cycles.short_beam()):
             if is_new and cycles.worst.edges and any(map(portfolio.suggest, _worst(system, cycles).proofs(system))):
                 return
             yield
@@ -69,16 +70,31 @@ def bound(portfolio: Portfolio) -> Search[None]:
             rate = min((worst.rate for worst in found), default=0) * (not system.gauge.map_time)
             gains = np.exp(rate * np.array([sample.time for sample in graph.samples]))
             cycles = Cycles(replace(graph, matrices=graph.matrices * gains[:, None, None]))
-            yield from _beam(cycles)
+            yield from cycles.short_beam()
             if not cycles.worst.edges or not math.isfinite((worst := _worst(system, cycles, rate)).rate):
                 break
             if any(worst.rate > other.rate - _BORDER * abs(other.rate) for other in found if other.times):
                 break
             found.append(worst)
+    if system.steps.dwells and system.dimension <= _LARGEST_LONG:
+        yield from _long_cycles(portfolio, found)
     for worst in sorted(found, key=lambda worst: worst.rate - _BORDER * abs(worst.rate) * (not worst.times)):
         if prove_bound(portfolio, worst):
             return
         yield
+
+
+def _long_cycles(portfolio: Portfolio, found: list[Worst]) -> Search[None]:
+    """Short gaps make small steps, so the worst signal stays at each end of a dwell for many of them."""
+    system = portfolio.frame.system
+    ends = [s for s in _timed_samples(system, 2) if s.step.motion.jump]
+    for _ in range(_RESCALINGS):
+        rate = min((worst.rate for worst in found), default=0)
+        samples = [sample._replace(matrix=sample.matrix * math.exp(rate * sample.time)) for sample in ends]
+        cycles = Cycles(on_graph(system, portfolio.task.deadline, samples), least=1)
+        yield from cycles.beam(*_LONG_BEAM)
+        if cycles.worst.edges:
+            found.append(_worst(system, cycles, rate))
 
 
 def prove_bound(portfolio: Portfolio, worst: Worst) -> bool:
@@ -131,25 +147,16 @@ def _graphs(portfolio: Portfolio) -> Iterator[FloatSystem]:
             yield FloatSystem.of(system, deadline, samples)
 
 
-def _timed_samples(system: System) -> Iterator[Sample]:
+def _timed_samples(system: System, count: int = _DWELL_SAMPLES) -> Iterator[Sample]:
     for dwell in system.steps.dwells:
         sampler = dwell.motion.sampler
         for time in dict.fromkeys(
-            map(sampler.exact_time, np.linspace(*sampler.span(dwell.source == dwell.target), _DWELL_SAMPLES).tolist())
+            map(sampler.exact_time, np.linspace(*sampler.span(dwell.source == dwell.target), count).tolist())
         ):
             yield Sample(dwell, dwell.motion.sampled(time), to_float(time), time)
     for flow in system.steps.flows if len(system.steps) > 1 else ():
         for time in (duration(flow.motion, length) for length in _FLOW_LENGTHS if flow.cone.is_whole_space):
             yield Sample(flow, flow.motion.sampled(time), to_float(time), time)
-
-
-def _beam(cycles: Cycles) -> Search[None]:
-    graph = cycles.graph
-    paths = _BEAM_EFFORT / graph.dimension**3 * len(graph.stages) / max(1, len(graph.samples))
-    length = int(np.clip(paths / 4, min(2, len(graph.samples)), _LONGEST if len(graph.samples) > 1 else 1))
-    return cycles.beam(
-        int(np.clip(paths / length, 2, _WIDEST)), max(length, len(graph.stages)) if paths > 1 else length
-    )
 
 
 def _worst(system: System, cycles: Cycles, shift: float = 0.0) -> Worst:

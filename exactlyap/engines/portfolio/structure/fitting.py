@@ -37,8 +37,8 @@ class Shape(NamedTuple):
 
 def dense_flows(system: System) -> tuple[Array, mpq]:
     """Each flow is its array times the one speed."""
-    speed = system.largest or mpq(1)
-    return np.array([step.motion.floats(speed) for step in system.steps.flows]), speed
+    speed, d = max((step.motion.largest for step in system.steps.flows), default=mpq(0)) or mpq(1), system.dimension
+    return np.reshape([step.motion.floats(speed) for step in system.steps.flows], (-1, d, d)), speed
 
 
 def fitted(comparison: Comparison, is_plane: list[bool], rate: float, deadline: Deadline) -> Shape | None:

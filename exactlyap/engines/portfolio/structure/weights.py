@@ -1,7 +1,7 @@
 """Weights: V = max |x_k|/w_k, for positive and diagonally dominant systems of any size.
 
-V decreases exactly when w shrinks under each flow with its off-diagonal entries made positive. On the orthant, the
-transposed problem gives the single piece V = w·x.
+V decreases exactly when w shrinks under each flow with its off-diagonal entries made positive, and under |R| − I for
+each map R. On the orthant, the transposed problem gives the single piece V = w·x.
 """
 
 from __future__ import annotations
@@ -28,16 +28,17 @@ def search(portfolio: Portfolio) -> Search[None]:
     if any(sum(i == j and value < 0 for i, j, value in step.motion.entries) < d for step in system.steps.flows):
         return
     (flows, speed), is_diagonal = dense_flows(system), np.eye(d, dtype=bool)
+    maps = np.reshape([step.motion.floats() for step in system.steps.maps], (-1, d, d))
     if system.positivity is Positivity.DOMAINS and all(map(orthant_rows, system.cones)):
-        growth = np.where(is_diagonal, flows, flows.clip(0)).transpose(0, 2, 1)
+        growth = np.vstack([np.where(is_diagonal, flows, flows.clip(0)), maps.clip(0) - is_diagonal]).transpose(0, 2, 1)
         piece = _whole_weights(portfolio, growth, speed)
         if piece and (validity := linear_validity(system, piece, portfolio.task.deadline)):
             portfolio.offer(Found((piece,), validity, "weights"))
         yield
     if not portfolio.is_news(2 * d):
         return
-    weights = _whole_weights(portfolio, np.where(is_diagonal, flows, np.abs(flows)), speed)
-    if weights:
+    growth = np.vstack([np.where(is_diagonal, flows, np.abs(flows)), np.abs(maps) - is_diagonal])
+    if weights := _whole_weights(portfolio, growth, speed):
         blocks = [Block(k, ((1 / mpq(w),), (-1 / mpq(w),))) for k, w in enumerate(weights)]
         rows, axes = [step.motion.rows for step in system.steps.flows], {k: ((k, ONE),) for k in range(d)}
         if validity := product_validity(system, blocks, rows, axes, portfolio.task.deadline):
