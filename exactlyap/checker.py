@@ -66,6 +66,7 @@ MAX_PRECISION = 4_096  # bits in an enclosure
 MAX_LOOKAHEAD = 32
 MAX_SQUARINGS = 256
 MAX_WORK = 400_000_000  # rough arithmetic steps, wherever a few bytes could ask for many
+PACKED_FROM, PACKED_BYTES = 24, 40  # variables, and bytes in an entry; they change only the speed of a product
 
 Json: TypeAlias = Any  # a part of the file that has not been looked at yet
 Number: TypeAlias = int | Fraction  # never a float
@@ -123,7 +124,8 @@ class Budget:
         affordable(self.spent, self.place)
 
     def spend_products(self, count: int, d: int, bits: int) -> None:
-        self.spend(count * (d**3 * words(bits) + 100))
+        is_packed = d > MAX_DENSE_DIMENSION and bits < 4 * PACKED_BYTES
+        self.spend(count * (d**3 * words(bits) // (4 if is_packed else 1) + 100))
 
 
 # Reading ------------------------------------------------------------------------------------------------------------
@@ -565,8 +567,16 @@ def transposed(matrix: Matrix) -> Matrix:
 
 
 def times(left: Matrix, right: Matrix) -> Matrix:
-    columns = transposed(right)
-    return [[sum(map(mul, row, column)) for column in columns] for row in left]
+    """With many short numbers, it is far quicker to pack each row of `right` into one integer, a field for each entry."""
+    size = (row_norm(left) * row_norm(right)).bit_length() // 8 + 1 if len(right) >= PACKED_FROM else 0  # in bytes
+    if not 0 < size <= PACKED_BYTES:
+        columns = transposed(right)
+        return [[sum(map(mul, row, column)) for column in columns] for row in left]
+    half, starts = 1 << 8 * size - 1, range(0, size * len(right[0]), size)  # each entry is smaller than `half`
+    packed = [sum(value << 8 * at for value, at in zip(row, starts)) for row in right]
+    offset = sum(half << 8 * at for at in starts)
+    sums = (int(sum(map(mul, row, packed)) + offset).to_bytes(starts.stop, "little") for row in left)
+    return [[int.from_bytes(raw[at : at + size], "little") - half for at in starts] for raw in sums]
 
 
 def shifted(matrix: Matrix, amount: int) -> Matrix:
@@ -1733,9 +1743,11 @@ def require_flow_expands(system: System, weights: list[tuple[int, Number]], data
 
 def require_cycle_expands(system: System, edges: list[Edge], data: Json, place: str) -> None:
     budget, walls = Budget(place), list[Piece]()
-    budget.spend_products(len(edges), system.dimension, 0)
-    path = Word(0, 0, 0, identity(system.dimension), 1, 0)
-    for edge in edges:
+    d, first = system.dimension, system.modes[edges[0].mode]
+    budget.spend(40 * d * d)
+    walls += (as_piece(dict(wall)) for wall in all_walls(first.domain, d))
+    path = Word(0, 0, 1, dense(first, d), first.scale, len(walls))
+    for edge in edges[1:]:
         path = extended(system, path, edge, walls, budget)
     require_product_expands(Enclosure(path.matrix, 0, 0), path.scale, walls, data, budget)
 
@@ -1963,27 +1975,27 @@ def require_dwell_shrinks(
     (flow, reset, least, most), (own, target), d = timing, forms, len(forms[0])
     entry = fields(data, place, "parts bend" + " tail" * (most is None), "tail")
 
-    def require_norm(step: Enclosure, after: Matrix, bound: Number, cause: str) -> None:
-        negative = [[-value for value in row] for row in after]
+    def require_norm(step: Enclosure, form: Matrix, bound: Number, cause: str) -> None:
+        negative = [[-value for value in row] for row in form]
         require(bound > 0, place, cause)
         require_definite([(bound**2, own), *image_below(negative, step, budget)], bits, budget, place, cause)
 
+    flowed = cache(lambda time: exponential(flow, time, d, bits, budget))
     if most is None or "tail" in entry:
         tail = number(entry["tail"], f"{place}.tail")
         require(tail > 0, f"{place}.tail", "must be positive")
-        require_norm(exponential(flow, tail, d, bits, budget), own, 1, "V does not fall over the tail")
+        require_norm(flowed(tail), own, 1, "V does not fall over the tail")
         most = least + tail
     parts, bend = count(entry["parts"], f"{place}.parts"), number(entry["bend"], f"{place}.bend")
     h = Fraction(most - least, parts)
-    step = exact_enclosure(reset, d, bits).after(exponential(flow, least, d, bits, budget), bits)
+    step = exact_enclosure(reset, d, bits).after(flowed(least), bits)
     require_norm(step, target, factor * (1 - h * h * bend / 8), "the growth is larger than claimed")
     if h:
         budget.spend_products(1 + parts, d, bits + flow.bits)
         square = Enclosure(times(dense(flow, d), dense(flow, d)), 0, 0)
         require_norm(square, own, bend * flow.scale**2, "the flow bends more than claimed")
-        stride = exponential(flow, h, d, bits, budget)
         for _ in range(parts):
-            step = step.after(stride, bits)
+            step = step.after(flowed(h), bits)
             require_norm(step, target, factor * (1 - h * h * bend / 8), "the growth is larger than claimed")
 
 

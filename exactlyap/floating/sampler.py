@@ -17,6 +17,7 @@ _LEAST_GROWTH = 1e-7  # of a flow's size; less may be rounding
 _TAIL_DECAY, _TAIL_GROWTH = 3.0, 60.0
 _LONGEST_TAIL = 600  # times the least time
 _TIME_DIGITS = 6
+_MOST_HALVINGS = 256
 
 
 def exponentials(flow: Array, times: Array | Sequence[float]) -> Array:
@@ -25,6 +26,14 @@ def exponentials(flow: Array, times: Array | Sequence[float]) -> Array:
 
     growth = np.linalg.eigvals(flow).real.max()
     return np.asarray(expm(flow * np.clip(times, 0, _MOST_GROWTH / growth if growth > 0 else np.inf)[:, None, None]))
+
+
+def lost_bits(flow: Array) -> int:
+    """About what the checker's enclosure of exp(flow) loses, as each squaring multiplies its error by twice the norm."""
+    size = float(np.abs(flow).sum(axis=1).max())
+    halvings = min(_MOST_HALVINGS, math.ceil(math.log2(2 * size + 1)))
+    powers = exponentials(flow, 2.0 ** -np.arange(1, halvings + 1))
+    return math.ceil(math.log2(64 * len(flow)) + np.log2(2 * np.abs(powers).sum(axis=2).max(axis=1).clip(1)).sum())
 
 
 class Sampler(NamedTuple):

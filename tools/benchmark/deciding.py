@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import exactlyap as el
 from tools.benchmark.common import INSTANCES, command, figure, table, timed, two_at_a_time
-from tools.benchmark.structure import has_common_quadratic
 from tools.families import KINDS, borderline_system, stable_system
+from tools.peer import has_quadratic
 from tools.simulation import contradicts
 
 _COUNT = 500
@@ -58,7 +58,7 @@ def borderline() -> str:
 def _race(d: int, seed: int) -> tuple[bool, float, bool, float]:
     system = stable_system(d, 2, "0.01", seed, damping=0)
     result, seconds = timed(el.decide, system, time_limit=120)
-    return (*timed(has_common_quadratic, system, 120), result.status == "stable", seconds)
+    return (*timed(has_quadratic, system, 120), result.status == "stable", seconds)
 
 
 def beside_an_lmi() -> str:

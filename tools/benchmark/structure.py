@@ -2,39 +2,18 @@
 
 from __future__ import annotations
 
-import math
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
 
 import exactlyap as el
-from exactlyap.deadline import Deadline
-from exactlyap.floating import conic
 from tools.benchmark.common import INSTANCES, figure, measured_command, table, timed
 from tools.families import actuated_spring, positive_system
+from tools.peer import LARGEST_LMI, has_quadratic
 
 LIMIT = 30
-_LARGEST_LMI = 50  # variables; beyond them one iteration of Clarabel takes longer than the limit
-
-
-def has_common_quadratic(system: el.System, seconds: float) -> bool:
-    """In floating point: P ⪰ I and AᵀP + PA ⪯ −I, confirmed by the eigenvalues of the solver's P."""
-    d, flows = system.dimension, [np.array(mode.matrix, float) for mode in system.modes]
-    columns, rows = np.tril_indices(d)
-    each, weights = np.arange(len(rows)), np.where(rows == columns, 1, math.sqrt(2))
-    pack = sparse.csr_matrix((weights, (each, rows * d + columns)), (len(rows), d * d))
-    upper = sparse.csr_matrix((1 / weights, (rows * d + columns, each)), (d * d, len(rows)))
-    unpack = upper.maximum(sparse.csr_matrix((1 / weights, (columns * d + rows, each)), (d * d, len(rows))))
-    unit, identity = pack @ np.eye(d).ravel(), sparse.identity(d)
-    slopes = [pack @ (sparse.kron(flow.T, identity) + sparse.kron(identity, flow.T)) @ unpack for flow in flows]
-    cones: list[tuple[conic.ConeKind, int]] = [("semidefinite", d)] * (1 + len(flows))
-    matrix = sparse.vstack([-sparse.identity(len(rows)), *slopes])
-    packed = conic.minimize(0 * unit, matrix, np.tile(-unit, len(cones)), cones, Deadline(seconds))
-    shape = np.nan_to_num(unpack @ packed).reshape(d, d)
-    return all(np.linalg.eigvalsh(m)[0] > 0 for m in [shape, *(-flow.T @ shape - shape @ flow for flow in flows)])
 
 
 def structured_systems() -> Iterator[tuple[str, el.System]]:
@@ -66,7 +45,7 @@ def beside_an_lmi() -> str:
                 result, checking = timed(el.check, proof)
                 bound = [figure(float(number or 0)) for number in (result.decay_rate, result.overshoot)]
                 found = [answer["method"], str(len(answer["pieces"])), *bound, figure(seconds), figure(checking)]
-            has_quadratic, lmi = timed(has_common_quadratic, system, LIMIT) if d <= _LARGEST_LMI else (None, 0)
+            has_quadratic, lmi = timed(has_quadratic, system, LIMIT) if d <= LARGEST_LMI else (None, 0)
             verdict = "not run" if has_quadratic is None else figure(lmi) if has_quadratic else "–"
             rows.append([name, d, figure(slowest), *found, megabytes, verdict])
     head = ["system", "d", "slowest", "method", "pieces", "rate", "overshoot", "s", "check, s", "MB", "LMI, s"]

@@ -112,7 +112,9 @@ class MapGrowth(Growth):
     ) -> None:
         """With a `generator` the start is random. A tight run starts from the worst cycle, and a small cube."""
         self.cycles, self.floats, self.aim = cycles, cycles.graph, aim
-        self.divisor = aim - overreach * (aim - max(cycles.worst.factor, aim * _LEAST_FACTOR, aim**_DEEPEST * cycles.graph.has_walls))
+        self.divisor = aim - overreach * (
+            aim - max(cycles.worst.factor, aim * _LEAST_FACTOR, aim**_DEEPEST * cycles.graph.has_walls)
+        )
         self.is_symmetric = not self.floats.has_walls and (generator is None or generator.random() < _SYMMETRIC_SHARE)
         rows, homes = self._first_rows(generator, is_tight)
         self._rounds, self._next_lesson = 0, _FIRST_LESSON

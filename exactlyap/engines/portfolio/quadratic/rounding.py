@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from exactlyap.checker import MAX_PRECISION
 from exactlyap.engines.portfolio.quadratic.demands import Dwell, Problem
 from exactlyap.engines.portfolio.quadratic.lmi_rounds import Candidate, candidate
 from exactlyap.exact.linear import Matrix, inverse, product, transposed
 from exactlyap.exact.rational import mpq, numeral, rounded_text, to_float
 from exactlyap.floating.arrays import Array, exact_float, exact_rows, short_number
+from exactlyap.floating.sampler import lost_bits
 from exactlyap.proofs.findings import Stable
 
 _KEPT = 0.9  # of the rate; the rest pays for rounding
@@ -49,7 +51,8 @@ def written(problem: Problem, found: Candidate) -> Stable | None:
         spread = int(max(row[k] for form in forms for k, row in enumerate(form)) / mu).bit_length()
         body["bits"] = math.ceil(math.log2(needed)) + spread + _SPARE_BITS
     if dwells:
-        body |= {"dwells": dwells, "bits": body["bits"] + max(_lost_bits(problem, dwell) for dwell in problem.dwells)}
+        lost = max(_lost_bits(dwell, entry["parts"]) for dwell, entry in zip(problem.dwells, dwells))
+        body |= {"dwells": dwells, "bits": min(MAX_PRECISION, body["bits"] + lost - 2 * _SPARE_BITS)}
     rate = None if best.rate == math.inf else short_number(exact_float(best.rate * _KEPT))
     factor = None if not system.steps.jumps else 1 - short_number(exact_float((1 - best.factor) * _KEPT))
     return Stable("quadratic", body, rate, factor)
@@ -89,9 +92,10 @@ def _dwell_entry(dwell: Dwell, changes: Array, count: int) -> tuple[dict[str, An
     return entry | ({"tail": numeral(dwell.tail)} if dwell.tail else {}), factor / kept if kept > 0 else math.inf
 
 
-def _lost_bits(problem: Problem, dwell: Dwell) -> int:
-    """About what the checker's enclosures lose: each product multiplies the error by a norm in the user's units."""
-    timing = dwell.step.motion
-    size = int(timing.flow.largest * dwell.most * timing.flow.dimension + 2).bit_length()
-    skew = max(0, size - math.ceil(math.log2(dwell.speed * to_float(dwell.most) + 1)))
-    return 24 + size * (2 + skew) + 2 * int(timing.jump.largest + 1).bit_length()
+def _lost_bits(dwell: Dwell, parts: int) -> int:
+    """About what the checker's enclosures lose. Each product multiplies the error by a norm in the user's units."""
+    timing, stride = dwell.step.motion, (dwell.most - dwell.least) / mpq(parts)
+    first = max(lost_bits(timing.flow.floats(1 / mpq(time))) for time in (dwell.least, dwell.tail, stride) if time)
+    norms = (np.abs(matrix).sum(axis=1).max() + 1 for matrix in (timing.jump.floats(), timing.sampled(dwell.least)))
+    growth = max(1, np.abs(timing.flow.sampled(stride)).sum(axis=1).max())
+    return first + math.ceil(2 * np.log2(list(norms)).sum() + math.log2(parts) + parts * np.log2(growth))
