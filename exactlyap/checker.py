@@ -18,7 +18,8 @@ For any proof, audit the sections Reading, Systems, Matrices, What can be proved
     escape          The rule `escape`, The rule `unstable_flow`
     orbit           The rule `orbit`, The rule `unstable_flow`
     cycle           The rule `cycle`, The rule `orbit`, The rule `unstable_flow`; with flows also The exponential;
-                    with `expands` or `above` also Growth at any size, Quadratic forms, and The rule `words`
+                    with `expands` or `above` also Growth at any size, Quadratic forms, and The rule `words`;
+                    with `corners` also The rules `star` and `turn`, and The rule `chain`
     quadratic       The rule `quadratic`, Quadratic forms; with a dwell also The exponential;
                     if it looks ahead also The rule `words`
     star            The rules `star` and `turn`, The rule `chain`
@@ -567,7 +568,7 @@ def transposed(matrix: Matrix) -> Matrix:
 
 
 def times(left: Matrix, right: Matrix) -> Matrix:
-    """With many short numbers, it is far quicker to pack each row of `right` into one integer, a field for each entry."""
+    """With many short numbers, it is quicker to pack each row of `right` into one integer, a field for each entry."""
     size = (row_norm(left) * row_norm(right)).bit_length() // 8 + 1 if len(right) >= PACKED_FROM else 0  # in bytes
     if not 0 < size <= PACKED_BYTES:
         columns = transposed(right)
@@ -1568,13 +1569,18 @@ def require_within_domains(box: list[Range], steps: list[Step], place: str) -> N
 
 def rule_cycle(system: System, data: Json, place: str) -> Instability:
     """A closed path can be taken for ever by some x, which does not tend to 0."""
-    proof = fields(data, place, "rule edges", "points interval durations bits squarings expands above")
+    proof = fields(data, place, "rule edges", "points interval durations bits squarings expands above corners")
     edges = read_cycle(system, proof["edges"], f"{place}.edges")
     if {"durations", "bits", "squarings"} & set(proof):
         keys = "rule edges durations bits " + ("expands" if "expands" in proof else "squarings")
         return timed_cycle(system, edges, fields(data, place, keys), place)
-    for edge in edges:
-        require(system.modes[edge.mode].is_map, place, f"modes[{edge.mode}] is no map")
+    modes = [edge.mode for edge in edges]
+    if "corners" in proof:
+        require_corners_reached(system, edges, proof["corners"], f"{place}.corners")
+        used = tuple(sorted(set(modes)))
+        return Instability(used, f"under {named(used)}, a trajectory comes back to its ray for ever, and no shorter")
+    for q in modes:
+        require(system.modes[q].is_map, place, f"modes[{q}] is no map")
     how = "has a spectral radius of at least 1"
     if "above" in proof:
         require_cycle_above(system, edges, proof["above"], f"{place}.above")
@@ -1592,7 +1598,6 @@ def rule_cycle(system: System, data: Json, place: str) -> Instability:
         product, scale = multiplied(steps, bits, place)
         affordable(len(product) ** 3 * words(len(product) ** 2 * bits // 8), place)
         require(not is_schur(characteristic(product, place).polynomial, scale), place, "the cycle shrinks")
-    modes = [edge.mode for edge in edges]
     cycle = f"the map {named(modes)}" if len(modes) == 1 else f"a cycle of {len(modes):,} steps, {runs_text(modes)},"
     return Instability(tuple(sorted(set(modes))), f"{cycle} can repeat for ever, and {how}")
 
@@ -2191,12 +2196,38 @@ def rule_turn(system: System, data: Json, place: str) -> Instability:
     sectors = read_sectors(system, proof["points"], 1, 0, f"{place}.points")
     modes = [index(q, len(system.modes), place) for q in items(proof["modes"], f"{place}.modes", len(sectors))]
     for at, (sector, q) in enumerate(zip(sectors, modes)):
-        mode, here = system.modes[q], f"{place}.points[{at}]"
-        require(all(mode.domain.holds(dict(enumerate(x))) for x in sector), here, "the sector leaves the domain")
-        require(all(sector.slope(heading(mode, x)) >= 0 for x in sector), here, "V falls")
-        require(turns_across(mode, sector), here, "the flow does not cross the whole sector")
+        require_crossing(system.modes[q], sector, f"{place}.points[{at}]")
     used = tuple(sorted(set(modes)))
     return Instability(used, f"under {named(used)}, a trajectory circles the origin for ever and does not shrink")
+
+
+def require_crossing(mode: Mode, sector: Sector, place: str) -> None:
+    """The flow carries the first corner to the ray of the second, and no nearer to 0 than that corner."""
+    require(all(mode.domain.holds(dict(enumerate(x))) for x in sector), place, "the sector leaves the domain")
+    require(turns_across(mode, sector), place, "the flow does not cross the whole sector")
+    require(all(sector.slope(heading(mode, x)) >= 0 for x in sector), place, "V falls")
+
+
+def require_corners_reached(system: System, edges: list[Edge], data: Json, place: str) -> None:
+    """Each edge, a flow or a map, carries its corner to the ray of the next, and no nearer to 0 than that corner."""
+    require(system.dimension == 2, place, "needs the plane")
+    corners, budget = [vector(point, 2, place) for point in items(data, place, len(edges))], Budget(place)
+    require(all(type(value) is int for x in corners for value in x), place, "corners must be integers")
+    rays = [Ray(int(x), int(y)) for x, y in corners]
+    for at, (edge, u, v) in enumerate(zip(edges, rays, rays[1:] + rays[:1])):
+        mode, here = system.modes[edge.mode], f"{place}[{at}]"
+        lengths = [
+            mode.bits + norm((*u, *v)).numerator.bit_length(),
+            *(length_of(h) for row in mode.domain.rows for _, h in row),
+        ]
+        budget.spend(100 * len(lengths) * words(4 * max(lengths)))
+        if mode.is_map:
+            image = heading(mode, u)
+            require(mode.domain.holds(dict(enumerate(u))), here, "the corner is outside the domain")
+            require(not image.across(v), here, "the image is on another ray")
+            require(image.along(v) >= mode.scale * v.along(v) > 0, here, "the image falls short")
+        else:
+            require_crossing(mode, Sector(u, v), here)
 
 
 def turns_across(mode: Mode, sector: Sector) -> bool:
@@ -2320,7 +2351,7 @@ def rule_absolute(system: System, rate: Number, factor: Number, data: Json, plac
     require(all(value > 0 for group in rows for row in group for value in row.values()), place, "a piece is negative")
     mu = min(max(row.get(k, 0) for row in group) for group in rows for k in range(d))
     require(mu, f"{place}.pieces", "V is 0 on an axis")
-    groups, anywhere = [[as_piece(row) for row in group] for group in rows], Domain((), None)
+    groups = [[as_piece(row) for row in group] for group in rows]
     for at, (edge, lines) in enumerate(zip(system.edges, items(proof["lines"], f"{place}.lines", len(system.edges)))):
         mode, targets, here = system.modes[edge.mode], groups[edge.target], f"{place}.lines[{at}]"
         sizes = (Entry(i, j, value if i == j and not mode.is_map else abs(value)) for i, j, value in mode.entries)
@@ -2328,16 +2359,26 @@ def rule_absolute(system: System, rate: Number, factor: Number, data: Json, plac
         for i, line in enumerate(items(lines, here, len(targets))):
             given_a, given_weights = items(line, here, 2)
             a, weights = number(given_a, here), multipliers(given_weights, len(groups[edge.source]), here)
-            budget.spend(len(mode.entries) + d * (1 + len(weights)))
             require(a > 0, here, "a multiplier is not positive")
             if mode.is_map:
                 require(sum(w for _, w in weights) <= a * factor, here, "the growth is larger than claimed")
             else:  # where c_i is maximal, Σ w_j (c_j - c_i)·|x| ≤ 0
                 weights.append((i, -a * rate - sum(w for _, w in weights)))
-            total = combination(groups[edge.source], [(j, w * mode.scale) for j, w in weights], anywhere, d)
-            subtract_image(total, a, targets[i], majorant)
-            require(min(total) >= 0, here, "the weights do not cover the image")
+            require_above_image(groups[edge.source], weights, a, targets[i], majorant, d, budget)
     return divide(max(norm(row.values()) for group in rows for row in group), mu)
+
+
+def require_above_image(
+    pieces: list[Piece], weights: list[tuple[int, Number]], a: Number, target: Piece, mode: Mode, d: int, budget: Budget
+) -> None:
+    """Σ w_j c_j ≥ a·Mᵀc in every entry. Both sides are multiplied by a `unit` that makes them whole."""
+    scales = {a.denominator * target.scale, *(w.denominator * pieces[j].scale for j, w in weights)}
+    within(sum(scale.bit_length() for scale in scales), MAX_ORBIT_BITS, budget.place, "bits in the denominators")
+    unit = lcm(*scales)
+    budget.spend((len(mode.entries) + d * (1 + len(weights))) * words(unit.bit_length() + mode.bits))
+    total = combination(pieces, [(j, int(w * unit) * mode.scale) for j, w in weights], Domain((), None), d)
+    subtract_image(total, int(a * unit), target, mode)
+    require(min(total) >= 0, budget.place, "the weights do not cover the image of a piece")
 
 
 # Claims --------------------------------------------------------------------------------------------------------------
@@ -2360,7 +2401,7 @@ RULES_FOR_FLOWS = (
     "orbit",
     "turn",
 )  # they see one location, and no map
-KEYS_OF_FORMAT_3 = {"expands", "above", "frame", "lines"}
+KEYS_OF_FORMAT_3 = {"expands", "above", "corners", "frame", "lines"}
 CLAIM_KEYS = {  # for each status, those that are required and those that may be there
     "found": ("status pieces", "decay_rate growth_factor lower_bound"),
     "stable": ("status", "decay_rate growth_factor"),

@@ -71,5 +71,5 @@ def test_the_table_of_the_checker_names_every_section_that_a_rule_reaches():
             names = {node.id for node in ast.walk(nodes[name]) if isinstance(node, ast.Name)}
             reached += (names & nodes.keys()) - set(reached)
         sections = {max(title for title in [(0, ""), *titles] if title[0] < nodes[name].lineno)[1] for name in reached}
-        row = re.search(f"^    {rule} .*", CHECKER, re.MULTILINE)[0]
+        row = re.search(f"^    {rule} .*(\\n {{5}}.*)*", CHECKER, re.MULTILINE)[0]
         assert [section for section in sections if section not in common + row] == [], rule

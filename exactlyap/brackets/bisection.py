@@ -15,6 +15,7 @@ from exactlyap.engines.dispatch import settle, workers_for
 from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime, Undecidable
 from exactlyap.exact.rational import Rational, mpq, short_near
+from exactlyap.explain.from_checker import proof_of
 from exactlyap.explain.switching import signal_data
 from exactlyap.floating.arrays import quiet_floats
 from exactlyap.model.result import Result, Status
@@ -126,7 +127,7 @@ class Narrowing(ABC):
             value = short_near(mpq(inner + bad) / 2, _PLAY * (inner - bad))
             is_hinted = hint is not None and bool(reach) and not was_hinted
             if hint is not None and is_hinted:  # just beyond the signal's own border, on whichever side is open
-                near = hint - reach * (_BEYOND_A_TURN if self.unstable.proof.rule == "turn" else _LOCATED / 2)
+                near = hint - reach * (_BEYOND_A_TURN if _has_rays(self.unstable.proof) else _LOCATED / 2)
                 near = near if abs(near - bad) > _LOCATED * self.width / 2 else bad + _FARTHEST * reach
                 value = short_near(near, _PLAY * reach) if _is_between(near, inner, bad) else value
             was_hinted = is_hinted and 4 * abs(value - bad) < abs(inner - bad)
@@ -136,3 +137,7 @@ class Narrowing(ABC):
 
 def _is_between(value: Rational, first: Rational, second: Rational) -> bool:
     return min(first, second) < value < max(first, second)
+
+
+def _has_rays(proof: Result) -> bool:
+    return proof.rule == "turn" or "corners" in proof_of(proof)

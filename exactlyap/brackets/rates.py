@@ -92,7 +92,7 @@ class Rates(Narrowing):
         status = Status.BRACKETED if self.is_done or (lower is not None and lower == upper) else Status.UNKNOWN
         return Bracket(status, {}, self.gauge.quantity, lower, upper, time=self.system.time)
 
-    def search(self) -> None:
+    def search(self) -> str | None:
         task = replace(self.task, progress=lambda text: self.task.progress(self.progress()))
         portfolio = Portfolio(task, table.METHODS, Gives.RATE)
 
@@ -100,14 +100,17 @@ class Rates(Narrowing):
             self.take(value, proof)
             portfolio.task = replace(task, deadline=self.task.deadline)
             portfolio.stable_end = self.stable and self.stable.value
+            portfolio.unstable_end = self.unstable and self.unstable.value
 
         def is_done() -> bool:
             self.task.deadline.check()
-            return self.bracket().certified
+            return self.bracket().certified or portfolio.obstacle is not None
 
         portfolio.estimate = alone = mpq(self._estimate())
         portfolio.tolerance, portfolio.take_bound, portfolio.setbacks = float(self.tolerance), take, self.setbacks
         run_first(portfolio, is_done)
+        if portfolio.obstacle:
+            return portfolio.obstacle
         self._close(portfolio.estimate)
         if not self.bracket().certified:
             run_rest(portfolio, is_done)
@@ -120,6 +123,7 @@ class Rates(Narrowing):
             finally:
                 self.tolerance = self._wanted
             self.narrow()
+        return None
 
     def _estimate(self) -> Rational:
         """From the worst mode alone."""

@@ -101,6 +101,8 @@ def _shape(system: System, result: Result) -> list[str]:
     lines = [latex_text(shapes.shape_sentence(system, result)).replace("V(x) = x'Px", r"$V(x) = x^\top P x$")]
     if result.rule == "words":
         return lines + _functions(shapes.box(system, result))
+    if result.rule == "absolute":
+        return [*lines, "The certificate has their numbers."]
     if result.rule == "star":
         corners = shapes.corners(result)
         is_whole = len(corners) <= _MOST_CORNERS

@@ -15,6 +15,12 @@ from exactlyap.model.notation import mode_text
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
 
+_EVIDENCE = {
+    "corners": "a corner for each sector and jump, and the trajectory passes each no nearer to 0",
+    "above": "a point with no negative entry, at or above which the trajectory stays",
+    "expands": "a quadratic form that is positive at the start, and only rises",
+}
+
 
 def refutation_lines(system: System, result: Result) -> list[str]:
     """Of the certificate's proof, or of its lower bound if it proves a function."""
@@ -32,6 +38,7 @@ def refutation_lines(system: System, result: Result) -> list[str]:
         first, *rest = _repeated(refuted, signal) if signal else ["a closed path can repeat for ever."]
         if rule == "turn":
             rest += _sectors(refuted, lowered(proof))
+        rest += _evidence(lowered(proof))
     else:
         first, *rest = _DESCRIPTIONS[rule](refuted, lowered(proof))
     if rule in checker.RULES_FOR_FLOWS and not system.is_plain:
@@ -133,12 +140,19 @@ def _no_convex(system: System, proof: Proof) -> list[str]:
 
 
 def _unstable_flow(system: System, proof: Proof) -> list[str]:
+    if evidence := _evidence(proof):
+        return [f"with A[q] the flow of modes[q], the flow {_combination(proof['weights'])} does not decay.", *evidence]
     weights, axes = [(system.modes[q].matrix, exact(w)) for q, w in proof["weights"]], range(system.dimension)
     rows = (", ".join(numeral(sum(w * flow[i][j] for flow, w in weights)) for j in axes) for i in axes)
     return [
         f"with A[q] the flow of modes[q], the matrix {_combination(proof['weights'])} fails the Routh-Hurwitz test:",
         *(f"    [{row}]" for row in rows),
     ]
+
+
+def _evidence(proof: Proof) -> list[str]:
+    """Of the proofs whose numbers are too many to print."""
+    return [f"The certificate has {text}." for key, text in _EVIDENCE.items() if key in proof][:1]
 
 
 def _escape(system: System, proof: Proof) -> list[str]:

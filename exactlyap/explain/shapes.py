@@ -37,6 +37,12 @@ def box(system: System, result: Result) -> Function:
     return Function.from_groups(_by_location(system, proof_of(result)["pieces"]), system.variables, system.locations)
 
 
+def on_sizes(system: System, result: Result) -> Function:
+    """Of the rule `absolute`, as a function of |x|."""
+    names = tuple(f"|{name}|" for name in system.variables)
+    return Function.from_groups(box(system, result).groups, names, system.locations)
+
+
 def tree(result: Result) -> Tree:
     """Of the rule `words`. Its nodes are written depth first."""
     system = Checked(result)
@@ -59,6 +65,11 @@ def shape_sentence(system: System, result: Result) -> str:
         each = ", with a P for each location" * (len(system.locations) > 1)
         how = "decays as claimed" if result.stability == "stable" else "grows no faster than claimed"
         return f"By the rule quadratic: V(x) = x'Px{each}, and the square root of V {how}."
+    if result.rule == "absolute":
+        pieces = counted(box(system, result).size, "piece")
+        return (
+            f"By the rule absolute: V is the largest of {pieces} in the sizes of the variables, whatever their signs."
+        )
     if result.rule == "star":
         count = len(proof_of(result)["points"])
         return f"By the rule star: V is 1 on the polygon with these {count:,} corners, and linear in each sector."
@@ -79,7 +90,7 @@ def claim_sentences(system: System, result: Result) -> list[str]:
         sentences.append(
             f"V proves stability once {system.gauge.shift_text.format(numeral(rate))}, which gives the bound."
         )
-    if system.is_timed and result.function:
+    if system.is_timed and result.overshoot is not None:
         condition = "" if result.stability == "stable" else "With that change, "
         resets = " A dwell ends after its reset." * any(mode.reset for mode in system.modes)
         falls = "V falls from the end of one dwell to the end of the next, and may rise within a dwell."
@@ -127,6 +138,8 @@ def _level_lines(system: System, result: Result) -> list[str]:
         lines += [f"    x[{p}] = {point_text(corner)}" for p, corner in enumerate(corners(result))]
     elif result.rule == "words":
         lines.append(box(system, result).to_text())
+    elif result.rule == "absolute":
+        lines.append(on_sizes(system, result).to_text())
     return lines and [shape_sentence(system, result), *lines]
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from exactlyap import limits
 from exactlyap.errors import Undecidable
+from exactlyap.exact.linear import dot
 from exactlyap.exact.rational import (
     ONE,
     ZERO,
@@ -136,7 +137,10 @@ def read_signal(result: Result, system: Checked | None = None) -> Signal | None:
         return None
     proof, system = proof_of(result), system or Checked(result)
     if rule == "turn":
-        return _turn(system, proof)
+        location = proof.get("location", 0)
+        return _turn(system, proof["points"], [Edge(location, location, q) for q in proof["modes"]])
+    if "corners" in proof:
+        return _turn(system, proof["corners"], [system.edges[at] for at in proof["edges"]])
     if rule == "escape":
         weights = [(q, exact(center)) for q, center, _ in proof["weights"]]
         return _ray(proof, 0, weights, ONE)
@@ -246,16 +250,20 @@ def _fastest_ray(proof: Proof) -> Signal:
     return max((_ray(proof, p, weights[p], factors.get(p, ZERO)) for p in weights), key=lambda ray: ray.gain)
 
 
-def _turn(system: Checked, proof: Proof) -> Signal:
-    corners, modes = [tuple(map(exact, point)) for point in proof["points"]], proof["modes"]
-    count, location = len(modes), proof.get("location", 0)
-    first = next((k for k in range(count) if modes[k] != modes[k - 1]), 0)  # so that no run is split
+def _turn(system: Checked, points: list[list[Any]], edges: list[Edge]) -> Signal:
+    """Each edge takes its corner to the ray of the next."""
+    corners, count = [tuple(map(exact, point)) for point in points], len(edges)
+    first = next((k for k in range(count) if edges[k] != edges[k - 1]), 0)  # so that no run is split
     steps: list[Move] = []
     gain: Rational = ZERO
-    for q, run in groupby([*range(first, count), *range(first)], key=modes.__getitem__):
-        flow = Flow.of(2, system.entries(q)).matrix
-        times, parts = zip(*(gains.crossing(flow, corners[k], corners[(k + 1) % count]) for k in run))
+    for edge, run in groupby([*range(first, count), *range(first)], key=edges.__getitem__):
+        motion, legs = system.motion(edge.mode), [(corners[k], corners[(k + 1) % count]) for k in run]
+        if motion.jump:
+            steps += [Move(edge)] * len(legs)
+            gain += sum(log2(mpq(dot(motion.jump.apply(u), v)) / dot(v, v)) for u, v in legs)
+            continue
+        times, parts = zip(*(gains.crossing(motion.parts[0].matrix, u, v) for u, v in legs))
         # Each is cut to the bits of a float, or the denominators of the sums would pile up.
-        steps.append(Move(Edge(location, location, q), sum(gains.power_of_two(log2(time)) for time in times)))
+        steps.append(Move(edge, sum(gains.power_of_two(log2(time)) for time in times)))
         gain += sum(gains.power_of_two(log2(part)) for part in parts if part > 0)
-    return Signal("turn", gains.scaled(corners[first]), gain, tuple(steps), location=location, is_ray=True)
+    return Signal("turn", gains.scaled(corners[first]), gain, tuple(steps), location=edges[first].source, is_ray=True)

@@ -66,6 +66,17 @@ def best_rate(matrices: Array, deadline: Deadline) -> float:
     return low
 
 
+def perron_root(matrix: Array) -> float:
+    """The spectral radius of a large nonnegative matrix."""
+    from scipy.sparse.linalg import ArpackError, eigs
+
+    try:
+        values = eigs(matrix, 1, which="LR", v0=np.ones(len(matrix)), maxiter=_MOST_ROUNDS, return_eigenvectors=False)
+    except ArpackError:
+        values = np.linalg.eigvals(matrix)
+    return float(np.abs(values).max())
+
+
 def rising_vector(matrix: Array) -> Array | None:
     """A v ≥ 0, not 0, with Mv ≥ 0 for a Metzler matrix: Perron's vector, without the entries that are only noise."""
     values, vectors = np.linalg.eig(matrix)

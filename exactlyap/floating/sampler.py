@@ -29,7 +29,7 @@ def exponentials(flow: Array, times: Array | Sequence[float]) -> Array:
 
 
 def lost_bits(flow: Array) -> int:
-    """About what the checker's enclosure of exp(flow) loses, as each squaring multiplies its error by twice the norm."""
+    """About what the checker's enclosure of exp(flow) loses: a squaring multiplies its error by twice the norm."""
     size = float(np.abs(flow).sum(axis=1).max())
     halvings = min(_MOST_HALVINGS, math.ceil(math.log2(2 * size + 1)))
     powers = exponentials(flow, 2.0 ** -np.arange(1, halvings + 1))

@@ -34,15 +34,53 @@ class Ellipsoid:
         return np.linalg.norm(points @ self._to_ball, axis=-1)
 
     def outline(self) -> Array:
-        angles = np.linspace(0, 2 * np.pi, 360, endpoint=False)
-        return np.column_stack([np.cos(angles), np.sin(angles)]) @ self._from_ball
+        return _circle() @ self._from_ball
 
     def faces(self) -> list[Array]:
-        """In space: the cells between meridians and parallels."""
-        u, v = np.meshgrid(np.linspace(0, 2 * np.pi, _MERIDIANS + 1), np.linspace(0, np.pi, _MERIDIANS // 2 + 1))
-        grid = np.dstack([np.cos(u) * np.sin(v), np.sin(u) * np.sin(v), np.cos(v)]) @ self._from_ball
-        cells = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]], axis=2)
-        return list(cells.reshape(-1, 4, 3))
+        return _cells(_globe() @ self._from_ball)
+
+
+class Mirrored:
+    """The largest of some pieces at |x|."""
+
+    def __init__(self, pieces: Array) -> None:
+        self._pieces = pieces
+        self.units: Array = 1 / pieces.max(axis=0).clip(_TINY)
+        self.extent = self.units
+
+    @staticmethod
+    def each(groups: Sequence[Matrix]) -> tuple[Mirrored, ...]:
+        """At one scale for all locations."""
+        ends = np.cumsum(list(map(len, groups)))[:-1]
+        return tuple(map(Mirrored, np.split(float_matrix([row for group in groups for row in group]), ends)))
+
+    def size(self, points: Array) -> Array:
+        return (np.abs(points) @ self._pieces.T).max(axis=-1)
+
+    def _on_level(self, directions: Array) -> Array:
+        return directions * self.units / self.size(directions * self.units)[..., None]
+
+    def outline(self) -> Array:
+        return self._on_level(_circle())
+
+    def faces(self) -> list[Array]:
+        return _cells(self._on_level(_globe()))
+
+
+def _circle() -> Array:
+    angles = np.linspace(0, 2 * np.pi, 360, endpoint=False)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _globe() -> Array:
+    u, v = np.meshgrid(np.linspace(0, 2 * np.pi, _MERIDIANS + 1), np.linspace(0, np.pi, _MERIDIANS // 2 + 1))
+    return np.dstack([np.cos(u) * np.sin(v), np.sin(u) * np.sin(v), np.cos(v)])
+
+
+def _cells(grid: Array) -> list[Array]:
+    """Between meridians and parallels."""
+    cells = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]], axis=2)
+    return list(cells.reshape(-1, 4, 3))
 
 
 class Star:

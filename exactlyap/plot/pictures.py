@@ -21,7 +21,7 @@ from exactlyap.model.notation import counted
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
 from exactlyap.plot import canvas, timelines, views
-from exactlyap.plot.levels import Ellipsoid, Star
+from exactlyap.plot.levels import Ellipsoid, Mirrored, Star
 from exactlyap.plot.scene import Scene
 from exactlyap.plot.trajectories import Trajectory, failure_ends
 from exactlyap.plot.unstable_run import growing_run
@@ -33,6 +33,7 @@ _MOST_PANELS = 6
 _STABLE_CAPTIONS = {
     "quadratic": "quadratic Lyapunov function",
     "star": "Lyapunov function whose level set need not be convex",
+    "absolute": "Lyapunov function of the sizes of the variables",
     "words": "stable: V falls over several steps, though not always in each",
 }
 _LEGEND_STYLE = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
@@ -93,6 +94,8 @@ def _scene(system: System, result: Result) -> Scene:
         return Scene(system, levels=Ellipsoid.each(shapes.forms(system, result)))
     if result.rule == "star":
         return Scene(system, levels=(Star(shapes.corners(result)),))
+    if result.rule == "absolute":
+        return Scene(system, levels=Mirrored.each(shapes.box(system, result).groups))
     if result.rule == "words":
         return Scene(system, shapes.box(system, result).stacked_for(system), falls_at_each_step=False)
     return Scene(system, result.function.stacked_for(system) if result.function else None)

@@ -18,7 +18,7 @@ from exactlyap.model.graph import Edge
 from exactlyap.model.motions import Flow, Map, Timed
 from exactlyap.model.steps import Step, Steps
 from exactlyap.model.system import Positivity, System
-from exactlyap.plot.levels import Ellipsoid, Star
+from exactlyap.plot.levels import Ellipsoid, Mirrored, Star
 
 ROUNDING = 1e-12  # a smaller V, at a point of ordinary size, counts as 0
 _ON_WALL = 1e-9  # a point this far outside a domain still counts as in it
@@ -82,7 +82,7 @@ class Scene:
 
     system: System
     exact_pieces: Matrix | None = None
-    levels: tuple[Ellipsoid | Star, ...] = ()
+    levels: tuple[Ellipsoid | Mirrored | Star, ...] = ()
     falls_at_each_step: bool = True
     location: int = 0
     _scenes: dict[int, Scene] = field(default_factory=dict, repr=False, compare=False)  # shared by all locations
@@ -136,7 +136,7 @@ class Scene:
         return np.split(float_matrix(self.exact_pieces), len(self.system.locations))
 
     @property
-    def level(self) -> Ellipsoid | Star | None:
+    def level(self) -> Ellipsoid | Mirrored | Star | None:
         return self.levels[self.location] if self.levels else None
 
     @property

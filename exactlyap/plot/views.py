@@ -12,7 +12,7 @@ from exactlyap.exact.rational import Vector
 from exactlyap.floating.arrays import Array, unit_rows, unit_vector
 from exactlyap.model.result import Counterexample
 from exactlyap.plot.canvas import ALARM, EDGE, FIELD, LEVEL, MODE_COLORS, PATH, PLAIN, TINTS, WITNESS, label, mode_label
-from exactlyap.plot.levels import Ellipsoid
+from exactlyap.plot.levels import Ellipsoid, Mirrored
 from exactlyap.plot.scene import Scene, drawable
 from exactlyap.plot.trajectories import Trajectory, arrivals, failing_jump, failure_ends, follow, simulate
 
@@ -227,7 +227,7 @@ def _draw_faces(axes: Any, scene: Scene) -> None:
 
     reach = scene.reach
     axes.computed_zorder = False
-    if isinstance(scene.level, Ellipsoid):
+    if isinstance(scene.level, Ellipsoid | Mirrored):
         cells = scene.level.faces()
         axes.add_collection3d(
             Poly3DCollection(cells, facecolor=LEVEL, edgecolor=EDGE, lw=0.3, alpha=0.25, label="level set of V")

@@ -15,7 +15,7 @@ from tools.peer import LARGEST_LMI, has_growing_eigenvalue, has_quadratic
 
 SIZES = (2, 5, 12, 30, 100)
 CELLS = [Cell(*parts) for parts in itertools.product(KINDS, LAYOUTS, (False, True), SIZES, (True, False))]
-_LIMIT, _SHORT_LIMIT, _PEER_LIMIT = 10, 2, 60  # `rate` gets the short one up to 12 variables
+_LIMIT, _SHORT_LIMIT, _PEER_LIMIT = 10, 2, 60  # up to 12 variables, `rate` first gets the short one
 _SLACK = 0.001
 
 
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
     by_decide: bool
     seconds: float
     has_both_sides: bool
-    is_behind: bool  # whether the LMI holds at a rate that is 0.1% better than the one proved
+    is_behind: bool  # whether the LMI holds at a rate that is 0.1% better than the one proved, and not ruled out
 
 
 def outcome(cell: Cell, seed: int = 0) -> Outcome:
@@ -36,10 +36,12 @@ def outcome(cell: Cell, seed: int = 0) -> Outcome:
     )
     result, seconds = timed(el.decide, system, time_limit=_LIMIT)
     assert result.status in ("unknown", "stable" if cell.is_stable else "unstable"), cell
-    bracket = el.rate(system, time_limit=_LIMIT if cell.d > 12 else _SHORT_LIMIT)
-    end, side = (bracket.upper, -1) if system.time == "discrete" else (bracket.lower, 1)
-    better = -1e3 if end is None else float(end + side * _SLACK * abs(end))
-    is_behind = has_lmi and has_quadratic(system, _PEER_LIMIT, better)
+    for limit in (_SHORT_LIMIT, _LIMIT) if cell.d <= 12 else (_LIMIT,):
+        bracket = el.rate(system, time_limit=limit)
+        end, side = (bracket.upper, -1) if system.time == "discrete" else (bracket.lower, 1)
+        better = -1e3 if end is None else float(end) + side * _SLACK * abs(float(end))
+        if not (is_behind := has_lmi and not bracket.certified and has_quadratic(system, _PEER_LIMIT, better)):
+            break
     has_both = bracket.lower is not None and bracket.upper is not None
     found = Outcome(by_peer, peer_seconds, result.certified and seconds <= _LIMIT, seconds, has_both, is_behind)
     if not found.by_decide or not has_both or is_behind:

@@ -45,8 +45,8 @@ def beside_an_lmi() -> str:
                 result, checking = timed(el.check, proof)
                 bound = [figure(float(number or 0)) for number in (result.decay_rate, result.overshoot)]
                 found = [answer["method"], str(len(answer["pieces"])), *bound, figure(seconds), figure(checking)]
-            has_quadratic, lmi = timed(has_quadratic, system, LIMIT) if d <= LARGEST_LMI else (None, 0)
-            verdict = "not run" if has_quadratic is None else figure(lmi) if has_quadratic else "–"
+            is_settled, lmi = timed(has_quadratic, system, LIMIT) if d <= LARGEST_LMI else (None, 0)
+            verdict = "not run" if is_settled is None else figure(lmi) if is_settled else "–"
             rows.append([name, d, figure(slowest), *found, megabytes, verdict])
     head = ["system", "d", "slowest", "method", "pieces", "rate", "overshoot", "s", "check, s", "MB", "LMI, s"]
     return table(head, rows)

@@ -19,7 +19,7 @@ from exactlyap.engines.portfolio.flows import (
     unstable_flow,
 )
 from exactlyap.engines.portfolio.maps import absolute, cycle, dwell_growth, map_growth, radius, words
-from exactlyap.engines.portfolio.plane import chain, fan, no_convex, star
+from exactlyap.engines.portfolio.plane import chain, fan, impacts, no_convex, star
 from exactlyap.engines.portfolio.quadratic import best_form, common_form
 from exactlyap.engines.portfolio.run import needs as n
 from exactlyap.engines.portfolio.run.method import Gives, Method
@@ -70,6 +70,7 @@ METHODS: list[Method[Portfolio]] = [
     Method("cycle",         cycle.search,         (n.MAPS, *_GRAPH), _REFUTES, share=0.3, start=-0.1),
     Method("growth",        map_growth.search,    _GRAPH,     _FINDS, share=6, later_share=1, variant="of maps"),
     Method("growth",        dwell_growth.search,  (n.DWELLS, n.SMALL), _FINDS | _REFUTES, share=4, variant="of dwells"),
+    Method("impacts",       impacts.search,       (n.PLANE, n.FLOWS, n.MAPS, n.DOMAINS, n.ONE_LOCATION), _REFUTES),
     Method("flows",         each_location.search, (n.NOT_PLAIN, n.FLOWS, n.SMALL), _REFUTES | Gives.LOWER_BOUND),
     Method("tree",          tree_method.search,   (n.NO_DWELL, tree_method.FITS), Gives.FUNCTION | Gives.LOWER_BOUND,
            share=tree_method.share, start=0.04, is_exact=True),
@@ -81,6 +82,8 @@ METHODS: list[Method[Portfolio]] = [
     Method("signal",        signal.search,        (n.FLOWS, n.FREE_MODES, n.NO_DWELL, n.SMALL),
            Gives.INSTABILITY | Gives.SIGNAL, start=0.05),
     Method("quadratic",     best_form.search,     _FORMS,     Gives.RATE, start=0.02, variant="best"),
+    Method("eigenvalues",   eigenvalues.bound_by_long_cycles, (n.DWELLS, n.at_most(12)), Gives.RATE, start=0.02,
+           variant="of long cycles"),
     Method("absolute",      absolute.bracket,     (n.ONLY_MAPS, n.NONNEGATIVE, n.more_than(3), *_SPECTRA), Gives.RATE,
            share=3, start=-0.1, variant="for a rate"),
     Method("radius",        radius.search,        _FREE_MAPS, Gives.RATE),

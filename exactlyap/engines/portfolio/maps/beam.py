@@ -11,6 +11,7 @@ import numpy as np
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem, Sample
 from exactlyap.engines.task import Search
 from exactlyap.floating.arrays import Array, Indices, unit_rows
+from exactlyap.floating.metzler import perron_root
 
 NEARLY_ONE = 1 - 1e-7  # a factor above this may be 1 exactly; a multiple eigenvalue is that inexact
 _BETTER = 1 + 1e-12  # a longer cycle must beat the worst by more than rounding
@@ -21,6 +22,7 @@ _FIRST_TRIES = 4  # random points for each that is followed, as most are outside
 _SHORT, _NEAR_RETURN = 12, 4.0  # steps; and a distance, times the steps of the cycle
 _LARGEST_UNSIFTED, _MOST_SIFTED, _SQUARINGS = 20, 3, 6  # with more variables, eigenvalues cost far more than powers
 _CHEAP_EFFORT, _WIDEST_CHEAP, _LONGEST_CHEAP = 3e8, 24, 8  # paths times d³; and the most that a beam takes of that
+_LARGEST_DENSE = 150  # variables, beyond which nonnegative products get only their Perron root
 _TINY = 1e-300
 
 
@@ -135,18 +137,23 @@ class Cycles:
         graph, length = self.graph, paths.shape[1]
         is_closed = graph.sources[paths[:, 0]] == graph.targets[paths[:, -1]]
         hopeful = np.flatnonzero(is_closed & (np.exp(logs / length) > self.worst.factor))
-        if graph.dimension > _LARGEST_UNSIFTED:
+        is_quick = graph.dimension > _LARGEST_DENSE and products.min(initial=0) >= 0
+        if graph.dimension > _LARGEST_UNSIFTED and not is_quick:
             bounds = (_log_radius_bounds(products[hopeful]) + logs[hopeful]) / length
             best = np.argsort(-bounds, kind="stable")[: _MOST_RAYS_TRIED if graph.has_walls else _MOST_SIFTED]
             hopeful = hopeful[best[np.exp(bounds[best]) > self.worst.factor]]
         if not len(hopeful):
             return
-        values = np.linalg.eigvals(products[hopeful])
+        values = (
+            np.array([[perron_root(p)] for p in products[hopeful]])
+            if is_quick
+            else np.linalg.eigvals(products[hopeful])
+        )
         has_ray = (values.imag == 0) & ((values.real > 0) | (not graph.has_walls))
         sizes = np.abs(values) * (has_ray | (not self.needs_ray))
         factors = np.exp((np.log(sizes + _TINY) + logs[hopeful, None]) / length) * (sizes > 0)
         for at in np.argsort(-factors, axis=None, kind="stable")[:_MOST_RAYS_TRIED]:
-            k, factor = hopeful[at // graph.dimension], float(factors.flat[at])
+            k, factor = hopeful[at // values.shape[1]], float(factors.flat[at])
             if factor <= self.worst.factor * _BETTER:
                 return
             if not self.needs_ray:

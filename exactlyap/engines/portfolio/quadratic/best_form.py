@@ -24,8 +24,9 @@ from exactlyap.exact.rational import short_near
 from exactlyap.floating import lmi
 from exactlyap.proofs.certificates import certify
 
-_ACCURACY = 1e-4  # of the rate, unless the tolerance is finer; a tenth of it is given up to leave a margin
-_RETREATS = (0.1, 1, 8, 60, 500, 4_000)  # in turn, in those units, as a dwell may take too many samples otherwise
+_ACCURACY = 1e-4  # of the rate, unless the tolerance is finer
+# What is given up, in turn, in those units. Less takes more digits, and with a dwell more samples.
+_RETREATS, _ROUGH, _WITH_DWELLS = (0.1, 3, 30, 200, 1_500, 8_000), 2, 1  # and the places at which to start
 _NEAR_THE_OTHER_SIDE = 0.5  # of the tolerance: where a guess aims, which is enough for one mode alone
 _GUESSED_SHARE = 0.5
 _LEAST_SCALE = 1e-6  # of the fastest flow, for a rate that is about 0
@@ -37,7 +38,7 @@ def first_bound(portfolio: Portfolio) -> Search[None]:
     """The first form that gives any bound. Only maps that take no time can delay that."""
     forms = _Forms(portfolio)
     for _ in forms.improving():
-        if forms.prove():
+        if forms.prove(is_rough=True):
             return
         yield
 
@@ -45,7 +46,7 @@ def first_bound(portfolio: Portfolio) -> Search[None]:
 def search(portfolio: Portfolio) -> Search[None]:
     forms, clock, due = _Forms(portfolio), portfolio.task.deadline, 0.0
     for _ in forms.improving():
-        if (start := clock.elapsed) > due and forms.prove():
+        if (start := clock.elapsed) > due and forms.prove(is_rough=True):
             due = clock.elapsed + _PATIENCE * (clock.elapsed - start)
         yield
     forms.prove()
@@ -108,12 +109,13 @@ class _Forms:
                 return
             yield
 
-    def prove(self) -> bool:
+    def prove(self, is_rough: bool = False) -> bool:
         """False unless the best form improves the bracket."""
         best, known = self.best, self.portfolio.stable_end
-        for retreat in _RETREATS if math.isfinite(best.reach) else ():
+        first = (_ROUGH if is_rough else _WITH_DWELLS) if self.system.steps.dwells else 0
+        for retreat in _RETREATS[first:] if math.isfinite(best.reach) else ():
             step = retreat * self.accuracy * self._scale(best.reach)
-            if known is not None and best.reach - 3 * step <= self.gauge.as_rate(known):
+            if known is not None and best.reach - (3 if is_rough else 1.2) * step <= self.gauge.as_rate(known):
                 break
             aim, nearer = (self.gauge.of_rate(best.reach - share * step) for share in (1, 0.75))
             value = short_near(aim, nearer - aim)

@@ -50,7 +50,7 @@ class Dwell(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """`system` is in the user's coordinates, with a location for each path if it looks ahead. The rest is in `frame`."""
+    """`system` is in the user's coordinates, with a location for each path if it looks ahead. The rest is framed."""
 
     frame: Frame
     system: System

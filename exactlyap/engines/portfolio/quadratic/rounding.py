@@ -20,7 +20,7 @@ _KEPT = 0.9  # of the rate; the rest pays for rounding
 _SPARE_BITS, _FLOAT_BITS = 6, 52
 _LARGEST_EXACT = 24  # variables; beyond them exact minors take far longer than a rounded elimination
 _BEND_SHARE, _BEND_ROOM = 0.6, 1.05  # of a dwell's gap to 1, for what lies between samples; the claim over the truth
-_DWELL_EFFORT, _MOST_PARTS = 2e7, 4_000  # parts times d³, for all dwells: several seconds of checking
+_DWELL_EFFORT, _OVERHEAD = 3e7, 25  # parts times (d + overhead)³, for all dwells: a few seconds of checking
 
 
 def written(problem: Problem, found: Candidate) -> Stable | None:
@@ -81,7 +81,7 @@ def _dwell_entry(dwell: Dwell, changes: Array, count: int) -> tuple[dict[str, An
         _BEND_ROOM * float(np.linalg.norm(own @ dwell.flow @ dwell.flow @ np.linalg.inv(own), 2))
         + (span or 1) ** -2 * 1e-15
     )
-    parts, most = 1, max(1, min(_MOST_PARTS, int(_DWELL_EFFORT / count / len(own) ** 3)))
+    parts, most = 1, max(1, int(_DWELL_EFFORT / count / (len(own) + _OVERHEAD) ** 3))
     while (factor := candidate(dwell.demands(parts), changes).factor) < 1:
         wanted = min(most, math.ceil(span * math.sqrt(bend / 8 / _BEND_SHARE / (1 - factor))))
         if wanted <= parts:

@@ -66,6 +66,7 @@ class Portfolio:
         # about the system so shifted.
         self.tolerance, self.estimate = 0.0, mpq(0)
         self.stable_end: Rational | None = None
+        self.unstable_end: Rational | None = None
         self.take_bound: Callable[[Rational, Result], None] = lambda shift, proof: None
 
     def shifted(self, rate: Rational, asked: Gives, keeps_frame: bool = False) -> Portfolio:

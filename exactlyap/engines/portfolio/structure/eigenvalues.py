@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -28,7 +28,7 @@ _LARGEST_SAMPLED = 200  # variables; beyond them the checker's exponentials take
 _FLOW_LENGTHS = (0.5, 2.0)  # for flows of norm 1
 _DWELL_SAMPLES = 7
 _MOST_SAMPLES = 400  # of cycles; more are left to the other methods
-_LARGEST_LONG, _LONG_BEAM = 12, (200, 64)
+_LONG_BEAM = 200, 64  # its width and length
 _RESCALINGS = 3  # of the samples by the worst rate so far, after which only a worse cycle grows
 _BORDER = 1e-9  # of a flow's size
 _BELOW = (0.1, 0.5, 100)  # in turn: how far the bound stays from the estimate, in units of the tolerance
@@ -57,62 +57,80 @@ def search(portfolio: Portfolio) -> Search[None]:
     for graph in _graphs(portfolio):
         cycles = Cycles(graph, least=NEARLY_ONE)
         for is_new in cycles.growing(cycles.short_beam()):
-            if is_new and cycles.worst.edges and any(map(portfolio.suggest, _worst(system, cycles).proofs(system))):
+            if is_new and cycles.worst.edges and any(map(portfolio.suggest, _worst(cycles).proofs(system))):
                 return
             yield
 
 
 def bound(portfolio: Portfolio) -> Search[None]:
     """The unstable side of a rate."""
-    system, found = portfolio.task.system, list(_flows(portfolio))
+    found = list(_flows(portfolio))
     for graph in _graphs(portfolio):
-        for _ in range(1 if system.gauge.map_time else _RESCALINGS):
-            rate = min((worst.rate for worst in found), default=0) * (not system.gauge.map_time)
-            gains = np.exp(rate * np.array([sample.time for sample in graph.samples]))
-            cycles = Cycles(replace(graph, matrices=graph.matrices * gains[:, None, None]))
-            yield from cycles.short_beam()
-            if not cycles.worst.edges or not math.isfinite((worst := _worst(system, cycles, rate)).rate):
-                break
-            if any(worst.rate > other.rate - _BORDER * abs(other.rate) for other in found if other.times):
-                break
-            found.append(worst)
-    if system.steps.dwells and system.dimension <= _LARGEST_LONG:
-        yield from _long_cycles(portfolio, found)
+        yield from _add_worse_cycles(portfolio, graph, Cycles.short_beam, found)
+    yield from _prove_worst(portfolio, found)
+
+
+def bound_by_long_cycles(portfolio: Portfolio) -> Search[None]:
+    """Short gaps make small steps, so the worst signal stays at each end of a dwell for many of them."""
+    system, found = portfolio.frame.system, list[Worst]()
+    ends = [sample for sample in _timed_samples(system, 2) if sample.step.motion.jump]
+    graph = on_graph(system, portfolio.task.deadline, ends)
+    if not graph.has_walls:
+        yield from _add_worse_cycles(portfolio, graph, lambda cycles: cycles.beam(*_LONG_BEAM), found)
+        yield from _prove_worst(portfolio, found[-1:])
+
+
+def _add_worse_cycles(
+    portfolio: Portfolio, graph: FloatSystem, beam: Callable[[Cycles], Search[None]], found: list[Worst]
+) -> Search[None]:
+    """A beam ranks by the growth in a step. With the worst rate so far taken out, only a worse cycle grows."""
+    has_clock, times = not portfolio.task.system.gauge.map_time, np.array([sample.time for sample in graph.samples])
+    for _ in range(_RESCALINGS if has_clock else 1):
+        shift = min((worst.rate for worst in found), default=to_float(portfolio.estimate)) * has_clock
+        cycles = Cycles(replace(graph, matrices=graph.matrices * np.exp(shift * times)[:, None, None]))
+        yield from beam(cycles)
+        if not cycles.worst.edges or (worst := _worst(cycles, shift)).rate == math.inf:
+            return
+        if worst.rate == -math.inf:
+            if _prove_at(portfolio, worst, 0):
+                portfolio.obstacle = "a cycle of jumps grows in no time, so no decay rate holds"
+            return
+        if any(worst.rate > other.rate - _BORDER * abs(other.rate) for other in found if other.times):
+            return
+        found.append(worst)
+
+
+def _prove_worst(portfolio: Portfolio, found: list[Worst]) -> Search[None]:
+    """A flow alone goes before a cycle that only repeats it."""
     for worst in sorted(found, key=lambda worst: worst.rate - _BORDER * abs(worst.rate) * (not worst.times)):
         if prove_bound(portfolio, worst):
             return
         yield
 
 
-def _long_cycles(portfolio: Portfolio, found: list[Worst]) -> Search[None]:
-    """Short gaps make small steps, so the worst signal stays at each end of a dwell for many of them."""
-    system = portfolio.frame.system
-    ends = [s for s in _timed_samples(system, 2) if s.step.motion.jump]
-    for _ in range(_RESCALINGS):
-        rate = min((worst.rate for worst in found), default=0)
-        samples = [sample._replace(matrix=sample.matrix * math.exp(rate * sample.time)) for sample in ends]
-        cycles = Cycles(on_graph(system, portfolio.task.deadline, samples), least=1)
-        yield from cycles.beam(*_LONG_BEAM)
-        if cycles.worst.edges:
-            found.append(_worst(system, cycles, rate))
-
-
 def prove_bound(portfolio: Portfolio, worst: Worst) -> bool:
     system, gauge = portfolio.task.system, portfolio.task.system.gauge
     scale = 1 if gauge.map_time else max(abs(worst.rate), _LEAST_SCALE * to_float(system.largest or 1))
-    if worst.times:
-        portfolio.estimate = gauge.of_rate(worst.rate)
     for share in _BELOW:
         aim, nearer = (
             gauge.of_rate(worst.rate + part * min(1, share * portfolio.tolerance) * scale) for part in (1, 0.75)
         )
         value = short_near(aim, nearer - aim)
-        shifted = system.shifted(value)
-        for proof in worst.proofs(shifted):
-            portfolio.task.deadline.check()
-            with suppress(Refused):  # floating point misled, or the proof is past a limit
-                portfolio.take_bound(value, certify(shifted, proof))
-                return True
+        if portfolio.unstable_end is not None and gauge.slower * (value - portfolio.unstable_end) <= 0:
+            return True
+        if _prove_at(portfolio, worst, value):
+            portfolio.estimate = gauge.of_rate(worst.rate) if worst.times else portfolio.estimate
+            return True
+    return False
+
+
+def _prove_at(portfolio: Portfolio, worst: Worst, value: Rational) -> bool:
+    shifted = portfolio.task.system.shifted(value)
+    for proof in worst.proofs(shifted):
+        portfolio.task.deadline.check()
+        with suppress(Refused):  # floating point misled, or the proof is past a limit
+            portfolio.take_bound(value, certify(shifted, proof))
+            return True
     return False
 
 
@@ -159,9 +177,9 @@ def _timed_samples(system: System, count: int = _DWELL_SAMPLES) -> Iterator[Samp
             yield Sample(flow, flow.motion.sampled(time), to_float(time), time)
 
 
-def _worst(system: System, cycles: Cycles, shift: float = 0.0) -> Worst:
+def _worst(cycles: Cycles, shift: float = 0.0) -> Worst:
     """The samples of `cycles` have been shifted by that rate."""
     samples: Sequence[Sample] = cycles.worst_samples
     time, growth = sum(sample.time for sample in samples), len(samples) * math.log(cycles.worst.factor)
-    rate = shift - growth / time if time else math.inf
+    rate = shift - growth / time if time else math.copysign(math.inf, _BORDER - growth)
     return Worst(rate, tuple(cycles.worst_edges), tuple(sample.duration for sample in samples))
