@@ -604,7 +604,8 @@ def read_matrix(data: Json, d: int, place: str) -> Matrix:
 
 
 def read_bits(data: Json, place: str) -> int:
-    within(bits := count(data, place), MAX_PRECISION, place, "bits")
+    bits = count(data, place)
+    within(bits, MAX_PRECISION, place, "bits")
     return bits
 
 
@@ -1663,6 +1664,7 @@ def timed_cycle(system: System, edges: list[Edge], proof: dict[str, Json], place
 def require_large_trace(product: Enclosure, squarings: int, bits: int, budget: Budget) -> None:
     """If a power of the product has |trace| > d, an eigenvalue has |z| > 1."""
     d = len(product.matrix)
+    within(d, MAX_DENSE_DIMENSION, budget.place, "variables for this rule")
     budget.spend_products(squarings, d, bits)
     for _ in range(squarings):
         product = product.after(product, bits)

@@ -31,7 +31,8 @@ def in_coordinates(system: System, change: Sequence[Sequence[Any]], speed: Any =
         matrix: Any = [
             [v if mode.map else speed * v for v in row] for row in product(back, product(mode.matrix, change))
         ]
-        modes.append(Mode(domain=product(mode.domain, change), **{mode.kind: matrix}))
+        reset = mode.reset and product(back, product(mode.reset, change))
+        modes.append(Mode(domain=product(mode.domain, change), dwell=mode.dwell, reset=reset, **{mode.kind: matrix}))
     return System(modes, system.positivity, edges=system.edges, name=system.name)
 
 

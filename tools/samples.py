@@ -51,7 +51,20 @@ SWING = System(
 SAMPLED = System([Mode([["1/2", 0], [1, -1]], dwell=["1/2", 1], reset=[["1/4", 0], [0, 1]])])
 # Beside a map, two flows that are stable alone and have a mixture that is not.
 WHIRL = System([[[-1, 4], [0, -1]], [[-1, 0], [4, -1]], Mode(map=[[0, "1/2"], ["1/2", 0]])])
+# A mass on a spring gains speed at each impact.
+BOUNCING = System(
+    [Mode([[0, 1], [-1, 0]], [[1, 0]]), Mode(map=[[1, 0], [0, "-1.2"]], domain=[[1, 0], [-1, 0], [0, -1]])]
+)
+# The plant y' = u under a digital controller, with u in a unit that is 10,000 times too small.
+UNEVEN = System([Mode([[0, "1e-4"], [0, 0]], dwell=["1/2", 1], reset=[[1, 0], ["-1e4", 0]])])
 SHEARS = [[[-1, 4], [0, -1]], [[-1, 0], [4, -1]]]
+
+
+def ring(gain: str, side: int = 1) -> list[list[str]]:
+    """A matrix of 13 variables, each fed by the next. With a negative side, it is not nonnegative."""
+    matrix = [[gain if (j - i) % 13 == 1 else "0" for j in range(13)] for i in range(13)]
+    matrix[0][1] = gain if side > 0 else f"-{gain}"
+    return matrix
 
 
 def alone(key: str, system: System, seconds: float = 10, pieces: int | None = None) -> Portfolio:
@@ -79,8 +92,8 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "function_jumps": lambda: el.verify(
         RELAY, {"a": [[2, 0], [-2, 0], [0, 3], [0, -3]], "b": [["1.4", 0], ["-1.4", 0], [0, "1.5"], [0, "-1.5"]]}
     ),
-    "function_dwell": lambda: el.decide(SAMPLED),
-    "function_tail": lambda: el.decide(System([Mode(flow, dwell=3) for flow in SHEARS])),
+    "function_dwell": lambda: el.solve(SAMPLED),
+    "function_tail": lambda: el.solve(System([Mode(flow, dwell=3) for flow in SHEARS])),
     "function_bounded": lambda: el.rate([[[0, 1], [1, -1]]], tolerance=0.1).proofs["lower"],
     "too_few": lambda: el.solve(OSCILLATOR, 2),
     "tree": lambda: el.solve(OSCILLATOR, 3, branching="maximum"),
@@ -100,5 +113,13 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "star": lambda: _by("star", el.load(PUBLISHED / "jr_flower.json")),
     "quadratic": lambda: _by("quadratic", RELAY),
     "quadratic_ahead": lambda: _by("quadratic, ahead", SWING),
+    "quadratic_dwell": lambda: _by("quadratic", UNEVEN),
+    "function_frame": lambda: el.solve(UNEVEN),
+    "cycle_corners": lambda: _by("impacts", BOUNCING),
+    "cycle_above": lambda: el.decide([ring("1.1")], discrete=True),
+    "cycle_expands": lambda: el.decide([ring("1.1", -1)], discrete=True),
+    "unstable_flow_above": lambda: el.decide([ring("1")]),
+    "unstable_flow_expands": lambda: el.decide([ring("1", -1)]),
+    "absolute": lambda: _by("absolute", System([ring("0.9")], discrete=True)),
     "words": lambda: _by("words", SWING),
 }

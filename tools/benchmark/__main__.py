@@ -27,6 +27,7 @@ def main() -> None:
         published,
         random_systems,
         releases,
+        spectra,
         structure,
         verification,
     )
@@ -44,6 +45,8 @@ def main() -> None:
         "borderline": deciding.borderline,
         "quadratic": deciding.beside_an_lmi,
         "grid": grid.every_cell,
+        "spectra": spectra.named_cases,
+        "scaled": spectra.other_units,
         "rates": brackets.rates,
         "margins": brackets.margins,
         "minimize": published.minima,

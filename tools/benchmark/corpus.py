@@ -12,6 +12,7 @@ import exactlyap as el
 from tools import families, samples
 from tools.benchmark.common import ANSWERS, INSTANCES, path_of
 from tools.benchmark.structure import structured_systems
+from tools.clear_systems import Cell, clear_system
 
 LIMIT = 10
 
@@ -57,6 +58,13 @@ def _instances() -> Iterator[Case]:
             yield _case("structure", name, "solve", system)
     for path in _files("applications") + _files("maps") + _files("conewise") + _files("timed"):
         yield _case("instances", path.stem, "decide", path)
+    for path in _files("spectra"):
+        yield _case("instances", path.stem, "decide", path)
+    for kind, is_stable in itertools.product(("flows", "maps"), (True, False)):
+        system = clear_system(Cell(kind, "graph", True, 100, is_stable))
+        yield _case("instances", f"nonnegative {kind}, stable={is_stable}", "decide", system)
+    yield _case("instances", "nonnegative_maps100", "solve", INSTANCES / "spectra" / "nonnegative_maps100.json")
+    yield _case("samples", "bouncing", "decide", samples.BOUNCING)
     for path in _files("deadline_misses")[::5]:
         yield _case("instances", path.stem, "solve", path)
 
@@ -68,6 +76,9 @@ def _brackets() -> Iterator[Case]:
         yield _case("brackets", name, "rate", INSTANCES / "applications" / f"{name}.json", tolerance=0.01)
     for name in ("paper_rotation", "zelentsovsky_4", "jr_flower"):
         yield _case("brackets", name, "rate", path_of(name), tolerance=0.02)
+    for name, tolerance in (("nonnegative_maps50", 1e-6), ("unstable_map60", 1e-3), ("sampled_pi_jitter", 0.02)):
+        yield _case("brackets", name, "rate", next(INSTANCES.glob(f"*/{name}.*")), tolerance=tolerance)
+    yield _case("brackets", "timed, d=12", "rate", clear_system(Cell("timed", "free", False, 12, True)), tolerance=0.01)
     yield _case("brackets", "x' = -x", "rate", el.System([[[-1, 0], [0, -2]]]), tolerance=1e-12)
     for name, low, high in (("dwell_2d_b", 0.3, 1), ("dwell_geromel_colaneri", 1, 4), ("sampled_branicky", 1, 2)):
         path = INSTANCES / "timed" / f"{name}.toml"

@@ -1,4 +1,4 @@
-"""The dwells of the rule `function`."""
+"""Dwells, in the rules `function` and `quadratic`."""
 
 from tests.checker.forgeries import (
     A_THEN_B,
@@ -6,6 +6,7 @@ from tests.checker.forgeries import (
     AXES,
     BY_NORM,
     LOPSIDED,
+    UNIT_DECAY,
     flaw,
     flow,
     found,
@@ -13,6 +14,7 @@ from tests.checker.forgeries import (
     lie,
     malformed,
     past,
+    stable,
     system,
     too_costly,
 )
@@ -56,6 +58,19 @@ def with_tail(mode, samples, tail="1/4", returns=(NORM, NORM)):
     return timed(mode, samples, tail=tail, returns=list(returns))
 
 
+def in_form(mode, factor="0.9", **entry):
+    """V = |x|₂², by the rule `quadratic`."""
+    unit = [[int(i == j) for j in range(len(mode["flow"]))] for i in range(len(mode["flow"]))]
+    dwell = {"parts": 1, "bend": "1.1"} | entry
+    return stable(mode, "quadratic", None, factor, forms=unit, mu="1/2", walls=[[]], bits=32, dwells=[dwell])
+
+
+def framed(frame, rate=1):
+    return found(flow(-1), rate, decrease=[UNIT_DECAY] * 2, frame=frame)
+
+
+# The norm is low at both ends of the dwell, and 1.3 at the time 1.
+HUMP = flow([[-1, 4], [0, -1]], dwell=[0, 9], reset=[["0.8", 0], [0, "0.8"]])
 VALID = timed(growing([1, 1], "1/4"), at(1))
 WEIGHTED = timed(growing([1, 1], "1/4"), at(1, line=[1, [[0, "0.68"]]]))
 GROWS = growing([1, 1], 1)
@@ -93,6 +108,22 @@ FORGERIES = [
     malformed("the key 'returns' is missing", timed(LONG_DECAY, at(1, "5/4"), tail="1/4")),
     malformed("the key 'tail' is missing", timed(flow(-1, dwell=1), at(1))),
     malformed("tail: must be positive", with_tail(LONG_GROWTH, at(1, 0), tail=-1)),
+    # In a quadratic form
+    lie("x → ex shrinks", "proof: expected a list of 1", with_dwells(in_form(GROWS), [])),
+    lie("x → ex shrinks", "larger than claimed", in_form(GROWS)),
+    lie("x → e²x/4 shrinks", "larger than claimed", in_form(growing([1, 2], "1/4"))),
+    lie("the norm falls at the time 1", "larger than claimed", in_form(HUMP, bend=9)),
+    lie("the norm falls at the time 1", "bends more than claimed", in_form(HUMP, bend="0.001")),
+    lie("x' = x decays", "V does not fall over the tail", in_form(growing(1, "1/9"), tail="1/4")),
+    lie(LONG_LIE, "V does not fall over the tail", in_form(LONG_GROWTH, tail="1/4")),
+    lie(LONG_LIE, "tail: must be positive", in_form(LONG_GROWTH, tail="-1/4")),
+    malformed("the key 'tail' is missing", in_form(flow(-1, dwell=1))),
+    too_costly(in_form(growing([1, "1.1"], "1/4"))),
+    # In a frame
+    lie("x' = -x decays at the rate 2", "slower than claimed", framed([[1]], 2)),
+    malformed("it is singular", framed([[0]])),
+    past("MAX_DENSE_DIMENSION", "variables for a frame", framed([[1]])),
+    too_costly(framed([[1]])),
     # Limits
     past("MAX_DENSE_DIMENSION", "too many variables for this rule", VALID),
     past("MAX_PRECISION", "too many bits", VALID),

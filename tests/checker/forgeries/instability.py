@@ -49,6 +49,11 @@ def turn(about, modes=(0, 0, 0, 0)):
     return no_function(about, "turn", points=DIAMOND, modes=list(modes))
 
 
+def bouncing(matrix, corners=([1, 0], [1, 0]), **more):
+    """A map in the plane, taken once for each corner."""
+    return cycle(jump(matrix, **more), [0] * len(corners), corners=list(corners))
+
+
 def stalling(matrix):
     """V does not fall, so where the flow stops turning, it has a ray that does not decay. The claim is then true."""
     return flaw("does not cross the whole sector", turn(system(flow(SPIRAL_OUT), flow(matrix)), [1, 0, 0, 0]))
@@ -99,6 +104,7 @@ FORGERIES = [
     malformed("interval: expected a list of 2", HALVED | {"proof": HALVED["proof"] | {"interval": [0]}}),
     malformed("there is no step", orbit(flow(-1), 1, 1, steps=[])),
     past("MAX_ORBIT_BITS", "bits in the product", HALVED),
+    past("MAX_DENSE_DIMENSION", "too many variables", HALVED),
     too_costly(HALVED),
     too_costly(orbit(flow(1), "1e-900", 1)),
     # Cycles of maps
@@ -128,6 +134,16 @@ FORGERIES = [
     past("MAX_PRECISION", "too many bits", timed(flow(1), 1)),
     past("MAX_SQUARINGS", "squarings for one exponential", timed(flow(1), 1, squarings=0)),
     too_costly(timed(flow(1), 1)),
+    # Cycles with corners
+    lie(HALVING_GROWS, "falls short", bouncing([["1/2", 0], [0, "1/2"]])),
+    lie(HALVING_GROWS, "falls short", bouncing([["1/2", 0], [0, "1/2"]], [[0, 0]])),
+    lie("a nilpotent map is unstable", "on another ray", bouncing([[1, -1], [1, -1]])),
+    lie("a map that is active only at 0 is unstable", "outside the domain", bouncing([[2, 0], [0, 2]], support=[])),
+    lie("a decaying spiral is unstable", "V falls", cycle(flow([[-1, -1], [1, -1]]), [0] * 4, corners=DIAMOND)),
+    lie(HALVING_GROWS, "corners: expected a list of 1", cycle(jump([["1/2", 0], [0, "1/2"]]), corners=[])),
+    flaw("corners must be integers", bouncing([[2, 0], [0, 2]], [["1.5", 0]])),
+    flaw("needs the plane", cycle(jump(2), corners=[[1, 0]])),
+    too_costly(bouncing([[2, 0], [0, 2]])),
     # Turns
     lie("a decaying spiral is unstable", "V falls", turn(flow([[-1, -1], [1, -1]]))),
     lie("a spiral circles within y ≥ 0", "the sector leaves the domain", turn(flow(SPIRAL_OUT, domain=[[0, 1]]))),

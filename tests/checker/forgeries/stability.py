@@ -59,7 +59,8 @@ FORGERIES = [
     lie(GROWS, "decay_rate: must be positive", quadratic(flow(1), -2)),
     lie(DOUBLES, "at least 0, and below 1", quadratic(jump(2), factor=-3)),
     lie(DOUBLES, "at least 0, and below 1", quadratic(jump(2), factor=3)),
-    lie(GROWS, "names no rule", quadratic(flow(1, dwell=1), factor="1/2")),
+    malformed("the key 'dwells' is missing", quadratic(flow(1, dwell=1), factor="1/2")),
+    malformed("names no rule", stable(flow(-1), "tree", 1)),
     # Quadratic functions
     lie(GROWS, "mu: must be positive", quadratic(flow(1), 1, forms=[[-1]], mu="-1e9")),
     lie(GROWS, "a form is not above mu", quadratic(flow(1), 1, forms=[[-1]])),

@@ -16,12 +16,17 @@ SPRINGS = el.System([[[0, 1], [-2, -1]], [[0, 1], [-3, -1]]])
 SPACE = families.stable_system(3, 2, "0.3", 0)
 SKEWED = families.in_coordinates(SPACE, [[1, 0, 0], [1000, 1, 0], [0, 1000, 1]])
 PAIR = el.System([[[0.6, 0.6], [0, 0.6]], [[0.6, 0], [0.6, 0.6]]], discrete=True)
+RING = el.System([samples.ring("0.9123457")], discrete=True)
 # A point of a domain that the flow takes straight outwards.
 OUTWARDS = el.System([el.Mode([[1, 0, 0], [0, -1, 0], [0, 0, -1]], [[1, 0, 0]])])
 
 # The system, and the rule of what the method proves about it.
 ALONE = {
     "weights": (el.System([[[-2, 1], [1, -2]]]), "function"),
+    "weights, for maps": (RING, "function"),
+    "absolute": (RING, "absolute"),
+    "eigenvalues": (el.System([samples.ring("1", -1)]), "unstable_flow"),
+    "impacts": (samples.BOUNCING, "cycle"),
     "quadratic": (samples.RELAY, "quadratic"),
     "quadratic, in the frame": (SKEWED, "quadratic"),
     "quadratic, ahead": (samples.SWING, "quadratic"),
@@ -45,7 +50,15 @@ ALONE = {
     "words": (samples.SWING, "words"),
     "signal": (published("zelentsovsky_8"), "cycle"),
 }
-WITH_OWN_TEST = {"chain", "descent, thinning", "radius", "radius, first cycles"}
+# The rows that narrow a rate, each with a system, the end that it gives, and the true value of that.
+FOR_A_RATE = {
+    "eigenvalues, for a rate": (PAIR, "lower", 0.3 * (1 + 5**0.5)),
+    "eigenvalues, of long cycles": (samples.SAMPLED, "upper", np.log(4) - 0.5),
+    "quadratic, first bound": (RING, "upper", 0.9123457),
+    "quadratic, best": (samples.SAMPLED, "lower", np.log(4) - 0.5),
+    "absolute, for a rate": (RING, "upper", 0.9123457),
+}
+WITH_OWN_TEST = {"chain", "descent, thinning", "radius", "radius, first cycles", *FOR_A_RATE}
 
 
 def only(monkeypatch, *keys):
@@ -90,6 +103,14 @@ def test_radius_alone(monkeypatch):
     assert bracket.certified and bracket.lower <= 0.3 * (1 + 5**0.5) <= bracket.upper
 
 
+@pytest.mark.parametrize("key", FOR_A_RATE)
+def test_a_side_of_a_rate_alone(monkeypatch, key):
+    system, end, truth = FOR_A_RATE[key]
+    only(monkeypatch, key)
+    value = getattr(el.rate(system), end)
+    assert value == pytest.approx(truth, rel=2e-3) and (value <= truth if end == "lower" else value >= truth)
+
+
 def breaking(error):
     def search(portfolio):
         yield
@@ -114,8 +135,8 @@ def test_any_other_error_is_raised_under_the_tests_and_named_elsewhere(monkeypat
 
 def test_unknown_names_the_need_that_was_not_met(monkeypatch):
     only(monkeypatch, "quadratic", "growth, of maps", "fan")
-    reason = el.decide([np.eye(70) / 2], discrete=True).reason
-    assert reason.endswith("quadratic needs at most 64 variables; growth needs at most 40 variables")
+    reason = el.decide([np.eye(501) / 2], discrete=True).reason
+    assert reason.endswith("quadratic needs at most 500 variables; growth needs at most 40 variables")
 
 
 def test_an_error_of_the_exact_search_is_never_put_down_to_floating_point(monkeypatch):
