@@ -125,7 +125,7 @@ class Budget:
         affordable(self.spent, self.place)
 
     def spend_products(self, count: int, d: int, bits: int) -> None:
-        is_packed = d > MAX_DENSE_DIMENSION and bits < 4 * PACKED_BYTES
+        is_packed = d > MAX_DENSE_DIMENSION and bits < 3 * PACKED_BYTES
         self.spend(count * (d**3 * words(bits) // (4 if is_packed else 1) + 100))
 
 
@@ -207,6 +207,13 @@ def word(value: Json, key: str) -> str:
     """The text under `key`, which decides what other keys the object may have."""
     found = [item for name, item in value.items() if str(name).lower() == key] if type(value) is dict else []
     return found[0].strip().lower() if found and type(found[0]) is str else ""
+
+
+def taken(data: dict[str, Json], key: str, place: str) -> tuple[list[Json], dict[str, Json]]:
+    """The value under `key`, in a list that is empty if there is none; and the rest of the object."""
+    given = [value for name, value in data.items() if str(name).lower() == key]
+    require(len(given) <= 1, place, "a key appears twice")
+    return given, {name: value for name, value in data.items() if str(name).lower() != key}
 
 
 def vector(value: Json, size: int, place: str) -> Vector:
@@ -334,6 +341,9 @@ class Timing(NamedTuple):
     most: Number | None
 
 
+IDLE = Mode((), 1, Domain((), frozenset()))  # a flow that is active nowhere
+
+
 class Edge(NamedTuple):
     source: int
     target: int
@@ -447,9 +457,29 @@ def flows_at(system: System, location: int) -> System:
     A function of the whole system is one of this, and a trajectory of this is one of the whole.
     """
     kept = {edge.mode for edge in system.outgoing[location] if not system.modes[edge.mode].is_map}
-    idle = Mode((), 1, Domain((), frozenset()))
-    modes = tuple(mode if q in kept else idle for q, mode in enumerate(system.modes))
+    modes = tuple(mode if q in kept else IDLE for q, mode in enumerate(system.modes))
     return System(system.dimension, system.everywhere, modes, system.variables, *one_location(modes))
+
+
+def middle_block(system: System, data: Json, place: str) -> System:
+    """The variables of rank 1 alone. A mode is active nowhere if it has a domain, or feeds a lower rank.
+
+    Under the other modes, those of rank 0 stay at 0, and those of rank 1 then move as they do here.
+    """
+    ranks = [index(rank, 3, place) for rank in items(data, place, system.dimension)]
+    kept = {k: at for at, k in enumerate(k for k, rank in enumerate(ranks) if rank == 1)}
+    require(kept, place, "no variable has the rank 1")
+
+    def part(mode: Mode) -> Mode:
+        if mode.timing:
+            flow, reset = part(mode.timing.flow), part(mode.timing.reset)
+            return IDLE if IDLE in (flow, reset) else replace(mode, timing=mode.timing._replace(flow=flow, reset=reset))
+        if not mode.domain.is_whole_space(system.dimension) or any(ranks[i] < ranks[j] for i, j, _ in mode.entries):
+            return IDLE
+        entries = (Entry(kept[i], kept[j], value) for i, j, value in mode.entries if i in kept and j in kept)
+        return Mode(tuple(entries), mode.scale, Domain((), None), mode.is_map)
+
+    return replace(system, dimension=len(kept), modes=tuple(map(part, system.modes)))
 
 
 class Variables:
@@ -1318,6 +1348,7 @@ class Characteristic(NamedTuple):
 def rule_unstable_flow(system: System, data: Json, place: str) -> Instability:
     """A mixture of modes has a trajectory that does not tend to 0, and stays in their domains."""
     proof = fields(data, place, "rule weights", "expands above")
+    require(len(proof) <= 3, place, "it has two kinds of proof")
     weights = read_weights(system, proof["weights"], f"{place}.weights")
     if "above" in proof:
         require_flow_above(system, weights, proof["above"], f"{place}.above")
@@ -1575,6 +1606,7 @@ def rule_cycle(system: System, data: Json, place: str) -> Instability:
     if {"durations", "bits", "squarings"} & set(proof):
         keys = "rule edges durations bits " + ("expands" if "expands" in proof else "squarings")
         return timed_cycle(system, edges, fields(data, place, keys), place)
+    require(len(proof) <= 3 or not KEYS_OF_FORMAT_3 & set(proof), place, "it has two kinds of proof")
     modes = [edge.mode for edge in edges]
     if "corners" in proof:
         require_corners_reached(system, edges, proof["corners"], f"{place}.corners")
@@ -1694,6 +1726,7 @@ def require_cycle_above(system: System, edges: list[Edge], data: Json, place: st
     for edge in edges:
         mode = system.modes[edge.mode]
         point, scale = ordered_image(system, mode, point, budget), scale * mode.scale
+        within(scale.bit_length(), MAX_ORBIT_BITS, place, "bits in the product of the steps")
     require(all(point.get(k, 0) >= scale * value for k, value in start.items()), place, "a variable falls")
 
 
@@ -2081,7 +2114,9 @@ def require_definite(terms: list[Term], bits: int, budget: Budget, place: str, c
     d, length = len(terms[0][1]), sum(size.bit_length() for size in {weight.denominator for weight, _ in terms})
     length += max(weight.numerator.bit_length() + row_norm(matrix).bit_length() for weight, matrix in terms)
     budget.spend(
-        len(terms) * d * d * words(length) + d**3 * (words(bits) // 2 + 1 if bits else 2 * words(d * length // 2)) // 6
+        2_000
+        + len(terms) * d * d * words(length)
+        + d**3 * (words(bits) // 2 + 1 if bits else 2 * words(d * length // 2)) // 6
     )
     scale = lcm(*(weight.denominator for weight, _ in terms))
     whole = [(int(weight * scale), matrix) for weight, matrix in terms]
@@ -2403,7 +2438,7 @@ RULES_FOR_FLOWS = (
     "orbit",
     "turn",
 )  # they see one location, and no map
-KEYS_OF_FORMAT_3 = {"expands", "above", "corners", "frame", "lines"}
+KEYS_OF_FORMAT_3 = {"expands", "above", "corners", "ranks", "frame", "lines"}
 CLAIM_KEYS = {  # for each status, those that are required and those that may be there
     "found": ("status pieces", "decay_rate growth_factor lower_bound"),
     "stable": ("status", "decay_rate growth_factor"),
@@ -2557,10 +2592,11 @@ def refute(system: System, size: Size | None, proof: Json, place: str) -> Instab
     """No function of that size exists; with no size, none at all."""
     rule = word(proof, "rule")
     if rule in RULES_FOR_FLOWS:
-        given = [value for key, value in proof.items() if str(key).lower() == "location"]
-        require(len(given) <= 1, place, "a key appears twice")
+        given, proof = taken(proof, "location", place)
         system = flows_at(system, index(given[0] if given else 0, len(system.locations), f"{place}.location"))
-        proof = {key: value for key, value in proof.items() if str(key).lower() != "location"}
+    if rule in ("unstable_flow", "cycle"):
+        given, proof = taken(proof, "ranks", place)
+        system = middle_block(system, given[0], f"{place}.ranks") if given else system
     if rule in RULES_FOR_ANY_PIECES:
         return RULES_FOR_ANY_PIECES[rule](system, proof, place)
     if rule not in RULES_FOR_M_PIECES or size is None:

@@ -16,6 +16,7 @@ from exactlyap.engines.portfolio.run.time_sharing import turns
 from exactlyap.engines.portfolio.table import METHODS
 from exactlyap.engines.task import Task
 from exactlyap.model.settings import Settings
+from exactlyap.proofs.certificates import unshifted
 
 PUBLISHED = Path(__file__).parent.parent / "instances" / "published"
 OSCILLATOR, ROTATION = PUBLISHED / "paper_oscillator.json", PUBLISHED / "paper_rotation.json"
@@ -84,6 +85,12 @@ def _by(key: str, system: System) -> el.Result:
     return result
 
 
+def _bounded() -> el.Result:
+    """A function for the flow once it is slowed by 1."""
+    system = System([[[0, 1], [1, -1]]])
+    return unshifted(system, -1, el.solve(system.shifted(-1)))
+
+
 CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "function": lambda: el.solve(OSCILLATOR, 4, engine="tree"),
     "function_3d": lambda: el.solve(HALVES, 6, engine="tree"),
@@ -94,7 +101,7 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     ),
     "function_dwell": lambda: el.solve(SAMPLED),
     "function_tail": lambda: el.solve(System([Mode(flow, dwell=3) for flow in SHEARS])),
-    "function_bounded": lambda: el.rate([[[0, 1], [1, -1]]], tolerance=0.1).proofs["lower"],
+    "function_bounded": _bounded,
     "too_few": lambda: el.solve(OSCILLATOR, 2),
     "tree": lambda: el.solve(OSCILLATOR, 3, branching="maximum"),
     "tree_clause": lambda: el.solve(OSCILLATOR, 3, branching="clause"),
@@ -120,6 +127,7 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "cycle_expands": lambda: el.decide([ring("1.1", -1)], discrete=True),
     "unstable_flow_above": lambda: el.decide([ring("1")]),
     "unstable_flow_expands": lambda: el.decide([ring("1", -1)]),
+    "unstable_flow_ranks": lambda: el.decide([np.eye(13, k=1, dtype=int) - np.diag(range(13))]),
     "absolute": lambda: _by("absolute", System([ring("0.9")], discrete=True)),
     "words": lambda: _by("words", SWING),
 }

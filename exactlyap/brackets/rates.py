@@ -17,7 +17,7 @@ from exactlyap.engines.portfolio.run.time_sharing import run_first, run_rest
 from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime, Undecidable
 from exactlyap.exact.linear import Matrix, identity, negated
-from exactlyap.exact.rational import Rational, decimal_exponent, mpq, short_near
+from exactlyap.exact.rational import Rational, decimal_exponent, mpq, short_near, to_float
 from exactlyap.explain.switching import read_signal
 from exactlyap.floating.arrays import exact_float
 from exactlyap.model.bracket import Bracket
@@ -28,9 +28,9 @@ from exactlyap.proofs.findings import Found
 
 _FIRST_STEP = mpq(2, 5)  # of the width, to each side of the estimate
 _STEP_GROWTH = 8
-_COARSE_STEP = mpq(1, 10)  # of the estimate; if the first probe fails, the next is this far out
+_COARSE_STEP = mpq(1, 10)  # of the scale; if the first probe fails, the next is this far out
 _COARSE_TOLERANCE = mpq(1, 30)  # of a first bracket, in case the time runs out
-_LEAST_SCALE = mpq(1, 10**6)  # of the largest entry, for steps about an estimate of 0
+_LEAST_SCALE = mpq(1, 10**6)  # of the fastest speed, for steps about an estimate of 0
 _OVERTIME_SECONDS = 0.5  # by which the last checks may pass the time limit
 _FEWEST_DIGITS = 6  # of the stable end
 _LARGEST_ESTIMATED = 1_000  # variables
@@ -106,7 +106,8 @@ class Rates(Narrowing):
             self.task.deadline.check()
             return self.bracket().certified or portfolio.obstacle is not None
 
-        portfolio.estimate = alone = mpq(self._estimate())
+        alone, speed = self._from_modes_alone()
+        portfolio.estimate, portfolio.least_scale = mpq(alone), to_float(speed * _LEAST_SCALE)
         portfolio.tolerance, portfolio.take_bound, portfolio.setbacks = float(self.tolerance), take, self.setbacks
         run_first(portfolio, is_done)
         if portfolio.obstacle:
@@ -116,7 +117,7 @@ class Rates(Narrowing):
             run_rest(portfolio, is_done)
         if not self.bracket().certified:
             estimate = portfolio.estimate or alone
-            self._surround(estimate)
+            self._surround(estimate, speed)
             try:
                 self.tolerance = max(self._wanted, _COARSE_TOLERANCE)
                 self.narrow()
@@ -125,27 +126,27 @@ class Rates(Narrowing):
             self.narrow()
         return None
 
-    def _estimate(self) -> Rational:
-        """From the worst mode alone."""
-        gauge, rates = self.gauge, []
-        for step in gauge.steps(self.system.steps) if self.system.dimension <= _LARGEST_ESTIMATED else ():
+    def _from_modes_alone(self) -> tuple[Rational, Rational]:
+        """The value of the worst; and the speed of the fastest, whatever the units of the variables."""
+        gauge, rates, steps = self.gauge, [], self.system.steps
+        speeds = [1 / mpq(step.motion.most or step.motion.least) for step in steps.dwells]
+        for step in gauge.steps(steps) if self.system.dimension <= _LARGEST_ESTIMATED else ():
             self.task.deadline.check()
             if step.source == step.target:
                 matrix = step.motion.floats(step.motion.largest or 1)
                 values = np.linalg.eigvals(matrix)
                 rates += [exact_float(gauge.of_eigenvalue(complex(value))) * step.motion.largest for value in values]
-        return max(rates, key=lambda rate: gauge.slower * rate, default=0) or gauge.neutral
+                speeds.append(exact_float(np.abs(values).max()) * step.motion.largest)
+        worst = max(rates, key=lambda rate: gauge.slower * rate, default=0) or gauge.neutral
+        return worst, max(speeds, default=0) or self.system.largest or 1
 
-    def _surround(self, estimate: Rational) -> None:
-        """Step outwards from the estimate until there is a proof on each side."""
-        longest = max((step.motion.most or step.motion.least for step in self.system.steps.dwells), default=0)
-        scale = abs(estimate) or (1 / mpq(longest) if longest else (self.system.largest or 1) * _LEAST_SCALE)
+    def _surround(self, estimate: Rational, speed: Rational) -> None:
+        """Step outwards from the estimate until there is a proof on each side: a fine step, and then long ones."""
+        share, scale = _FIRST_STEP * self.tolerance, abs(estimate) or speed * _LEAST_SCALE
         for turn in itertools.count():
-            share = (
-                _FIRST_STEP * self.tolerance
-                if not turn
-                else max(_COARSE_STEP, self.tolerance) * _STEP_GROWTH ** (turn - 1)
-            )
+            if turn:
+                share = max(_COARSE_STEP, self.tolerance) * _STEP_GROWTH ** (turn - 1)
+                scale = abs(estimate) if self.gauge.map_time else max(abs(estimate), speed)
             for name, sign in (("unstable", -1), ("stable", 1)):
                 if getattr(self, name) is None:
                     value = self.gauge.slowed(estimate, sign * share, scale)

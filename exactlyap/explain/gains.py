@@ -8,15 +8,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from exactlyap import checker
 from exactlyap.exact.linear import Matrix, apply, cross, dot, product
 from exactlyap.exact.rational import ZERO, Integer, Rational, Vector, mpq, mpz, to_float
-
-if TYPE_CHECKING:
-    from exactlyap.floating.arrays import Array
 
 LOG2_E = mpq(math.log2(math.e))
 SQUARINGS = 56  # they give a gain to about the precision of a float
@@ -78,22 +75,6 @@ def leading_motion(matrix: Sequence[Sequence[int]], gain: Rational, squarings: i
         if k >= SQUARINGS and step > 2**SQUARINGS:
             break
     return Growth(found, _limit(earlier, power, bits // 2))
-
-
-def float_gain(steps: Iterable[Array]) -> Rational:
-    """Of a product with too many variables for whole numbers. Its spectral radius is at least 1."""
-    import numpy as np  # slow to load, and not every command needs it
-
-    from exactlyap.floating.arrays import exact_float, quiet_floats
-
-    with quiet_floats():
-        total, gain = None, 0.0
-        for step in steps:
-            total = step if total is None else step @ total
-            size = np.abs(total).max()
-            total, gain = total / size, gain + np.log2(size)
-        assert total is not None
-        return max(ZERO, exact_float(gain + np.log2(np.abs(np.linalg.eigvals(total)).max())))
 
 
 def _limit(earlier: list[list[Integer]], power: list[list[Integer]], noise_bits: int) -> Vector:

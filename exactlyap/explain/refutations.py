@@ -19,6 +19,7 @@ _EVIDENCE = {
     "corners": "a corner for each sector and jump, and the trajectory passes each no nearer to 0",
     "above": "a point with no negative entry, at or above which the trajectory stays",
     "expands": "a quadratic form that is positive at the start, and only rises",
+    "ranks": "a block of variables that does so alone",
 }
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from exactlyap import limits
 from exactlyap.errors import Undecidable
@@ -28,8 +28,12 @@ from exactlyap.model.graph import Edge
 from exactlyap.model.motions import Flow
 from exactlyap.model.result import Result, factor_text
 
+if TYPE_CHECKING:
+    from exactlyap.floating.arrays import Array
+
 _NOISE = mpq(1, 10**12)  # a relative difference that floating point may have made up
 _LARGEST_GROWTH = mpq(10) ** limits.EXPONENT  # that is written out
+_FLOAT_NOISE_BITS = 48
 _FEWEST_BITS = 128  # in an exponential
 
 
@@ -162,8 +166,7 @@ def _cycle(system: Checked, proof: Proof) -> Signal:
     edges = [system.edges[at] for at in proof["edges"]]
     durations = list(map(exact, proof.get("durations", [0] * len(edges))))
     if _is_of_any_size(proof):
-        gain = gains.float_gain(system.motion(edge.mode).sampled(time) for edge, time in zip(edges, durations))
-        motion = Growth(gain, _start(proof))
+        motion = _float_motion(proof, (system.motion(edge.mode).sampled(time) for edge, time in zip(edges, durations)))
     elif "durations" in proof:
         timed = [(edge.mode, time) for edge, time in zip(edges, durations)]
         motion = gains.leading_motion(*system.timed_product(timed, max(_FEWEST_BITS, int(exact(proof["bits"])))))
@@ -185,7 +188,7 @@ def _flow(system: Checked, proof: Proof, weights: list[tuple[int, mpq]]) -> Sign
     mixture = Flow.summed(d, ((i, j, share * value) for q, share in shares for i, j, value in system.entries(q)))
     time = _round(1 / (mixture.largest or ONE))
     if _is_of_any_size(proof):
-        gain, start = gains.float_gain([mixture.sampled(time)]), _start(proof)
+        gain, start = _float_motion(proof, map(mixture.sampled, [time]))
     else:
         gain, start = _exact_motion(system, mixture, time)
     if len(shares) > 1:
@@ -194,12 +197,20 @@ def _flow(system: Checked, proof: Proof, weights: list[tuple[int, mpq]]) -> Sign
 
 
 def _is_of_any_size(proof: Proof) -> bool:
-    return "expands" in proof or "above" in proof
+    return bool({"expands", "above", "ranks"} & set(proof))
 
 
-def _start(proof: Proof) -> Vector:
-    """The proof's own, which is known to stay in the domains."""
-    return gains.scaled(list(map(exact, proof["above"] if "above" in proof else lowered(proof["expands"])["start"])))
+def _float_motion(proof: Proof, steps: Iterable[Array]) -> Growth:
+    """From the proof's own start, which is known to stay in the domains. That of a block is only a part of a point."""
+    from exactlyap.floating.leading import leading_motion  # NumPy is slow to load, and not every command needs it
+
+    start = None
+    if "ranks" not in proof:
+        start = gains.scaled(
+            list(map(exact, proof["above"] if "above" in proof else lowered(proof["expands"])["start"]))
+        )
+    gain, leading = leading_motion(steps, start)
+    return Growth(gain, start or gains.scaled(leading, _FLOAT_NOISE_BITS))
 
 
 def _exact_motion(system: Checked, mixture: Flow, time: Rational) -> Growth:

@@ -17,7 +17,6 @@ _LEAST_GROWTH = 1e-7  # of a flow's size; less may be rounding
 _TAIL_DECAY, _TAIL_GROWTH = 3.0, 60.0
 _LONGEST_TAIL = 600  # times the least time
 _TIME_DIGITS = 6
-_MOST_HALVINGS = 256
 
 
 def exponentials(flow: Array, times: Array | Sequence[float]) -> Array:
@@ -30,10 +29,11 @@ def exponentials(flow: Array, times: Array | Sequence[float]) -> Array:
 
 def lost_bits(flow: Array) -> int:
     """About what the checker's enclosure of exp(flow) loses: a squaring multiplies its error by twice the norm."""
-    size = float(np.abs(flow).sum(axis=1).max())
-    halvings = min(_MOST_HALVINGS, math.ceil(math.log2(2 * size + 1)))
-    powers = exponentials(flow, 2.0 ** -np.arange(1, halvings + 1))
-    return math.ceil(math.log2(64 * len(flow)) + np.log2(2 * np.abs(powers).sum(axis=2).max(axis=1).clip(1)).sum())
+    halvings = math.ceil(math.log2(2 * np.abs(flow).sum(axis=1).max() + 1))
+    power, lost = exponentials(flow, [0.5**halvings])[0], math.log2(64 * len(flow))
+    for _ in range(halvings):
+        power, lost = power @ power, lost + math.log2(2 * max(1, np.abs(power).sum(axis=1).max()))
+    return math.ceil(lost)
 
 
 class Sampler(NamedTuple):

@@ -64,7 +64,7 @@ class Linear:
     def matrix(self) -> Matrix:
         return tuple(dense(self.rows.get(i, ()), self.dimension) for i in range(self.dimension))
 
-    @property
+    @cached_property
     def largest(self) -> mpq:
         """The size of the largest entry."""
         return mpq(max((abs(value) for _, _, value in self.entries), default=0))

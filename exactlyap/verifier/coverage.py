@@ -89,13 +89,13 @@ def cover_or_gap(system: System, deadline: Deadline, location: int = 0) -> Cover
 
 
 def find_way_out(system: System, deadline: Deadline, location: int = 0) -> tuple[Vector, int] | None:
-    """A point x in the domain of a flow, such that x + hAx is in no domain for any small h > 0."""
+    """A point x in the domain of a flow, such that x + hAx is in no domain for any small h > 0, and no map acts."""
     cones = system.cones_at[location]
-    flows = system.outgoing[location].flows
+    flows, guards = system.outgoing[location].flows, [step.cone for step in system.outgoing[location].maps]
     for step in flows:  # a flat domain is mostly left everywhere, at any dimension
         deadline.check()
         point = step.cone.shape(deadline).inside
-        if any(point) and _entered(cones, step, point) is None:
+        if any(point) and _entered(cones, step, point) is None and not any(cone.holds(point) for cone in guards):
             return point, step.mode
     for step in flows if system.dimension <= _LARGEST_DIMENSION else ():
         cells = [Simplex(system.dimension, [Row(opposite(wall), 0) for wall in step.cone.all_rows], deadline)]
@@ -104,12 +104,14 @@ def find_way_out(system: System, deadline: Deadline, location: int = 0) -> tuple
             cell = cells.pop()
             if isinstance(outcome := cell.maximize(), Infeasible):
                 continue
-            if (cone := _entered(cones, step, outcome.point)) is None:
+            guard = next((cone for cone in guards if cone.holds(outcome.point)), None)
+            if (cone := guard or _entered(cones, step, outcome.point)) is None:
                 return primitive(outcome.point), step.mode
             for wall in cone.all_rows:  # x is beyond the wall, or is on it and moves outwards
                 slope = sparse(step.motion.pull(dense(wall, system.dimension)))
                 cells.append(_with(cell, Row(wall, -1)))
-                cells.append(_with(cell, Row(wall, 0, equality=True), Row(slope, -1)))
+                if guard is None:
+                    cells.append(_with(cell, Row(wall, 0, equality=True), Row(slope, -1)))
                 cell.add(Row(opposite(wall), 0))
     return None
 

@@ -22,7 +22,7 @@ from exactlyap.model.result import Counterexample
 from exactlyap.model.system import System
 from exactlyap.verifier.evidence import Validity
 
-_ROUND_ENOUGH = 16  # a condition number not worth a newer format
+_ROUND_ENOUGH = 200  # a condition number not worth a newer format
 _SWEPT, _SWEEP_SAMPLES = 2, 9  # in time constants, unless the dwell is shorter
 _FLAT = 1e-13  # a thinner polytope is unbounded, as far as floating point can tell
 _RESOLUTION = 4  # times d, the least singular value of the integer frame; finer is longer

@@ -73,8 +73,13 @@ class _Dwell:
         if not np.isfinite(objectives).all():
             raise Undecidable(BEYOND_FLOATS)
         optima = batched_lp.maximize(pieces, objectives, walls, deadline=self.deadline)
-        duals = batched_lp.polished_duals(batched_lp.basis_rows(pieces, walls, optima.basis), objectives, -_HAIRLINE)
-        return optima.value, optima.basis, np.nan_to_num(duals), optima.point @ self.whitening.T
+        # A multiplier just below 0 may stand for a long piece. If V is even, the opposite piece takes it over.
+        least = -_HAIRLINE if None in self.mirrors else -np.inf
+        duals = np.nan_to_num(
+            batched_lp.polished_duals(batched_lp.basis_rows(pieces, walls, optima.basis), objectives, least)
+        )
+        values = np.maximum(optima.value, np.minimum(np.abs(duals).sum(axis=1), 1 - 2 * _HAIRLINE))
+        return values, optima.basis, duals, optima.point @ self.whitening.T
 
     def _span(self) -> tuple[Rational, tuple[Array, Indices, Array, Array] | None]:
         """What the samples must cover: the dwell, or else a tail, over which the flow alone lowers V by these lines."""

@@ -21,7 +21,7 @@ from tools.samples import CERTIFIED as SAMPLES
 
 TREES = ["tree", "tree_clause", "tree_robust", "tree_jumps"]
 FUNCTIONS = [name for name in SAMPLES if name.startswith("function")]
-TIMED = ("function_dwell", "function_tail")
+TIMED = ("function_dwell", "function_tail", "function_frame")
 
 
 @functools.cache
@@ -108,6 +108,9 @@ def test_a_missing_mode(name):
     elif data["claim"]["status"] == "stable":
         kind = "flow" if "decay_rate" in data["claim"] else "map"
         data["system"]["modes"].append({kind: [[1, 0], [0, 1]]})
+    elif len(data["system"]["modes"]) == 1:  # the proof is about another mode
+        (mode,) = data["system"]["modes"]
+        mode |= {"domain": [[1] + [0] * 12, [-1] + [0] * 12]}
     else:  # the proof leans on a mode that the system lacks
         del data["system"]["modes"][1:]
     assert rejected(data)

@@ -52,9 +52,9 @@ METHODS: list[Method[Portfolio]] = [
     Method("quadratic",     best_form.first_bound, _FORMS,    Gives.RATE, is_first=True, variant="first bound"),
     Method("quadratic",     common_form.search,    _FORMS, Gives.STABILITY, is_first=True),
     Method("blocks",        blocks.search,        _STRUCTURE, _FINDS, is_first=True),
-    Method("time_scales",   time_scales.search,   _SPATIAL,   _FINDS, is_first=True),
     Method("quadratic",     _in_frame,            (*_FORMS, n.SMALL), Gives.STABILITY, is_first=True,
            variant="in the frame"),
+    Method("time_scales",   time_scales.search,   _SPATIAL,   _FINDS, is_first=True),
     Method("radius",        radius.estimate,      _FREE_MAPS, Gives.RATE, is_first=True, variant="first cycles"),
 
     Method("unstable_flow", unstable_flow.search, _DENSE,     _REFUTES, share=0.2, start=-1),

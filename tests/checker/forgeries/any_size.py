@@ -32,6 +32,8 @@ def absolute(about, lines, rate=None, factor="1/2", pieces=([1],)):
 
 
 ITSELF = [[[2, [[0, 1]]]]]  # the image is at most half of the piece
+FEEDBACK, FEEDBACK_GROWS = [[1, -2], [2, -2]], "a variable that grows alone is unstable, though feedback holds it"
+FOR_A_TIME = {"durations": [1], "bits": 32, "squarings": 1}
 SADDLE = form(0, form=[[1, 0], [0, -1]], start=[1, 0])
 # Its only point of growth is on the x axis, which the wall y ≥ x keeps out.
 OFF_THE_AXIS = flow([[1, 0], [0, -1]], domain=[[-1, 1], [1, 0]])
@@ -73,6 +75,17 @@ FORGERIES = [
     past("MAX_ORBIT_BITS", "bits in an exponential", cycle(flow(1), durations=[1], bits=32, expands=form(1))),
     too_costly(alone(flow(1), expands=form(0))),
     too_costly(cycle(jump(2), expands=form(1))),
+    flaw("two kinds of proof", alone(flow(1), above=[1], expands=None)),
+    flaw("two kinds of proof", cycle(jump(2), above=[1], points=None)),
+    past("MAX_ORBIT_BITS", "bits in the product", cycle(jump("5/2"), above=[1])),
+    # One block
+    lie(FEEDBACK_GROWS, "is flat", alone(flow(FEEDBACK), ranks=[1, 0])),
+    lie(FEEDBACK_GROWS, "is flat", alone(flow(FEEDBACK), ranks=[1, 2])),
+    malformed("not allowed everywhere", cycle(flow(FEEDBACK, dwell=1), ranks=[1, 2], **FOR_A_TIME)),
+    lie(IDLE_GROWS, "is flat", alone(IDLE, ranks=[1])),
+    malformed("no variable has the rank 1", cycle(jump("1/2"), ranks=[0])),
+    flaw("an index from 0 to 2", alone(flow([[1, 0], [0, 1]]), ranks=[1, 3])),
+    flaw("ranks: expected a list of 1", alone(flow(1), ranks=[1, 2])),
     # Definiteness in short numbers
     lie(GROWS, "not shown to fall", quadratic(flow(1), 1, bits=16)),
     lie(

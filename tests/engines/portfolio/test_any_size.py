@@ -42,12 +42,29 @@ def test_one_large_matrix_has_the_rate_of_its_eigenvalue(name):
 @pytest.mark.parametrize(("discrete", "side"), list(itertools.product((False, True), (1, -1))))
 def test_a_large_matrix_in_very_unequal_units(discrete, side):
     generator = np.random.default_rng(0)
-    matrix, units = generator.normal(size=(45, 45)) / 7, 10.0 ** generator.integers(-4, 5, 45)
+    matrix, units = generator.normal(size=(45, 45)) / 7, 10.0 ** generator.integers(-6, 7, 45)
     own = pace(matrix, discrete)
     matrix = matrix * (1 - side / 100) / own if discrete else matrix + (own - side / 100) * np.eye(45)
     result = el.decide([matrix * units / units[:, None]], discrete=discrete)
     assert result.status == ("stable" if side > 0 else "unstable")
     assert side > 0 or float(result.signal["growth"]) > 1
+    assert el.rate([matrix * units / units[:, None]], discrete=discrete).certified
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("excess", [0, 0.1])
+def test_one_bad_entry_on_the_diagonal_of_a_large_triangle(discrete, excess):
+    matrix = np.triu(np.random.default_rng(0).integers(-3, 4, (45, 45)), 1) + np.eye(45) * (0.5 if discrete else -1)
+    matrix[20, 20] = discrete + excess
+    result = el.decide([matrix], discrete=discrete)
+    assert result.status == "unstable" and result.certificate.data["proof"]["ranks"].count(1) == 1
+    assert (result.signal["growth"] == "1") == (not excess) and not any(map(float, result.signal["start"][21:]))
+
+
+def test_the_growth_of_a_signal_is_that_of_its_start():
+    proof = {"rule": "cycle", "edges": [0], "above": [1, 0]}
+    data = {"format": 3, "system": {"modes": [{"map": [[2, 0], [0, 5]]}]}, "claim": {"status": "none-convex"}}
+    assert el.check(data | {"proof": proof}).signal["growth"] == "2"
 
 
 @pytest.mark.parametrize(
@@ -145,7 +162,7 @@ def test_jitter_is_bracketed_by_a_long_signal():
 @pytest.mark.parametrize(("e", "status"), [("0.8", "stable"), ("1.05", "unstable")])
 def test_a_flow_that_ends_in_an_impact(e, status):
     result = el.decide(instance("impact_oscillator", e=e))
-    assert result.status == status
+    assert result.status == status and not any("leaves the domains" in note for note in result.notes)
     if status == "unstable":
         assert float(result.signal["growth"]) == pytest.approx(1.05)
         assert float(result.signal["steps"][0]["duration"]) == pytest.approx(np.pi, rel=1e-5)

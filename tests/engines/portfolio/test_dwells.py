@@ -171,7 +171,7 @@ def test_a_timed_mode_may_lead_to_a_location_with_free_flows():
 @pytest.mark.parametrize("gap", ["0.3", "1", "1.729"])
 def test_very_short_gaps_cost_few_pieces(gap):
     system = el.load(ROOT / "instances" / "timed" / "sampled_branicky.toml", parameters={"T": gap})
-    assert el.decide(system, time_limit=20).function.size < 200
+    assert el.solve(system, time_limit=20).function.size < 200
 
 
 @pytest.mark.parametrize("period", [1e-3, 1e-5])

@@ -20,7 +20,6 @@ from exactlyap.engines.portfolio.quadratic.rounding import written
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.task import Search
 from exactlyap.errors import Refused
-from exactlyap.exact.rational import short_near
 from exactlyap.floating import lmi
 from exactlyap.proofs.certificates import certify
 
@@ -29,7 +28,6 @@ _ACCURACY = 1e-4  # of the rate, unless the tolerance is finer
 _RETREATS, _ROUGH, _WITH_DWELLS = (0.1, 3, 30, 200, 1_500, 8_000), 2, 1  # and the places at which to start
 _NEAR_THE_OTHER_SIDE = 0.5  # of the tolerance: where a guess aims, which is enough for one mode alone
 _GUESSED_SHARE = 0.5
-_LEAST_SCALE = 1e-6  # of the fastest flow, for a rate that is about 0
 _PATIENCE = 3  # times as long as its check took, before a better form is proved
 _LARGEST_POLISHED, _POLISHING_ROUNDS = 3e7, 6
 
@@ -66,7 +64,8 @@ class _Forms:
         if self.portfolio.estimate:
             rate = self.gauge.as_rate(self.portfolio.estimate)
             shifts += [
-                rate - share * self._scale(rate) for share in (_NEAR_THE_OTHER_SIDE * self.portfolio.tolerance, 0.3)
+                rate - share * self.portfolio.scale_of(rate)
+                for share in (_NEAR_THE_OTHER_SIDE * self.portfolio.tolerance, 0.3)
             ]
         for shift in shifts:
             for guess in guesses(self._shifted(shift), len(self.system.locations), _GUESSED_SHARE * (not shift)):
@@ -74,11 +73,6 @@ class _Forms:
 
     def _shifted(self, shift: float) -> list[lmi.Demand]:
         return [demand.shifted(shift) for demand in self.demands]
-
-    def _scale(self, rate: float) -> float:
-        """Of which the tolerance is a share."""
-        speeds = (1 / demand.time if demand.time else demand.speed * (not demand.level) for demand in self.demands)
-        return 1.0 if self.gauge.map_time else max(abs(rate), _LEAST_SCALE * max(speeds))
 
     def improving(self) -> Search[None]:
         yield
@@ -92,11 +86,11 @@ class _Forms:
             self.best = max(self.best, found, key=lambda each: each.reach)
             yield
             if not math.isfinite(self.best.reach):
-                if descent.is_hopeless and descent.slope * self._scale(shift) < descent.floor:
+                if descent.is_hopeless and descent.slope * self.portfolio.scale_of(shift) < descent.floor:
                     break
             elif (
                 descent.is_near
-                and 1 / descent.sharpness < descent.slope * self.accuracy * self._scale(found.reach) / 10
+                and 1 / descent.sharpness < descent.slope * self.accuracy * self.portfolio.scale_of(found.reach) / 10
             ):
                 break
         is_small = program_size(self.demands, len(start.changes)) < _LARGEST_POLISHED
@@ -105,7 +99,7 @@ class _Forms:
             if outcome:
                 found = candidate(self.demands, outcome.candidate.changes, outcome.candidate.weights)
                 self.best = max(before, found, key=lambda each: each.reach)
-            if self.best.reach <= before.reach + self.accuracy * self._scale(before.reach) / 10:
+            if self.best.reach <= before.reach + self.accuracy * self.portfolio.scale_of(before.reach) / 10:
                 return
             yield
 
@@ -114,16 +108,15 @@ class _Forms:
         best, known = self.best, self.portfolio.stable_end
         first = (_ROUGH if is_rough else _WITH_DWELLS) if self.system.steps.dwells else 0
         for retreat in _RETREATS[first:] if math.isfinite(best.reach) else ():
-            step = retreat * self.accuracy * self._scale(best.reach)
+            step = retreat * self.accuracy * self.portfolio.scale_of(best.reach)
             if known is not None and best.reach - (3 if is_rough else 1.2) * step <= self.gauge.as_rate(known):
                 break
-            aim, nearer = (self.gauge.of_rate(best.reach - share * step) for share in (1, 0.75))
-            value = short_near(aim, nearer - aim)
+            value = self.portfolio.value_near(best.reach, -step)
             shifted = self.system.shifted(value)
             problem = Problem.of(shifted, Frame(shifted, self.frame.change, self.frame.back))
             gain = math.exp(2 * self.gauge.as_rate(value) * self.gauge.map_time)
-            with suppress(Refused):
-                if proof := written(problem, best._replace(weights=[gain * own for own in best.weights])):
+            if proof := written(problem, best._replace(weights=[gain * own for own in best.weights])):
+                with suppress(Refused):
                     self.portfolio.take_bound(value, certify(shifted, proof))
                     return True
             self.portfolio.task.deadline.check()

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from exactlyap.checker import MAX_PRECISION
+from exactlyap import checker
 from exactlyap.engines.portfolio.quadratic.demands import Dwell, Problem
 from exactlyap.engines.portfolio.quadratic.lmi_rounds import Candidate, candidate
+from exactlyap.errors import PastLimit
 from exactlyap.exact.linear import Matrix, inverse, product, transposed
 from exactlyap.exact.rational import mpq, numeral, rounded_text, to_float
 from exactlyap.floating.arrays import Array, exact_float, exact_rows, short_number
@@ -52,7 +53,9 @@ def written(problem: Problem, found: Candidate) -> Stable | None:
         body["bits"] = math.ceil(math.log2(needed)) + spread + _SPARE_BITS
     if dwells:
         lost = max(_lost_bits(dwell, entry["parts"]) for dwell, entry in zip(problem.dwells, dwells))
-        body |= {"dwells": dwells, "bits": min(MAX_PRECISION, body["bits"] + lost - 2 * _SPARE_BITS)}
+        body |= {"dwells": dwells, "bits": body["bits"] + lost - 2 * _SPARE_BITS}
+    if body.get("bits", 0) > checker.MAX_PRECISION:
+        raise PastLimit(f"it would take numbers of over {checker.MAX_PRECISION:,} bits")
     rate = None if best.rate == math.inf else short_number(exact_float(best.rate * _KEPT))
     factor = None if not system.steps.jumps else 1 - short_number(exact_float((1 - best.factor) * _KEPT))
     return Stable("quadratic", body, rate, factor)
@@ -66,7 +69,8 @@ def _whole_forms(problem: Problem, changes: Array, needed: float) -> tuple[list[
         forms = [exact_rows(np.rint((form + form.T) * unit**2 / 2)) for form in changes.transpose(0, 2, 1) @ changes]
     else:
         unit = 2.0 ** math.ceil(math.log2(needed / spread.min()))
-        forms = [product(transposed(root), root) for root in map(exact_rows, np.rint(changes * unit))]
+        roots = ([list(map(int, row)) for row in root] for root in np.rint(changes * unit).tolist())
+        forms = [tuple(map(tuple, checker.times(checker.transposed(root), root))) for root in roots]
     mu = exact_float(unit * spread.min()) ** 2 * exact_float(_KEPT)
     if change:
         forms = [product(transposed(change), product(form, change)) for form in forms]

@@ -18,6 +18,7 @@ from exactlyap.model.result import INTERRUPTED, Result, Status
 # Once stability is settled, a better kind of proof gets a little time: so much, and a share of the time so far.
 _FUNCTION_SECONDS, _SIGNAL_SECONDS, _SHORTENING_SECONDS, _GRACE_SHARE = 0.25, 1.0, 0.15, 0.5
 _LARGEST_CHEAP = 12  # variables; beyond them a polyhedral function seldom comes as fast
+_LARGEST_PATIENT, _DWELL_SECONDS = 4, 2.0  # the function of a small timed system takes longer, but mostly comes
 _FUNCTION_SHARE = mpq(1, 2)  # of the proved rate, which a polyhedral function must have to be preferred
 _ASKED = Gives.FUNCTION | Gives.NO_FUNCTION | Gives.STABILITY | Gives.INSTABILITY
 
@@ -52,7 +53,9 @@ def _with_function(first: Portfolio) -> Portfolio | None:
     gauge = first.task.system.gauge
     proved = gauge.of(first.stable)  # with dwells, there is none
     second = first.shifted(proved and gauge.share(proved, _FUNCTION_SHARE), Gives.BETTER_FUNCTION)
-    second.task, second.deciding = replace(second.task, deadline=_grace(first, _FUNCTION_SECONDS)), True
+    is_patient = first.task.system.steps.dwells and first.task.system.dimension <= _LARGEST_PATIENT
+    grace = _grace(first, _DWELL_SECONDS if is_patient else _FUNCTION_SECONDS)
+    second.task, second.deciding = replace(second.task, deadline=grace), True
     with suppress(OutOfTime):
         _search(second)
     second.task = replace(second.task, deadline=first.task.deadline)

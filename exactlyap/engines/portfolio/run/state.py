@@ -22,8 +22,8 @@ from exactlyap.engines.portfolio.shared.float_system import FloatSystem
 from exactlyap.engines.task import Task
 from exactlyap.errors import ExactlyapError, Fault, Refused, Unconfirmed, Undecidable
 from exactlyap.exact.linear import Matrix, product
-from exactlyap.exact.rational import Rational, mpq
-from exactlyap.floating.arrays import Array, exact_rows, float_matrix, quiet_floats
+from exactlyap.exact.rational import Rational, mpq, short_near, to_float
+from exactlyap.floating.arrays import BEYOND_FLOATS, Array, exact_float, exact_rows, float_matrix, quiet_floats
 from exactlyap.model.result import INTERRUPTED, Result
 from exactlyap.model.system import System, stacked
 from exactlyap.proofs.certificates import certify
@@ -65,6 +65,7 @@ class Portfolio:
         # Where a rate is asked for: its tolerance, a guess at it, what is proved, and who takes a proof
         # about the system so shifted.
         self.tolerance, self.estimate = 0.0, mpq(0)
+        self.least_scale = 0.0  # of which the tolerance is a share, where the rate is about 0
         self.stable_end: Rational | None = None
         self.unstable_end: Rational | None = None
         self.take_bound: Callable[[Rational, Result], None] = lambda shift, proof: None
@@ -209,6 +210,18 @@ class Portfolio:
     def ambition(self) -> float:
         """The share of its best rate at which a method that can choose should aim."""
         return _FULL_AMBITION if self.raises_rate else LEAST_AMBITION
+
+    def scale_of(self, rate: float) -> float:
+        """Of which the tolerance is a share, for a decay rate. That of maps alone is the logarithm of their factor."""
+        return 1.0 if self.task.system.gauge.map_time else max(abs(rate), self.least_scale)
+
+    def value_near(self, rate: float, step: float) -> mpq:
+        """A short value for the decay rate that is about `step` above this one."""
+        gauge = self.task.system.gauge
+        aim, nearer = (gauge.of_rate(to_float(exact_float(rate + share * step))) for share in (1, 0.75))
+        if aim == nearer:
+            raise Undecidable(BEYOND_FLOATS)
+        return short_near(aim, nearer - aim)
 
     def note_rate(self, rate: Rational) -> None:
         self.known_rate = max(self.known_rate, rate)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from exactlyap.checker import MAX_DENSE_DIMENSION, MAX_PRECISION
 from exactlyap.exact.rational import Rational, mpq, numeral, short_near
 from exactlyap.floating.arrays import Array, as_floats, exact_float
 from exactlyap.floating.expanding import expanding_form
+from exactlyap.floating.leading import leading_block
 from exactlyap.floating.lmi import Demand, MapDemand
 from exactlyap.floating.metzler import rising_vector
 from exactlyap.model.motions import Flow, Motion
@@ -38,11 +40,13 @@ _VECTOR_DIGITS = (4, 16)  # in turn; few may hit a vector that is exactly at res
 
 def flow_proofs(system: System, step: Step[Flow]) -> Iterator[Refutation]:
     body = {"weights": [[step.mode, "1"]]} | ({} if system.is_plain else {"location": step.source})
-    unit, d = step.motion.largest or mpq(1), system.dimension
-    motion = Demand(0, 0, step.motion.floats(unit), as_floats(list(filter(any, step.cone.matrix)), d))
+    unit = step.motion.largest or mpq(1)
+    motion = Demand(0, 0, step.motion.floats(unit), _walls(step))
+    motion, block = _on_block(motion, [step])
     exact: list[dict[str, Any]] = [{}] * step.cone.is_whole_space
     others = itertools.chain(_above(motion, _keeps_orthant(step)), _expands(motion, unit))
-    yield from (Refutation("unstable_flow", body | more) for more in _in_order(d, exact, others))
+    for more in _in_order(len(motion.matrix), exact, others):
+        yield Refutation("unstable_flow", body | block | more)
 
 
 def signal_proofs(system: System, signal: Signal) -> Iterator[Refutation]:
@@ -52,16 +56,19 @@ def signal_proofs(system: System, signal: Signal) -> Iterator[Refutation]:
     if has_time and len(signal) > _MOST_SEGMENTS:
         return
     matrices = {part: part[0].motion.sampled(part[1]) for part in set(signal)}
-    walls = {step: as_floats(list(filter(any, step.cone.matrix)), d) for step, _ in signal}
+    walls = {step: _walls(step) for step, _ in signal}
     total, logarithm, pulled = np.eye(d), 0.0, list[Array]()
     for part in signal:
         pulled.append(walls[part[0]] @ total)
         total = matrices[part] @ total
         size = np.abs(total).max()
         total, logarithm = total / size, logarithm + np.log(size)
-    motion = MapDemand(0, 0, total * np.exp(logarithm), np.vstack(pulled))
+    motion: Demand = MapDemand(0, 0, total * np.exp(logarithm), np.vstack(pulled))
     is_tame = abs(logarithm) < _LARGEST_GROWTH and np.isfinite(total).all()
     body: dict[str, Any] = {"edges": [step.number for step, _ in signal]}
+    if is_tame:
+        motion, block = _on_block(motion, list(walls))
+        body, d = body | block, len(motion.matrix)
     if has_time:
         body["durations"] = [numeral(duration, as_decimal=True) for _, duration in signal]
         growth = logarithm + np.log(np.abs(np.linalg.eigvals(total)).max()) if np.isfinite(total).all() else -math.inf
@@ -79,6 +86,25 @@ def signal_proofs(system: System, signal: Signal) -> Iterator[Refutation]:
         keeps_order = all(map(_keeps_orthant, walls))
         others = (more for some in (_above(motion, keeps_order), _expands(motion)) for more in some)
     yield from (Refutation("cycle", body | more) for more in _in_order(d, exact, others if is_tame else iter(())))
+
+
+def _walls(step: Step[Motion]) -> Array:
+    return as_floats(list(filter(any, step.cone.matrix)), step.cone.dimension)
+
+
+def _on_block(motion: Demand, steps: list[Step[Motion]]) -> tuple[Demand, dict[str, Any]]:
+    """A block is smaller, and its eigenvalues are far better conditioned than those of a triangle."""
+    if len(motion.matrix) <= LARGEST_EXACT or len(motion.walls):
+        return motion, {}
+    feeds = np.zeros(motion.matrix.shape, bool)
+    for i, j, _ in (entry for step in steps for part in step.motion.parts for entry in part.entries):
+        feeds[i, j] = True
+    if (ranks := leading_block(feeds, motion.matrix, not motion.level)) is None:
+        return motion, {}
+    kept = ranks == 1
+    return replace(motion, matrix=motion.matrix[np.ix_(kept, kept)], walls=motion.walls[:, kept]), {
+        "ranks": ranks.tolist()
+    }
 
 
 def _in_order(d: int, exact: list[dict[str, Any]], others: Iterator[dict[str, Any]]) -> Iterator[dict[str, Any]]:
@@ -125,7 +151,7 @@ def _expands(motion: Demand, unit: Rational = 1) -> Iterator[dict[str, Any]]:
     ]
     start = [str(int(value) << own) for value, own in zip(np.rint(found.start * scale).tolist(), powers)]
     level = exact_float(math.exp(found.rate) if motion.level else found.rate) * unit
-    level = short_near(level, exact_float(found.margin) * (level if motion.level else unit) / 2**_SPARE_BITS)
+    level = short_near(level, exact_float(found.margin) * level / 2**_SPARE_BITS)
     yield {
         "expands": {"form": form, "level": numeral(level), "start": start, "bits": bits + 2 * most + 2 * _SPARE_BITS}
     }

@@ -18,7 +18,7 @@ from exactlyap.engines.portfolio.shared.float_system import FloatSystem, Sample
 from exactlyap.engines.portfolio.shared.instability import flow_proofs, signal_proofs
 from exactlyap.engines.task import Search
 from exactlyap.errors import Refused
-from exactlyap.exact.rational import Rational, mpq, short_near, to_float
+from exactlyap.exact.rational import Rational, mpq, to_float
 from exactlyap.floating.arrays import as_floats, exact_float
 from exactlyap.model.system import System
 from exactlyap.proofs.certificates import certify
@@ -32,7 +32,6 @@ _LONG_BEAM = 200, 64  # its width and length
 _RESCALINGS = 3  # of the samples by the worst rate so far, after which only a worse cycle grows
 _BORDER = 1e-9  # of a flow's size
 _BELOW = (0.1, 0.5, 100)  # in turn: how far the bound stays from the estimate, in units of the tolerance
-_LEAST_SCALE = 1e-6  # of the largest entry, for a rate that is about 0
 
 
 class Worst(NamedTuple):
@@ -109,13 +108,9 @@ def _prove_worst(portfolio: Portfolio, found: list[Worst]) -> Search[None]:
 
 
 def prove_bound(portfolio: Portfolio, worst: Worst) -> bool:
-    system, gauge = portfolio.task.system, portfolio.task.system.gauge
-    scale = 1 if gauge.map_time else max(abs(worst.rate), _LEAST_SCALE * to_float(system.largest or 1))
+    gauge, scale = portfolio.task.system.gauge, portfolio.scale_of(worst.rate)
     for share in _BELOW:
-        aim, nearer = (
-            gauge.of_rate(worst.rate + part * min(1, share * portfolio.tolerance) * scale) for part in (1, 0.75)
-        )
-        value = short_near(aim, nearer - aim)
+        value = portfolio.value_near(worst.rate, min(1, share * portfolio.tolerance) * scale)
         if portfolio.unstable_end is not None and gauge.slower * (value - portfolio.unstable_end) <= 0:
             return True
         if _prove_at(portfolio, worst, value):
