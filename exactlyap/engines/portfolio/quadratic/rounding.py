@@ -86,6 +86,8 @@ def _dwell_entry(dwell: Dwell, changes: Array, count: int) -> tuple[dict[str, An
         + (span or 1) ** -2 * 1e-15
     )
     parts, most = 1, max(1, int(_DWELL_EFFORT / count / (len(own) + _OVERHEAD) ** 3))
+    if not (span / most) ** 2 * bend < 8:
+        return {}, math.inf
     while (factor := candidate(dwell.demands(parts), changes).factor) < 1:
         wanted = min(most, math.ceil(span * math.sqrt(bend / 8 / _BEND_SHARE / (1 - factor))))
         if wanted <= parts:
