@@ -128,7 +128,7 @@ class Narrowing(ABC):
             is_hinted = hint is not None and bool(reach) and not was_hinted
             if hint is not None and is_hinted:  # just beyond the signal's own border, on whichever side is open
                 near = hint - reach * (_BEYOND_A_TURN if _has_rays(self.unstable.proof) else _LOCATED / 2)
-                near = near if abs(near - bad) > _LOCATED * self.width / 2 else bad + _FARTHEST * reach
+                near = near if (near - bad) / mpq(reach) > _LOCATED / 2 else bad + _FARTHEST * reach
                 value = short_near(near, _PLAY * reach) if _is_between(near, inner, bad) else value
             was_hinted = is_hinted and 4 * abs(value - bad) < abs(inner - bad)
             if not self.probe(value, seconds):

@@ -50,7 +50,7 @@ METHODS: list[Method[Portfolio]] = [
     Method("eigenvalues",   eigenvalues.bound,    _SPECTRA,   Gives.RATE, is_first=True, variant="for a rate"),
     Method("absolute",      absolute.search,      (n.NONNEGATIVE, *_LARGE), Gives.STABILITY, is_first=True),
     Method("quadratic",     best_form.first_bound, _FORMS,    Gives.RATE, is_first=True, variant="first bound"),
-    Method("quadratic",     common_form.search,    _FORMS, Gives.STABILITY, is_first=True),
+    Method("quadratic",     common_form.search,   _FORMS,     Gives.STABILITY, is_first=True),
     Method("blocks",        blocks.search,        _STRUCTURE, _FINDS, is_first=True),
     Method("quadratic",     _in_frame,            (*_FORMS, n.SMALL), Gives.STABILITY, is_first=True,
            variant="in the frame"),

@@ -27,6 +27,7 @@ EULER_STEPS = (0.4, 0.15, 0.05, 0.015, 0.004)  # in turn; longer gives fewer pie
 _LAST_AMBITION = LEAST_AMBITION / 20  # with walls, the cycles may say little about the best factor
 _EULER_AMBITION = 0.05  # times the square of the step: a fraction of what the step itself adds to a rotation
 _EULER_DIVERGED = 50  # with walls no cycle ends a hopeless run, and short steps make rows grow slowly
+_PLANAR_STEP = 0.03  # longer Euler steps end in fewer rounds, if they end
 _OVERREACH = 0.05  # of the way from the aim to the worst cycle; it keeps ties out, and more only adds pieces
 _DEEPEST = 10  # with walls, no cycle may be known; the overreach then looks this many times as far below 1 as the aim
 _SPARE = 0.1  # of the gap to 1: for the pieces outside the cores, and as much for rounding
@@ -49,9 +50,12 @@ def search(portfolio: Portfolio) -> Search[None]:
             ambitions = [ambitions[0] * length] * (length == EULER_STEPS[0]) + [_EULER_AMBITION * length**2]
         elif cycles.graph.has_walls:
             ambitions.append(_LAST_AMBITION)
+        patience = _PATIENCE
+        if cycles.graph.has_walls and length and cycles.graph.dimension == 2:  # a run takes rounds, and not pieces
+            patience *= min(1, _PLANAR_STEP / length)
         for ambition in ambitions:
             is_last = is_final and ambition == ambitions[-1]
-            if (yield from _grow(portfolio, cycles, ambition, math.inf if is_last else _PATIENCE)):
+            if (yield from _grow(portfolio, cycles, ambition, math.inf if is_last else patience)):
                 yield from _restarts(portfolio, cycles, ambitions[-1])
                 return
     prove(portfolio)

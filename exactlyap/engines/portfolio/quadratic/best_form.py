@@ -27,6 +27,7 @@ _ACCURACY = 1e-4  # of the rate, unless the tolerance is finer
 # What is given up, in turn, in those units. Less takes more digits, and with a dwell more samples.
 _RETREATS, _ROUGH, _WITH_DWELLS = (0.1, 3, 30, 200, 1_500, 8_000), 2, 1  # and the places at which to start
 _NEAR_THE_OTHER_SIDE = 0.5  # of the tolerance: where a guess aims, which is enough for one mode alone
+_CLEAR_OF_THE_OTHER_SIDE = 0.3  # of the rate: where another aims, for modes that are alike
 _GUESSED_SHARE = 0.5
 _PATIENCE = 3  # times as long as its check took, before a better form is proved
 _LARGEST_POLISHED, _POLISHING_ROUNDS = 3e7, 6
@@ -57,16 +58,14 @@ class _Forms:
         self.portfolio, self.system, self.frame = portfolio, portfolio.task.system, portfolio.frame
         self.gauge, self.demands = self.system.gauge, Problem.of(self.system, self.frame).demands()
         self.accuracy = min(_ACCURACY, portfolio.tolerance)
+        self.estimate = self.gauge.as_rate(portfolio.estimate or self.gauge.neutral)
         self.best = max(self._guesses(), key=lambda found: (found.reach, -found.factor))
 
     def _guesses(self) -> Iterator[Candidate]:
         shifts = [0.0]
         if self.portfolio.estimate:
-            rate = self.gauge.as_rate(self.portfolio.estimate)
-            shifts += [
-                rate - share * self.portfolio.scale_of(rate)
-                for share in (_NEAR_THE_OTHER_SIDE * self.portfolio.tolerance, 0.3)
-            ]
+            shares = _NEAR_THE_OTHER_SIDE * self.portfolio.tolerance, _CLEAR_OF_THE_OTHER_SIDE
+            shifts += [self.estimate - share * self.portfolio.scale_of(self.estimate) for share in shares]
         for shift in shifts:
             for guess in guesses(self._shifted(shift), len(self.system.locations), _GUESSED_SHARE * (not shift)):
                 yield candidate(self.demands, guess.changes)
@@ -75,31 +74,34 @@ class _Forms:
         return [demand.shifted(shift) for demand in self.demands]
 
     def improving(self) -> Search[None]:
+        """`best` is the guess at the first turn, and no worse at each later one."""
         yield
-        start, deadline = self.best, self.portfolio.task.deadline
-        shift = (
-            start.reach
-            if math.isfinite(start.reach)
-            else self.gauge.as_rate(self.portfolio.estimate or self.gauge.neutral)
-        )
-        for found, descent in descents(self.demands, start, deadline, shift):
+        yield from self._descend()
+        if math.isfinite(self.best.reach) and program_size(self.demands, len(self.best.changes)) < _LARGEST_POLISHED:
+            yield from self._polish()
+
+    def _negligible(self, rate: float) -> float:
+        return self.accuracy * self.portfolio.scale_of(rate) / 10
+
+    def _descend(self) -> Search[None]:
+        """Until softness costs next to nothing, or until it is clear that no shift of the flows helps the maps."""
+        shift = self.best.reach if math.isfinite(self.best.reach) else self.estimate
+        for found, descent in descents(self.demands, self.best, self.portfolio.task.deadline, shift):
             self.best = max(self.best, found, key=lambda each: each.reach)
             yield
-            if not math.isfinite(self.best.reach):
-                if descent.is_hopeless and descent.slope * self.portfolio.scale_of(shift) < descent.floor:
-                    break
-            elif (
-                descent.is_near
-                and 1 / descent.sharpness < descent.slope * self.accuracy * self.portfolio.scale_of(found.reach) / 10
-            ):
-                break
-        is_small = program_size(self.demands, len(start.changes)) < _LARGEST_POLISHED
-        for _ in range(_POLISHING_ROUNDS if is_small and math.isfinite(self.best.reach) else 0):
-            before, outcome = self.best, next_round(self._shifted(self.best.reach), self.best.changes, deadline)
-            if outcome:
+            if math.isfinite(self.best.reach):
+                if descent.is_near and 1 / descent.sharpness < descent.slope * self._negligible(found.reach):
+                    return
+            elif descent.is_hopeless and descent.slope * self.portfolio.scale_of(shift) < descent.floor:
+                return
+
+    def _polish(self) -> Search[None]:
+        for _ in range(_POLISHING_ROUNDS):
+            before = self.best
+            if outcome := next_round(self._shifted(before.reach), before.changes, self.portfolio.task.deadline):
                 found = candidate(self.demands, outcome.candidate.changes, outcome.candidate.weights)
                 self.best = max(before, found, key=lambda each: each.reach)
-            if self.best.reach <= before.reach + self.accuracy * self.portfolio.scale_of(before.reach) / 10:
+            if self.best.reach <= before.reach + self._negligible(before.reach):
                 return
             yield
 

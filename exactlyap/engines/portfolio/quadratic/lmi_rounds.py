@@ -1,4 +1,4 @@
-"""Rounds of a semidefinite program for quadratic functions, with the S-procedure for the domains.
+"""Guesses at quadratic functions, and rounds that improve them, with the S-procedure for the domains.
 
 Each round starts in the coordinates in which the last forms are ‖x‖², so a thin ellipsoid is found in a few.
 """

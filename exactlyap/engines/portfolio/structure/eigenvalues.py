@@ -163,9 +163,8 @@ def _graphs(portfolio: Portfolio) -> Iterator[FloatSystem]:
 def _timed_samples(system: System, count: int = _DWELL_SAMPLES) -> Iterator[Sample]:
     for dwell in system.steps.dwells:
         sampler = dwell.motion.sampler
-        for time in dict.fromkeys(
-            map(sampler.exact_time, np.linspace(*sampler.span(dwell.source == dwell.target), count).tolist())
-        ):
+        times = np.linspace(*sampler.span(dwell.source == dwell.target), count).tolist()
+        for time in dict.fromkeys(map(sampler.exact_time, times)):
             yield Sample(dwell, dwell.motion.sampled(time), to_float(time), time)
     for flow in system.steps.flows if len(system.steps) > 1 else ():
         for time in (duration(flow.motion, length) for length in _FLOW_LENGTHS if flow.cone.is_whole_space):
