@@ -119,7 +119,7 @@ class Rates(Narrowing):
             estimate = portfolio.estimate or alone
             self._surround(estimate, speed)
             try:
-                self.tolerance = max(self._wanted, _COARSE_TOLERANCE)
+                self.tolerance = _COARSE_TOLERANCE if 2 * self._wanted < _COARSE_TOLERANCE else self._wanted
                 self.narrow()
             finally:
                 self.tolerance = self._wanted

@@ -81,7 +81,7 @@ class _Forms:
             yield from self._polish()
 
     def _negligible(self, rate: float) -> float:
-        return self.accuracy * self.portfolio.scale_of(rate) / 10
+        return self.accuracy * self.portfolio.scale_of(rate) * (1 if self.system.steps.dwells else _RETREATS[0])
 
     def _descend(self) -> Search[None]:
         """Until softness costs next to nothing, or until it is clear that no shift of the flows helps the maps."""
