@@ -22,7 +22,7 @@ def _watched(method: Any, helpers: set[str]) -> Any:
     def search(portfolio: Any) -> Iterator[None]:
         def known() -> list[int]:
             parts = (portfolio.best, portfolio.draft, portfolio.stable, portfolio.estimate)
-            return [*map(id, parts), len(portfolio.refutations)]
+            return [*map(id, (*parts, portfolio.stable_end, portfolio.unstable_end)), len(portfolio.refutations)]
 
         before = known()
         for _ in itertools.chain(method.search(portfolio), [None]):
