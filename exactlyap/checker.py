@@ -26,6 +26,8 @@ For any proof, audit the sections Reading, Systems, Matrices, What can be proved
     turn            The rules `star` and `turn`, The rule `chain`
     words           The rule `words`, The rule `function`
     absolute        The rule `absolute`, The rule `function`
+    invariant       The rule `invariant`
+    trajectory      The rule `trajectory`; with flows also Arcs of flows, The exponential, and The rule `unstable_flow`
 
 A lower bound within a proof is a proof of its own. "All trajectories" of a system with domains rests on The cover.
 
@@ -46,11 +48,12 @@ from difflib import get_close_matches
 from fractions import Fraction
 from functools import cache, cached_property
 from itertools import groupby
-from math import factorial, isqrt, lcm
+from math import factorial, gcd, isqrt, lcm
 from operator import mul
 from typing import Any, NamedTuple, TypeAlias
 
 FORMATS = (1, 2, 3)
+KEYS_OF_SAFETY = "disturbances initial safe unsafe"
 
 MAX_BYTES = 512 * 2**20
 MAX_DIMENSION = 10_000
@@ -300,7 +303,10 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Mode:
-    """The matrix A of the flow or the map is `entries` divided by `scale`, so that the entries are integers."""
+    """The matrix A of the flow or the map is `entries` divided by `scale`, so that the entries are integers.
+
+    With offsets, it and the domain act on y = (x, 1, w): the variables, the constant and the disturbances.
+    """
 
     entries: tuple[Entry, ...]
     scale: int
@@ -350,6 +356,13 @@ class Edge(NamedTuple):
     mode: int
 
 
+class Polyhedron(NamedTuple):
+    """The points at which each of `rows` is ≥ 0, and each of `strict` is > 0."""
+
+    rows: tuple[Terms, ...]
+    strict: tuple[Terms, ...]
+
+
 @dataclass(frozen=True)
 class System:
     dimension: int
@@ -358,6 +371,16 @@ class System:
     variables: tuple[str, ...]
     locations: tuple[str, ...]  # in the order in which edges first leave them
     edges: tuple[Edge, ...]
+    disturbances: tuple[tuple[Number, Number], ...] = ()  # the least and the most of each
+    starts: tuple[list[Polyhedron], ...] = ()  # of each location
+    hazards: tuple[list[Polyhedron], ...] = ()  # of each location: beyond each row of `safe`, and then `unsafe`
+
+    @property
+    def is_linear(self) -> bool:
+        rows = [row for mode in self.modes for row in mode.domain.rows]
+        parts = [part for mode in self.modes for part in (mode.timing[:2] if mode.timing else [mode])]
+        columns = [k for row in rows for k, _ in row] + [entry.column for part in parts for entry in part.entries]
+        return max(columns, default=0) < self.dimension
 
     @property
     def goal(self) -> str:
@@ -404,7 +427,7 @@ class System:
 
 
 def read_system(data: Json) -> System:
-    top = fields(data, "system", "modes", "name source positivity pieces variables edges")
+    top = fields(data, "system", "modes", f"name source positivity pieces variables edges {KEYS_OF_SAFETY}")
     positivity = word(top, "positivity") if "positivity" in top else "everywhere"
     require(positivity in ("everywhere", "domains"), "system.positivity", "expected everywhere or domains")
     within(len(items(top["modes"], "system.modes")), MAX_MODES, "system.modes", "modes")
@@ -414,7 +437,40 @@ def read_system(data: Json) -> System:
     modes = tuple(read_mode(mode, variables, f"system.modes[{q}]") for q, mode in enumerate(given))
     names = [mode.get("name") for mode in given]
     locations, edges = read_graph(top["edges"], modes, names) if "edges" in top else one_location(modes)
-    return System(len(variables.columns), positivity == "everywhere", modes, tuple(variables.columns), locations, edges)
+    sets = {key: read_sets(top, key, variables, locations) for key in ("initial", "safe", "unsafe")}
+    hazards = tuple(beyond + unsafe for beyond, unsafe in zip(sets["safe"], sets["unsafe"]))
+    system = System(len(variables.columns), positivity == "everywhere", modes, (*variables.columns,), locations, edges)
+    return replace(system, disturbances=variables.disturbances, starts=sets["initial"], hazards=hazards)
+
+
+def read_sets(
+    top: dict[str, Json], key: str, names: Variables, places: tuple[str, ...]
+) -> tuple[list[Polyhedron], ...]:
+    """For `safe`, what lies beyond each of its rows."""
+    given, place = top.get(key, {}), f"system.{key}"
+    table = given if type(given) is dict else dict.fromkeys(places, given)
+    require(set(table) <= set(places), place, "it names an unknown location")
+    within(
+        len(table) * len(str(given)) if given is not table else 0, MAX_BYTES // 50, place, "copies for the locations"
+    )
+
+    def form(row: Json) -> Terms:
+        require(type(row) is dict, place, "a row is an object from names to numbers")
+        terms = names.row(row, place)
+        require(all(k <= len(names.columns) for k, _ in terms), place, "a set cannot depend on a disturbance")
+        return terms
+
+    def polyhedron(rows: Json) -> Polyhedron:
+        marks = [type(row) is dict and len(row) == 1 and type(row.get("strict")) is dict for row in items(rows, place)]
+        weak = (form(row) for row, is_strict in zip(rows, marks) if not is_strict)
+        return Polyhedron((*weak,), (*(form(row["strict"]) for row, is_strict in zip(rows, marks) if is_strict),))
+
+    def beyond(row: Json) -> Polyhedron:
+        return Polyhedron((), (tuple((k, -h) for k, h in form(row)),))
+
+    return tuple(
+        list(map(beyond if key == "safe" else polyhedron, items(table.get(name, []), place))) for name in places
+    )
 
 
 def mode_fields(data: Json, place: str) -> dict[str, Json]:
@@ -483,7 +539,10 @@ def middle_block(system: System, data: Json, place: str) -> System:
 
 
 class Variables:
-    """Rows and matrices are lists with an item for each variable, or tables by name."""
+    """Rows and matrices are lists with an item for each variable, or tables by name.
+
+    A row that is a table may also name the constant, as "1", and the disturbances.
+    """
 
     def __init__(self, system: dict[str, Json], first_matrix: Json) -> None:
         names = items(system["variables"], "system.variables") if "variables" in system else None
@@ -492,18 +551,26 @@ class Variables:
         names = names or [f"x{k + 1}" for k in range(size)]
         self.columns = {name: k for k, name in enumerate(names) if type(name) is str}
         require(len(self.columns) == size > 0, "system.variables", "expected distinct names, at least one")
+        table, place = system.get("disturbances", {}), "system.disturbances"
+        require(type(table) is dict, place, "expected an object")
+        require(not table.keys() & {"1", *self.columns}, place, "a name is taken")
+        within(len(table), MAX_DIMENSION, place, "disturbances")
+        self.disturbances = tuple((low, high) for low, high in (vector(ends, 2, place) for ends in table.values()))
+        require(all(low <= high for low, high in self.disturbances), place, "an interval is empty")
+        self.all_columns = {name: k for k, name in enumerate(["1", *table], size)} | self.columns
 
-    def column(self, name: Json, place: str) -> int:
-        require(type(name) is str and name in self.columns, place, "a name is not among the variables")
-        return self.columns[name]
+    def column(self, name: Json, place: str, in_row: bool = False) -> int:
+        columns = self.all_columns if in_row else self.columns
+        require(type(name) is str and name in columns, place, "a name is not among the variables")
+        return columns[name]
 
-    def numbered(self, value: Json, place: str) -> Iterable[tuple[int, Json]]:
+    def numbered(self, value: Json, place: str, in_row: bool = False) -> Iterable[tuple[int, Json]]:
         if type(value) is dict:
-            return [(self.column(name, place), item) for name, item in value.items()]
+            return [(self.column(name, place, in_row), item) for name, item in value.items()]
         return enumerate(items(value, place, len(self.columns)))
 
     def row(self, value: Json, place: str) -> Terms:
-        entries = ((k, number(item, place)) for k, item in self.numbered(value, place))
+        entries = ((k, number(item, place)) for k, item in self.numbered(value, place, in_row=True))
         return tuple(sorted((k, entry) for k, entry in entries if entry))
 
 
@@ -540,26 +607,31 @@ def mode_of(matrix: dict[tuple[int, int], Number], domain: Domain, is_map: bool)
     return Mode(tuple(sorted(entries)), scale, domain, is_map)
 
 
-def require_same_system(system: System, given: System) -> None:
-    require(meaning(given) == meaning(system), "system", "it is not the given system")
+def require_same_system(system: System, given: System, with_sets: bool) -> None:
+    require(meaning(given, with_sets) == meaning(system, with_sets), "system", "it is not the given system")
     moved = {own for own, other in zip(system.variables, given.variables) if own != other} & set(given.variables)
     require(not moved, "system.variables", "they are in another order than in the given system")
 
 
-def meaning(system: System) -> object:
-    """What is left of a system when the order of modes, edges and rows, and the scale of domain rows, are ignored."""
+def meaning(system: System, with_sets: bool) -> object:
+    """What is left of a system when the order of modes, edges and rows, and the scale of walls, are ignored."""
 
-    def walls(domain: Domain) -> frozenset[Terms]:
-        return frozenset(tuple((k, divide(h, norm([row[0][1]]))) for k, h in row) for row in domain.rows if row)
+    def walls(rows: tuple[Terms, ...]) -> frozenset[Terms]:
+        return frozenset(tuple((k, divide(h, norm([row[0][1]]))) for k, h in row) for row in rows if row)
+
+    def sets(unions: tuple[list[Polyhedron], ...]) -> object:
+        parts = ((name, part) for name, union in zip(system.locations, unions) for part in union)
+        return {(name, walls(part.rows), walls(part.strict), () in part.strict) for name, part in parts}
 
     ends: list[set[tuple[str, str]]] = [set() for _ in system.modes]
     for source, target, q in system.edges:
         ends[q].add((system.locations[source], system.locations[target]))
     modes: dict[object, set[tuple[str, str]]] = {}
     for mode, own in zip(system.modes, ends):
-        key = mode.entries, mode.scale, mode.is_map, mode.timing, mode.domain.support, walls(mode.domain)
+        key = mode.entries, mode.scale, mode.is_map, mode.timing, mode.domain.support, walls(mode.domain.rows)
         modes.setdefault(key, set()).update(own)
-    return system.dimension, system.everywhere, modes
+    question = (system.disturbances, sets(system.starts), sets(system.hazards)) if with_sets else system.everywhere
+    return system.dimension, modes, question
 
 
 # Matrices ------------------------------------------------------------------------------------------------------------
@@ -687,6 +759,9 @@ class Proved:
     rate: Number | None = None
     is_rate_limit: bool = False  # whether some trajectory does not beat `rate`, so that no function of any kind does
     instability: Instability | None = None
+    # Of safety:
+    cells: list[tuple[int, list[Vector]]] | None = None  # each with its location; a row [c, b] means c·x ≤ b
+    states: list[list[int]] | None = None  # of a trajectory: numerators, then their denominator; after a flow, nearly
 
 
 class Size(NamedTuple):
@@ -2418,6 +2493,317 @@ def require_above_image(
     require(min(total) >= 0, budget.place, "the weights do not cover the image of a piece")
 
 
+# The rule `invariant` ------------------------------------------------------------------------------------------------
+
+
+class Cell(NamedTuple):
+    """The points of a location at which each form is ≥ 0."""
+
+    location: int
+    forms: list[Piece]
+
+
+def rule_invariant(system: System, claim: dict[str, Json], data: Json) -> Proved:
+    """The cells hold every start, no step leads out of them, and they meet no hazard."""
+    d, budget, proof = system.dimension, Budget("proof"), fields(data, "proof", "rule starts cells")
+    given = [fields(cell, "claim.cells", "rows", "location") for cell in items(claim["cells"], "claim.cells")]
+    locations = [index(cell.get("location", 0), len(system.locations), "claim.cells") for cell in given]
+    rows = [[vector(row, d + 1, "claim.cells") for row in items(cell["rows"], "claim.cells")] for cell in given]
+    cells = [Cell(location, list(map(slack_of, own))) for location, own in zip(locations, rows)]
+
+    stay = mode_of({(k, k): 1 for k in range(d)}, Domain((), None), True)
+    starts = [(location, start) for location, union in enumerate(system.starts) for start in union]
+    for at, ((location, start), tree) in enumerate(zip(starts, items(proof["starts"], "proof.starts", len(starts)))):
+        known = as_forms([*start.rows, *start.strict])
+        require_image_inside(known, stay, location, cells, tree, d, budget, f"proof.starts[{at}]")
+
+    ends = [(k, end, sign) for k, pair in enumerate(system.disturbances, d + 1) for end, sign in zip(pair, (1, -1))]
+    intervals = [as_piece({k: sign, d: -sign * end}) for k, end, sign in ends]
+    for at, (cell, entry) in enumerate(zip(cells, items(proof["cells"], "proof.cells", len(cells)))):
+        place, edges, hazards = f"proof.cells[{at}]", system.outgoing[cell.location], system.hazards[cell.location]
+        parts = fields(entry, place, "steps hazards")
+        for edge, step in zip(edges, items(parts["steps"], f"{place}.steps", len(edges))):
+            mode, here = system.modes[edge.mode], f"{place}.steps, for modes[{edge.mode}]"
+            known = [*cell.forms, *as_forms(all_walls(mode.domain, d)), *intervals]
+            if mode.is_map:
+                require_image_inside(known, mode, edge.target, cells, step, d, budget, here)
+            else:
+                require_flow_inside(known, mode, cell, step, d, budget, here)
+        for hazard, line in zip(hazards, items(parts["hazards"], f"{place}.hazards", len(hazards))):
+            weak = [*cell.forms, *as_forms(hazard.rows)]
+            require_empty(weak, as_forms(hazard.strict), line, d, budget, f"{place}.hazards")
+
+    statement = (
+        f"the {system.time}-time system is safe for all time: no trajectory from `initial` leaves `safe` or enters "
+        "`unsafe`, whatever the disturbances; a trajectory ends where no mode acts"
+    )
+    proved = Proved("safe", "invariant", statement, system.time, locations=system.locations, variables=system.variables)
+    return replace(proved, cells=list(zip(locations, rows)))
+
+
+def slack_of(row: Vector) -> Piece:
+    """b - c·x, for the row [c, b]."""
+    return as_piece({k: value if k == len(row) - 1 else -value for k, value in enumerate(row) if value})
+
+
+def as_forms(rows: Iterable[Terms]) -> list[Piece]:
+    return [as_piece(dict(row)) for row in rows]
+
+
+def minus(form: Piece) -> Piece:
+    return Piece({k: -value for k, value in form.entries.items()}, form.scale)
+
+
+def under(mode: Mode, form: Piece, d: int) -> Piece:
+    """The next value of a form under a map, or its derivative along a flow."""
+    total = {d: form.entries.get(d, 0) * mode.scale * mode.is_map}
+    for row, factor in form.entries.items():
+        for column, value in mode.rows.get(row, ()):
+            total[column] = total.get(column, 0) + factor * value
+    return Piece(total, form.scale * mode.scale)
+
+
+def require_image_inside(
+    known: list[Piece], mode: Mode, target: int, cells: list[Cell], tree: Json, d: int, budget: Budget, place: str
+) -> None:
+    """Where the known forms are ≥ 0, the map leads into a cell of the target. A split may share that among cells."""
+    waiting = [(known, tree)]
+    while waiting:
+        known, node = waiting.pop()
+        budget.spend(len(known) + len(mode.entries))
+        if type(node) is list:
+            require_empty(known, [], node, d, budget, place)
+            continue
+        if "split" in fields(node, place, "", "split sides cell lines"):
+            parts = fields(node, place, "split sides")
+            side = under(mode, slack_of(vector(parts["split"], d + 1, place)), d)
+            waiting += zip([[*known, side], [*known, minus(side)]], items(parts["sides"], place, 2))
+            continue
+        parts = fields(node, place, "cell lines")
+        cell = cells[index(parts["cell"], len(cells), place)]
+        require(cell.location == target, place, "the cell is at another location")
+        for form, line in zip(cell.forms, items(parts["lines"], place, len(cell.forms))):
+            require_empty(known, [minus(under(mode, form, d))], line, d, budget, place, len(mode.entries))
+
+
+def require_flow_inside(
+    known: list[Piece], mode: Mode, cell: Cell, lines: Json, d: int, budget: Budget, place: str
+) -> None:
+    """On no face does the flow point outwards. The same multipliers bound its speed just outside (Gronwall)."""
+    for form, line in zip(cell.forms, items(lines, place, len(cell.forms))):
+        require_empty([*known, minus(form)], [minus(under(mode, form, d))], line, d, budget, place, len(mode.entries))
+
+
+def require_empty(
+    weak: list[Piece], strict: list[Piece], line: Json, d: int, budget: Budget, place: str, work: int = 0
+) -> None:
+    """No point has all the weak forms ≥ 0 and all the strict ones > 0, as a sum of them is a constant ≤ 0 (Motzkin)."""
+    forms = weak + strict
+    weights = multipliers(line, len(forms), place)
+    scales = {y.denominator * forms[at].scale for at, y in weights}
+    length = sum(scale.bit_length() for scale in scales) + max((length_of(y) for _, y in weights), default=0)
+    sizes = [value.bit_length() for at, _ in weights for value in forms[at].entries.values()]
+    budget.spend(len(forms) // 20 + (work + len(sizes)) * words(length + max(sizes, default=0)))
+    unit, total = lcm(*scales), dict[int, int]()
+    for at, y in weights:
+        factor = y.numerator * (unit // (y.denominator * forms[at].scale))
+        for k, value in forms[at].entries.items():
+            total[k] = total.get(k, 0) + factor * value
+    constant, is_strict = total.pop(d, 0), any(y for at, y in weights if at >= len(weak))
+    require(not any(total.values()), place, "the multipliers do not add up")
+    require(constant <= 0 if is_strict else constant < 0, place, "the line leaves room for a point")
+
+
+# The rule `trajectory` -----------------------------------------------------------------------------------------------
+
+
+class Zone(NamedTuple):
+    """The true (x, 1) is a positive multiple of `center` plus shares from -1 to 1 of the vectors in `spread`.
+
+    Their last entry is 0. Until a flow has acted there are none, and the state is exact.
+    """
+
+    center: list[int]
+    spread: Matrix
+
+    def bounds(self, form: list[int]) -> tuple[int, int]:
+        value, doubt = sum(map(mul, form, self.center)), norm([sum(map(mul, form, part)) for part in self.spread])
+        return value - int(doubt), value + int(doubt)
+
+    def lowest(self, form: list[int]) -> int:
+        return self.bounds(form)[0]
+
+    def mapped(self, matrix: Matrix) -> Zone:
+        center, *spread = ([sum(map(mul, row, part)) for row in matrix] for part in (self.center, *self.spread))
+        return Zone(center, spread)
+
+
+def rule_trajectory(system: System, claim: dict[str, Json], data: Json) -> Proved:
+    """From a start, steps that are each allowed lead to a hazard."""
+    d, budget, proof = system.dimension, Budget("proof"), fields(data, "proof", "rule start steps", "location bits")
+    within(d, MAX_DENSE_DIMENSION, "proof", "variables for this rule")
+    location = index(proof.get("location", 0), len(system.locations), "proof.location")
+    zone = Zone(whole([*vector(proof["start"], d, "proof.start"), 1]), [])
+    require(any(is_inside(zone, part) for part in system.starts[location]), "proof.start", "it is not in `initial`")
+    states = [zone.center]
+    for at, given in enumerate(items(proof["steps"], "proof.steps")):
+        place = f"proof.steps[{at}]"
+        step = fields(given, place, "edge", "disturbance duration halvings until")
+        edge = system.edges[index(step["edge"], len(system.edges), f"{place}.edge")]
+        require(edge.source == location, place, "the edge leaves another location")
+        zone = after_step(system, system.modes[edge.mode], zone, step, proof.get("bits"), budget, place)
+        location = edge.target
+        states.append(zone.center)
+    require(any(is_inside(zone, part) for part in system.hazards[location]), "proof.steps", "they end in no hazard")
+    statement = (
+        f"the {system.time}-time system is unsafe: a trajectory from `initial` leaves `safe` or enters `unsafe`, "
+        f"after {len(states) - 1} steps"
+    )
+    return Proved("unsafe", "trajectory", statement, system.time, variables=system.variables, states=states)
+
+
+def after_step(
+    system: System, mode: Mode, zone: Zone, step: dict[str, Json], bits: Json, budget: Budget, place: str
+) -> Zone:
+    d, w = system.dimension, vector(step.get("disturbance", []), len(system.disturbances), f"{place}.disturbance")
+    is_allowed = all(low <= value <= high for value, (low, high) in zip(w, system.disturbances))
+    require(is_allowed, place, "a disturbance is outside its interval")
+    lengths = [mode.bits, *(length_of(h) for row in mode.domain.rows for _, h in row)]
+    size = (len(mode.domain.rows) + 3 * d) * (d + len(w)) * (1 + len(zone.spread))
+    length = max(map(abs, zone.center)).bit_length()
+    budget.spend(size * (1 + length // 1000) * (1 + (d * max(lengths) + sum(map(length_of, w))) // 200))
+    walls = [whole(at_disturbance(wall, w, d)) for wall in all_walls(mode.domain, d)]
+    require(all(zone.lowest(wall) >= 0 for wall in walls), place, "the state is not in the domain")
+    if not mode.is_map:
+        return after_arc(lifted(mode, w, d), walls, zone, step, read_bits(bits, "proof.bits"), budget, place)
+    fields(step, place, "edge", "disturbance")
+    return zone.mapped(dense(lifted(mode, w, d), d + 1))
+
+
+def lifted(mode: Mode, w: Vector, d: int) -> Mode:
+    """The flow or the map of (x, 1), at that disturbance."""
+    rows = [at_disturbance(mode.rows.get(i, []), w, d) for i in range(d)] + [[0] * d + [mode.scale * mode.is_map]]
+    matrix = {(i, j): divide(value, mode.scale) for i, row in enumerate(rows) for j, value in enumerate(row)}
+    return mode_of(matrix, mode.domain, mode.is_map)
+
+
+def whole(row: Vector) -> list[int]:
+    """Integers in the same proportions."""
+    return list(as_piece(dict(enumerate(row))).entries.values())
+
+
+def at_disturbance(terms: Iterable[tuple[int, Number]], w: Vector, d: int) -> Vector:
+    """A form in (x, 1, w) as one in (x, 1)."""
+    row: Vector = [0] * (d + 1)
+    for k, value in terms:
+        row[min(k, d)] += value * w[k - d - 1] if k > d else value
+    return row
+
+
+def is_inside(zone: Zone, part: Polyhedron) -> bool:
+    def lowest(row: Terms) -> int:
+        return zone.lowest(whole(at_disturbance(row, [], len(zone.center) - 1)))
+
+    return all(lowest(row) >= 0 for row in part.rows) and all(lowest(row) > 0 for row in part.strict)
+
+
+# Arcs of flows -------------------------------------------------------------------------------------------------------
+
+
+def after_arc(flow: Mode, walls: Matrix, start: Zone, data: Json, bits: int, budget: Budget, place: str) -> Zone:
+    """Where the flow on (x, 1) leads in the duration, or `until` a form is 0. Each wall is ≥ 0 all the way."""
+    step, n = fields(data, place, "edge duration", "disturbance halvings until"), len(start.center)
+    time, halvings = number(step["duration"], place), index(step.get("halvings", 0), MAX_SQUARINGS, place)
+    require(time > 0, place, "a flow takes some time")
+    budget.spend((n * n * (3 + len(walls) * n) * words(2 * bits)) << halvings)
+    part = Fraction(time, 1 << halvings)
+    jets_of_walls = list(derivatives(flow, walls, part, budget, place)) if walls else []
+    powers = [exponential(flow, part, n, bits, budget)]
+    for _ in range(halvings):
+        powers.append(powers[-1].after(powers[-1], bits))
+    balls = [as_ball(start)]
+    end = powers.pop().after(balls[0], bits)
+    for power in reversed(powers):
+        balls = [ball for first in balls for ball in (first, power.after(first, bits))]
+    zones = [start, *(as_zone(ball, start, flow, place) for ball in [*balls[1:], end])]
+    for jets in jets_of_walls:
+        stays = all(keeps_sign(jets, first, last) for first, last in zip(zones, zones[1:]))
+        require(stays, place, "the arc is not shown to stay in the domain")
+    if "until" not in step:
+        return zones[-1]
+
+    given_row, given_time = items(step["until"], f"{place}.until", 2)
+    *normal, bound = vector(given_row, n, f"{place}.until")
+    form, window = whole([*(-value for value in normal), bound]), number(given_time, f"{place}.until")
+    reach = Fraction(row_norm(dense(flow, n)), flow.scale) * window
+    require(0 < 2 * reach <= 1, place, "the time for the crossing is not short and positive")
+    later = as_zone(exponential(flow, window, n, bits, budget).after(end, bits), start, flow, place)
+    require(zones[-1].lowest(form) >= 0 > later.bounds(form)[1], place, "the form is not shown to reach 0")
+    error = end.error + int(2 * reach * (row_norm(end.matrix) + end.error)) + 1  # as e^u - 1 ≤ 2u
+    around = as_zone(end._replace(error=error), start, flow, place)
+    others = [wall for wall in walls if whole_direction(wall) != whole_direction(form)]
+    require(all(around.lowest(wall) >= 0 for wall in others), place, "the crossing is not shown to be in the domain")
+    pivot = max(flow.rows, key=lambda k: abs(form[k]))  # on the plane, the other variables fix this one
+    onto = [[abs(form[pivot]) * (i == j) for j in range(n)] for i in range(n)]
+    onto[pivot] = [0 if j == pivot else -value if form[pivot] > 0 else value for j, value in enumerate(form)]
+    return around.mapped(onto)
+
+
+def whole_direction(form: list[int]) -> list[int]:
+    divisor = gcd(*form) or 1
+    return [value // divisor for value in form]
+
+
+def as_ball(zone: Zone) -> Enclosure:
+    radius = max((sum(map(abs, column)) for column in zip(*zone.spread)), default=0)
+    return Enclosure([[value] for value in zone.center], radius, 0)
+
+
+def as_zone(ball: Enclosure, start: Zone, flow: Mode, place: str) -> Zone:
+    """A box. What the flow does not move, such as the constant, is as well known as at the start."""
+    within(abs(ball.exponent), MAX_ORBIT_BITS, place, "bits in an exponential")
+    n, up, down = len(start.center), max(ball.exponent, 0), max(-ball.exponent, 0)
+    center = [ball.matrix[k][0] << up if k in flow.rows else start.center[k] << down for k in range(n)]
+    radii = [ball.error << up if k in flow.rows else sum(abs(v[k]) for v in start.spread) << down for k in range(n)]
+    return Zone(center, [[radius * (j == k) for j in range(n)] for k, radius in enumerate(radii) if radius])
+
+
+def derivatives(flow: Mode, walls: Matrix, h: Number, budget: Budget, place: str) -> Iterator[Matrix]:
+    """For each wall f, the forms of (2h)^k·f^(k) for k from 0 to 2n, times one positive number.
+
+    They serve only if the characteristic polynomial of 2hA, after its leading 1, has coefficients of 1-norm ≤ 1.
+    """
+    n, divisor = len(walls[0]), flow.scale * h.denominator
+    matrix = [[2 * h.numerator * value for value in row] for row in dense(flow, n)]
+    length = 2 * n * (row_norm(matrix) + divisor).bit_length() + row_norm(walls).bit_length()
+    budget.spend((n + len(walls)) * n**3 * words(length))
+    sizes = (Fraction(abs(value), divisor**k) for k, value in enumerate(characteristic(matrix, place).polynomial))
+    require(sum(sizes) <= 2, place, "the parts of the arc are too long")
+    for wall in walls:
+        jets = [wall]
+        for _ in range(2 * n):
+            jets += times(jets[-1:], matrix)
+        yield [[value * divisor ** (2 * n - k) for value in form] for k, form in enumerate(jets)]
+
+
+def keeps_sign(jets: Matrix, first: Zone, last: Zone) -> bool:
+    """Whether f ≥ 0 between two times h apart, given that it is at the first.
+
+    It is if it is ≥ 0 at both ends, and at one of them at least h²/2 times the largest |f''|. By Cayley and Hamilton,
+    that is at most a quarter of the largest of the next n scaled derivatives there. Or else f' ≥ 0, by the same test.
+    """
+    n = len(first.center)
+
+    def is_high(k: int, end: Zone) -> bool:
+        return 4 * end.lowest(jets[k]) >= max(abs(size) for f in jets[k + 2 : k + 2 + n] for size in end.bounds(f))
+
+    def holds(k: int) -> bool:
+        is_above = is_high(k, last) or (last.lowest(jets[k]) >= 0 and is_high(k, first))
+        return is_above or (k + 1 < n and first.lowest(jets[k + 1]) >= 0 and holds(k + 1))
+
+    return holds(0)
+
+
 # Claims --------------------------------------------------------------------------------------------------------------
 
 RULES_FOR_M_PIECES = {"too_few": rule_too_few, "tree": rule_tree, "chain": rule_chain}
@@ -2438,7 +2824,8 @@ RULES_FOR_FLOWS = (
     "orbit",
     "turn",
 )  # they see one location, and no map
-KEYS_OF_FORMAT_3 = {"expands", "above", "corners", "ranks", "frame", "lines"}
+RULES_FOR_SAFETY = {"safe": rule_invariant, "unsafe": rule_trajectory}  # by the status
+KEYS_OF_FORMAT_3 = {"expands", "above", "corners", "ranks", "frame", "lines", "starts", "start"}
 CLAIM_KEYS = {  # for each status, those that are required and those that may be there
     "found": ("status pieces", "decay_rate growth_factor lower_bound"),
     "stable": ("status", "decay_rate growth_factor"),
@@ -2446,6 +2833,8 @@ CLAIM_KEYS = {  # for each status, those that are required and those that may be
     "none": ("status max_pieces", "rate"),
     "none-robust": ("status max_pieces epsilon", "rate"),
     "none-convex": ("status", "rate"),
+    "safe": ("status cells", ""),
+    "unsafe": ("status", ""),
 }
 
 
@@ -2461,14 +2850,16 @@ def check(data: Json, about: Json = None) -> Proved:
     system = read_system(top["system"])
     require(system.is_plain or version > 1, "format", "maps and locations need format 2")
     require(version > 2 or not needs_format_3(top["proof"]), "format", "this proof needs format 3")
-    given = system if about is None else read_system(about)
+    given, status = system if about is None else read_system(about), word(top["claim"], "status")
     if about is not None:
-        require_same_system(system, given)
+        require_same_system(system, given, status in RULES_FOR_SAFETY)
         system = replace(system, variables=given.variables)
-    status = word(top["claim"], "status")
     require(status in CLAIM_KEYS, "claim.status", f"expected one of {', '.join(CLAIM_KEYS)}")
     required, optional = CLAIM_KEYS[status]
     claim = fields(top["claim"], "claim", required, optional if status == "found" or version > 1 else "")
+    if status in RULES_FOR_SAFETY:
+        return check_safety(system, status, claim, top["proof"])
+    require(system.is_linear, "system", "with offsets or disturbances, a claim must be about safety")
     if status in ("found", "stable", "bounded"):
         is_covered = covers_space(system, top.get("remarks"))
         if status == "bounded":
@@ -2482,6 +2873,14 @@ def check(data: Json, about: Json = None) -> Proved:
 def needs_format_3(proof: Json) -> bool:
     keys = {str(key).lower() for key in proof} if type(proof) is dict else set()
     return bool(keys & KEYS_OF_FORMAT_3) or {"forms", "bits"} <= keys
+
+
+def check_safety(system: System, status: str, claim: dict[str, Json], proof: Json) -> Proved:
+    rule = RULES_FOR_SAFETY[status]
+    require(f"rule_{word(proof, 'rule')}" == rule.__name__, "proof", "it names no rule that can prove this claim")
+    require(not system.is_timed, "system", "safety is not defined with a dwell")
+    require(any(system.starts) and any(system.hazards), "system", "it needs `initial`, and `safe` or `unsafe`")
+    return rule(system, claim, proof)
 
 
 def check_stability(system: System, claim: dict[str, Json], proof: Json, is_covered: bool) -> Proved:

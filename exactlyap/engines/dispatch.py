@@ -51,6 +51,13 @@ def settle(task: Task, is_hasty: bool = False) -> Result:
     return run_decide(task, table.METHODS, is_hasty)
 
 
+def settle_safety(task: Task) -> Result:
+    from exactlyap.engines.portfolio import table
+    from exactlyap.engines.portfolio.safety.asking import run_safe
+
+    return run_safe(task, table.SAFETY_METHODS)
+
+
 def run_engine(task: Task) -> Result:
     engine, pieces = task.settings.engine, task.settings.pieces
     if pieces is not None and pieces < task.system.fewest_pieces:  # finitely many witnesses need not show this

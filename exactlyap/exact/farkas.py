@@ -1,15 +1,23 @@
-"""Proofs that a set of strict homogeneous inequalities has no solution."""
+"""Homogeneous inequalities, some of them strict: a solution, or a proof that there is none."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
 from exactlyap.deadline import NEVER, Deadline
-from exactlyap.exact.linear import SparseRow
-from exactlyap.exact.rational import ONE, Rational, mpq
+from exactlyap.exact.linear import SparseRow, opposite
+from exactlyap.exact.rational import ONE, Rational, Vector, mpq
 from exactlyap.exact.simplex import Infeasible, Row, Simplex
 
 _Sparse = dict[int, Rational]
+
+
+def common_point(weak: Sequence[SparseRow], strict: Sequence[SparseRow], deadline: Deadline = NEVER) -> Vector | None:
+    """A point at which the weak rows are ≥ 0 and the strict ones > 0, up to the last column that they use."""
+    size = 1 + max((k for row in (*weak, *strict) for k, _ in row), default=0)
+    rows = [*(Row(opposite(row)) for row in weak), *(Row(opposite(row), -1) for row in strict)]
+    outcome = Simplex(size, rows, deadline).maximize()
+    return None if isinstance(outcome, Infeasible) else outcome.point
 
 
 def vanishing_combination(
@@ -17,7 +25,7 @@ def vanishing_combination(
 ) -> dict[int, Rational] | None:
     """Multipliers y ≥ 0 with Σ y_k g_k = 0, not all on `weak` rows; None if all g_k·x > 0 (≥ 0 if weak) can hold."""
     # Rows picked by a floating-point basis mostly have one dependency, and then elimination alone finds it.
-    multipliers = _first_dependency(rows, deadline)
+    multipliers = first_dependency(rows, deadline)
     if multipliers and min(multipliers.values()) > 0 and any(k not in weak for k in multipliers):
         return multipliers
     used = {k: position for position, k in enumerate(sorted({k for row in rows for k, _ in row}))}
@@ -26,7 +34,7 @@ def vanishing_combination(
     return outcome.multipliers if isinstance(outcome, Infeasible) else None
 
 
-def _first_dependency(rows: Sequence[SparseRow], deadline: Deadline) -> _Sparse | None:
+def first_dependency(rows: Sequence[SparseRow], deadline: Deadline = NEVER) -> _Sparse | None:
     reduced: list[tuple[int, _Sparse, _Sparse]] = []
     for at in sorted(range(len(rows)), key=lambda at: len(rows[at])):
         deadline.check()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from operator import mul
+from operator import mul, sub
 from typing import TypeAlias
 
 from exactlyap.exact.rational import ONE, ZERO, Integer, Rational, Vector, common_denominator, mpq
@@ -23,6 +23,14 @@ def cross(left: Sequence[Rational], right: Sequence[Rational]) -> Rational:
 
 def negated(vector: Iterable[Rational]) -> Vector:
     return tuple(-value for value in vector)
+
+
+def scaled(vector: Iterable[Rational], factor: Rational) -> Vector:
+    return tuple(factor * value for value in vector)
+
+
+def difference(first: Iterable[Rational], second: Iterable[Rational]) -> Vector:
+    return tuple(map(sub, first, second))
 
 
 def opposite(row: SparseRow) -> SparseRow:
@@ -59,6 +67,25 @@ def apply(matrix: Sequence[Sequence[Rational]], vector: Sequence[Rational]) -> V
 def product(left: Sequence[Sequence[Rational]], right: Sequence[Sequence[Rational]]) -> Matrix:
     columns = transposed(right)
     return tuple(apply(columns, row) for row in left)
+
+
+class Span:
+    """A subspace that grows. Each vector of its `basis` is 1 in its own place, and 0 in those of the others."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.basis = size, dict[int, Vector]()
+
+    def takes(self, vector: Vector) -> bool:
+        """Add a vector, and say whether it was new."""
+        if len(self.basis) == self.size:
+            return False
+        for k, line in self.basis.items():
+            vector = difference(vector, scaled(line, vector[k])) if vector[k] else vector
+        if (k := next((k for k, value in enumerate(vector) if value), -1)) < 0:
+            return False
+        vector = scaled(vector, 1 / mpq(vector[k]))
+        self.basis = {j: difference(line, scaled(vector, line[k])) for j, line in self.basis.items()} | {k: vector}
+        return True
 
 
 def solve_integer(rows: list[list[Integer]]) -> tuple[list[Integer], Integer] | None:

@@ -123,6 +123,17 @@ def short_near(value: Rational, play: Rational) -> mpq:
     return nearest_integer(value / unit) * unit
 
 
+def simplest_near(value: Rational, play: Rational) -> mpq:
+    """The first convergent of the continued fraction that is within `play` of the value."""
+    rest, (above, below), (older_above, older_below) = mpq(value), (mpz(1), mpz(0)), (mpz(0), mpz(1))
+    while True:
+        whole = rest.numerator // rest.denominator
+        above, below, older_above, older_below = whole * above + older_above, whole * below + older_below, above, below
+        if abs(mpq(above, below) - value) <= play:
+            return mpq(above, below)
+        rest = 1 / (rest - whole)
+
+
 def rounded_text(number: Rational, *, up: bool = False, digits: int = 4) -> str:
     """A few digits of a positive number, rounded in a stated direction so that a printed bound stays true."""
     exponent = decimal_exponent(number) - digits + 1
@@ -147,6 +158,11 @@ def to_float(number: Rational) -> float:
         return float(number)
     except OverflowError:
         return sys.float_info.max if number > 0 else -sys.float_info.max
+
+
+def power_of_two(number: Rational) -> mpq:
+    """One within a factor of 2 of a positive number."""
+    return mpq(2) ** (number.numerator.bit_length() - number.denominator.bit_length())
 
 
 def nearest_integer(number: Rational) -> Integer:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from exactlyap.errors import Undecidable
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Rational, mpq, rational, rounded_text, to_float
+from exactlyap.exact.rational import Rational, mpq, power_of_two, rational, rounded_text, to_float
 
 Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]
@@ -82,7 +82,7 @@ def short_number(value: Rational, digits: int = 3) -> mpq:
 
 def short_step(length: Rational, bits: int) -> Rational:
     """A positive number cut to a few binary digits."""
-    unit = mpq(2) ** (length.numerator.bit_length() - length.denominator.bit_length() - bits)
+    unit = power_of_two(length) / 2**bits
     return int(length / unit) * unit
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from exactlyap.deadline import NEVER, Deadline
-from exactlyap.floating.arrays import Array, Indices
+from exactlyap.floating.arrays import Array, Indices, Mask
 
 # A far box makes the first basis dual feasible, and keeps the LPs bounded when V is not positive.
 BOX = 1e4
@@ -100,6 +100,34 @@ def maximize(
             with suppress(np.linalg.LinAlgError):
                 inverse[shaky] = np.linalg.inv(_picked(rows, owners[shaky], walls[shaky], basis[shaky]))
     return result
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """`support` has the rows, and after them the walls, that bound each value or that have no common point."""
+
+    value: Array
+    point: Array
+    support: list[list[int]]
+    is_far: Mask  # whether that also takes the box, so that the LP may be unbounded or feasible
+
+
+def maximize_in(rows: Array, constant: int, objectives: Array, walls: Array, deadline: Deadline = NEVER) -> Peaks:
+    """Over the points at which the `rows` and each LP's own `walls` are ≥ 0, and the entry `constant` is 1."""
+    count, d = objectives.shape
+    one = np.eye(d)[constant]
+    pieces = np.vstack([one, one - rows])
+    found = maximize(pieces, objectives, walls, np.zeros(count, int), deadline=deadline)
+    places, duals = np.column_stack([found.basis, found.blocking]), np.column_stack([found.duals, np.zeros(count)])
+    if len(empty := np.flatnonzero(found.blocking >= 0)):
+        picked = basis_rows(pieces, walls[empty], places[empty])
+        duals[empty, :-1] = -np.einsum("bi,bij->bj", picked[:, -1], np.linalg.pinv(picked[:, :-1]))
+        duals[empty, -1] = 1
+    is_box = (places >= len(pieces)) & (places < len(pieces) + 2 * d)
+    is_far = (is_box & (duals > _TOLERANCE * BOX)).any(axis=1)
+    numbers = np.where(is_box | (places < 0), -1, places - 1 - 2 * d * (places >= len(pieces)))
+    support = [[k for k in own if k >= 0] for own in numbers[:, 1:].tolist()]
+    return Peaks(found.value, found.point, support, is_far)
 
 
 def polished_duals(rows: Array, objectives: Array, most_negative: float) -> Array:

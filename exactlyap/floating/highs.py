@@ -47,6 +47,9 @@ class HighsModel:
             )
             self.rows += len(rows)
 
+    def add_rows(self, rows: Array, lower: float, upper: float) -> None:
+        self.add_sparse_rows([(np.arange(len(row)), row) for row in rows], lower, upper)
+
     def keep_rows(self, count: int) -> None:
         if count < self.rows:
             self._require(self._highs.deleteRows(self.rows - count, np.arange(count, self.rows, dtype=np.int32)))

@@ -4,32 +4,31 @@ from __future__ import annotations
 
 import os
 import re
+import warnings
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from exactlyap import limits
-from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.rational import Rational, numeral, rational
+from exactlyap.errors import InputError, InputWarning, located, quoted
+from exactlyap.exact.rational import numeral, rational
 from exactlyap.files import PathLike
 from exactlyap.formats.binary import holds_arrays, system_of
+from exactlyap.formats.mode_keys import ModeReader
+from exactlyap.formats.set_keys import SetReader
 from exactlyap.formats.text import Numeral, decoded, known_keys, parse_tables, read_bytes, tidy
 from exactlyap.formats.typed.equations import Equation, default_spelling
-from exactlyap.formats.typed.indices import Clock
 from exactlyap.formats.typed.parameters import read_parameters, warn_of_unused
-from exactlyap.formats.typed.rows import Law, Part, RowReader, Typed, Whole, coefficient, plain_numbers, read_law
+from exactlyap.formats.typed.rows import Law, Part, Whole, coefficient, read_law
 from exactlyap.formats.typed.syntax import Tree
 from exactlyap.model.cone import Cone
 from exactlyap.model.graph import Graph, read_graph
 from exactlyap.model.mode import Mode, Origin
-from exactlyap.model.motions import Flow, Map
+from exactlyap.model.polyhedra import SET_KEYS
 from exactlyap.model.system import System, default_variables, variable_names
 
-if TYPE_CHECKING:
-    from exactlyap.formats.typed.algebra import Algebra
-
-_OPTIONAL_KEYS = ("name", "source", "positivity", "pieces", "variables", "parameters", "edges")
-_MODE_KEYS = ("flow", "map", "domain", "support", "name", "dwell", "reset")
+_OPTIONAL_KEYS = ("name", "source", "positivity", "pieces", "variables", "parameters", "edges", "disturbances")
+_OPTIONAL_KEYS += SET_KEYS
+_MODE_KEYS = ("flow", "map", "domain", "support", "name", "dwell", "reset", "offset", "inputs")
 _MOVE_IT_UP = "in TOML a key belongs to the table above it, so move it to the top of the file"
 
 
@@ -84,7 +83,8 @@ def system_from(
     jumps = [law.is_map or "dwell" in table for law, table in zip(laws, tables)]
     graph = read_graph(_edges(top, any(jumps)), names, jumps)
     definitions = read_parameters(top.get("parameters", {}), replacements or {})
-    reader = _ModeReader(_variables(top, laws[0], definitions), definitions, laws)
+    disturbances = _disturbance_ends(top.get("disturbances", {}))
+    reader = ModeReader(_variables(top, laws[0], definitions), definitions, laws, list(disturbances))
     groups, count = [], 0
     for q, (table, law) in enumerate(zip(tables, laws)):
         groups.append(reader.parts(law, table, f"modes[{q}]"))
@@ -93,15 +93,23 @@ def system_from(
     timings = [reader.timing(table, parts, f"modes[{q}]") for q, (table, parts) in enumerate(zip(tables, groups))]
     if not count:
         raise InputError("modes: every domain is empty")
+    sets = SetReader(reader.rows, lambda: reader.algebra, graph.locations)
+    question = {key: sets.read(top[key], key) for key in SET_KEYS if key in top}
+    question["disturbances"] = reader.disturbances(disturbances)
     for name in definitions:
         if name.lower() in ("flow", "map", "domain", "dwell", "reset") and name not in reader.algebra.used:
             raise InputError(
                 f"parameters.{name}: no mode uses it, and it could be meant as a key of one: "
                 "move it into that mode, or rename it"
             )
+        if name.lower() in SET_KEYS and name not in reader.algebra.used and question.keys() & set(SET_KEYS):
+            raise InputError(f"parameters.{name}: nothing uses it, and it could be a key of the system; {_MOVE_IT_UP}")
     if definitions:
         warn_of_unused(definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *(replacements or ())])
-    modes, edges = _split_modes(groups, laws, names, graph, len(reader.rows.variables))
+    d = len(reader.rows.variables)
+    # A mode with an empty domain keeps its edges, and so their locations. To a linear system, {0} is as good as empty.
+    nowhere = Cone(d, (((d, -1),),)) if question.keys() & set(SET_KEYS) else Cone(d, (), ())
+    modes, edges = _split_modes(groups, laws, names, graph, nowhere)
     for k, mode in enumerate(modes):
         with located(f"modes[{(q := mode.origin.mode if mode.origin else k)}]"):
             modes[k] = mode.timed(*timings[q])
@@ -114,12 +122,40 @@ def system_from(
         variables=reader.rows.variables,
         notes=notes + reader.notes,
         **texts,
+        **question,
     )
+    if not is_certified:
+        _warn_of_idle_disturbances(system)
     if reader.doubts and not is_certified:
         is_saved = "positivity" in top and _as_written(tables) == _as_written(system.to_dict()["modes"])
         if not is_saved:
             raise InputError(reader.doubts[0])
     return system
+
+
+def _disturbance_ends(table: Any) -> dict[str, list[Tree]]:
+    if not isinstance(table, dict):
+        raise InputError(f"disturbances: expected a table such as w = [-1, 1], found {quoted(table)}")
+    limits.at_most(len(table), limits.DISTURBANCES, "disturbances")
+    found = {}
+    for name, ends in table.items():
+        with located(f"disturbances.{quoted(name)[1:-1]}"):
+            if name.strip().lower() in _OPTIONAL_KEYS:
+                raise InputError(f"it is a key of the system, not a disturbance; {_MOVE_IT_UP}")
+            if not isinstance(ends, list) or len(ends) != 2:
+                raise InputError(f"expected an interval [least, most], found {quoted(ends)}")
+            found[name] = list(map(coefficient, ends))
+    return found
+
+
+def _warn_of_idle_disturbances(system: System) -> None:
+    rows = (row for mode in system.modes for row in (*mode.cone.rows, *mode.motion.parts[0].rows.values()))
+    used = {k for row in rows for k, _ in row} if system.disturbances else set()
+    for k, disturbance in enumerate(system.disturbances, system.dimension + 1):
+        if k not in used:
+            warnings.warn(
+                f"disturbances.{disturbance.name[:40]}: no mode uses it, so it has no effect", InputWarning, 2
+            )
 
 
 def _as_written(value: Any) -> Any:
@@ -129,29 +165,19 @@ def _as_written(value: Any) -> Any:
     return list(map(_as_written, value)) if isinstance(value, list) else (type(value), value)
 
 
-def _may_not_decay(part: Part) -> bool:
-    """In floating point, as this only chooses whether to ask."""
-    import numpy as np
-
-    flow = Flow.of(part.cone.dimension, part.entries)
-    if len(flow.rows) < flow.dimension or flow.dimension > limits.TYPED_DIMENSION:
-        return True
-    return bool(np.linalg.eigvals(flow.floats(flow.largest)).real.max() > -1e-14)
-
-
 def _split_modes(
-    groups: list[list[Part]], laws: list[Law], names: list[str | None], graph: Graph, dimension: int
+    groups: list[list[Part]], laws: list[Law], names: list[str | None], graph: Graph, nowhere: Cone
 ) -> tuple[list[Mode], list[tuple[str, str, int]] | None]:
     """Each part of a file's mode is a mode, with its own copy of each edge."""
     has_edges = len(graph.locations) > 1
     modes: list[Mode] = []
     places = []
     for q, (parts, law, name) in enumerate(zip(groups, laws, names)):
-        if has_edges and not parts:  # the domain {0} keeps its edges, and so their locations
-            parts = [Part((), Cone(dimension, (), ()))]
+        if has_edges and not parts:
+            parts = [Part((), nowhere)]
         places.append(range(len(modes), len(modes) + len(parts)))
         for entries, cone, values, open_walls in parts:
-            modes.append(Mode.of(law.motion.of(dimension, entries), cone, name, Origin(q, values, open_walls)))
+            modes.append(Mode.of(law.motion.summed(cone.dimension, entries), cone, name, Origin(q, values, open_walls)))
     if not has_edges:
         return modes, None
     limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges after splitting")
@@ -270,96 +296,3 @@ def _size_of(flow: Whole, definitions: dict[str, Tree]) -> int:
     with located(flow.place):
         value = algebra.evaluate(flow.tree)
     return value.width if value.height == 1 else value.height
-
-
-class _ModeReader:
-    def __init__(self, variables: tuple[str, ...], definitions: dict[str, Tree], laws: list[Law]) -> None:
-        self.rows, self.definitions = RowReader(variables, list(definitions)), definitions
-        self.notes: list[str] = []
-        self.doubts: list[str] = []  # refusals, unless the product itself wrote the file
-        # Where a flow might use it, u = -K*x(k) would mean a sampled input.
-        letter = next((law.letter for law in laws if law.letter), "")
-        self.clock = Clock(letter) if all(law.is_map for law in laws) else None
-        if definitions:
-            _ = self.algebra  # so that a bad definition is reported at its own place
-
-    @cached_property
-    def algebra(self) -> Algebra:
-        from exactlyap.formats.typed.algebra import Algebra  # SymPy is slow to load, and rows of numbers do without it
-
-        return Algebra(self.rows.variables, self.definitions, self.clock)
-
-    def parts(self, law: Law, table: dict[str, Any], place: str) -> list[Part]:
-        flow = self.rows.law(law)
-        domain = self.rows.domain(table.get("domain", []), f"{place}.domain")
-        support = self.rows.support(table.get("support"), f"{place}.support")
-        if law.is_map and isinstance(law.lines, dict) and isinstance(flow, dict):
-            self._mind_missing_rows(flow, support, law.place)
-        if not isinstance(flow, Whole):
-            rows = {i: numbers for i, row in flow.items() if (numbers := plain_numbers(row)) is not None}
-            walls = tuple(numbers for row in domain if (numbers := plain_numbers(row)) is not None)
-            if (len(rows), len(walls)) == (len(flow), len(domain)):
-                entries = tuple((i, j, value) for i, row in rows.items() for j, value in row)
-                return [Part(entries, Cone(len(self.rows.variables), walls, support))]
-        from exactlyap.formats.typed.splitting import expand
-
-        self.algebra.clock = Clock(law.letter) if law.is_map else None
-        try:
-            return expand(self.algebra, flow, domain, support)
-        except InputError as error:
-            raise InputError(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
-
-    def timing(self, table: dict[str, Any], parts: list[Part], place: str) -> tuple[Any, Map | None]:
-        """The dwell and the reset. A parameter could change in mid-dwell, which split modes would not cover."""
-        dwell, reset = table.get("dwell"), None
-        if dwell is not None and len(parts) != 1:
-            raise InputError(
-                f"{place}: a flow with a dwell can have no domain, interval, abs, min or max: give each case a mode "
-                "of its own if it holds for a whole dwell, and each interval one value; modes for an interval's ends "
-                "prove nothing about the values between"
-            )
-        if "reset" in table:
-            law = read_law(table["reset"], f"{place}.reset", True)
-            first, *others = self.parts(law, {}, f"{place}.reset")
-            if others:
-                raise InputError(
-                    f"{place}.reset: it can have no interval, abs, min or max: make it a map on the next edge"
-                )
-            reset = Map.of(first.cone.dimension, first.entries)
-        if dwell is None:
-            return None, reset
-        if isinstance(dwell, list) and len(dwell) == 2 and str(dwell[1]).lower() in ("inf", "infinity"):
-            dwell = dwell[0]
-        elif reset and not isinstance(dwell, list) and _may_not_decay(parts[0]):
-            time = quoted(dwell)[1:-1]
-            self.doubts.append(
-                f"{place}.dwell: with a reset and a flow that does not decay, one number could be a period or the "
-                f'least time: write ["{time}", "{time}"] for a period, or ["{time}", "inf"] for at least that'
-            )
-        with located(f"{place}.dwell"):
-            trees = [coefficient(end) for end in (dwell if isinstance(dwell, list) else [dwell])]
-            ends = [rational(tree.text) if tree.kind == "number" else self._constant(tree) for tree in trees]
-        return ends if isinstance(dwell, list) else ends[0], reset
-
-    def _constant(self, tree: Tree) -> Rational:
-        from exactlyap.formats.typed.algebra import Undecided
-
-        try:
-            value = self.algebra.arithmetic.single(self.algebra.evaluate(tree), "a time")
-        except Undecided:
-            raise InputError("a time must be a constant") from None
-        return self.algebra.ring.constant(value, "a time")
-
-    def _mind_missing_rows(self, rows: dict[int, Typed], support: tuple[int, ...] | None, place: str) -> None:
-        """No row means "stays" in a flow, but "becomes 0" in a map. Who writes out a row that stays knows that."""
-        variables = self.rows.variables
-        moving = range(len(variables)) if support is None else support
-        missing = next((variables[k] for k in moving if k not in rows), None)
-        if missing is None:
-            return
-        cause = f"{place}: it has no row for {quoted(missing)}"
-        is_sparse = all(isinstance(row.content, dict) for row in rows.values())
-        if not is_sparse or not any(plain_numbers(row) == ((k, 1),) for k, row in rows.items()):
-            self.doubts.append(f'{cause}: give it "{missing[:40]}" if it keeps its value, or "0" if it becomes 0')
-        if not self.notes:
-            self.notes.append(f"{cause}, which therefore becomes 0; give it a row if it keeps its value")

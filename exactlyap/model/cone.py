@@ -38,7 +38,10 @@ class Shape:
 
 @dataclass(frozen=True)
 class Cone:
-    """The points with h·x ≥ 0 for each of `rows`, and with zeros outside `support` if that is given."""
+    """The points with h·x ≥ 0 for each of `rows`, and with zeros outside `support` if that is given.
+
+    With offsets, the rows go on into the columns of y = (x, 1, w). Only `all_rows` then serves.
+    """
 
     dimension: int
     rows: tuple[SparseRow, ...] = ()
@@ -59,6 +62,14 @@ class Cone:
         """The coordinates that may be nonzero."""
         return range(self.dimension) if self.support is None else self.support
 
+    @cached_property
+    def width(self) -> int:
+        return max([self.dimension, *(row[-1][0] + 1 for row in self.rows if row)])
+
+    @property
+    def is_linear(self) -> bool:
+        return self.width == self.dimension
+
     @property
     def is_whole_space(self) -> bool:
         return len(self.axes) == self.dimension and not any(self.rows)
@@ -71,7 +82,7 @@ class Cone:
 
     @cached_property
     def matrix(self) -> Matrix:
-        return tuple(dense(row, self.dimension) for row in self.all_rows)
+        return tuple(dense(row, self.width) for row in self.all_rows)
 
     def holds(self, point: Sequence[Rational]) -> bool:
         if self.support is not None and sum(1 for k in self.support if point[k]) != len(point) - point.count(0):

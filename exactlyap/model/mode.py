@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from exactlyap.errors import InputError
+from exactlyap.errors import InputError, located
 from exactlyap.exact.linear import Matrix, SparseRow, sparse
-from exactlyap.exact.rational import Rational, numeral
+from exactlyap.exact.rational import Rational, Vector, numeral
 from exactlyap.model.cone import Cone
 from exactlyap.model.matrices import (
+    Entries,
     exact_matrix,
     exact_vector,
     is_sampled,
@@ -21,6 +22,12 @@ from exactlyap.model.matrices import (
     square_entries,
 )
 from exactlyap.model.motions import Flow, Map, Motion, Timed
+from exactlyap.model.polyhedra import column, inequalities, is_inequalities
+
+CLOCK_ADVICE = (
+    "add a clock variable t with the derivative 1, the longest time as the flow's domain, and a map that sets t to 0 "
+    "once the least time has passed"
+)
 
 
 class Origin(NamedTuple):
@@ -33,7 +40,10 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Mode:
-    """The flow x' = Ax or the map x → Rx, allowed on the domain {x : Hx ≥ 0}. No domain means the whole space."""
+    """The flow x' = Ax or the map x → Rx, allowed on the domain {x : Hx ≥ 0}. No domain means the whole space.
+
+    `offset` adds a vector b to the right side, and `inputs` a term Ew. A domain may also be a pair (A, b), for Ax ≤ b.
+    """
 
     motion: Motion
     cone: Cone
@@ -50,6 +60,8 @@ class Mode:
         map: Any = None,
         dwell: Any = None,
         reset: Any = None,
+        offset: Any = None,
+        inputs: Any = None,
     ) -> None:
         is_map = map is not None
         if is_map and flow is not None:
@@ -70,8 +82,13 @@ class Mode:
         require_one_order(labels)
         motion = (Map if is_map else Flow).of(*square_entries(matrix, place))
         size = motion.dimension
-        rows = () if domain is None else exact_matrix([domain] if nesting(domain) == 1 else domain, "domain", size)
-        mode = Mode.of(motion, Cone(size, tuple(sparse(row) for row in rows)), name)
+        if is_inequalities(domain):
+            with located("domain"):
+                rows = inequalities(domain, size)
+        else:
+            given = [] if domain is None else [domain] if nesting(domain) == 1 else domain
+            rows = tuple(sparse(row) for row in exact_matrix(given, "domain", size))
+        mode = Mode.of(motion.of(size, (*motion.entries, *added_entries(size, offset, inputs))), Cone(size, rows), name)
         reset = None if reset is None else Map.of(*square_entries(reset, "reset"))
         self.__dict__.update(mode.timed(dwell, reset).__dict__, labels=labels)
 
@@ -95,6 +112,8 @@ class Mode:
                 "dwell: it goes with a flow; to keep a map on for at least n steps, use 'edges': a chain of n edges "
                 "of that map to a location where it loops, and where the chains of the other maps start"
             )
+        if not self.is_linear or (reset and reset.width > self.dimension):
+            raise InputError(f"dwell: it goes with no offset and no disturbance: {CLOCK_ADVICE}")
         if not self.cone.is_whole_space:
             raise InputError("dwell: it goes with a flow that has no domain")
         if reset and reset.dimension != self.dimension:
@@ -119,7 +138,26 @@ class Mode:
     @property
     def matrix(self) -> Matrix:
         """The flow or the map."""
-        return self.motion.parts[0].matrix
+        return tuple(row[: self.dimension] for row in self.motion.parts[0].matrix)
+
+    @property
+    def width(self) -> int:
+        return max(self.cone.width, self.motion.parts[0].width)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.width == self.dimension
+
+    @property
+    def offset(self) -> Vector | None:
+        rows = self.motion.parts[0].matrix
+        return tuple(row[self.dimension] for row in rows) if len(rows[0]) > self.dimension else None
+
+    @property
+    def inputs(self) -> Matrix | None:
+        """With a column for each disturbance, up to the last that it uses."""
+        rows = tuple(row[self.dimension + 1 :] for row in self.motion.parts[0].matrix)
+        return rows if rows[0] else None
 
     @property
     def flow(self) -> Matrix | None:
@@ -145,7 +183,19 @@ class Mode:
 
     def __repr__(self) -> str:
         given = {self.kind: self.matrix, "domain": self.domain, "dwell": self.dwell, "reset": self.reset}
+        given |= {"offset": self.offset, "inputs": self.inputs}
         return f"Mode({', '.join(f'{key}={numerals(value)!r}' for key, value in given.items() if value)})"
+
+
+def added_entries(d: int, offset: Any, inputs: Any) -> Entries:
+    """The columns of the constant and of the disturbances."""
+    entries = [] if offset is None else [(i, d, value) for i, value in enumerate(column(offset, d, "offset"))]
+    if inputs is not None:
+        rows = exact_matrix(inputs, "inputs") if nesting(inputs) == 2 else [(v,) for v in column(inputs, d, "inputs")]
+        if len(rows) != d:
+            raise InputError(f"inputs: expected {d} rows, one for each variable, found {len(rows)}")
+        entries += [(i, j, value) for i, row in enumerate(rows) for j, value in enumerate(row, d + 1)]
+    return tuple(entries)
 
 
 def numerals(value: Any) -> Any:

@@ -31,7 +31,7 @@ class Demand(NamedTuple):
 
 @dataclass(frozen=True)
 class Linear:
-    """A sparse square matrix."""
+    """A sparse matrix. It is square, unless offsets give it further columns, for y = (x, 1, w)."""
 
     dimension: int
     entries: Entries
@@ -61,8 +61,15 @@ class Linear:
         return {i: tuple(row) for i, row in rows.items()}
 
     @cached_property
+    def width(self) -> int:
+        return max([self.dimension, *(j + 1 for _, j, _ in self.entries)])
+
+    @cached_property
     def matrix(self) -> Matrix:
-        return tuple(dense(self.rows.get(i, ()), self.dimension) for i in range(self.dimension))
+        return self.padded(self.width)
+
+    def padded(self, width: int) -> Matrix:
+        return tuple(dense(self.rows.get(i, ()), width) for i in range(self.dimension))
 
     @cached_property
     def largest(self) -> mpq:
@@ -81,7 +88,7 @@ class Linear:
 
     def pull(self, piece: Sequence[Rational]) -> Vector:
         """Mᵀc: the derivative of c·x along a flow, or its next value under a map, as a linear function of x."""
-        result = [ZERO] * self.dimension
+        result = [ZERO] * self.width
         for i, j, value in self.entries:
             result[j] += value * piece[i]
         return tuple(result)

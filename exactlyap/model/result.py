@@ -39,10 +39,13 @@ class Status(StrEnum):
     UNSTABLE = "unstable"
     BOUNDED = "bounded"
     BRACKETED = "bracketed"
+    SAFE = "safe"
+    UNSAFE = "unsafe"
 
     @property
     def exit_code(self) -> int:
-        return {"found": 0, "valid": 0, "stable": 0, "bracketed": 0, "none-robust": 4, "unknown": 4}.get(self, 3)
+        is_good = self in ("found", "valid", "stable", "bracketed", "safe")
+        return 0 if is_good else 4 if self in ("none-robust", "unknown") else 3
 
 
 @dataclass(frozen=True)

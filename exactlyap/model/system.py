@@ -1,8 +1,9 @@
-"""Hybrid linear systems."""
+"""Hybrid systems: linear, or with offsets and disturbances."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence, Sized
+import copy
+from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.linear import Matrix, SparseRow, dense, identity, product
+from exactlyap.exact.linear import Matrix, SparseRow, dense, identity, opposite, product
 from exactlyap.exact.rational import Rational, Vector, mpq, numeral
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.cone import Cone
@@ -19,6 +20,18 @@ from exactlyap.model.graph import Graph, read_graph
 from exactlyap.model.matrices import nesting, require_one_order
 from exactlyap.model.mode import Mode, numerals
 from exactlyap.model.motions import Flow, Map, Motion
+from exactlyap.model.notation import counted
+from exactlyap.model.polyhedra import (
+    CONSTANT,
+    SET_KEYS,
+    Disturbance,
+    Polyhedron,
+    Sets,
+    Union,
+    only_origin,
+    read_disturbances,
+    read_sets,
+)
 from exactlyap.model.settings import choice, whole_number
 from exactlyap.model.steps import Step, Steps
 
@@ -39,6 +52,9 @@ class System:
     modes: tuple[Mode, ...]
     graph: Graph
     positivity: Positivity
+    disturbances: tuple[Disturbance, ...]
+    starts: Sets
+    hazards: Sets  # where `safe` fails or `unsafe` holds; first what single rows of `safe` leave out
     pieces: int | None = field(compare=False)
     variables: tuple[str, ...] = field(compare=False)
     name: str | None = field(compare=False)
@@ -57,6 +73,10 @@ class System:
         source: str | None = None,
         discrete: bool | None = None,
         notes: Iterable[str] = (),
+        disturbances: Any = None,
+        initial: Any = None,
+        safe: Any = None,
+        unsafe: Any = None,
     ) -> None:
         modes = as_modes(modes, discrete)
         size = modes[0].dimension
@@ -78,7 +98,52 @@ class System:
             variables=names,
             name=None if name is None else str(name),
             source=None if source is None else str(source),
+            disturbances=() if disturbances is None else read_disturbances(disturbances, names),
         )
+        if (widest := max(mode.width for mode in modes)) > self.width:
+            count = counted(widest - size - 1, "disturbance")
+            raise InputError(f"disturbances: the modes have inputs for {count}: give an interval for each, by name")
+        self.__dict__.update(self._sets(initial, safe, unsafe))
+
+    def _sets(self, initial: Any, safe: Any, unsafe: Any) -> dict[str, Sets]:
+        given = zip((initial, safe, unsafe), SET_KEYS)
+        starts, *bad = (read_sets(sets, key, self.dimension, self.locations) for sets, key in given)
+        unions = (dict.fromkeys(first + second) for first, second in zip(*bad))
+        hazards = tuple(tuple(sorted(union, key=lambda part: not part.is_open_half)) for union in unions)
+        if any(hazards) and not any(starts):
+            starts = ((only_origin(self.dimension),),) * len(self.locations)
+        if CONSTANT in self.variables and (any(starts) or self.has_offsets):
+            raise InputError(f"variables: {CONSTANT!r} stands for the constant term: give the variable another name")
+        return {"starts": starts, "hazards": hazards}
+
+    def with_sets(self, initial: Any = None, safe: Any = None, unsafe: Any = None) -> System:
+        """Another start, or other demands. `safe` and `unsafe` are replaced together."""
+        if initial is None and any(self.starts):
+            initial = self._listed(self.starts)
+        if safe is None and unsafe is None and self.has_demands:
+            unsafe = self._listed(self.hazards)
+        system = copy.copy(self)
+        system.__dict__.update(self._sets(initial, safe, unsafe))
+        return system
+
+    def _listed(self, sets: Sets, item: Callable[[Union], list[Any]] = list) -> Any:
+        """As files have them, without the locations that have none."""
+        items = {name: found for name, union in zip(self.locations, sets) if (found := item(union))}
+        return (items or None) if len(self.locations) > 1 else items.get(self.locations[0])
+
+    @property
+    def width(self) -> int:
+        """Of y = (x, 1, w)."""
+        return self.dimension + 1 + len(self.disturbances)
+
+    @cached_property
+    def has_offsets(self) -> bool:
+        """Constant terms, or disturbances that a mode uses."""
+        return not all(mode.is_linear for mode in self.modes)
+
+    @property
+    def has_demands(self) -> bool:
+        return any(self.hazards)
 
     @property
     def dimension(self) -> int:
@@ -115,10 +180,14 @@ class System:
         return not all(cone.is_whole_space for cone in self.cones)
 
     @property
+    def has_interval_maps(self) -> bool:
+        origins = (self.modes[step.mode].origin for step in self.steps.jumps)
+        return any(origin and origin.values for origin in origins)
+
+    @property
     def hides_paths(self) -> bool:
         """Whether a map with an interval might reach a domain that none of its ends, which are the modes, reaches."""
-        origins = (self.modes[step.mode].origin for step in self.steps.jumps)
-        return self.has_domains and any(origin and origin.values for origin in origins)
+        return self.has_domains and self.has_interval_maps
 
     @property
     def largest(self) -> mpq:
@@ -218,26 +287,49 @@ class System:
         """The m of `stacked` pieces: the most that one location has."""
         return len(pieces) // len(self.locations)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, with_sets: bool = True) -> dict[str, Any]:
         """The system in the schema of its files, with exact numbers as strings."""
         is_sparse = self.dimension > _LARGEST_DENSE_DIMENSION or any(c.support is not None for c in self.cones)
-        named = self.variables != default_variables(self.dimension)
+        sets = self._sets_dict() if with_sets else {}
+        is_sparse = is_sparse or self.has_offsets
+        named = self.variables != default_variables(self.dimension) or any(sets.values())
         data = {
             "name": self.name,
             "source": self.source,
             "positivity": str(self.positivity),
             "pieces": self.pieces,
             "variables": list(self.variables) if named or is_sparse else None,
+            **sets,
             "edges": [list(edge) for edge in self.edges or ()] or None,
             "modes": [self._mode_dict(mode, is_sparse) for mode in self.modes],
         }
         return {key: value for key, value in data.items() if value is not None}
 
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The names in y."""
+        return *self.variables, CONSTANT, *(disturbance.name for disturbance in self.disturbances)
+
+    def _table(self, row: SparseRow) -> dict[str, str]:
+        return {self.columns[k]: numeral(value) for k, value in row}
+
+    def _sets_dict(self) -> dict[str, Any]:
+        def tables(part: Polyhedron) -> list[Any]:
+            return [*map(self._table, part.rows), *({"strict": self._table(row)} for row in part.strict)]
+
+        def rows_that_hold(union: Union) -> list[Any]:
+            return [self._table(opposite(part.strict[0])) for part in union if part.is_open_half]
+
+        return {
+            "disturbances": {name: numerals((low, high)) for name, low, high in self.disturbances} or None,
+            "initial": self._listed(self.starts, lambda union: list(map(tables, union))),
+            "safe": self._listed(self.hazards, rows_that_hold),
+            "unsafe": self._listed(self.hazards, lambda union: [tables(p) for p in union if not p.is_open_half]),
+        }
+
     def _mode_dict(self, mode: Mode, is_sparse: bool) -> dict[str, Any]:
         def row(entries: SparseRow) -> Any:
-            if is_sparse:
-                return {self.variables[k]: numeral(value) for k, value in entries}
-            return [numeral(value) for value in dense(entries, self.dimension)]
+            return self._table(entries) if is_sparse else [numeral(value) for value in dense(entries, self.dimension)]
 
         def matrix(part: Flow | Map) -> Any:
             if not is_sparse:

@@ -13,13 +13,15 @@ from exactlyap.exact.rational import Rational, mpq, numeral, primitive
 from exactlyap.model.function import Function
 from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Certificate, Result, Status
 from exactlyap.model.system import System
-from exactlyap.proofs.findings import Finding, Found, Refutation, Stable
+from exactlyap.proofs.findings import Finding, Found, Refutation, Safety, Stable
 from exactlyap.verifier.coverage import coverage
 from exactlyap.verifier.evidence import Line
 
 
-def certify(system: System, finding: Finding | Stable) -> Result:
+def certify(system: System, finding: Finding | Stable | Safety) -> Result:
     """The only source of certified results: each is made from what the checker says that it proved."""
+    if isinstance(finding, Safety):
+        return _checked({"format": 3, "system": system.to_dict(), "claim": finding.claim, "proof": finding.proof})
     if isinstance(finding, Found):
         (claim, proof), is_newer = _function_claim(system, finding), finding.validity.has_remainders
     elif isinstance(finding, Stable):
@@ -35,7 +37,7 @@ def certify(system: System, finding: Finding | Stable) -> Result:
     version = 2 if is_newer or not system.is_plain else 1
     if checker.needs_format_3(proof) or (isinstance(finding, Found) and finding.validity.has_bounded_tail):
         version = 3
-    data = {"format": version, "system": system.to_dict(), "claim": claim, "proof": proof}
+    data = {"format": version, "system": system.to_dict(with_sets=False), "claim": claim, "proof": proof}
     if not isinstance(finding, Refutation) and (remarks := _remarks(system, finding)):
         data["remarks"] = remarks
     if cause := missed_paths(system, proof):
@@ -55,7 +57,9 @@ def unshifted(system: System, rate: Rational, result: Result) -> Result:
     assert result.certificate
     data = result.certificate.data
     claim = data["claim"] | {"rate": numeral(rate)} | ({"status": "bounded"} if result.stability == "stable" else {})
-    return _checked(data | {"format": max(2, data["format"]), "system": system.to_dict(), "claim": claim})
+    return _checked(
+        data | {"format": max(2, data["format"]), "system": system.to_dict(with_sets=False), "claim": claim}
+    )
 
 
 def _checked(data: dict[str, Any]) -> Result:

@@ -59,4 +59,12 @@ class Stable:
     growth_factor: Rational | None = None
 
 
+@dataclass(frozen=True)
+class Safety:
+    """An invariant or a trajectory, ready for JSON."""
+
+    claim: dict[str, Any]
+    proof: dict[str, Any]
+
+
 Finding = Found | Refutation

@@ -24,10 +24,14 @@ from exactlyap.engines.portfolio.quadratic import best_form, common_form
 from exactlyap.engines.portfolio.run import needs as n
 from exactlyap.engines.portfolio.run.method import Gives, Method
 from exactlyap.engines.portfolio.run.state import Portfolio
+from exactlyap.engines.portfolio.safety import impulse, refinement, shooting
+from exactlyap.engines.portfolio.safety.cuts import Style
+from exactlyap.engines.portfolio.safety.inquiry import Inquiry
 from exactlyap.engines.portfolio.structure import blocks, eigenvalues, time_scales, weights
 
 _FINDS, _REFUTES = Gives.FUNCTION | Gives.BETTER_FUNCTION, Gives.NO_FUNCTION | Gives.INSTABILITY
 _SETTLES = Gives.STABILITY | Gives.INSTABILITY
+_ANSWERS = Gives.INVARIANT | Gives.TRAJECTORY
 
 _STRUCTURE = (n.PLAIN, n.FEW_ENTRIES)
 _DENSE = (n.PLAIN, n.SMALL, n.WIDE)
@@ -87,5 +91,13 @@ METHODS: list[Method[Portfolio]] = [
     Method("absolute",      absolute.bracket,     (n.ONLY_MAPS, n.NONNEGATIVE, n.more_than(3), *_SPECTRA), Gives.RATE,
            share=3, start=-0.1, variant="for a rate"),
     Method("radius",        radius.search,        _FREE_MAPS, Gives.RATE),
+]
+
+SAFETY_METHODS: list[Method[Inquiry]] = [
+    Method("impulse",       impulse.search,       (impulse.ONE_MOTION,), _ANSWERS, share=10, start=-0.2),
+    Method("cuts",          partial(refinement.search, style=Style(0.5, 1.0)), (), _ANSWERS, share=3),
+    Method("cuts",          partial(refinement.search, style=Style(0.3, 1.0, is_filled=True)), (refinement.DOMAINS,),
+           _ANSWERS, share=4, start=0.1, variant="round a full core"),
+    Method("simulation",    shooting.search,      (),         Gives.TRAJECTORY, share=0.4, start=0.05),
 ]
 # fmt: on

@@ -20,17 +20,19 @@ from exactlyap.formats.typed.polynomials import Polynomial, Ring, irrational
 from exactlyap.formats.typed.syntax import JUXTAPOSED, Tree, entry_in_brackets
 from exactlyap.model.settings import suggestion, whole_number
 
-STATE = "x"  # the column of all the variables, unless the name is taken
+STATE, INPUTS = "x", "w"  # the columns of all the variables and of all the disturbances, unless the name is taken
 
 _IRRATIONALS = {"pi": "3.14159265", "π": "3.14159265", "e": "2.71828183"}
-_SCALAR_FUNCTIONS = {"abs": 1, "sqrt": 1, "float": 1, "float64": 1, "min": 2, "max": 2, "rational": 2, "fraction": 2}
+_SCALAR_FUNCTIONS = {"sqrt": (1,), "float": (1,), "float64": (1,), "rational": (2,), "fraction": (2,)}
+_ENTRYWISE_FUNCTIONS = {"abs": (1,), "min": (2,), "max": (2,), "sat": (1, 3)}  # with their numbers of arguments
 _MATRIX_FUNCTIONS = ("eye", "zeros", "ones", "diag", "blkdiag", "transpose", "inv")
 _SYNONYMS = {"identity": "eye", "diagm": "diag", "block_diag": "blkdiag", "maximum": "max", "minimum": "min"}
+_SYNONYMS |= {"clip": "sat", "clamp": "sat"}
 _EXPONENT_OR_NAME = re.compile(r"(-?[0-9.]+)([eE])([+-]?)([0-9]+)")
 
 
 class Undecided(Exception):
-    """abs, min or max needs the sign of this linear form."""
+    """abs, min, max or sat needs the sign of this form."""
 
     def __init__(self, form: SparseRow) -> None:
         self.form = form
@@ -42,18 +44,26 @@ class Algebra:
     With a `clock`, parameters may say x(k). The attribute is then set for each mode: to None for a flow.
     """
 
-    def __init__(self, variables: Sequence[str], definitions: Mapping[str, Tree], clock: Clock | None = None) -> None:
+    def __init__(
+        self,
+        variables: Sequence[str],
+        definitions: Mapping[str, Tree],
+        clock: Clock | None = None,
+        disturbances: Sequence[str] = (),
+    ) -> None:
         limits.at_most(len(variables), limits.TYPED_DIMENSION, "variables in a typed system")
         limits.at_most(len(definitions), limits.TYPED_DIMENSION, "parameters")
-        self.variables, self.definitions = variables, definitions
-        self.ring = Ring(variables, [name for name, tree in definitions.items() if tree.kind == "interval"])
+        self.variables, self.definitions, self.disturbances = variables, definitions, disturbances
+        intervals = [name for name, tree in definitions.items() if tree.kind == "interval"]
+        self.ring = Ring(variables, intervals, disturbances)
+        self.added: dict[int, int] = {}  # the column of each interval that only adds to some mode's right sides
         self.arithmetic = Arithmetic(self.ring, is_lenient=not variables)
         self.state = Grid(len(variables), 1, {(k, 0): self.ring.generators[k] for k in range(len(variables))})
         self.intervals: dict[int, Ends] = {}
         self.used: set[str] = set()
         self._values = dict(zip(self.ring.names, map(Grid.scalar, self.ring.generators)))
         self._defining: list[str] = []
-        self._moving = set(variables)  # by what they mention, as max(x, 0) is a constant in one of its cases
+        self._moving = {*variables, *disturbances}  # by what they mention, as max(x, 0) is constant in one case
         self._is_coefficient = False
         self.clock = self._clock_of_parameters = clock
         self.assume(())
@@ -62,8 +72,8 @@ class Algebra:
                 self._define(name, tree)
 
     def _define(self, name: str, tree: Tree) -> None:
-        if name in self.variables:
-            raise InputError("it is also the name of a variable")
+        if name in (*self.variables, *self.disturbances):
+            raise InputError(f"it is also the name of a {'variable' if name in self.variables else 'disturbance'}")
         if tree.kind != "interval":
             was_used = name in self.used
             self.evaluate(Tree("name", name))
@@ -74,9 +84,10 @@ class Algebra:
             raise InputError('the lower end of the interval is above the upper end; a row is written "[5 2]"')
         self.intervals[self.ring.names.index(name)] = low, high
 
-    def assume(self, signs: Sequence[SparseRow]) -> None:
-        """Take these linear forms to be ≥ 0 from now on."""
+    def assume(self, signs: Sequence[SparseRow], calls: Mapping[int, Grid] | None = None) -> None:
+        """Take these forms to be ≥ 0 from now on. `calls` are values that were found under some of these signs."""
         self._signs, self._case_values = set(signs), dict[str, Grid]()
+        self.calls = None if calls is None else dict(calls)  # by the identity of the tree
 
     def evaluate(self, tree: Tree) -> Grid:
         self.arithmetic.operations = 0
@@ -106,7 +117,11 @@ class Algebra:
             case "name":
                 return self._lookup(tree.text)
             case "call":
-                return self._call(tree.text, tree.parts)
+                if self.calls is None:
+                    return self._call(tree.text, tree.parts)
+                if id(tree) not in self.calls:
+                    self.calls[id(tree)] = self._call(tree.text, tree.parts)
+                return self.calls[id(tree)]
             case "index":
                 step = step_in(tree.parts)
                 if step and (value := self._at_step(tree.text, step, "{}[{}]")):
@@ -138,7 +153,7 @@ class Algebra:
             return
         factor, letter, sign, digits = match.groups()
         name, rest = (letter, f" {sign} {digits}") if sign else (letter + digits, "")
-        is_variable = name in self.variables and not self._is_coefficient and not self._defining
+        is_variable = name in (*self.variables, *self.disturbances) and not self._is_coefficient and not self._defining
         if is_variable or name in self.definitions:
             raise InputError(
                 f"{quoted(number)} could mean {factor}*{name}{rest} or {factor}*10^({sign}{digits}): write one of those"
@@ -217,6 +232,10 @@ class Algebra:
         if name == STATE:
             self._moving.update(self._defining)
             return self.state
+        if name == INPUTS and self.disturbances:
+            self._moving.update(self._defining)
+            column = enumerate(self.ring.generators[self.ring.dimension : self.ring.moving])
+            return Grid(len(self.disturbances), 1, {(k, 0): generator for k, generator in column})
         if name == "I":
             return self.arithmetic.filled("eye", len(self.variables), len(self.variables))
         if near := _IRRATIONALS.get(name.rpartition(".")[2]):
@@ -227,13 +246,16 @@ class Algebra:
             return value
         if self.clock and name == self.clock.letter:
             raise InputError(f"{name} counts the steps, and a map cannot depend on it: use an interval parameter")
-        hint = suggestion(name, [*self.variables, *self.definitions])
+        hint = suggestion(name, [*self.variables, *self.disturbances, *self.definitions])
         raise InputError(f"unknown name {quoted(name)}{hint or '; the variables are ' + ', '.join(self.variables[:8])}")
+
+    def _is_column(self, name: str) -> bool:
+        return name == STATE or (name == INPUTS and bool(self.disturbances))
 
     def _moves(self, name: str) -> bool:
         """Whether the name is the state, a variable, or a parameter such as u = -K*x."""
         if (known := self._known(name)) is None:
-            return name == STATE
+            return self._is_column(name)
         self._lookup(known)
         return known in self._moving
 
@@ -270,11 +292,11 @@ class Algebra:
     def _call(self, written: str, arguments: Sequence[Tree]) -> Grid:
         name = written.rpartition(".")[2].lower()
         name = _SYNONYMS.get(name, name)
-        if self._known(written) or written == STATE:
+        if self._known(written) or self._is_column(written):
             return self._indexed(written, arguments)
         if name in _MATRIX_FUNCTIONS:
             return self._matrix_function(name, arguments, is_numpy="." in written)
-        if name not in _SCALAR_FUNCTIONS:
+        if name not in (functions := _SCALAR_FUNCTIONS | _ENTRYWISE_FUNCTIONS):
             if not self.variables:
                 return Grid.scalar(self.ring.one)
             if name in ("expm", "c2d"):
@@ -283,11 +305,13 @@ class Algebra:
                     'dwell = ["h", "h"]; a matrix that acts after it is the reset'
                 )
             raise InputError(
-                f"{quoted(written)} is nonlinear or irrational; the functions are abs, min, max, sqrt, "
+                f"{quoted(written)} is nonlinear or irrational; the functions are abs, min, max, sat, sqrt, "
                 "eye, zeros, ones, diag, blkdiag, transpose and inv"
             )
-        if len(arguments) != (wanted := _SCALAR_FUNCTIONS[name]):
-            raise InputError(f"{name} takes {wanted} argument{'s' * (wanted - 1)}")
+        if len(arguments) not in (wanted := functions[name]):
+            raise InputError(f"{name} takes {' or '.join(map(str, wanted))} argument{'s' * (wanted != (1,))}")
+        if name in _ENTRYWISE_FUNCTIONS:
+            return self._entrywise(name, list(map(self._evaluate, arguments)))
         return Grid.scalar(self._scalar_function(name, [self._scalar(a, f"an argument of {name}") for a in arguments]))
 
     def _indexed(self, name: str, arguments: Sequence[Tree]) -> Grid:
@@ -296,7 +320,7 @@ class Algebra:
         if step and (present := self._at_step(name, step, "{}({})")):
             return present
         value = self._lookup(name)
-        is_state = name in self.variables or not self._known(name)
+        is_state = name in (*self.variables, *self.disturbances) or not self._known(name)
         if is_state and (not self.variables or (list(arguments) == [Tree("name", "t")] and not self._known("t"))):
             return value
         if not value.is_matrix or len(arguments) > 2 or any(argument.kind != "number" for argument in arguments):
@@ -306,8 +330,9 @@ class Algebra:
             raise InputError(f"{name} is {value.size}: give a row and a column")
         at = [whole_number(a.text, f"an index of {name}", 1, size) - 1 for a, size in zip(arguments, sizes)]
         namesake = f"{name}{at[0] + 1}"
-        if is_state and namesake in self.variables and self.variables[at[0]] != namesake:
-            raise InputError(f"{name}({at[0] + 1}) could mean {namesake} or {self.variables[at[0]]}: write the name")
+        names = self.disturbances if name == INPUTS else self.variables
+        if is_state and namesake in names and names[at[0]] != namesake:
+            raise InputError(f"{name}({at[0] + 1}) could mean {namesake} or {names[at[0]]}: write the name")
         place = (at[0], at[1]) if len(at) == 2 else (at[0], 0) if value.width == 1 else (0, at[0])
         return Grid.scalar(value.entries.get(place, self.ring.zero))
 
@@ -340,17 +365,37 @@ class Algebra:
             return values[0]
         if name == "sqrt":
             return self.ring.power(values[0], mpq(1, 2))
-        if name in ("rational", "fraction"):
-            return self.ring.times(values[0], self.ring.power(values[1], mpq(-1)))
-        first, second = (values[0], -values[0]) if name == "abs" else values
-        return first if self._is_nonnegative(first - second, name) != (name == "min") else second
+        return self.ring.times(values[0], self.ring.power(values[1], mpq(-1)))
+
+    def _entrywise(self, name: str, values: Sequence[Grid]) -> Grid:
+        shape = next((value for value in values if not value.is_single), Grid.scalar(self.ring.zero))
+        for value in values:
+            if not value.is_single and (value.height, value.width) != (shape.height, shape.width):
+                raise InputError(f"the arguments of {name} must be scalars or of one size, not {value.size}")
+        self.arithmetic.spend(shape.height * shape.width)
+        entries = {at: self._chosen(name, [v.spread(at, self.ring.zero) for v in values]) for at in shape.places}
+        return replace(shape, entries=entries)
+
+    def _chosen(self, name: str, values: Sequence[Polynomial]) -> Polynomial:
+        if name != "sat":
+            first, second = (values[0], -values[0]) if name == "abs" else values
+            return first if self._is_nonnegative(first - second, name) != (name == "min") else second
+        value, low, high = values if values[1:] else (values[0], -self.ring.one, self.ring.one)
+        if self.variables and not ((high - low).is_ground and (high - low).LC >= 0):
+            raise InputError("sat(u, low, high) needs low <= high, a fixed distance apart; otherwise write min and max")
+        if self._is_nonnegative(value - high, name):
+            return high
+        return value if self._is_nonnegative(value - low, name) else low
 
     def _is_nonnegative(self, value: Polynomial, function: str) -> bool:
         if value.is_ground or not self.variables:
             return bool(value.LC >= 0)
         if used := self.ring.intervals_in(value):
             name = self.ring.names[min(used)]
-            raise InputError(f"inside {function}: the interval parameter {name} is not read here: move it outside")
+            raise InputError(
+                f"inside {function}: the interval parameter {name} is not read here: move it outside, "
+                "or list it under [disturbances]"
+            )
         with located(f"inside {function}"):
             form = self.ring.wall(value)
         if form not in self._signs and opposite(form) not in self._signs:

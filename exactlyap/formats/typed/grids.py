@@ -37,6 +37,14 @@ class Grid:
     def size(self) -> str:
         return f"a {self.height} by {self.width} matrix" if self.is_matrix else "a scalar"
 
+    @property
+    def places(self) -> list[tuple[int, int]]:
+        return [(i, j) for i in range(self.height) for j in range(self.width)]
+
+    def spread(self, at: tuple[int, int], zero: Polynomial) -> Polynomial:
+        """The entry there. A scalar stands for each entry."""
+        return self.entries.get((0, 0) if self.is_single else at, zero)
+
     def transposed(self) -> Grid:
         if self.is_flat:
             raise InputError(

@@ -32,10 +32,14 @@ def irrational(what: str, near: Rational) -> InputError:
 
 
 class Ring:
-    """The generators are the variables, then the interval parameters, then the reciprocals."""
+    """The generators are the variables, the disturbances, the interval parameters and the reciprocals, in that order.
 
-    def __init__(self, variables: Sequence[str], intervals: Sequence[str]) -> None:
-        self.dimension, self.names = len(variables), [*variables, *intervals]
+    The columns of a row are the variables, the constant and the disturbances.
+    """
+
+    def __init__(self, variables: Sequence[str], intervals: Sequence[str], disturbances: Sequence[str] = ()) -> None:
+        self.dimension, self.names = len(variables), [*variables, *disturbances, *intervals]
+        self.moving = len(variables) + len(disturbances)
         spare = 2 * limits.INTERVAL_PARAMETERS if intervals else 1
         self._ring = PolyRing([Symbol(f"g{k}") for k in range(len(self.names) + spare)], QQ)
         self.zero, self.one, self.generators = self._ring.zero, self._ring.one, self._ring.gens
@@ -53,11 +57,11 @@ class Ring:
         return "*".join(name if k == 1 else f"{name}^{k}" for name, k in zip(self.names, powers) if k)
 
     def state_term(self, value: Polynomial) -> str | None:
-        """A term with a variable in it, if there is one."""
-        return next((self.monomial(powers) for powers in value if any(powers[: self.dimension])), None)
+        """A term with a variable or a disturbance in it, if there is one."""
+        return next((self.monomial(powers) for powers in value if any(powers[: self.moving])), None)
 
     def intervals_in(self, value: Polynomial) -> set[int]:
-        used = {k for powers in value for k in range(self.dimension, len(self.names)) if powers[k]}
+        used = {k for powers in value for k in range(self.moving, len(self.names)) if powers[k]}
         within = (self.intervals_in(self.divisors[k]) for k in used if k in self.divisors)
         return {k for k in used if k not in self.divisors}.union(*within)
 
@@ -68,10 +72,11 @@ class Ring:
         return value
 
     def form(self, coefficients: Iterable[tuple[int, Polynomial]]) -> Polynomial:
-        """Σ coefficient·x_k, for coefficients with no variable in them."""
+        """The form of a row, for coefficients with no variable in them."""
         terms: dict[tuple[int, ...], object] = {}
         for k, coefficient in coefficients:
-            terms.update(coefficient * self.generators[k])
+            d = self.dimension
+            terms.update(coefficient if k == d else coefficient * self.generators[k - (k > d)])
         return self._ring.from_dict(terms)
 
     def times(self, left: Polynomial, right: Polynomial) -> Polynomial:
@@ -144,22 +149,22 @@ class Ring:
             for k, number in point.items():
                 if powers[k]:
                     term *= number ** powers[k]
-            state = powers[: self.dimension]
+            state = powers[: self.moving]
             terms[state] = mpq(bounded(terms.get(state, ZERO) + term))
         return terms
 
     def row(self, value: Polynomial, point: Mapping[int, mpq]) -> SparseRow:
-        """The coefficients of a linear form."""
-        for powers, coefficient in value.items():
-            if sum(state := powers[: self.dimension]) > 1:
-                raise InputError(f"nonlinear term {self.monomial(state)}")
-            if not sum(state):
-                offset = self.monomial(powers) or numeral(exact(coefficient))[:40]
-                raise InputError(f"constant offset {offset}: flows and domains must be linear, with no constant term")
-        return tuple(sorted((state.index(1), term) for state, term in self.at(value, point).items() if term))
+        """The coefficients of a form of degree 1."""
+        d = self.dimension
+        for powers in value:
+            if sum(state := powers[: self.moving]) > 1:
+                advice = ": a factor that varies goes under [parameters], as an interval" * any(state[d:])
+                raise InputError(f"nonlinear term {self.monomial(state)}{advice}")
+        places = ((state.index(1) if any(state) else -1, term) for state, term in self.at(value, point).items())
+        return tuple(sorted((d if k < 0 else k + (k >= d), term) for k, term in places if term))
 
     def wall(self, value: Polynomial) -> SparseRow:
-        """A linear form with no parameter left in it, as coprime integers."""
+        """A form with no parameter left in it, as coprime integers."""
         self.require_no_interval(value)
         row = self.row(value, {})
         return tuple((k, mpq(v)) for (k, _), v in zip(row, primitive([v for _, v in row])))

@@ -16,6 +16,7 @@ from exactlyap.formats.typed.syntax import Tree, as_number, parse_formula, rows_
 from exactlyap.model.cone import Cone
 from exactlyap.model.matrices import Entries
 from exactlyap.model.motions import Flow, Map
+from exactlyap.model.polyhedra import CONSTANT, is_inequalities
 from exactlyap.model.settings import suggestion
 
 _PLAIN_NUMBER = re.compile(rf"\s*[+-]?{NUMBER}(?:/[0-9]+)?\s*|[+-]?(?i:nan|inf|infinity)")
@@ -38,6 +39,7 @@ class Whole(NamedTuple):
     tree: Tree
     must_be_matrix: bool
     left: str = ""  # the name whose derivative or next value it is said to be
+    is_bare: bool = False  # with no left side, and in no list
 
 
 class Law(NamedTuple):
@@ -75,6 +77,10 @@ def coefficient(value: Any, place: str = "") -> Tree:
     return as_number(tree) or tree
 
 
+def _negative(tree: Tree) -> Tree:
+    return Tree("number", str(-rational(tree.text))) if tree.kind == "number" else Tree("sum", "", (tree,), ("-",))
+
+
 def _is_number(value: Any) -> bool:
     if isinstance(value, str):
         return bool(_PLAIN_NUMBER.fullmatch(value[: 3 * limits.DIGITS]))
@@ -103,6 +109,8 @@ def read_law(value: Any, place: str, is_map: bool) -> Law:
     if len(lines) == 1 and type(lines[0]) is str:
         with located(place):
             whole, equation = _whole(plain_text(lines[0], place), place, is_map)
+        if isinstance(whole, Whole) and isinstance(value, str):
+            whole = whole._replace(is_bare=not whole.left)
         return _with_kind(Law(place, whole, is_map), {place: equation})
     for k, line in enumerate(lines):
         if type(line) is str:
@@ -162,9 +170,10 @@ def plain_numbers(row: Typed) -> SparseRow | None:
 
 
 class RowReader:
-    def __init__(self, variables: Sequence[str], parameters: Sequence[str]) -> None:
+    def __init__(self, variables: Sequence[str], parameters: Sequence[str], disturbances: Sequence[str] = ()) -> None:
         self.variables, self.parameters = variables, parameters
         self.columns = {name: k for k, name in enumerate(variables)}
+        self.further = {name: k for k, name in enumerate((CONSTANT, *disturbances), len(variables))}
 
     def column(self, name: Any, place: str) -> int:
         if not isinstance(name, str) or name not in self.columns:
@@ -204,6 +213,8 @@ class RowReader:
         return self.column(name if name in self.columns else default_spelling(name), place)
 
     def domain(self, value: Any, place: str) -> list[Typed]:
+        if is_inequalities(value):
+            return self._inequalities(value, place)
         if _is_number(value):
             value = [value]
         if isinstance(value, str):
@@ -214,6 +225,26 @@ class RowReader:
         elif value and all(map(_is_number, value)):  # MATLAB writes a matrix of one row flat
             value = [value]
         return [self._row(line, f"{place}[{k}]") for k, line in enumerate(value)]
+
+    def _inequalities(self, given: Any, place: str) -> list[Typed]:
+        """Ax ≤ b, as the rows of b - Ax."""
+        left, right = (given["A"], given["b"]) if isinstance(given, dict) else given
+        bounds, rows = self.vector(right, len(left), f"{place}.b"), []
+        for k, (line, bound) in enumerate(zip(left, bounds)):
+            own, content = self._row(line, f"{place}.A[{k}]")
+            if isinstance(content, Tree):
+                raise InputError(f"{own}: expected a row of numbers")
+            signed = {j: _negative(tree) for j, tree in content.items()}
+            rows.append(Typed(own, signed | {len(self.variables): bound}))
+        return rows
+
+    def vector(self, given: Any, size: int, place: str) -> list[Tree]:
+        """Flat, or with one column."""
+        cells = given if isinstance(given, list) else [given]
+        if len(cells) != size:
+            raise InputError(f"{place}: expected {size} numbers, found {len(cells)}")
+        with located(place):
+            return [coefficient(cell[0] if isinstance(cell, list) and len(cell) == 1 else cell) for cell in cells]
 
     def _guards(self, text: str) -> list[Any]:
         label = _LABEL.match(text)
@@ -232,7 +263,8 @@ class RowReader:
                 return Typed(place, line)
             line = rows[0]
         if isinstance(line, dict):
-            cells = [(self.column(name, place), f"{place}.{name}", value) for name, value in line.items()]
+            places = {name: self.further[name] for name in line if name in self.further and name not in self.columns}
+            cells = [(places.get(name) or self.column(name, place), f"{place}.{name}", line[name]) for name in line]
         elif not isinstance(line, list):
             raise InputError(f"{place}: expected a row such as [0, 1], or a formula, found {quoted(line)}")
         elif len(line) != len(self.variables):

@@ -7,7 +7,7 @@ import pytest
 
 import exactlyap as el
 from exactlyap.engines.portfolio import table
-from exactlyap.engines.portfolio.run.state import STRICT
+from exactlyap.engines.portfolio.run.time_sharing import STRICT
 from tests.support import published
 from tools import families, samples
 from tools.samples import alone

@@ -21,6 +21,8 @@ class Gives(Flag):
     INSTABILITY = auto()
     SIGNAL = auto()  # of a system that is known to be unstable
     RATE = auto()  # both sides of a bracket
+    INVARIANT = auto()
+    TRAJECTORY = auto()  # into a hazard
 
 
 class Need(NamedTuple, Generic[State]):

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -18,20 +16,20 @@ from exactlyap.engines.portfolio.maps.beam import Cycles
 from exactlyap.engines.portfolio.maps.cores import on_graph
 from exactlyap.engines.portfolio.quadratic.lmi_rounds import Quadratic, best_quadratic
 from exactlyap.engines.portfolio.run.method import Gives, Method
+from exactlyap.engines.portfolio.run.time_sharing import Contest
 from exactlyap.engines.portfolio.shared.float_system import FloatSystem
 from exactlyap.engines.task import Task
-from exactlyap.errors import ExactlyapError, Fault, Refused, Unconfirmed, Undecidable
+from exactlyap.errors import Fault, Refused, Unconfirmed, Undecidable
 from exactlyap.exact.linear import Matrix, product
 from exactlyap.exact.rational import Rational, mpq, short_near, to_float
-from exactlyap.floating.arrays import BEYOND_FLOATS, Array, exact_float, exact_rows, float_matrix, quiet_floats
-from exactlyap.model.result import INTERRUPTED, Result
+from exactlyap.floating.arrays import BEYOND_FLOATS, Array, exact_float, exact_rows, float_matrix
+from exactlyap.model.result import Result
 from exactlyap.model.system import System, stacked
 from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Finding, Found, Refutation, Stable
 
 Methods: TypeAlias = Sequence[Method["Portfolio"]]
 
-STRICT = "EXACTLYAP_STRICT"  # if this variable is set, an error that is no declared breakdown is raised
 _LARGEST_UNFRAMED = 300  # entry on a graph; a frame would squeeze singular maps, and raise the overshoot
 _FULL_AMBITION, LEAST_AMBITION = 0.6, 0.02  # a higher share of the rate takes more pieces
 _OVERSHOOT_ALLOWANCE = mpq(3, 2)  # the factor by which fewer or shorter pieces may raise the overshoot
@@ -42,22 +40,20 @@ _ROUNDING_SAFETY = 16  # the margin over the rounding error
 _THINNEST, _LEAST_MARGIN = 1e-9, 1e-15  # floors that keep the estimate finite
 
 
-class Portfolio:
+class Portfolio(Contest):
     """Methods work in the frame, on `inner`. `best`, `lower` and `refuted` are in the user's coordinates."""
 
     def __init__(
         self, task: Task, methods: Methods, asked: Gives, frame: Frame | None = None, minimizing: bool = False
     ) -> None:
-        self.task, self.methods, self.asked, self.minimizing, self._frame = task, methods, asked, minimizing, frame
+        super().__init__(task, methods, asked)
+        self.minimizing, self._frame = minimizing, frame
         self.deciding = Gives.STABILITY in asked  # then a refutation ends the search only if it proves instability
-        self.stopped: str | None = None  # why the search was cut short
-        self.setbacks: dict[str, None] = {}  # what broke down, and which proofs met a limit
         self.stable: Result | None = None  # by another rule than `function`
         self.best: Found | None = None
         self.lower: Result | None = None  # a certified "none" for more pieces than positivity alone rules out
         self.refuted: Result | None = None
         self.refutations: list[Refutation] = []  # all that the checker took
-        self.obstacle: str | None = None  # why searching on is of no use
         self.draft: Array | None = None  # the fewest pieces that are valid in floating point
         self.known_rate: Rational = 0  # the best `Validity.pace` that there is evidence for
         self.most_overshoot: Rational | None = None  # of a function that is to replace the best
@@ -87,39 +83,6 @@ class Portfolio:
         if self.has_function:
             return self.asked & (Gives.BETTER_FUNCTION | Gives.LOWER_BOUND)
         return self.asked & (Gives.STABILITY | Gives.INSTABILITY | Gives.SIGNAL) if self.refuted else self.asked
-
-    @contextmanager
-    def searching(self) -> Iterator[None]:
-        """Being stopped leaves what was found so far."""
-        with self.task.stoppable(partial(setattr, self, "stopped")), quiet_floats():
-            yield
-
-    @contextmanager
-    def guarded(self, method: str, is_exact: bool = False) -> Iterator[None]:
-        """A breakdown ends the block, and is counted and named. So is any other numerical error, but not in tests."""
-        try:
-            with quiet_floats():
-                yield
-        except (Undecidable, ArithmeticError, ValueError) as error:
-            is_fault = is_exact or isinstance(error, ExactlyapError) or os.getenv(STRICT)
-            if is_fault and not isinstance(error, Undecidable):
-                raise
-            self.task.stats.breakdowns += 1
-            self.setbacks[f"the method {method} broke down: {error}"] = None
-
-    def why_unknown(self) -> str:
-        """With the limits that kept methods from running, if the others ran out."""
-        if self.stopped == INTERRUPTED:
-            return INTERRUPTED
-        if cause := self.stopped or self.obstacle:
-            return "; ".join([cause, *self.setbacks])
-        useful = [method for method in self.methods if method.gives & self.sought]
-        unmet = [(method.name, method.unmet(self)) for method in useful]
-        tried = {name for name, need in unmet if need is None}
-        limits = {
-            name: f"{name} needs {need.text}" for name, need in unmet if need and need.is_limit and name not in tried
-        }
-        return "; ".join(["no method that applies to this system found a proof", *self.setbacks, *limits.values()])
 
     def progress_text(self, method: str) -> str:
         if self.deciding:

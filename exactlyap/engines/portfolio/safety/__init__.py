@@ -1,0 +1,1 @@
+"""The methods for safety: invariants, and trajectories into a hazard."""

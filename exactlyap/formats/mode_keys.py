@@ -1,0 +1,152 @@
+"""The keys of one mode of a system file, as plain parts."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from exactlyap import limits
+from exactlyap.errors import InputError, located, quoted
+from exactlyap.exact.rational import Rational, rational
+from exactlyap.formats.typed.indices import Clock
+from exactlyap.formats.typed.rows import Law, Part, RowReader, Typed, Whole, coefficient, plain_numbers, read_law
+from exactlyap.formats.typed.syntax import Tree
+from exactlyap.model.cone import Cone
+from exactlyap.model.mode import added_entries
+from exactlyap.model.motions import Flow, Map
+from exactlyap.model.polyhedra import read_disturbances
+
+if TYPE_CHECKING:
+    from exactlyap.formats.typed.algebra import Algebra
+
+
+class ModeReader:
+    def __init__(
+        self, variables: tuple[str, ...], definitions: dict[str, Tree], laws: list[Law], inputs: list[str]
+    ) -> None:
+        read_disturbances(dict.fromkeys(inputs, (0, 0)), variables)  # for their names
+        self.rows, self.definitions, self.inputs = RowReader(variables, list(definitions), inputs), definitions, inputs
+        self.notes: list[str] = []
+        self.doubts: list[str] = []  # refusals, unless the product itself wrote the file
+        # Where a flow might use it, u = -K*x(k) would mean a sampled input.
+        letter = next((law.letter for law in laws if law.letter), "")
+        self.clock = Clock(letter) if all(law.is_map for law in laws) else None
+        if definitions:
+            _ = self.algebra  # so that a bad definition is reported at its own place
+
+    @cached_property
+    def algebra(self) -> Algebra:
+        from exactlyap.formats.typed.algebra import Algebra  # SymPy is slow to load, and rows of numbers do without it
+
+        return Algebra(self.rows.variables, self.definitions, self.clock, self.inputs)
+
+    def disturbances(self, declared: dict[str, list[Tree]]) -> dict[str, Any]:
+        """Those of the file, and then the intervals that only add to a right side."""
+        found: dict[str, Any] = {}
+        for name, ends in declared.items():
+            with located(f"disturbances.{name[:40]}"):
+                found[name] = [self._constant(end, "an end") for end in ends]
+        added = self.algebra.added if self.definitions else {}
+        return found | {self.algebra.ring.names[k]: self.algebra.intervals[k] for k in added}
+
+    def parts(self, law: Law, table: dict[str, Any], place: str) -> list[Part]:
+        with located(place):
+            offset, inputs = (self._numbers(table.get(key), key) for key in ("offset", "inputs"))
+            added = added_entries(len(self.rows.variables), offset, inputs)
+            if inputs is not None and len(added) // len(self.rows.variables) - (offset is not None) != len(self.inputs):
+                raise InputError(f"inputs: expected a column for each of the {len(self.inputs)} under [disturbances]")
+        return [part._replace(entries=part.entries + added) for part in self._split(law, table, place)]
+
+    def _numbers(self, given: Any, key: str) -> Any:
+        """Lists of constants, which may be typed."""
+        if given is None or isinstance(given, list):
+            return given and [self._numbers(item, key) for item in given]
+        with located(key):
+            return self._constant(coefficient(given), "an entry")
+
+    def _split(self, law: Law, table: dict[str, Any], place: str) -> list[Part]:
+        flow = self.rows.law(law)
+        domain = self.rows.domain(table.get("domain", []), f"{place}.domain")
+        support = self.rows.support(table.get("support"), f"{place}.support")
+        if law.is_map and isinstance(law.lines, dict) and isinstance(flow, dict):
+            self._mind_missing_rows(flow, support, law.place)
+        if not isinstance(flow, Whole):
+            rows = {i: numbers for i, row in flow.items() if (numbers := plain_numbers(row)) is not None}
+            walls = tuple(numbers for row in domain if (numbers := plain_numbers(row)) is not None)
+            if (len(rows), len(walls)) == (len(flow), len(domain)):
+                entries = tuple((i, j, value) for i, row in rows.items() for j, value in row)
+                return [Part(entries, Cone(len(self.rows.variables), walls, support))]
+        from exactlyap.formats.typed.splitting import expand
+
+        self.algebra.clock = Clock(law.letter) if law.is_map else None
+        try:
+            return expand(self.algebra, flow, domain, support)
+        except InputError as error:
+            raise InputError(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
+
+    def timing(self, table: dict[str, Any], parts: list[Part], place: str) -> tuple[Any, Map | None]:
+        """The dwell and the reset. A parameter could change in mid-dwell, which split modes would not cover."""
+        dwell, reset = table.get("dwell"), None
+        if dwell is not None and len(parts) != 1:
+            raise InputError(
+                f"{place}: a flow with a dwell can have no domain, interval, abs, min or max: give each case a mode "
+                "of its own if it holds for a whole dwell, and each interval one value; modes for an interval's ends "
+                "prove nothing about the values between"
+            )
+        if "reset" in table:
+            law = read_law(table["reset"], f"{place}.reset", True)
+            first, *others = self.parts(law, {}, f"{place}.reset")
+            if others:
+                raise InputError(
+                    f"{place}.reset: it can have no interval, abs, min or max: make it a map on the next edge"
+                )
+            reset = Map.of(first.cone.dimension, first.entries)
+        if dwell is None:
+            return None, reset
+        if isinstance(dwell, list) and len(dwell) == 2 and str(dwell[1]).lower() in ("inf", "infinity"):
+            dwell = dwell[0]
+        elif reset and not isinstance(dwell, list) and _may_not_decay(parts[0]):
+            time = quoted(dwell)[1:-1]
+            self.doubts.append(
+                f"{place}.dwell: with a reset and a flow that does not decay, one number could be a period or the "
+                f'least time: write ["{time}", "{time}"] for a period, or ["{time}", "inf"] for at least that'
+            )
+        with located(f"{place}.dwell"):
+            trees = [coefficient(end) for end in (dwell if isinstance(dwell, list) else [dwell])]
+            ends = [self._constant(tree, "a time") for tree in trees]
+        return ends if isinstance(dwell, list) else ends[0], reset
+
+    def _constant(self, tree: Tree, role: str) -> Rational:
+        if tree.kind == "number":
+            return rational(tree.text)
+        from exactlyap.formats.typed.algebra import Undecided
+
+        try:
+            value = self.algebra.arithmetic.single(self.algebra.evaluate(tree), role)
+        except Undecided:
+            raise InputError(f"{role} must be a constant") from None
+        return self.algebra.ring.constant(value, role)
+
+    def _mind_missing_rows(self, rows: dict[int, Typed], support: tuple[int, ...] | None, place: str) -> None:
+        """No row means "stays" in a flow, but "becomes 0" in a map. Who writes out a row that stays knows that."""
+        variables = self.rows.variables
+        moving = range(len(variables)) if support is None else support
+        missing = next((variables[k] for k in moving if k not in rows), None)
+        if missing is None:
+            return
+        cause = f"{place}: it has no row for {quoted(missing)}"
+        is_sparse = all(isinstance(row.content, dict) for row in rows.values())
+        if not is_sparse or not any(plain_numbers(row) == ((k, 1),) for k, row in rows.items()):
+            self.doubts.append(f'{cause}: give it "{missing[:40]}" if it keeps its value, or "0" if it becomes 0')
+        if not self.notes:
+            self.notes.append(f"{cause}, which therefore becomes 0; give it a row if it keeps its value")
+
+
+def _may_not_decay(part: Part) -> bool:
+    """In floating point, as this only chooses whether to ask."""
+    import numpy as np
+
+    flow = Flow.of(part.cone.dimension, part.entries)
+    if flow.width > flow.dimension or len(flow.rows) < flow.dimension or flow.dimension > limits.TYPED_DIMENSION:
+        return True
+    return bool(np.linalg.eigvals(flow.floats(flow.largest)).real.max() > -1e-14)

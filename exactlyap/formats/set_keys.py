@@ -1,0 +1,84 @@
+"""The keys `initial`, `safe` and `unsafe` of a system file, as polyhedra."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from exactlyap import limits
+from exactlyap.errors import InputError, located
+from exactlyap.formats.typed.rows import RowReader, Typed, plain_numbers
+from exactlyap.model.polyhedra import Polyhedron, by_location, is_inequalities, place_in
+
+if TYPE_CHECKING:
+    from exactlyap.formats.typed.algebra import Algebra
+
+_ROWS_OF_NUMBERS = (
+    'a row of numbers could mean c*x <= b or c*x + b >= 0: write guards such as "x <= 1", '
+    "or {A = [[...]], b = [...]} for A*x <= b"
+)
+
+
+class SetReader:
+    def __init__(self, rows: RowReader, algebra: Callable[[], Algebra], locations: Sequence[str]) -> None:
+        self.rows, self.algebra, self.locations = rows, algebra, locations
+
+    def read(self, given: Any, key: str) -> Any:
+        """As `System` takes it."""
+        unions: dict[int, list[Polyhedron]] = {}  # by the identity of the item, which many locations may share
+        found = {}
+        for k, item in by_location(given, self.locations, key).items():
+            if id(item) not in unions:
+                unions[id(item)] = self._union(item, place_in(key, self.locations[k], given), key == "safe")
+            found[self.locations[k]] = unions[id(item)]
+        return found if len(self.locations) > 1 else found[self.locations[0]]
+
+    def _union(self, item: Any, place: str, is_negated: bool) -> list[Polyhedron]:
+        if item == []:
+            raise InputError(f"{place}: a list with no guard could mean every state or none: write one, or no key")
+        is_several = isinstance(item, list) and all(
+            isinstance(part, list) and all(isinstance(row, dict) for row in part) for part in item
+        )
+        if is_several and not is_negated:
+            limits.at_most(len(item), limits.CASES, f"polyhedra in {place}")
+            return [found for k, part in enumerate(item) for found in self._of_guards(part, f"{place}[{k}]", False)]
+        return self._of_guards(item, place, is_negated)
+
+    def _of_guards(self, item: Any, place: str, is_negated: bool) -> list[Polyhedron]:
+        """Each guard is split by itself, so that their cases do not multiply where they need not."""
+        lines = item if isinstance(item, list) else []
+        marked = {k for k, line in enumerate(lines) if isinstance(line, dict) and isinstance(line.get("strict"), dict)}
+        if marked:
+            item = [line["strict"] if k in marked and len(line) == 1 else line for k, line in enumerate(lines)]
+        if any(isinstance(line, list) or type(line) not in (str, dict) for line in lines):
+            raise InputError(f"{place}: {_ROWS_OF_NUMBERS}")
+        guards = self.rows.domain(item, place)
+        tables = sum(isinstance(line, dict) for line in lines)
+        if not is_inequalities(item) and sum(isinstance(guard.content, dict) for guard in guards) > tables:
+            raise InputError(f"{place}: {_ROWS_OF_NUMBERS}")
+        unions = [self._of_guard(guard, k in marked, is_negated) for k, guard in enumerate(guards)]
+        if is_negated:
+            return [part for union in unions for part in union]
+        total = [Polyhedron()]
+        for union in unions:
+            limits.at_most(len(total) * len(union), limits.CASES, f"polyhedra in {place}")
+            total = [own & more for own in total for more in union]
+            if len(union) > 1:
+                total = [part for part in total if not part.is_empty(len(self.rows.variables))]
+        return total
+
+    def _of_guard(self, guard: Typed, is_strict: bool, is_negated: bool) -> list[Polyhedron]:
+        if (row := plain_numbers(guard)) is None:
+            from exactlyap.formats.typed.splitting import polyhedra_of, wall_of
+
+            if not isinstance(guard.content, dict):
+                return self._of_states(polyhedra_of(self.algebra(), guard.content, guard.place, is_negated), guard)
+            row = wall_of(self.algebra(), guard)
+        inside = Polyhedron(strict=(row,)) if is_strict else Polyhedron((row,))
+        return self._of_states(inside.outside() if is_negated else [inside], guard)
+
+    def _of_states(self, union: list[Polyhedron], guard: Typed) -> list[Polyhedron]:
+        with located(guard.place):
+            if any(k > len(self.rows.variables) for part in union for wall in part.walls for k, _ in wall):
+                raise InputError("a set of states cannot depend on a disturbance: store it in a variable first")
+        return union
