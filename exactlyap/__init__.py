@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from exactlyap.api import margin as margin
     from exactlyap.api import minimize as minimize
     from exactlyap.api import rate as rate
+    from exactlyap.api import safe as safe
     from exactlyap.api import solve as solve
     from exactlyap.api import verify as verify
     from exactlyap.comparison import Comparison as Comparison
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from exactlyap.hardness.random_formulas import random_formula as random_formula
     from exactlyap.model.bracket import Bracket as Bracket
     from exactlyap.model.function import Function as Function
+    from exactlyap.model.invariant import Invariant as Invariant
     from exactlyap.model.misses import miss_edges as miss_edges
     from exactlyap.model.mode import Mode as Mode
     from exactlyap.model.result import Certificate as Certificate
@@ -44,7 +46,7 @@ if TYPE_CHECKING:
     from exactlyap.model.system import System as System
 
 _HOMES = {
-    "api": "check crosscheck decide decode draw export margin minimize rate solve verify",
+    "api": "check crosscheck decide decode draw export margin minimize rate safe solve verify",
     "comparison": "Comparison",
     "errors": "ExactlyapError Fault InputError InputWarning",
     "formats.system_files": "load loads",
@@ -54,6 +56,7 @@ _HOMES = {
     "model.bracket": "Bracket",
     "model.misses": "miss_edges",
     "model.function": "Function",
+    "model.invariant": "Invariant",
     "model.mode": "Mode",
     "model.result": "Certificate Counterexample Result Status",
     "model.system": "System",

@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
-from exactlyap.engines.dispatch import attempt, run_engine, run_portfolio, settle
-from exactlyap.engines.strict_guards import require_one_reading
+from exactlyap.engines.dispatch import attempt, run_engine, run_portfolio, settle, settle_safety
+from exactlyap.engines.strict_guards import may_touch_open_wall, require_one_reading
 from exactlyap.engines.task import Progress, Task
 from exactlyap.errors import InputError, located
 from exactlyap.exact.linear import Matrix
 from exactlyap.explain.notes import domain_notes, noted, with_origins, with_remarks_on_cause
+from exactlyap.explain.safety import with_remarks
 from exactlyap.explain.switching import with_signal
 from exactlyap.files import PathLike
 from exactlyap.formats.piece_files import function_in, load_function
-from exactlyap.formats.system_files import load, system_from
+from exactlyap.formats.system_files import load, system_from, with_sets
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.formula import Formula
 from exactlyap.model.bracket import DEFAULT_TOLERANCE, Bracket, relative_width
 from exactlyap.model.function import Function
+from exactlyap.model.mode import CLOCK_ADVICE
 from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.model.settings import DEFAULT_TIME_LIMIT, Settings, choice, whole_number
 from exactlyap.model.system import System, as_modes
-from exactlyap.proofs.certificates import certify, missed_paths, proved_result
+from exactlyap.proofs.certificates import certify, missed_paths, missed_values, proved_result
 from exactlyap.proofs.findings import Found
 
 if TYPE_CHECKING:
@@ -56,7 +58,7 @@ def solve(
     progress: Progress | None = None,
 ) -> Result:
     """Find a Lyapunov function with at most `pieces` pieces and a decay rate above `rate`, or prove there is none."""
-    system = as_system(system, discrete)
+    system = _linear(as_system(system, discrete), "solve")
     pieces = system.pieces if pieces is None else pieces
     settings = Settings(pieces, engine, time_limit, seed, branching, center, epsilon, arithmetic, jobs, scheduler, rate)
     if animate is None:
@@ -84,7 +86,7 @@ def decide(
 ) -> Result:
     """Prove the system stable or unstable, by whichever kind of proof comes first."""
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
-    result = _answer(_task(as_system(system, discrete), settings, progress), settle)
+    result = _answer(_task(_linear(as_system(system, discrete), "decide"), settings, progress), settle)
     return with_signal(replace(result, engine="decide"))
 
 
@@ -100,7 +102,7 @@ def minimize(
 ) -> Result:
     """The function with the fewest pieces found in the time, and a certified lower bound on that number."""
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
-    task = _task(_refuse_dwells(as_system(system, discrete), "minimize"), settings, progress)
+    task = _task(_refuse_dwells(_linear(as_system(system, discrete), "minimize"), "minimize"), settings, progress)
     return _answer(task, lambda task: run_portfolio(task, minimizing=True))
 
 
@@ -119,7 +121,7 @@ def rate(
     from exactlyap.brackets.rates import bracket_rate
 
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
-    task = _task(as_system(system, discrete), settings, progress)
+    task = _task(_linear(as_system(system, discrete), "rate"), settings, progress)
     notes = (*task.system.notes, *domain_notes(task.system))
     bracket = bracket_rate(task, relative_width(tolerance))
     for proof in bracket.proofs.values():
@@ -140,18 +142,43 @@ def margin(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Bracket:
-    """Two near values of the file's parameter `vary`, one proved stable and the other unstable."""
+    """Two near values of the file's parameter `vary`: one proved stable and one unstable, or safe and unsafe."""
     from exactlyap.brackets.margins import Family, bracket_margin
 
     family = Family(path, vary, between, parameters or {})
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
-    task = _task(family.at(family.ends[0]), settings, progress)
+    first, second = map(family.at, family.ends)
+    if first.has_demands and settings.is_parallel:
+        raise InputError("jobs and scheduler: a margin of safety is found on one core")
+    if not first.has_demands:
+        _linear(second if second.has_offsets else first, "margin, with neither `safe` nor `unsafe`,")
+    task = (_safety_task if first.has_demands else _task)(first, settings, progress)
     bracket = bracket_margin(task, family, relative_width(tolerance))
     if bracket.unstable_at is None:
         return bracket
     task = replace(task, system=family.at(bracket.unstable_at))
     require_one_reading(task, bracket.proofs["unstable"])
     return with_origins(task.system, bracket)
+
+
+def safe(
+    system: SystemLike,
+    *,
+    initial: Any = None,
+    safe: Any = None,
+    unsafe: Any = None,
+    discrete: bool | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Result:
+    """Prove that no trajectory ever leaves `safe` or enters `unsafe`, or find one that does.
+
+    The three sets are as a file has them, or pairs (A, b). They replace those of the system.
+    """
+    system = with_sets(as_system(system, discrete), initial=initial, safe=safe, unsafe=unsafe)
+    task = _safety_task(system, Settings(time_limit=time_limit, seed=seed), progress)
+    return replace(with_remarks(system, attempt(task, settle_safety)), engine="safe")
 
 
 def verify(
@@ -164,7 +191,10 @@ def verify(
     seed: int = 0,
 ) -> Result:
     """Decide exactly whether `pieces` (rows, a Function, a Certificate or a file) form a Lyapunov function."""
-    system, engine = as_system(system, discrete), choice(engine, ("simplex", "smt", "milp"), "engine")
+    system, engine = (
+        _linear(as_system(system, discrete), "verify"),
+        choice(engine, ("simplex", "smt", "milp"), "engine"),
+    )
     rows = _as_pieces(pieces, system if engine == "simplex" else _refuse_dwells(system, f"the engine {engine}"))
 
     def judge(task: Task) -> Result:
@@ -190,8 +220,12 @@ def crosscheck(
 ) -> Comparison:
     """Run every engine side by side, and put what each answers to the others."""
     from exactlyap.comparison import compare
+    from exactlyap.spacer_race import compare_safety
 
-    system = _refuse_dwells(as_system(system, discrete), "crosscheck")
+    system = as_system(system, discrete)
+    if asks_safety(system, pieces):
+        return compare_safety(_safety_task(system, Settings(time_limit=time_limit, seed=seed)))
+    system = _refuse_dwells(_linear(system, "crosscheck of a Lyapunov function"), "crosscheck")
     pieces = _needed_pieces(system, pieces)
     task = _task(system, Settings(pieces, time_limit=time_limit, seed=seed))
     notes = domain_notes(system)
@@ -208,10 +242,17 @@ def export(
     witnesses: int = 24,
     seed: int = 0,
 ) -> Exported:
-    """Write the problem as SMT-LIB 2, LP or MPS, at the rays of the domains and up to `witnesses` other points."""
-    from exactlyap.engines.cegis.export import write_problem
+    """Write the problem as SMT-LIB 2, LP or MPS, at the rays of the domains and up to `witnesses` other points.
 
-    system = _refuse_dwells(as_system(system, discrete), "export")
+    With `safe` or `unsafe`, and no number of pieces, it writes Horn clauses.
+    """
+    from exactlyap.engines.cegis.export import write_problem
+    from exactlyap.engines.horn import write_clauses
+
+    system = as_system(system, discrete)
+    if asks_safety(system, pieces):
+        return write_clauses(_safety_task(system, Settings()).system, path)
+    system = _refuse_dwells(_linear(system, "export of a Lyapunov problem"), "export")
     count = whole_number(witnesses, "witnesses", 0, 10_000)
     return write_problem(system, _needed_pieces(system, pieces), path, count, Settings(seed=seed).seed)
 
@@ -237,11 +278,23 @@ def check(
     except checker.Rejected as error:
         return Result(Status.INVALID, reason=str(error), engine="checker", seconds=clock.elapsed)
     result = with_signal(proved_result(proved, data))
-    if about and result.certificate and (cause := missed_paths(about, result.certificate.data["proof"])):
+    assert result.certificate
+    data = result.certificate.data
+    if about and (cause := missed_paths(about, data["proof"]) or _missed_by_safety(about, result)):
         return Result(Status.INVALID, reason=cause, engine="checker", seconds=clock.elapsed)
+    if result.invariant:
+        with located(_place(certificate)):
+            result = with_remarks(system_from(data["system"], is_certified=True), result)
     if result.stability == "unstable":
         result = with_remarks_on_cause(system_from(data["system"], is_certified=True), result)
     return replace(result, status=Status.VALID, claim=result.status, engine="checker", seconds=clock.elapsed)
+
+
+def _missed_by_safety(system: System, result: Result) -> str | None:
+    """What a file says beyond the system that the checker sees."""
+    if result.trajectory and may_touch_open_wall(system, result.trajectory):
+        return "the trajectory may take a map on a wall that its strict guard leaves out"
+    return missed_values(system, result.invariant)
 
 
 def decode(formula: Formula | PathLike, certificate: Certificate | dict[str, Any] | PathLike) -> tuple[int, ...]:
@@ -258,6 +311,7 @@ def draw(
     *,
     pieces: Any = None,
     view: str = "auto",
+    variables: Sequence[str] | None = None,
     discrete: bool | None = None,
 ) -> Any:
     """A matplotlib Figure of a certificate, saved if there is a `path`.
@@ -268,9 +322,9 @@ def draw(
 
     view = choice(view, ("auto", "plane", "polytope", "decay"), "view")
     if pieces is None:
-        return picture(*_valid(subject), view, path)
+        return picture(*_valid(subject), view, path, variables)
     system = as_system(subject, discrete)
-    return picture(system, verify(system, pieces), view, path)
+    return picture(system, verify(system, pieces), view, path, variables)
 
 
 def _valid(certificate: Any) -> tuple[System, Result]:
@@ -300,6 +354,34 @@ def as_system(system: Any, discrete: bool | None) -> System:
     if isinstance(system, str | os.PathLike):
         return load(system, discrete=discrete)
     return System(system, discrete=discrete)
+
+
+def asks_safety(system: System, pieces: int | None = None) -> bool:
+    """For the commands that serve both questions."""
+    return system.has_demands and pieces is None and (system.has_offsets or system.pieces is None)
+
+
+def _linear(system: System, what: str) -> System:
+    if not system.has_offsets:
+        return system
+    q, mode = next((q, mode) for q, mode in enumerate(system.modes) if not mode.is_linear)
+    part = mode.kind if mode.motion.parts[0].width > mode.dimension else "domain"
+    keys = "" if system.has_demands else ", once the file has `safe` or `unsafe`"
+    raise InputError(
+        f"modes[{mode.origin.mode if mode.origin else q}].{part}: it has a constant offset or a disturbance, "
+        f"and {what} takes only linear systems: `exactlyap safe` takes this one{keys}"
+    )
+
+
+def _safety_task(system: System, settings: Settings, progress: Progress | None = None) -> Task:
+    if not system.has_demands:
+        raise InputError(
+            'there is no demand: add safe = ["x <= 1"] for what must hold, or unsafe = [...] for what must not'
+        )
+    if system.is_timed:
+        raise InputError(f"safety is not decided for a flow with a dwell: {CLOCK_ADVICE}")
+    limits.at_most(system.dimension, limits.SAFETY_DIMENSION, "variables for a question about safety")
+    return Task(system, settings, Deadline(settings.time_limit), progress=progress or (lambda text: None))
 
 
 def _refuse_dwells(system: System, what: str) -> System:

@@ -34,7 +34,7 @@ CONFIRMED, CONTRADICTED = "confirmed", "contradicted"
 # Shares of the time limit. The search ends at the first, or at the second if there is a certified answer by then.
 _SEARCH_SHARE, _RACE_SHARE = 0.9, 0.25
 _HEAD_START, _LONGEST_HEAD_START = 0.1, 6.0  # and seconds; for `auto`, which is seldom slow with a core to itself
-_CONFIRMING_SHARE = 0.2  # at most; a solver that needs longer has seldom finished in the rest of the time
+CONFIRMING_SHARE = 0.2  # at most; a solver that needs longer has seldom finished in the rest of the time
 _RULES_WITH_WITNESSES = ("tree", "chain", "no_convex")
 _FAULT = "fault: "
 
@@ -61,9 +61,13 @@ class Comparison:
     encodings: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
+    def faults(self) -> list[str]:
+        return [f"{name} {r.reason}" for name, r in self.engines.items() if (r.reason or "").startswith(_FAULT)]
+
+    @property
     def contradictions(self) -> list[str]:
         """Disagreements between exact answers. A time-out, an unavailable solver or CBC's tolerance is none."""
-        said = [f"{name} {r.reason}" for name, r in self.engines.items() if (r.reason or "").startswith(_FAULT)]
+        said = self.faults
         for name, verdicts in self.verdicts.items():
             said += [f"{name}'s function is rejected by the {v} verifier" for v in verdicts if verdicts[v] == "invalid"]
             said += [f"{name} found a function, but {other} says there is none" for other in self._with(Status.NONE)]
@@ -115,7 +119,7 @@ class Comparison:
         """The best-supported answer. If the engines contradict each other, there is none."""
         if not self.agree:
             return Result(Status.UNKNOWN, reason="the engines contradict each other")
-        order = [Status.FOUND, Status.NONE_CONVEX, Status.NONE, Status.NONE_ROBUST, Status.UNKNOWN]
+        order = ["found", "safe", "unsafe", "none-convex", "none", "none-robust", "unknown"]
         best = min(self.engines.values(), key=lambda result: (not result.certified, order.index(result.status)))
         return replace(best, reason=INTERRUPTED) if self.interrupted and best.status is Status.UNKNOWN else best
 
@@ -132,7 +136,7 @@ class Comparison:
             engines[name]["verifiers"] = verdicts
         for name, said in self.encodings.items():
             engines[name]["encodings"] = said
-        for rival in RIVALS:
+        for rival in (name for name in self.engines if name != "auto"):
             engines[rival]["confirmed"] = [name for name, passed in self.confirmed_by(rival).items() if passed]
         notes = [*self.best.notes, *self.notes]
         summary = {"agree": self.agree, "contradictions": self.contradictions, "notes": notes, "engines": engines}
@@ -140,9 +144,12 @@ class Comparison:
             summary[UNAVAILABLE] = self.unavailable
         return self.best.to_dict() | summary | {"seconds": round(self.seconds, 4)}
 
+    def _problem(self) -> dict[str, Any]:
+        return self.system.to_dict() | {"pieces": self.pieces}
+
     def save_reproducer(self, path: PathLike | None = None) -> PathLike:
         """A system file that gives the same run; its `source` holds the seed and what each engine said."""
-        data = self.system.to_dict() | {"pieces": self.pieces}
+        data = self._problem()
         path = path or f"contradiction-{hashlib.sha256(json.dumps([data, self.seed]).encode()).hexdigest()[:8]}.json"
         data["source"] = f"exactlyap crosscheck --seed {self.seed} on this file gave: {json.dumps(self.to_dict())}"
         write_text(path, readable_json(data) + "\n")
@@ -151,21 +158,21 @@ class Comparison:
 
 def compare(task: Task, pieces: int) -> Comparison:
     limit, clock = task.deadline.remaining, task.deadline
-    engines = _race(task)
+    engines = race(task, dict.fromkeys(ENGINES, run_engine))
     functions = {
         name: r.function.stacked_for(task.system)
         for name, r in engines.items()
         if r.status is Status.FOUND and r.function
     }
     refutations = {name: points for name, r in engines.items() if (points := _witnesses(r))}
-    task = replace(task, deadline=clock.within(_CONFIRMING_SHARE * limit))
+    task = replace(task, deadline=clock.within(CONFIRMING_SHARE * limit))
     jobs: dict[tuple[str, str, object], Callable[[], str]] = {}
     for rows in functions.values():
         jobs |= {("verifier", v, rows): partial(_verified, task, v, rows) for v in VERIFIERS}
         jobs |= {("encoding", rival, rows): partial(_admitted, task, rival, rows, pieces) for rival in RIVALS}
     for points in refutations.values():
         jobs |= {("encoding", rival, points): partial(_refuted, task, rival, points, pieces) for rival in RIVALS[1:]}
-    said = _together({key: partial(_reached, job) for key, job in jobs.items()}, clock)
+    said = together({key: partial(reached, job) for key, job in jobs.items()}, clock)
     verdicts = {name: {v: said["verifier", v, rows] for v in VERIFIERS} for name, rows in functions.items()}
     encodings = {
         name: {rival: said[key] for rival in RIVALS if (key := ("encoding", rival, answer)) in said}
@@ -175,16 +182,18 @@ def compare(task: Task, pieces: int) -> Comparison:
     return Comparison(task.system, pieces, seed, engines, verdicts, clock.elapsed, clock.cancelled, encodings)
 
 
-def _race(task: Task) -> dict[str, Result]:
+def race(task: Task, works: Mapping[str, Callable[[Task], Result]]) -> dict[str, Result]:
     limit, answered, rivals_may_start = task.deadline.remaining, list[str](), threading.Event()
-    race = Deadline(_SEARCH_SHARE * limit)  # apart from the task's, as it is called off without Ctrl-C too
+    clock = Deadline(_SEARCH_SHARE * limit)  # apart from the task's, as it is called off without Ctrl-C too
 
     def search(name: str) -> Result:
         if name != "auto":
             rivals_may_start.wait(min(_HEAD_START * limit, _LONGEST_HEAD_START))
-        own = replace(task.with_settings(engine=name), deadline=race.within(race.remaining), stats=Stats())
+        own = replace(task, deadline=clock.within(clock.remaining), stats=Stats())
         try:
-            result = attempt(own, run_engine)
+            result = replace(
+                attempt(own.with_settings(engine=name) if name in ENGINES else own, works[name]), engine=name
+            )
         except Fault as fault:
             return Result(Status.UNKNOWN, engine=name, reason=f"{_FAULT}{fault}")
         finally:
@@ -196,17 +205,17 @@ def _race(task: Task) -> dict[str, Result]:
         return result
 
     def watch() -> None:
-        if task.deadline.cancelled or (answered and race.elapsed > _RACE_SHARE * limit):
-            race.cancel()
+        if task.deadline.cancelled or (answered and clock.elapsed > _RACE_SHARE * limit):
+            clock.cancel()
 
-    return _together({name: partial(search, name) for name in ENGINES}, task.deadline, watch)
+    return together({name: partial(search, name) for name in works}, task.deadline, watch)
 
 
 def _witnesses(result: Result) -> _Points:
     return tuple(located_points(proof_of(result))) if result.rule in _RULES_WITH_WITNESSES else ()
 
 
-def _reached(job: Callable[[], str]) -> str:
+def reached(job: Callable[[], str]) -> str:
     try:
         return job()
     except OutOfTime:
@@ -235,7 +244,7 @@ def _refuted(task: Task, rival: str, points: _Points, pieces: int) -> str:
     return CONFIRMED if confirm.refutes(replace(task, system=frame.system), rival, witnesses, pieces) else CONTRADICTED
 
 
-def _together(
+def together(
     jobs: Mapping[K, Callable[[], T]], deadline: Deadline, watch: Callable[[], None] = lambda: None
 ) -> dict[K, T]:
     """Threads suffice, as z3 and CBC work in processes of their own. Ctrl-C ends the jobs through their deadline."""

@@ -1,6 +1,7 @@
 """Seeded awkward systems through every engine. Any disagreement is shrunk and saved.
 
 python -m tools.differential --count 1000
+python -m tools.differential --count 1000 --affine
 """
 
 from __future__ import annotations
@@ -10,15 +11,21 @@ import json
 import random
 import sys
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import exactlyap as el
-from exactlyap.errors import UNAVAILABLE, is_unavailable
+from exactlyap.deadline import Deadline
+from exactlyap.engines import horn
+from exactlyap.engines.dispatch import attempt
+from exactlyap.engines.task import Task
+from exactlyap.errors import UNAVAILABLE, OutOfTime, is_unavailable
 from exactlyap.exact.rational import mpq
+from exactlyap.model.settings import Settings
+from tools import affine
 from tools.families import awkward_graph, awkward_system
 
 ENGINES = ("tree", "smt", "milp", "auto", "minimize")
@@ -64,6 +71,41 @@ def trial(system: el.System, pieces: int, seconds: float) -> Trial:
         if count < bound
     ]
     return outcome
+
+
+def safety_trial(system: el.System, seconds: float) -> Trial:
+    """`safe` against Spacer, z3 on its proof, and a simulation."""
+    outcome = Trial()
+    try:
+        result = el.safe(system, time_limit=seconds)
+        task = Task(system, Settings(time_limit=seconds), Deadline(seconds))
+        spacer = attempt(task, horn.run_spacer)
+        with suppress(OutOfTime):
+            if result.certified and horn.confirms(replace(task, deadline=Deadline(seconds)), result) is False:
+                outcome.complaints.append(f"z3 rejects the {result.rule}")
+    except el.Fault as fault:
+        return Trial(complaints=[f"safe: {fault}"])
+    outcome.statuses = {"safe": result.status, "spacer": "not asked" if horn.obstacle(system) else spacer.status}
+    outcome.statuses["only spacer"] = "yes" if result.status == "unknown" != spacer.status else "no"
+    if {result.status, spacer.status} == {"safe", "unsafe"}:
+        outcome.complaints.append(f"safe says {result.status}, and Spacer {spacer.status}")
+    if result.invariant and affine.contradicts(system, result.invariant):
+        outcome.complaints.append("a simulation leaves the invariant")
+    return outcome
+
+
+def run_affine(seeds: range, seconds: float) -> tuple[dict[str, Counter[str]], list[el.System]]:
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    failures = []
+    for seed in seeds:
+        system = affine.random_problem(random.Random(seed))
+        outcome = safety_trial(system, seconds)
+        for name, status in outcome.statuses.items():
+            counts[name][status] += 1
+        if outcome.complaints:
+            about = {"name": f"seed_{seed}", "source": "; ".join(outcome.complaints)}
+            failures.append(el.loads(json.dumps(system.to_dict() | about)))
+    return counts, failures
 
 
 def simpler_systems(system: el.System) -> Iterator[el.System]:
@@ -119,9 +161,11 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--time-limit", type=float, default=2, help="for each engine on each system")
     parser.add_argument("--graphs", action="store_true", help="systems with maps and edges")
+    parser.add_argument("--affine", action="store_true", help="questions about safety, with offsets and disturbances")
     options = parser.parse_args()
     warnings.simplefilter("ignore", el.InputWarning)
-    counts, failures = run(range(options.seed, options.seed + options.count), options.time_limit, options.graphs)
+    seeds, seconds = range(options.seed, options.seed + options.count), options.time_limit
+    counts, failures = run_affine(seeds, seconds) if options.affine else run(seeds, seconds, options.graphs)
     for system in failures:
         system.save(f"contradiction-{system.name}.json")
         print(f"contradiction-{system.name}.json: {system.source}", file=sys.stderr)

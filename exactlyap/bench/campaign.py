@@ -21,7 +21,7 @@ from exactlyap.formats import binary
 from exactlyap.formats.system_files import load
 from exactlyap.model.settings import Settings
 
-SETTLED = ("found", "none", "none-convex")
+SETTLED = ("found", "none", "none-convex", "safe", "unsafe")
 
 
 @dataclass

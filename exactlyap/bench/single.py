@@ -20,7 +20,10 @@ import psutil
 
 import exactlyap
 from exactlyap.deadline import Deadline
-from exactlyap.errors import ExactlyapError, Fault, OutOfTime
+from exactlyap.errors import ExactlyapError, Fault, InputError, OutOfTime
+from exactlyap.model.result import Result
+from exactlyap.model.settings import Settings
+from exactlyap.model.system import System
 from exactlyap.processes import Child, python_command
 
 DIED = "its process died"
@@ -97,6 +100,24 @@ def _stop_with_parent(pid: int) -> None:
     signal.raise_signal(signal.SIGINT)
 
 
+def _answer(system: System, run: Run) -> Result:
+    """On a question about safety, the engine smt is Spacer."""
+    from exactlyap.api import asks_safety
+    from exactlyap.engines.dispatch import attempt
+    from exactlyap.engines.horn import run_spacer
+    from exactlyap.engines.task import Task
+
+    if not asks_safety(system):
+        return exactlyap.solve(system, engine=run.engine, time_limit=run.time_limit, seed=run.seed)
+    if run.engine == "auto":
+        return exactlyap.safe(system, time_limit=run.time_limit, seed=run.seed)
+    if run.engine != "smt" or system.is_timed:
+        raise InputError(f"the engine {run.engine} does not take this question about safety")
+    return attempt(
+        Task(system, Settings(time_limit=run.time_limit, seed=run.seed), Deadline(run.time_limit)), run_spacer
+    )
+
+
 def _child_main() -> None:
     run = Run(**json.loads(sys.stdin.readline()))
     tempfile.tempdir, parent = sys.argv[1:]
@@ -105,8 +126,7 @@ def _child_main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=_stop_with_parent, args=[int(parent)], daemon=True).start()
     try:
-        system = exactlyap.loads(run.system)
-        result = exactlyap.solve(system, engine=run.engine, time_limit=run.time_limit, seed=run.seed)
+        result = _answer(exactlyap.loads(run.system), run)
         answer = {key: value for key, value in result.to_dict().items() if key in _KEPT.split()}
         answer |= {"piece_count": result.function.size} if result.function else {}
     except ExactlyapError as error:

@@ -17,6 +17,7 @@ ANSWERS_FILE = "answers.json"
 # What is known of the fewest pieces: it is at least the first number, and at most the second.
 Bounds = tuple[float, float]
 NOTHING_KNOWN: Bounds = (0, math.inf)
+_OF_STATUS = {"none-convex": (math.inf, math.inf), "safe": (0, 0), "unsafe": (math.inf, math.inf)}  # so that they clash
 
 
 def load_answers(folder: Path) -> dict[str, Bounds]:
@@ -28,9 +29,13 @@ def load_answers(folder: Path) -> dict[str, Bounds]:
             raise InputError("expected an object with an entry for each system")
         for name, given in table.items():
             with located(quoted(name)):
-                entry = known_keys(given, [], ["exists", "needs", "convex"])
-                if not isinstance(entry.get("convex", True), bool):
-                    raise InputError("convex: expected true or false")
+                entry = known_keys(given, [], ["exists", "needs", "convex", "safe"])
+                for key in ("convex", "safe"):
+                    if not isinstance(entry.get(key, True), bool):
+                        raise InputError(f"{key}: expected true or false")
+                if "safe" in entry:
+                    answers[name] = _OF_STATUS["safe" if entry["safe"] else "unsafe"]
+                    continue
                 counts = {key: whole_number(entry[key], key, 1, limits.PIECES) for key in entry.keys() - {"convex"}}
                 needs = counts.get("needs", 0) if entry.get("convex", True) else math.inf
                 answers[name] = needs, counts.get("exists", math.inf)
@@ -42,7 +47,7 @@ def _bounds(record: dict[str, Any]) -> Bounds:
         return 0, record.get("piece_count") or record.get("max_pieces") or limits.PIECES
     if record["status"] == "none":
         return (record.get("max_pieces") or 0) + 1, math.inf
-    return (math.inf, math.inf) if record["status"] == "none-convex" else NOTHING_KNOWN
+    return _OF_STATUS.get(record["status"], NOTHING_KNOWN)
 
 
 def contradictions(record: dict[str, Any], others: Sequence[dict[str, Any]], known: Bounds) -> Iterator[str]:

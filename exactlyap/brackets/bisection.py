@@ -52,6 +52,9 @@ class Narrowing(ABC):
     @abstractmethod
     def progress(self) -> str: ...
 
+    def settled(self, task: Task) -> Result:
+        return settle(task, is_hasty=True)
+
     @property
     def width(self) -> Rational:
         """What the tolerance allows, as a share of the nearer end's size."""
@@ -80,7 +83,7 @@ class Narrowing(ABC):
         task = replace(self.task, system=self.system_at(value), deadline=deadline)
         task = replace(task, progress=lambda text: self.task.progress(self.progress()))
         try:
-            result = settle(task, is_hasty=True)
+            result = self.settled(task)
         except (OutOfTime, Undecidable) as error:
             result = Result(Status.UNKNOWN, reason=str(error))
         if not result.certified:

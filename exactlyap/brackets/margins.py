@@ -1,4 +1,4 @@
-"""The value of one parameter of a file at which stability is lost."""
+"""The value of one parameter of a file at which stability or safety is lost."""
 
 from __future__ import annotations
 
@@ -11,16 +11,18 @@ from functools import cached_property
 from typing import Any
 
 from exactlyap.brackets.bisection import BRIEF_SECONDS, Narrowing, Side
+from exactlyap.engines.dispatch import settle_safety
 from exactlyap.engines.task import Task
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.rational import Rational, mpq, numeral
+from exactlyap.explain.safety import with_remarks
 from exactlyap.files import PathLike
 from exactlyap.formats import binary
 from exactlyap.formats.system_files import system_from, tables_in
 from exactlyap.formats.text import read_bytes
 from exactlyap.formats.typed.parameters import read_parameters, replaced
 from exactlyap.formats.typed.rows import coefficient
-from exactlyap.model.bracket import Bracket
+from exactlyap.model.bracket import MARGIN_FILES, SAFETY_FILES, Bracket
 from exactlyap.model.matrices import exact_vector
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
@@ -62,7 +64,7 @@ class Family:
 
     @cached_property
     def is_nested(self) -> bool:
-        """Whether the parameter only moves ends of intervals or dwells, and all of them outwards or all inwards.
+        """Whether the parameter only moves ends of intervals, disturbances or dwells, all outwards or all inwards.
 
         The reader decides: with numbers for those ends, the file must mean the same for any value of the parameter.
         """
@@ -96,11 +98,12 @@ class Family:
             ]
             ends = {name: fixed(parts, at) for name, parts in intervals.items()}
             parameters = replaced(self._parameters, self.others) | ends | whole_range
-            return system_from(tables | {"parameters": parameters, "modes": modes})
+            inputs = {name: fixed(ends, at) for name, ends in tables.get("disturbances", {}).items()}
+            return system_from(tables | {"parameters": parameters, "modes": modes, "disturbances": inputs})
 
         with warnings.catch_warnings(), suppress(InputError, Undecided):
             warnings.simplefilter("ignore", InputWarning)
-            is_only_in_ends = all(with_fixed_ends(at).modes == self.at(end).modes for at, end in enumerate((low, high)))
+            is_only_in_ends = all(with_fixed_ends(at) == self.at(end) for at, end in enumerate((low, high)))
             return is_only_in_ends and len(widens) == 1
         return False
 
@@ -124,7 +127,10 @@ class _Margins(Narrowing):
         return self.family.at(value)
 
     def take(self, value: Rational, proof: Result) -> None:
-        setattr(self, proof.stability, Side(value, proof))
+        setattr(self, "stable" if proof.stability == "stable" or proof.invariant else "unstable", Side(value, proof))
+
+    def settled(self, task: Task) -> Result:
+        return settle_safety(task) if task.system.has_demands else super().settled(task)
 
     def progress(self) -> str:
         return self.bracket().bounds() or "trying the ends"
@@ -145,24 +151,33 @@ class _Margins(Narrowing):
         return None
 
     def bracket(self) -> Bracket:
-        sides = {name: side for name, side in (("stable", self.stable), ("unstable", self.unstable)) if side}
+        names = SAFETY_FILES if self.task.system.has_demands else MARGIN_FILES
+        sides = {name: side for name, side in zip(names, (self.stable, self.unstable)) if side}
+        values: dict[str, Any] = {f"{name}_at": side.value for name, side in sides.items()}
         return Bracket(
             Status.BRACKETED if self.is_done else Status.UNKNOWN,
             {name: side.proof for name, side in sides.items()},
             parameter=self.family.name,
-            stable_at=self.stable and self.stable.value,
-            unstable_at=self.unstable and self.unstable.value,
             nested=self.family.is_nested,
             time=self.task.system.time,
+            **values,
         )
 
 
 def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
     margins = _Margins(task, family, tolerance)
     stopped = margins.run(margins.search)
-    bracket = replace(margins.bracket(), signal=margins.worst_signal())
+    notes = task.system.notes
+    if not task.system.has_demands:
+        bracket = replace(margins.bracket(), signal=margins.worst_signal())
+    else:
+        if margins.stable:
+            value, proof = margins.stable
+            margins.stable = Side(value, with_remarks(family.at(value), proof))
+            notes = margins.stable.proof.notes
+        bracket = margins.bracket()
     scope = "nothing is proved about other values, as the systems need not be nested"
     if bracket.nested:
         scope = "the systems are nested, so the answer at each value holds on its side, as far as the range searched"
-    notes = (*task.system.notes, scope)
+    notes = (*notes, scope)
     return replace(bracket, reason=None if bracket.certified else stopped, seconds=task.deadline.elapsed, notes=notes)

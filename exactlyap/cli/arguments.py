@@ -9,10 +9,11 @@ from typing import Any, NoReturn
 from exactlyap import __version__
 
 _ENGINES = ["auto", "tree", "smt", "milp"]
-_OVERVIEW = """Prove a hybrid linear system stable or unstable, in exact arithmetic and with a certificate.
+_OVERVIEW = """Prove a hybrid system stable or unstable, safe or unsafe, in exact arithmetic and with a certificate.
 Find a polyhedral Lyapunov function V(x) = max c_i.x with m pieces, or prove that there is none."""
 _EXAMPLES = """examples:
   exactlyap decide system.toml -o proof.json    stable or unstable, and save the proof
+  exactlyap safe system.toml                    whether a bound can ever be crossed
   exactlyap rate system.toml                    how fast it decays, from both sides
   exactlyap solve system.toml -m 6              a function with at most 6 pieces
   exactlyap minimize system.toml                the fewest pieces, with a lower bound
@@ -20,8 +21,8 @@ _EXAMPLES = """examples:
   exactlyap check proof.json                    check the proof, with no solver
 
 exit codes:
-  0 stable, found or valid    3 unstable, none or invalid    4 unknown or none-robust
-  2 bad input                 1 a fault, or engines that contradict each other"""
+  0 stable, safe, found or valid    3 unstable, unsafe, none or invalid    4 unknown or none-robust
+  2 bad input                       1 a fault, or engines that contradict each other"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -55,6 +56,11 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("decide", "prove a system stable or unstable, by any kind of proof", "system.toml -o proof.json")
     _question(sub)
 
+    summary = "prove that no trajectory ever leaves `safe` or enters `unsafe`, or find one that does"
+    sub = command("safe", summary, "system.toml -o proof.json")
+    for add_options in (_system, _certificate, _search):
+        add_options(sub)
+
     sub = command(
         "solve",
         "find a polyhedral Lyapunov function, or prove that there is none",
@@ -85,14 +91,14 @@ def build_parser() -> argparse.ArgumentParser:
 
     sub = command(
         "margin",
-        "bracket the value of a parameter at which stability is lost",
+        "bracket the value of a parameter at which stability or safety is lost",
         "system.toml --vary k --between 1 10 -o proofs",
     )
     _system(sub)
     sub.add_argument("--vary", required=True, metavar="NAME", help="a parameter of the file")
-    sub.add_argument("--between", required=True, nargs=2, metavar=("A", "B"), help="a stable value and an unstable one")
+    sub.add_argument("--between", required=True, nargs=2, metavar=("A", "B"), help="a value on each side")
     sub._negative_number_matcher = re.compile(r"-\.?\d")  # argparse would take -1e-3 and -1/2 for options
-    _bracket(sub, "stable.json and unstable.json")
+    _bracket(sub, "stable.json and unstable.json, or safe.json and unsafe.json,")
 
     sub = command("verify", "decide whether given pieces form a Lyapunov function", "system.toml pieces.txt")
     _system(sub)
@@ -157,6 +163,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("subject", metavar="CERT", help="a certificate; with --function, a system")
     sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ends in .png, .svg or .pdf")
+    summary = "for safety: the variables to draw"
+    sub.add_argument("--variables", nargs="+", action="extend", type=_names, metavar="NAME", help=summary)
     sub.add_argument("--function", metavar="PIECES", help="verify these pieces, and draw any counterexample")
     _reading(sub)
     sub.add_argument(

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from exactlyap.bench.campaign import Campaign, run_campaign
-from exactlyap.cli.report import aligned, live_progress, show_answer
+from exactlyap.cli.report import live_progress, show_answer
 from exactlyap.errors import InputError
+from exactlyap.model.notation import aligned
 from exactlyap.model.settings import Settings
 from exactlyap.plot.cactus import save_cactus
 from exactlyap.plot.canvas import require_picture
@@ -60,11 +61,12 @@ def bench(options: Namespace, reading: dict[str, Any]) -> int:
 
 
 def _summary(campaign: Campaign) -> dict[str, dict[str, float]]:
-    summary = {}
+    summary, seen = {}, {record["status"] for record in campaign.records}
+    statuses = ("safe", "unsafe") * bool(seen & {"safe", "unsafe"}) + _STATUSES
     for name in campaign.engines:
         records = [record for record in campaign.records if record["engine"] == name]
         counts = Counter(record["status"] for record in records)
-        summary[name] = {status: counts[status] for status in _STATUSES} | {
+        summary[name] = {status: counts[status] for status in statuses} | {
             "certified": sum(record["certified"] for record in records),
             "seconds": round(sum(record["seconds"] for record in records), 2),
         }

@@ -15,37 +15,43 @@ from exactlyap.errors import InputError, located
 from exactlyap.explain.answers import bracket_text, describe
 from exactlyap.explain.latex import latex_document
 from exactlyap.explain.refutations import refutation_lines
+from exactlyap.explain.safety import set_lines
 from exactlyap.explain.shapes import shape_lines
 from exactlyap.files import require_folder, require_writable
 from exactlyap.formats.system_files import load
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.random_formulas import random_formula
-from exactlyap.model.bracket import MARGIN_FILES, RATE_FILES, Bracket
+from exactlyap.model.bracket import MARGIN_FILES, RATE_FILES, SAFETY_FILES, Bracket
 from exactlyap.model.result import Result
 from exactlyap.model.system import System
 from exactlyap.plot.canvas import require_picture
 
 _READING = "parameters discrete arrays"  # the options of `load`
+_WORKERS = "jobs scheduler"
 
 
 def decide(options: Namespace) -> int:
-    return _searched(api.decide, options)
+    return _searched(api.decide, options, _WORKERS)
+
+
+def safe(options: Namespace) -> int:
+    return _searched(api.safe, options)
 
 
 def solve(options: Namespace) -> int:
-    return _searched(api.solve, options, "pieces rate engine branching center epsilon arithmetic animate")
+    return _searched(api.solve, options, f"pieces rate engine branching center epsilon arithmetic animate {_WORKERS}")
 
 
 def minimize(options: Namespace) -> int:
-    return _searched(api.minimize, options)
+    return _searched(api.minimize, options, _WORKERS)
 
 
 def _searched(call: Callable[..., Result], options: Namespace, keys: str = "") -> int:
     system = _system(options)
     _guard_output(options.output, options.system)
     with live_progress() as progress:
-        result = call(system, progress=progress, **_picked(options, f"{keys} time_limit seed jobs scheduler"))
+        result = call(system, progress=progress, **_picked(options, f"{keys} time_limit seed"))
     return report(result, options)
 
 
@@ -62,7 +68,7 @@ def margin(options: Namespace) -> int:
 def _bracketed(call: Callable[..., Bracket], options: Namespace) -> int:
     if options.output is not None:
         require_folder(options.output)
-        for name in (*RATE_FILES, *MARGIN_FILES) if os.path.isdir(options.output) else ():
+        for name in (*RATE_FILES, *MARGIN_FILES, *SAFETY_FILES) if os.path.isdir(options.output) else ():
             _guard_output(os.path.join(options.output, f"{name}.json"), options.system)
     with live_progress() as progress:
         bracket = call(progress=progress, **_picked(options, "tolerance time_limit seed jobs scheduler"))
@@ -110,7 +116,8 @@ def export(options: Namespace) -> int:
     _guard_output(options.output, options.system)
     done = api.export(system, options.output, **_picked(options, "pieces witnesses seed"))
     data = {"output": options.output, "witnesses": done.witnesses, "whole_problem": done.whole_problem}
-    return show_answer(options, data, f"Wrote {options.output}, with {done.witnesses} witnesses. {done.scope}")
+    detail = "" if done.is_about_safety else f", with {done.witnesses} witnesses"
+    return show_answer(options, data, f"Wrote {options.output}{detail}. {done.scope}")
 
 
 def generate(options: Namespace) -> int:
@@ -167,7 +174,8 @@ def show(options: Namespace) -> int:
     if system is None:
         return report(result, options)
     if not options.latex:
-        content = shape_lines(system, result) + refutation_lines(system, result)
+        content = set_lines(system) if result.is_about_safety else shape_lines(system, result)
+        content += [] if result.is_about_safety else refutation_lines(system, result)
         return show_answer(options, result.to_dict(), describe(result, most=None, content=content))
     document = latex_document(system, result)
     return show_answer(options, result.to_dict() | {"latex": document}, document)
@@ -187,7 +195,8 @@ def plot(options: Namespace) -> int:
         system, result = api.checked(options.subject)
     if system is None:
         return report(result, Namespace(json=options.json))
-    picture(system, result, options.view, options.output)
+    names = options.variables and [name for group in options.variables for name in group]
+    picture(system, result, options.view, options.output, names)
     show_answer(options, result.to_dict() | {"output": options.output}, f"{result.verdict()}\nWrote {options.output}.")
     return result.status.exit_code
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from exactlyap.errors import UNAVAILABLE
 from exactlyap.explain.answers import describe
+from exactlyap.model.notation import aligned
 from exactlyap.model.result import Result
 
 if TYPE_CHECKING:
@@ -54,11 +55,6 @@ def comparison_table(comparison: Comparison) -> str:
     if comparison.agree:
         return "\n".join([*lines, "No engine contradicts another.", describe(comparison.best)])
     return "\n".join([*lines, *(f"CONTRADICTION: {said}." for said in comparison.contradictions)])
-
-
-def aligned(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 @contextmanager

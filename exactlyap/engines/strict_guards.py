@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
+from typing import Any
 
 from exactlyap.deadline import Deadline
 from exactlyap.engines.dispatch import settle
 from exactlyap.engines.task import Task
 from exactlyap.errors import InputError
-from exactlyap.exact.linear import dense, sparse
-from exactlyap.exact.rational import mpq
+from exactlyap.exact.linear import dense, sparse, sparse_dot
+from exactlyap.exact.rational import ONE, mpq
 from exactlyap.model.cone import Cone
-from exactlyap.model.mode import Mode
+from exactlyap.model.mode import Mode, Origin
+from exactlyap.model.polyhedra import Polyhedron
 from exactlyap.model.result import Result
+from exactlyap.model.system import System
 
 _CLEARANCE = mpq(1, 10**9)  # from a wall, relative to the wall's row and to the point
 _SECONDS = 0.9  # also past the time limit
@@ -33,6 +37,30 @@ def require_one_reading(task: Task, result: Result) -> None:
             f"modes[{doubtful[0].mode}].domain: the system is unstable if this strict guard takes in its wall, and may "
             "be stable if it does not: write >= or <= to take the wall in; it cannot be left out"
         )
+
+
+def may_touch_open_wall(system: System, trajectory: list[dict[str, Any]]) -> bool:
+    """A certificate numbers the modes in its own way. So each jump must be one of some map of this system."""
+    is_exact = True
+    for point, following in itertools.pairwise(trajectory):
+        if "duration" in point:
+            is_exact = False
+            continue
+        y = (*map(mpq, point["state"]), ONE, *map(mpq, point["disturbance"]))
+        ends = [system.locations.index(own.get("location", "")) for own in (point, following)]
+        steps = [step for step in system.steps.maps if [step.source, step.target] == ends]
+        if is_exact:
+            image = tuple(map(mpq, following["state"]))
+            steps = [s for s in steps if Polyhedron((*s.cone.all_rows,)).holds(y) and s.motion.apply(y) == image]
+        doubt = 0 if is_exact else _CLEARANCE / 1000
+        origins = (system.modes[step.mode].origin or Origin(0) for step in steps)
+        is_on = [
+            any(abs(sparse_dot(w, y)) <= doubt * sum(abs(h * y[k]) for k, h in w) for w in origin.open_walls)
+            for origin in origins
+        ]
+        if all(is_on) if is_exact else any(is_on):
+            return True
+    return False
 
 
 def _clear_of_walls(mode: Mode) -> Mode:

@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from exactlyap.errors import is_unavailable, quoted
+from exactlyap.explain.safety import trajectory_lines
 from exactlyap.explain.switching import growth_phrase
 from exactlyap.model.bracket import Bracket
 from exactlyap.model.gauges import gauge_of
@@ -27,6 +28,8 @@ def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED, content: S
         lines += filter(None, [f"Every trajectory obeys {bound}.", result.bound_caveat()])
     if result.signal and not (content and result.rule in ("cycle", "turn")):  # there the proof is the signal
         lines += _signal_lines(result.signal, result)
+    if result.trajectory:
+        lines += trajectory_lines(result, most and _MOST_PARTS_PRINTED + 3)
     if result.solver_answer:
         lines.append(f"The solver's own answer: {result.solver_answer}.")
     lines += _advice(result)
@@ -39,6 +42,8 @@ def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED, content: S
     lines += content
     if result.function and result.status is not Status.INVALID:
         lines.append(result.function.to_text(most))
+    if result.invariant:
+        lines.append(result.invariant.to_text(most))
     return "\n".join(lines)
 
 
@@ -111,6 +116,8 @@ def _advice(result: Result) -> list[str]:
         return ["This alone does not decide stability: a function need not be convex. Try `exactlyap decide`."]
     if status is not Status.UNKNOWN or result.reason == INTERRUPTED or is_unavailable(result.reason):
         return []
-    remedies = ["`exactlyap decide`"] * (result.engine != "decide")
+    remedies = ["`exactlyap decide`"] * (result.engine != "decide" and not result.is_about_safety)
     remedies += ["a longer --time-limit", "another --seed"] * ("time limit" in (result.reason or ""))
+    if result.is_about_safety:
+        return [f"Safety is not decided. Try {', or '.join(['bounds with more room', *remedies])}."]
     return [f"Stability is not decided. Try {', or '.join(remedies)}."] if remedies else []

@@ -7,11 +7,13 @@ from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import rounded_text
 from exactlyap.explain import shapes
 from exactlyap.explain.refutations import refutation_lines
+from exactlyap.explain.safety import set_lines, trajectory_table
 from exactlyap.explain.shapes import LARGEST_SHOWN
 from exactlyap.model.function import Function
-from exactlyap.model.motions import Flow, Map, Timed
+from exactlyap.model.motions import Timed
 from exactlyap.model.notation import (
     latex_function_name,
+    latex_inequality,
     latex_lines,
     latex_location,
     latex_name,
@@ -39,6 +41,8 @@ def latex_document(system: System, result: Result) -> str:
         lines.append(latex_text(f"The cause: {result.cause}."))
     if system.positivity is Positivity.DOMAINS and result.rule not in checker.RULES_FOR_STABILITY:
         lines.append("Positivity is required on the domains only.")
+    if result.is_about_safety:
+        return "\n".join([*lines, *_safety(system, result), r"\end{document}"])
     lines += _bound(system, result)
     if result.function:
         lines += _functions(result.function)
@@ -53,21 +57,43 @@ def latex_document(system: System, result: Result) -> str:
 
 def _modes(system: System) -> list[str]:
     longest = max(len(system.modes), *(len(cone.rows) for cone in system.cones))
-    if system.dimension > LARGEST_SHOWN[0] or longest > LARGEST_SHOWN[1]:
+    if (system.width if system.has_offsets else system.dimension) > LARGEST_SHOWN[0] or longest > LARGEST_SHOWN[1]:
         return [f"The system has {system.dimension} variables and {len(system.modes)} modes."]
     lines = [f"With $x = ({', '.join(map(latex_name, system.variables))})$, the modes are"]
+    if system.has_offsets:
+        y = ", ".join(["x", "1", *(latex_name(disturbance.name) for disturbance in system.disturbances)])
+        lines[0] = lines[0].replace("$, the modes are", f"$ and $y = ({y})$, the modes are")
+
+    def times(rows: Matrix) -> str:
+        padding = (0,) * (system.width - len(rows[0]))
+        return f"{_matrix(tuple(row + padding for row in rows))} y" if system.has_offsets else f"{_matrix(rows)} x"
+
     dwells = {step.mode: _dwell(step.motion) for step in system.steps.dwells}
     for q, mode in enumerate(system.modes):
         first, *resets = mode.motion.parts
-        domain = rf" \quad \text{{if }} {_matrix(mode.domain)} x \ge 0" if mode.domain else ""
-        lines.append(rf"\[ \text{{modes[{q}]:}} \quad {_equation(first)}{domain}{dwells.get(q, '')} \]")
+        equation = f"{_LEFT_SIDES[first.key]} = {times(first.matrix)}"
+        domain = rf" \quad \text{{if }} {times(mode.domain)} \ge 0" if mode.domain else ""
+        lines.append(rf"\[ \text{{modes[{q}]:}} \quad {equation}{domain}{dwells.get(q, '')} \]")
         # Two matrices may not fit in a line.
-        lines += [rf"\[ \text{{and then the reset}} \quad {_equation(reset)} \]" for reset in resets]
+        lines += [rf"\[ \text{{and then the reset}} \quad x^+ = {times(reset.matrix)} \]" for reset in resets]
     return lines
 
 
-def _equation(motion: Flow | Map) -> str:
-    return f"{_LEFT_SIDES[motion.key]} = {_matrix(motion.matrix)} x"
+def _safety(system: System, result: Result) -> list[str]:
+    lines = [rf"\par\noindent {latex_text(line[:_LONGEST_LINE])}" for line in set_lines(system)[:_MOST_LINES]]
+    lines += [rf"\par\noindent {latex_text(f'Note: {note}.')}" for note in result.notes]
+    if result.trajectory:
+        head, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in trajectory_table(result, _LINES_IN_A_BLOCK))
+        columns = "l" * (1 + head.count(" & "))
+        return [*lines, rf"\[ \begin{{tabular}}{{{columns}}}", head, r"\hline", *rows, r"\end{tabular} \]"]
+    assert result.invariant
+    left = _MOST_LINES
+    for location, union in zip(system.locations, result.invariant.unions):
+        for cell in union if left > 0 else ():
+            lines.append(rf"\par A cell of the invariant{location and f' at ${latex_location(location)}$'}:")
+            lines += [rf"\[ {latex_inequality(row, system.variables)} \]" for row in cell[:left]]
+            left -= max(1, len(cell))
+    return lines + [r"\par The certificate has the rest."] * (left < 0)
 
 
 def _dwell(timing: Timed) -> str:

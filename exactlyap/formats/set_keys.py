@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from exactlyap import limits
 from exactlyap.errors import InputError, located
 from exactlyap.formats.typed.rows import RowReader, Typed, plain_numbers
-from exactlyap.model.polyhedra import Polyhedron, by_location, is_inequalities, place_in
+from exactlyap.model.polyhedra import Polyhedron, by_location, inequalities, is_inequalities, place_in
 
 if TYPE_CHECKING:
     from exactlyap.formats.typed.algebra import Algebra
@@ -34,7 +34,12 @@ class SetReader:
         return found if len(self.locations) > 1 else found[self.locations[0]]
 
     def _union(self, item: Any, place: str, is_negated: bool) -> list[Polyhedron]:
-        if item == []:
+        if is_inequalities(item) and not (isinstance(item, dict) and isinstance(item["A"], list)):
+            with located(place):
+                inside = Polyhedron(inequalities(item, len(self.rows.variables)))
+            return inside.outside() if is_negated else [inside]
+        item = list(item) if isinstance(item, tuple) else item
+        if isinstance(item, list) and not item:
             raise InputError(f"{place}: a list with no guard could mean every state or none: write one, or no key")
         is_several = isinstance(item, list) and all(
             isinstance(part, list) and all(isinstance(row, dict) for row in part) for part in item

@@ -26,8 +26,7 @@ from exactlyap.model.mode import Mode, Origin
 from exactlyap.model.polyhedra import SET_KEYS
 from exactlyap.model.system import System, default_variables, variable_names
 
-_OPTIONAL_KEYS = ("name", "source", "positivity", "pieces", "variables", "parameters", "edges", "disturbances")
-_OPTIONAL_KEYS += SET_KEYS
+_OPTIONAL_KEYS = (*"name source positivity pieces variables parameters edges disturbances".split(), *SET_KEYS)
 _MODE_KEYS = ("flow", "map", "domain", "support", "name", "dwell", "reset", "offset", "inputs")
 _MOVE_IT_UP = "in TOML a key belongs to the table above it, so move it to the top of the file"
 
@@ -131,6 +130,15 @@ def system_from(
         if not is_saved:
             raise InputError(reader.doubts[0])
     return system
+
+
+def with_sets(system: System, **given: Any) -> System:
+    """With other sets, which may be typed."""
+    if not (given := {key: value for key, value in given.items() if value is not None}):
+        return system
+    reader = ModeReader(system.variables, {}, [], [disturbance.name for disturbance in system.disturbances])
+    sets = SetReader(reader.rows, lambda: reader.algebra, system.locations)
+    return system.with_sets(**{key: sets.read(value, key) for key, value in given.items()})
 
 
 def _disturbance_ends(table: Any) -> dict[str, list[Tree]]:

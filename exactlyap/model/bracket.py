@@ -13,7 +13,7 @@ from exactlyap.model.gauges import DecayRate, GrowthFactor
 from exactlyap.model.result import Result, Status, time_text
 
 DEFAULT_TOLERANCE = "0.001"
-RATE_FILES, MARGIN_FILES = ("lower", "upper"), ("stable", "unstable")
+RATE_FILES, MARGIN_FILES, SAFETY_FILES = ("lower", "upper"), ("stable", "unstable"), ("safe", "unsafe")
 
 _LEAST_TOLERANCE = mpq(1, 10**12)  # floating point proposes the proofs
 _LONGEST_PLAIN = 20  # characters of a number
@@ -45,6 +45,8 @@ class Bracket:
     notes: tuple[str, ...] = ()
     time: str | None = None
     signal: dict[str, Any] | None = None
+    safe_at: Rational | None = None
+    unsafe_at: Rational | None = None
 
     @property
     def certified(self) -> bool:
@@ -69,7 +71,7 @@ class Bracket:
         """The object that `--json` prints."""
         data: dict[str, Any] = {"status": str(self.status), "certified": self.certified}
         data |= {key: getattr(self, key) for key in ("stability", "time", "covers", "quantity", "parameter")}
-        for key in ("lower", "upper", "stable_at", "unstable_at"):
+        for key in ("lower", "upper", "stable_at", "unstable_at", "safe_at", "unsafe_at"):
             data[key] = None if getattr(self, key) is None else _decimal(getattr(self, key))
         data |= {key: getattr(self, key) for key in ("exact", "nested", "signal", "reason")}
         data |= {"seconds": round(self.seconds, 4), "notes": list(self.notes) or None}
@@ -96,7 +98,8 @@ class Bracket:
         """What is proved so far, rounded outwards."""
         proviso = next((proof.proviso for proof in self.proofs.values() if proof.proviso), "")
         if self.quantity is None:
-            sides = ((f"stable{proviso}", self.stable_at), ("unstable", self.unstable_at))
+            sides = [(f"stable{proviso}", self.stable_at), ("unstable", self.unstable_at)]
+            sides += [(f"safe{proviso}", self.safe_at), ("unsafe", self.unsafe_at)]
             said = [f"{word} at {self.parameter} = {_decimal(value)}" for word, value in sides if value is not None]
             return " and ".join(said) and f"the system is {' and '.join(said)}"
         name = (DecayRate if self.quantity == DecayRate.quantity else GrowthFactor).name

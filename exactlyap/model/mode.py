@@ -182,7 +182,12 @@ class Mode:
         return self.cone.matrix
 
     def __repr__(self) -> str:
-        given = {self.kind: self.matrix, "domain": self.domain, "dwell": self.dwell, "reset": self.reset}
+        given: dict[str, Any] = {
+            self.kind: self.matrix,
+            "domain": self.domain,
+            "dwell": self.dwell,
+            "reset": self.reset,
+        }
         given |= {"offset": self.offset, "inputs": self.inputs}
         return f"Mode({', '.join(f'{key}={numerals(value)!r}' for key, value in given.items() if value)})"
 

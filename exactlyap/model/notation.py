@@ -8,14 +8,15 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from exactlyap.errors import quoted
-from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Rational, Vector, numeral
+from exactlyap.exact.linear import Matrix, negated
+from exactlyap.exact.rational import Rational, Vector, decimal_exponent, mpq, numeral, rounded_text
 
 _GREEK = frozenset(
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
     "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split(" ")
 )
 _LINE_WIDTH = 72
+_THIN_SPACE = r"\,"
 _MOST_PLACES = 20  # of a decimal in LaTeX; a float has fewer digits
 
 
@@ -40,6 +41,31 @@ def point_text(point: Vector) -> str:
     return f"({', '.join(map(numeral, point[:12]))}{', ...' * (len(point) > 12)})"
 
 
+def brief_number(value: Rational) -> str:
+    """A decimal of up to six digits."""
+    if not value:
+        return "0"
+    half_unit = mpq(10) ** (decimal_exponent(abs(value)) - 5) / 2
+    return "-" * (value < 0) + rounded_text(abs(value) + half_unit, digits=6)
+
+
+def inequality_text(row: Vector, variables: Sequence[str], may_round: bool = False) -> str:
+    """The row [c, b], with a positive first term."""
+    is_turned = next(filter(None, row[:-1]), 0) < 0
+    number, own = brief_number if may_round else numeral, negated(row) if is_turned else row
+    return f"{_linear_form(own[:-1], variables, number, '*')} {'>=' if is_turned else '<='} {number(own[-1])}"
+
+
+def aligned(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def latex_inequality(row: Vector, variables: Sequence[str]) -> str:
+    number = latex_style([row])
+    return rf"{_linear_form(row[:-1], list(map(latex_name, variables)), number, _THIN_SPACE)} \le {number(row[-1])}"
+
+
 def plain_formula(pieces: Matrix, variables: Sequence[str], most: int | None = None, location: str = "") -> str:
     forms = [_linear_form(piece, variables, numeral, "*") for piece in pieces[:most]]
     if len(forms) < len(pieces):
@@ -60,7 +86,7 @@ def latex_lines(pieces: Matrix, variables: Sequence[str]) -> list[str]:
         if lines[-1] and width + needed > _LINE_WIDTH - 16:
             lines.append([])
             width = 0
-        lines[-1].append(_linear_form(piece, names, number, r"\,"))
+        lines[-1].append(_linear_form(piece, names, number, _THIN_SPACE))
         width += needed + 2
     return [r",\; ".join(line) + "," * (line is not lines[-1]) for line in lines]
 

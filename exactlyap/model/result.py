@@ -13,6 +13,7 @@ from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.function import Function
 from exactlyap.model.gauges import DecayRate, gauge_of
 from exactlyap.model.graph import ONLY_LOCATION
+from exactlyap.model.invariant import Invariant
 from exactlyap.model.notation import counted, point_text
 from exactlyap.model.system import System
 
@@ -140,6 +141,9 @@ class Result:
     signal: dict[str, Any] | None = None
     is_rate_limit: bool = False
     is_timed: bool = False
+    is_about_safety: bool = False
+    invariant: Invariant | None = None
+    trajectory: list[dict[str, Any]] | None = None
 
     @property
     def minimal(self) -> bool | None:
@@ -158,6 +162,7 @@ class Result:
         for key in ("decay_rate", "growth_factor", "overshoot", "epsilon", "rate"):
             data[key] = None if getattr(self, key) is None else numeral(getattr(self, key))
         data["counterexample"] = self.counterexample and self.counterexample.to_dict()
+        data |= self.invariant.to_dict() if self.invariant else {"trajectory": self.trajectory}
         plain = "claim max_pieces lower_bound minimal rule signal reason solver_answer engine method"
         data |= {key: getattr(self, key) for key in plain.split()}
         data |= {"seconds": round(self.seconds, 4), "stats": asdict(self.stats), "notes": list(self.notes) or None}
@@ -174,11 +179,18 @@ class Result:
         if self.claim is not None:
             return f"Valid certificate: {self._statement(self.claim)}."
         opening = {Status.FOUND: "Found", Status.VALID: "Valid", Status.NONE_ROBUST: "None robust"}
-        opening |= {Status.STABLE: "Stable", Status.UNSTABLE: "Unstable"}
+        opening |= {Status.STABLE: "Stable", Status.UNSTABLE: "Unstable", Status.SAFE: "Safe", Status.UNSAFE: "Unsafe"}
         return f"{opening.get(self.status, 'None')}: {self._statement(self.status)}."
 
     def _statement(self, status: Status) -> str:
         system = f"the {self.time}-time system" if self.time else "the system"
+        if status is Status.SAFE:
+            means = f", by an invariant with {self.invariant.size}" if self.invariant else ""
+            return f"no trajectory of {system} from its initial set ever {self._offence}{self.proviso}{means}"
+        if status is Status.UNSAFE:
+            steps = len(self.trajectory or ()) - 1
+            when = "" if steps < 0 else f", after {counted(steps, 'step')}" if steps else ", at its very start"
+            return f"a trajectory of {system} from its initial set {self._offence}{when}"
         if status is Status.BOUNDED:
             is_stable = f" is exponentially stable{self.proviso}, and" * (self.stability == "stable")
             return f"{system}{is_stable} obeys an exponential bound"
@@ -212,6 +224,11 @@ class Result:
         if self.epsilon is None:
             return f"CBC found no {size} for {system} within its tolerance; a fragile one may exist"
         return f"{system} has no {numeral(self.epsilon)}-robust {size}; a fragile one may exist"
+
+    @property
+    def _offence(self) -> str:
+        keys = {key.lower() for key in self.certificate.data["system"]} if self.certificate else {"safe", "unsafe"}
+        return " or ".join(["leaves the safe set"] * ("safe" in keys) + ["enters the unsafe set"] * ("unsafe" in keys))
 
     @property
     def gauge(self) -> DecayRate:

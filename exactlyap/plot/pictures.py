@@ -20,7 +20,7 @@ from exactlyap.model.matrices import exact_matrix
 from exactlyap.model.notation import counted
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
-from exactlyap.plot import canvas, timelines, views
+from exactlyap.plot import canvas, reachable, timelines, views
 from exactlyap.plot.levels import Ellipsoid, Mirrored, Star
 from exactlyap.plot.scene import Scene
 from exactlyap.plot.trajectories import Trajectory, failure_ends
@@ -47,9 +47,15 @@ _LETTERS_PER_INCH = 12  # of a caption
 _Frame = tuple[str, Matrix | None, Sequence[Vector]]
 
 
-def picture(system: System, result: Result, view: str, path: PathLike | None) -> Any:
+def picture(
+    system: System, result: Result, view: str, path: PathLike | None, variables: Sequence[str] | None = None
+) -> Any:
+    if variables is not None and not result.is_about_safety:
+        raise InputError("variables: they can be chosen only in a picture of an invariant or a trajectory")
     try:
         with quiet_floats():
+            if result.is_about_safety:
+                return _safety_picture(system, result, view, path, variables)
             return _picture(system, result, view, path)
     except Undecidable:
         raise InputError("the numbers are too large or too far apart to draw in floating point") from None
@@ -83,6 +89,35 @@ def _picture(system: System, result: Result, view: str, path: PathLike | None) -
         else:
             timelines.draw_decay(figure.add_subplot(), scene, result)
         _set_title(figure, name, _caption(result, len(system.locations)), *remarks)
+        _add_legend(figure)
+        if path is not None:
+            canvas.save(figure, path)
+    return figure
+
+
+def _safety_picture(
+    system: System, result: Result, view: str, path: PathLike | None, names: Sequence[str] | None
+) -> Any:
+    if view not in ("auto", "plane"):
+        raise InputError(f"view: {view!r} is for a Lyapunov function; an invariant or a trajectory has auto and plane")
+    in_plane = view == "plane" or bool(result.invariant)
+    shown = reachable.chosen_variables(system, names, in_plane)
+    remarks = [f"safe{result.proviso}, by an invariant with {result.invariant.size}" if result.invariant else "unsafe"]
+    remarks += ["each set is projected on these variables"] * (in_plane and len(shown) < system.dimension)
+    locations = list(range(len(system.locations)))[:_MOST_PANELS] if in_plane else []
+    if 0 < len(locations) < len(system.locations):
+        remarks.append(f"{len(locations)} of the {len(system.locations):,} locations are shown")
+    with canvas.new_figure(*(_size("plane", len(locations)) if in_plane else _SIGNAL_SIZE)) as figure:
+        if in_plane:
+            curves = (
+                reachable.simulated(system, shown)
+                if result.invariant
+                else reachable.counterexample(system, result, shown)
+            )
+            reachable.draw_sets(_add_panels(figure, system, locations, "plane"), system, result, shown, curves)
+        else:
+            reachable.draw_course(figure, system, result, shown)
+        _set_title(figure, system.name, *remarks)
         _add_legend(figure)
         if path is not None:
             canvas.save(figure, path)

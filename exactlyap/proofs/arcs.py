@@ -62,7 +62,7 @@ class _Walk:
         return checker.whole(checker.at_disturbance(terms, _plain(w), self.system.dimension))
 
     def through(self, arcs: list[Arc], hazard: Polyhedron) -> dict[str, Any] | None:
-        steps, doubts = [], {}
+        steps, doubts = [], dict[str, int]()
         for arc in arcs:
             step: dict[str, Any] = {"edge": arc.edge}
             step |= {"disturbance": list(map(numeral, arc.disturbance))} if arc.disturbance else {}
@@ -108,8 +108,9 @@ class _Walk:
             end = checker.after_arc(flow, [], self.zone, given, self.bits, checker.Budget(""), "")
             if not (slope := mpq(dot(slope_form, end.center)) / flow.scale):
                 break
-            error, window = dot(form, end.center) / slope, 16 * (dot(form, end.center) - end.lowest(form)) / abs(slope)
-            window = max(window, time / 2 ** (self.bits - 16))
+            low, high = end.bounds(form)
+            error = mpq(low + high, 2) / slope
+            window = max(mpq(8 * (high - low)) / abs(slope), time / (1 << self.bits - 16))
             if abs(error) < window / 8:
                 row = primitive(form if slope < 0 else negated(form))
                 duration, window = short_near(time - window / 2, window / 16), short_near(window, window / 16)

@@ -9,19 +9,25 @@ from exactlyap import checker
 from exactlyap.deadline import Deadline
 from exactlyap.errors import PastLimit, Refused, Unconfirmed
 from exactlyap.exact.linear import dense
-from exactlyap.exact.rational import Rational, mpq, numeral, primitive
+from exactlyap.exact.rational import Rational, mpq, numeral, primitive, short_near
 from exactlyap.model.function import Function
+from exactlyap.model.invariant import Invariant
 from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Certificate, Result, Status
 from exactlyap.model.system import System
 from exactlyap.proofs.findings import Finding, Found, Refutation, Safety, Stable
 from exactlyap.verifier.coverage import coverage
 from exactlyap.verifier.evidence import Line
 
+_SHOWN_PRECISION = mpq(1, 10**15)
+
 
 def certify(system: System, finding: Finding | Stable | Safety) -> Result:
     """The only source of certified results: each is made from what the checker says that it proved."""
     if isinstance(finding, Safety):
-        return _checked({"format": 3, "system": system.to_dict(), "claim": finding.claim, "proof": finding.proof})
+        result = _checked({"format": 3, "system": system.to_dict(), "claim": finding.claim, "proof": finding.proof})
+        if cause := missed_values(system, result.invariant):
+            raise Refused(cause)
+        return result
     if isinstance(finding, Found):
         (claim, proof), is_newer = _function_claim(system, finding), finding.validity.has_remainders
     elif isinstance(finding, Stable):
@@ -49,6 +55,12 @@ def missed_paths(system: System, proof: dict[str, Any]) -> str | None:
     """Why a proof about the ends of the intervals does not cover the values between. The checker sees only the ends."""
     if system.hides_paths and (checker.word(proof, "rule") == "words" or "lookahead" in proof):
         return "the proof follows paths through the domains, so it covers only the ends of a map's interval"
+    return None
+
+
+def missed_values(system: System, invariant: Invariant | None) -> str | None:
+    if system.has_interval_maps and invariant and not invariant.is_convex:
+        return "the invariant has several cells at a location, so it covers only the ends of a map's interval"
     return None
 
 
@@ -130,7 +142,38 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         covers=covers,
         modes_at_fault=proved.instability.modes if proved.instability else None,
         cause=proved.instability.cause if proved.instability else None,
+        is_about_safety=proved.status in checker.RULES_FOR_SAFETY,
+        invariant=_invariant(proved),
+        trajectory=_trajectory(proved, _lowered(data)),
     )
+
+
+def _invariant(proved: checker.Proved) -> Invariant | None:
+    if proved.cells is None:
+        return None
+    cells = [(location, tuple(tuple(map(_exact, row)) for row in rows)) for location, rows in proved.cells]
+    return Invariant.of(cells, proved.variables, proved.locations)
+
+
+def _trajectory(proved: checker.Proved, data: dict[str, Any]) -> list[dict[str, Any]] | None:
+    """From the first flow on, the states are rounded."""
+    if proved.states is None:
+        return None
+    system, proof = checker.read_system(data["system"]), _lowered(data["proof"])
+    location, is_exact, points = proof.get("location", 0), True, []
+    for (*state, below), step in zip(proved.states, [*map(_lowered, proof["steps"]), {}]):
+        values = [mpq(value, below) for value in state]
+        values = [short_near(v, abs(v) * _SHOWN_PRECISION) if v and not is_exact else v for v in values]
+        point: dict[str, Any] = {"state": list(map(numeral, values))}
+        point |= {"location": system.locations[location]} if len(system.locations) > 1 else {}
+        if step:
+            _, location, point["mode"] = system.edges[step["edge"]]
+            point["disturbance"] = [numeral(_exact(checker.number(w, ""))) for w in step.get("disturbance", ())]
+        if "duration" in step:
+            time, is_exact = _exact(checker.number(step["duration"], "")), False
+            point["duration"] = numeral(short_near(time, time * _SHOWN_PRECISION) if "until" in step else time)
+        points.append(point)
+    return points
 
 
 def _lowered(table: dict[str, Any]) -> dict[str, Any]:

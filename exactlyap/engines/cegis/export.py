@@ -24,9 +24,14 @@ _LONGEST_COMMENT = 200  # some readers of LP and MPS have a short line buffer
 class Exported:
     witnesses: int
     whole_problem: bool
+    is_about_safety: bool = False
 
     @property
     def scope(self) -> str:
+        if self.is_about_safety and self.whole_problem:
+            return "The Horn clauses are satisfiable (sat) exactly if the system is safe."
+        if self.is_about_safety:
+            return "Here unsat means unsafe, but sat does not cover flows that mix, or values within a map's interval."
         if self.whole_problem:
             return "This is the whole problem: it has a solution exactly when a function exists."
         return "This is a relaxation: no solution means no function, but a solution need not be one."

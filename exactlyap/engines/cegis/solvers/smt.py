@@ -22,7 +22,7 @@ _LONG_NUMBER = 2**32  # such denominators come with a frame for bad units, and s
 _MOST_PIECES_COMPARED = 4  # pair by pair, which z3 decides faster but which grows as the square
 
 
-def _number(value: Rational) -> str:
+def number_text(value: Rational) -> str:
     size = f"{abs(value.numerator)}.0"
     size = size if value.denominator == 1 else f"(/ {size} {value.denominator}.0)"
     return f"(- {size})" if value < 0 else size
@@ -35,48 +35,55 @@ def _joined(operator: str, terms: Iterable[str], neutral: str) -> str:
     return terms[0] if terms else neutral
 
 
-def _any(terms: Iterable[str]) -> str:
+def any_of(terms: Iterable[str]) -> str:
     return _joined("or", terms, "false")
 
 
-def _all(terms: Iterable[str]) -> str:
+def all_of(terms: Iterable[str]) -> str:
     return _joined("and", terms, "true")
 
 
-def _form(row: SparseRow, name: Callable[[int], str] = "x_{}".format) -> str:
-    return _joined("+", (name(k) if v == 1 else f"(* {_number(v)} {name(k)})" for k, v in row), "0.0")
+def form_text(row: SparseRow, name: Callable[[int], str] = "x_{}".format) -> str:
+    def term(text: str, factor: Rational) -> str:
+        return text if factor == 1 else number_text(factor) if text == "1.0" else f"(* {number_text(factor)} {text})"
+
+    return _joined("+", (term(name(k), value) for k, value in row), "0.0")
 
 
-def _declared(names: Iterable[str]) -> str:
+def declared(names: Iterable[str]) -> str:
     return "\n".join(f"(declare-fun {name} () Real)" for name in names)
 
 
 def declare_pieces(system: System, pieces: int) -> str:
-    return _declared(map(coefficient_names(system), range(unknowns(system, pieces))))
+    return declared(map(coefficient_names(system), range(unknowns(system, pieces))))
 
 
 def condition_at(w: int, witness: Witness, pieces: int) -> str:
     """Each piece is below another at the witness, or is good there."""
     x, name = witness.demands[0].normal, coefficient_names(witness.system)
-    values = [_form(witness.value(i, pieces), name) for i in range(pieces)]
+    values = [form_text(witness.value(i, pieces), name) for i in range(pieces)]
     if pieces <= _MOST_PIECES_COMPARED:
         # Written from the side on which x starts positive, so that x and −x share their atoms.
         side, sign = (">=", 1) if x[0][1] > 0 else ("<=", -1)
-        upright = [_form(witness.on(i, pieces, x, sign), name) for i in range(pieces)]
-        tops = [_all(f"({side} {own} {other})" for other in upright if other != own) for own in upright]
+        upright = [form_text(witness.on(i, pieces, x, sign), name) for i in range(pieces)]
+        tops = [all_of(f"({side} {own} {other})" for other in upright if other != own) for own in upright]
         lines = []
     else:  # through a variable for V(x), in place of a comparison for each pair
         tops = [f"(>= {value} v_{w})" for value in values]
-        lines = [_declared([f"v_{w}"]), *(f"(assert (<= {value} v_{w}))" for value in values), f"(assert {_any(tops)})"]
+        lines = [
+            declared([f"v_{w}"]),
+            *(f"(assert (<= {value} v_{w}))" for value in values),
+            f"(assert {any_of(tops)})",
+        ]
     for i, top in enumerate(tops):
-        good = _all(f"(> {_form(row.normal, name)} 0.0)" for row in witness.good(w, i, pieces))
+        good = all_of(f"(> {form_text(row.normal, name)} 0.0)" for row in witness.good(w, i, pieces))
         lines += [f"(define-fun top_{w}_{i} () Bool {top})", f"(assert (or (not top_{w}_{i}) {good}))"]
     return "\n".join(lines)
 
 
 def _clause(clause: Clause, stem: str) -> str:
     premises, options = ([f"{stem}_{w}_{i}" for w, i in owners] for owners in clause)
-    return _any([*(f"(not {premise})" for premise in premises), *options])
+    return any_of([*(f"(not {premise})" for premise in premises), *options])
 
 
 class SmtBackend:
@@ -97,7 +104,7 @@ class SmtBackend:
             self.solver.state("\n".join(f"(declare-fun {pick} () Bool)" for pick in picks))
             first = "".join(f"(ite {pick} {i}.0 " for i, pick in enumerate(picks)) + "0.0" + ")" * self.pieces
             self.solver.state(f"(define-fun owner_{w} () Real {first})")
-            terms.append(_any(picks))
+            terms.append(any_of(picks))
         owners = self.solver.model(terms, [f"owner_{w}" for w in range(witnesses)])
         return None if owners is None else list(map(int, owners))
 
@@ -112,7 +119,7 @@ class SmtBackend:
         d, m = self.system.dimension, self.pieces
         names = list(map(coefficient_names(self.system), range(unknowns(self.system, m))))
         values = (value for piece in fixed or () for value in piece)
-        terms += [f"(= {name} {_number(value)})" for name, value in zip(names, values)]
+        terms += [f"(= {name} {number_text(value)})" for name, value in zip(names, values)]
         if (flat := self.solver.model(terms, names, seconds)) is None:
             return None
         pieces = tuple(flat[k : k + d] for k in range(0, len(flat), d))
@@ -130,26 +137,26 @@ def counterexample(task: Task, pieces: Matrix, location: int) -> Counterexample 
     """Ask z3 for a point where condition (1) fails. By homogeneity, V(x) ≤ 0 or V(x) = 1 there."""
     system, groups = task.system, task.system.split(pieces)
     names = [f"x_{k}" for k in range(system.dimension)]
-    values = [_form(sparse(piece)) for piece in groups[location]]
+    values = [form_text(sparse(piece)) for piece in groups[location]]
 
     def inside(cone: Cone) -> str:
         zeros = sorted(set(range(cone.dimension)) - set(cone.axes))
-        return _all([*(f"(>= {_form(row)} 0.0)" for row in cone.rows), *(f"(= x_{k} 0.0)" for k in zeros)])
+        return all_of([*(f"(>= {form_text(row)} 0.0)" for row in cone.rows), *(f"(= x_{k} 0.0)" for k in zeros)])
 
     def failures() -> Iterator[list[str]]:
-        nonzero = _any(f"({side} {name} 0.0)" for name in names for side in "<>")
-        yield [nonzero, _any(map(inside, system.regions_at(location))), *(f"(<= {value} 0.0)" for value in values)]
+        nonzero = any_of(f"({side} {name} 0.0)" for name in names for side in "<>")
+        yield [nonzero, any_of(map(inside, system.regions_at(location))), *(f"(<= {value} 0.0)" for value in values)]
         domains = {cone: inside(cone) for cone in system.cones_at[location]}
         steps = system.outgoing[location]
         for piece, value in zip(groups[location], values):
             rises = ((domains[s.cone], form) for s in steps for form in s.motion.rises(piece, groups[s.target]))
             yield [
                 f"(>= {value} 1.0)",
-                _any(f"(and {domain} (>= {_form(sparse(form))} 0.0))" for domain, form in rises),
+                any_of(f"(and {domain} (>= {form_text(sparse(form))} 0.0))" for domain, form in rises),
             ]
 
     with z3_session(task.deadline, task.settings.seed, task.stats) as solver:
-        solver.state("\n".join([_declared(names), *(f"(assert (<= {value} 1.0))" for value in values)]))
+        solver.state("\n".join([declared(names), *(f"(assert (<= {value} 1.0))" for value in values)]))
         for terms in failures():
             if (point := solver.model(terms, names)) is not None:
                 if failure := violation_at(system, pieces, point, location):

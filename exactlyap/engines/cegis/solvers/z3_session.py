@@ -19,9 +19,9 @@ _NO_TIMEOUT = 2**32 - 1
 
 
 class Z3:
-    def __init__(self, child: Child, deadline: Deadline, seed: int, stats: Stats) -> None:
+    def __init__(self, child: Child, deadline: Deadline, seed: int, stats: Stats, logic: str = LOGIC) -> None:
         self.child, self.deadline, self.stats = child, deadline, stats
-        self._unsent = [f"(set-option :smt.random_seed {seed % 2**31})", LOGIC]
+        self._unsent = [f"(set-option :smt.random_seed {seed % 2**31})", logic]
         self._has_loaded = False
 
     def prefer_older_simplex(self) -> None:
@@ -47,6 +47,10 @@ class Z3:
         if "(error" in reply:
             raise Fault(f"z3 failed: {reply.strip()[:200]}")
         return str(reply)
+
+    def check(self) -> str:
+        self.stats.solver_calls += 1
+        return self._ask("(check-sat)").strip()
 
     def model(self, extra: Iterable[str], names: Sequence[str], seconds: float | None = None) -> Vector | None:
         """Values that also satisfy `extra`. None for "unsat", and for "unknown" only if there is a time limit."""
@@ -74,6 +78,6 @@ class Z3:
 
 
 @contextmanager
-def z3_session(deadline: Deadline, seed: int, stats: Stats | None = None) -> Iterator[Z3]:
+def z3_session(deadline: Deadline, seed: int, stats: Stats | None = None, logic: str = LOGIC) -> Iterator[Z3]:
     with Child("z3", python_command("exactlyap.engines.cegis.solvers.z3_worker")) as child:
-        yield Z3(child, deadline, seed, stats or Stats())
+        yield Z3(child, deadline, seed, stats or Stats(), logic)

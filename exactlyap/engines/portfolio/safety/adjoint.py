@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactlyap.engines.portfolio.safety.assembly import Face, Key, Line
+from exactlyap.engines.portfolio.safety.assembly import Face, Key, Line, start_line
 from exactlyap.engines.portfolio.safety.chart import Chart
 from exactlyap.engines.portfolio.safety.layout import Layout
 from exactlyap.engines.portfolio.safety.reach import Core
@@ -36,8 +36,8 @@ class Link(NamedTuple):
     row: list[Integer]
     time: Rational  # 1 for a map
     drive: Rational
-    rest: list[Rational]
-    inputs: list[Integer]  # the sign of each disturbance's part in the drive
+    rest: Sequence[Rational]
+    inputs: Sequence[Integer]  # the sign of each disturbance's part in the drive
     at_starts: list[Optimal]
     tail: Rational  # the 1-norm of the next row
 
@@ -147,7 +147,7 @@ class Chains:
 
     def _bounded(self, chain: list[Link], is_side: bool) -> list[tuple[Face, Rational]]:
         """Each face, and the factor by which its form is larger than bound - c·z."""
-        bound, faces = chain[-1].tail * self.radius, []
+        bound, faces = chain[-1].tail * self.radius, list[tuple[Face, Rational]]()
         for link in reversed(chain):
             bound = math.ceil(max(link.start, bound + link.drive + link.loss * self.radius))
             bound = self.radius * self.unit if is_side and link is chain[0] else bound
@@ -165,7 +165,7 @@ class Chains:
     ) -> None:
         (face, factor), move, system = own, self.move, self.layout.system
         for start, outcome in zip(self.layout.entries, link.at_starts):
-            face.reasons[start] = {**outcome.multipliers, len(start.walls): 1 / mpq(factor)}
+            face.reasons[start] = start_line(start, outcome, 1 / mpq(factor))
         rest = link.rest
         if following is None:
             image = [mpq(sum(map(mul, link.row, column)) * link.time, self.below) for column in self.columns]

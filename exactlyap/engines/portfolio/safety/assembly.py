@@ -12,7 +12,7 @@ from exactlyap.engines.task import Search
 from exactlyap.exact.farkas import first_dependency, vanishing_combination
 from exactlyap.exact.linear import negated, sparse
 from exactlyap.exact.rational import ONE, Rational, Vector, numeral, primitive
-from exactlyap.exact.simplex import Optimal, Unbounded
+from exactlyap.exact.simplex import Infeasible, Optimal, Unbounded
 from exactlyap.proofs.findings import Safety
 
 
@@ -47,7 +47,7 @@ class Assembly:
             outcome = move.highest(negated(face.form))
             if isinstance(outcome, Unbounded) or (isinstance(outcome, Optimal) and outcome.value > face.form[-1]):
                 return None
-            face.reasons[move] = reason = {**outcome.multipliers, len(move.walls): int(isinstance(outcome, Optimal))}
+            face.reasons[move] = reason = start_line(move, outcome, 1)
             return reason
         forms = [*move.walls, *[negated(face.form)] * bool(move.motion.flow), negated(move.pulled(face.form))]
         line = self._emptiness(move.source, forms, 1, [*reason, len(forms) - 1])
@@ -98,6 +98,13 @@ class Assembly:
                 self.deadline.check()
                 yield
         return _Writer(layout, needed).finding(clear)
+
+
+def start_line(move: Move, outcome: Optimal | Infeasible, weight: Rational) -> Line:
+    """From the LP that bounds a face's normal, times `weight`, over a start."""
+    line: Line = {len(move.walls): weight * isinstance(outcome, Optimal)}
+    line.update(outcome.multipliers.items())
+    return line
 
 
 def _faces_in(line: Line) -> Iterator[Face]:

@@ -32,7 +32,7 @@ class Chart:
         sizes = 2.0 ** np.ceil(np.log2(np.abs(shape).max(axis=1, keepdims=True)))
         grain = sizes / 2.0 ** (bits + min(50, math.ceil(math.log2(min(1e30, np.linalg.cond(shape / sizes))))))
         self.shape = np.rint(shape / grain) * grain
-        square = [[value / unit for value, unit in zip(row, units)] for row in exact_rows(self.shape)]
+        square = [[mpq(value) / unit for value, unit in zip(row, units)] for row in exact_rows(self.shape)]
         if (undone := inverse(square)) is None:
             raise Undecidable(BEYOND_FLOATS)
         normals = product(square, part.readings)

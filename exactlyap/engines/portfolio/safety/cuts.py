@@ -7,7 +7,9 @@ As in the paper's loop, faces are pieces and such points are counterexamples.
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -34,6 +36,8 @@ _ROUNDING_BITS, _ROUNDING_DEPTH = 24, 1e-4  # relative to the margin: how finely
 _LEAST_ROUNDED = 1e-6  # margin
 _HAIR = mpq(1, 2**70)  # the gap to a closed region that the core touches
 _FINEST = 256  # times shorter than the longest Euler step
+_LEAST_KEPT = 0.05  # of a margin, for a face that also clears the ways out
+_FAR = 1e3  # a wall at this distance may lie outside the box of the LPs
 _STALE = 300.0  # a core of this size needs a new chart
 
 
@@ -57,11 +61,11 @@ class Cut(Face):
     hazard: Polyhedron | None = None
     tried: set[Move] = field(default_factory=set)
 
-    def lineage(self) -> list[Cut]:
-        cuts = [self]
-        while cuts[-1].parent:
-            cuts.append(cuts[-1].parent)
-        return cuts
+    def lineage(self) -> Iterator[Cut]:
+        cut: Cut | None = self
+        while cut:
+            yield cut
+            cut = cut.parent
 
 
 class Stuck(Exception):
@@ -118,14 +122,23 @@ class Attempt:
                 cut.hazard, self.guards[cell, k] = hazard, [cut, *(used or ())]
         return True
 
-    def _separate(self, cell: int, walls: tuple[Vector, ...], strict: int, may_tilt: bool = False) -> Separation | None:
+    def _separate(self, cell: int, walls: tuple[Vector, ...], strict: int) -> Separation | None:
         """None if the cell has no point yet."""
         points = self.core.members(cell)[1]
         if not len(points):
             return None
         shadows = self.layout.shadows(walls or ((*[0] * self.layout.system.dimension, 1),))
         self.inquiry.task.stats.lps += 1
-        return separate(points, shadows, strict, self.deadline, may_tilt)
+        found = separate(points, shadows, strict, self.deadline)
+        if found.margin < NEAR or len(shadows) == 1 or not self.core.stepper.glides:
+            return found
+        # A face that a flow heads for as it leaves its domain would lose its margin, one Euler step after another.
+        exits, steps = self.core.exits(cell)
+        for share in (1, 1 / 4, 1 / 16) if len(exits) else ():
+            wider = separate(np.vstack([points, exits + share * steps]), shadows, strict, self.deadline)
+            if wider.margin > _LEAST_KEPT * found.margin:
+                return wider
+        return found
 
     def _face(
         self,
@@ -137,15 +150,16 @@ class Attempt:
         may_round: bool,
     ) -> tuple[Cut, list[int] | None]:
         """With the walls whose sum it is, unless it was rounded."""
-        d, r, points = self.layout.system.dimension, self.chart.size, self.core.members(cell)[1]
+        d, r = self.layout.system.dimension, self.chart.size
         form, used = exact_cut(self.chart, walls, found.weights) if found else ((*[0] * d, -1), [])
         shadow, length = self.chart.shadow(form)
-        margin = min(float((points @ shadow[: r + 1]).min(initial=np.inf)), 1e30)
+        scale = float(np.linalg.norm(found.weights @ self.layout.shadows(walls)[:, :r])) if found and walls else 0.0
+        margin = min(found.margin / scale, 1e30) if found and scale > 1e-12 else _WIDEST
         depth, is_rounded = 0.0, False
         if found and parent and shadow[:r].any():
             depth = max(self.style.depth * (margin - parent.best_margin), (margin - _WIDEST) * bool(self.style.depth))
             depth = depth if depth > NEAR else 0.0
-            is_long = max(value.bit_length() for value in form) > _SHORT_BITS
+            is_long = max(value.numerator.bit_length() for value in form) > _SHORT_BITS
             is_rounded = may_round and is_long and margin > _LEAST_ROUNDED and not self.style.is_exact
         is_closed = found is not None and max(used) < len(walls) - strict
         if (is_rounded or is_closed) and not self.style.is_exact:
@@ -170,13 +184,13 @@ class Attempt:
         if time:
             image = tuple(time * value + (face.form[k] if k < len(face.form) else 0) for k, value in enumerate(image))
         walls = (*(move.walls[k] for k in move.guards), primitive(negated(image)))
-        found = self._separate(move.source, walls, 1, may_tilt=bool(time))
+        found = self._separate(move.source, walls, 1)
         if found and found.margin < -NEAR:
             index, blame = self._culprit(move.source, walls, found)
-            self._push(self.core.add_image(found.point, move, index, blame, time and float(time)), face)
+            self._push(self.core.add_image(found.point, move, index, blame, float(time or 0) or None), face)
             return None
         cut, used = self._face(move.source, walls, 1, found, face, move not in face.tried)
-        cut.move, cut.time = move, time and float(time)
+        cut.move, cut.time = move, float(time or 0) or None
         face.tried.add(move)
         if used is not None:
             own = [move.guards[k] for k in used if k < len(move.guards)] + [len(move.walls)] * bool(time)
@@ -252,13 +266,11 @@ class Attempt:
         if not broken or np.abs(core.points[first:]).max() > max(_STALE, 2 * np.abs(core.points[:first]).max()):
             raise Stuck
         is_broken: dict[Cut | None, bool] = {None: False}
-        for cut in (cut for own in self.faces for cut in own):
-            unseen = []
-            while cut not in is_broken:
-                unseen.append(cut)
-                cut = cut.parent
-            for each in reversed(unseen):
-                is_broken[each] = each in broken or is_broken[each.parent]
+        for own in self.faces:
+            for last in own:
+                unseen = itertools.takewhile(lambda cut: cut not in is_broken, last.lineage())
+                for cut in reversed(list(unseen)):
+                    is_broken[cut] = cut in broken or is_broken[cut.parent]
         self._drop({cut for cut, gone in is_broken.items() if cut and gone})
 
     def _take_in_start(self, face: Cut, move: Move) -> None:
@@ -332,6 +344,10 @@ class Attempt:
                 fresh.append(cut)
         return None
 
+    def _has_far_walls(self, face: Cut, move: Move) -> bool:
+        rows = np.vstack([face.shadow, move.shadows, self._shadows(move.source)])
+        return bool(np.abs(rows[:, self.chart.size]).max() > _FAR)
+
     def _test(self, pairs: list[tuple[Cut, Move]], source: int) -> list[tuple[float, Array, Cut, Move]]:
         """Record the reasons that are found. For the other pairs, a rank and a point that crosses."""
         size, at = self.core.size, np.array([move.number for _, move in pairs])
@@ -347,7 +363,7 @@ class Attempt:
             if value <= NEAR:
                 places = (k - len(faces) for k in support)
                 face.reasons[move] = [faces[k] if k < 0 else min(k, len(move.walls)) for k in places]
-                if not is_far or self.assembly.line(face, move) is not None:
+                if not is_far or (self._has_far_walls(face, move) and self.assembly.line(face, move) is not None):
                     self._close(face, move)
                     continue
                 del face.reasons[move]

@@ -23,7 +23,8 @@ from exactlyap.proofs.findings import Safety
 _BITS = (32, 72, 200)  # of the rows; more decide a bound that is nearer to the truth
 _FIRST_ERROR, _LEAST_ERROR = 0.02, 1e-10  # of one Euler step, in the chart
 _MOST_AIMS = 100  # hyperplanes that are tried for one hazard
-_FAIR = 0.7  # of the margin that the core promised; a hyperplane with less is chosen anew
+_MOST_SINGLES = 3  # of them, walls of the hazard itself
+_AMPLE, _FAIR = 0.1, 0.5  # a hyperplane is kept if it has this margin, or this share of what the core promised
 _SLOWEST = 1e-7  # of a decay, relative to the motion
 
 ONE_MOTION = Need[Inquiry]("one mode, at one location", lambda inquiry: len(inquiry.task.system.steps) == 1)
@@ -83,11 +84,17 @@ def _offer(inquiry: Inquiry, chains: Chains, aims: list[_Aim]) -> Search[None]:
 def _kept_out(inquiry: Inquiry, core: Core, chains: Chains, hazard: Polyhedron) -> Search[_Aim | None]:
     """A hazard of several walls needs a hyperplane. Where one fails, its worst trajectory joins the core."""
     walls = core.layout.forms(hazard)
-    for _ in range(_MOST_AIMS if walls[1:] else len(walls)):
-        found = separate(core.points, core.layout.shadows(walls), len(hazard.strict), core.deadline)
-        if walls[1:] and found.margin < NEAR:
+    shadows = core.layout.shadows(walls)
+    margins = -(shadows[:, : core.size] @ core.points.T).max(axis=1)
+    singles = [np.eye(len(walls))[k] for k in np.argsort(-margins)[:_MOST_SINGLES] if margins[k] > 0 or not walls[1:]]
+    for count in range(_MOST_AIMS if walls[1:] else len(walls)):
+        if count < len(singles):
+            weights = singles[count]
+        elif (found := separate(core.points, shadows, len(hazard.strict), core.deadline)).margin > NEAR:
+            weights = found.weights
+        else:
             return None
-        form, used = exact_cut(core.layout.chart, walls, found.weights)
+        form, used = exact_cut(core.layout.chart, walls, weights)
         chart = chains.layout.chart
         *normal, bound = (dot(form, c) * chains.unit / chart.shadow(form)[1] for c in chart.columns[: chains.size + 1])
         aim = _Aim(form, used, [nearest_integer(-value) for value in normal], bound)
@@ -95,17 +102,16 @@ def _kept_out(inquiry: Inquiry, core: Core, chains: Chains, hazard: Polyhedron) 
             legs = worst_legs(chains.layout, chart.shadow(form)[0], chains.deadline)
         elif not (legs := (yield from _by_powers(inquiry, chains, aim))):
             return aim if aim.chain else None
-        # It is no start, but only its place is used.
-        index = core.add_start(chart.state(legs[-1].point), core.layout.entries[0])
-        end, shadow = core.points[index : index + 1], core.layout.chart.shadow(form)[0][: core.size]
-        if core.depths(hazard, end)[0] > -NEAR:
+        shadow = core.layout.chart.shadow(form)[0][: core.size]
+        promised = (core.points @ shadow).min()
+        index = core.add_start(chart.state(legs[-1].point), core.layout.entries[0])  # only its place is used
+        end = core.points[index]
+        if core.depths(hazard, end[None])[0] > -NEAR:
             inquiry.offer_path(legs[:-1], hazard)
             return None
-        if core.stepper.glides and (
-            not walls[1:] or end[0] @ shadow > _FAIR * (core.points[:index] @ shadow).min() > 0
-        ):
-            return (yield from _by_euler(inquiry, chains, aim, float(end[0] @ shadow)))
-        yield
+        if core.stepper.glides and end @ shadow > min(_AMPLE, _FAIR * max(promised, 0) * bool(walls[1:])):
+            return (yield from _by_euler(inquiry, chains, aim, float(end @ shadow)))
+        yield from core.run(np.array([core.add_start(legs[0].state, core.layout.entries[legs[0].move.edge])]), 32, 1e4)
     return None
 
 

@@ -33,13 +33,14 @@ _CHARTS = 4  # at most, before the methods start
 
 
 class Inquiry(Contest):
-    def __init__(self, task: Task, methods: Sequence[Method[Inquiry]]) -> None:
+    def __init__(self, task: Task, methods: Sequence[Method[Inquiry]], watched: Sequence[Vector] = ()) -> None:
+        """`watched` are further forms in x that the chart is to have."""
         super().__init__(task, methods, Gives.INVARIANT | Gives.TRAJECTORY)
         self.result: Result | None = None
         self.detail = ""
         self.generator = np.random.default_rng(task.settings.seed)
         self.open_wall: int | None = None  # a mode by whose strict guard alone a trajectory into a hazard fails
-        self.method = ""
+        self.method, self.watched = "", watched
 
     def progress_text(self, method: str) -> str:
         self.method = method
@@ -50,7 +51,7 @@ class Inquiry(Contest):
         system, deadline = self.task.system, self.task.deadline
         corners = [_corners(start, system.dimension, deadline) for union in system.starts for start in union]
         points, lines = ([x for own in corners for x in own[k]] for k in (0, 1))
-        layout = Layout(Chart.spanning(Relevant(system, points, lines, deadline)))
+        layout = Layout(Chart.spanning(Relevant(system, points, lines, self.watched, deadline)))
         for _ in range(_CHARTS):
             core = Core(layout, self.generator, deadline)
             core.add_corners(far=1)
@@ -113,7 +114,7 @@ def _corners(start: Polyhedron, d: int, deadline: Deadline) -> tuple[list[Vector
                 points.append(tuple(x + size * along for x, along in zip(outcome.point, outcome.ray)))
     points = list(dict.fromkeys(points))
     widths = [max(column) - min(column) for column in zip(*points)]
-    lines = []
+    lines: list[Vector] = []
     for *line, weight in start.cone(d).shape(deadline).span if len(points) > 1 else ():
         line = [value - weight * x for value, x in zip(line, points[0])]
         if any(line):

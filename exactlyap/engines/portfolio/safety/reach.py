@@ -11,6 +11,7 @@ from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.safety.chart import Chart
 from exactlyap.engines.portfolio.safety.layout import Layout, Move
 from exactlyap.engines.portfolio.safety.stepping import NEAR, Stepper
+from exactlyap.engines.task import Search
 from exactlyap.exact.rational import Vector
 from exactlyap.floating.arrays import Array, Indices, unit_rows
 from exactlyap.model.polyhedra import Polyhedron
@@ -18,6 +19,7 @@ from exactlyap.model.polyhedra import Polyhedron
 _RUNNERS = 48  # trajectories at a time; NumPy's overhead makes fewer no cheaper
 _FICKLE, _STEADY = 0.5, 0.01  # the chances, in one tick, that a runner changes its disturbance and its preferences
 _RAMP = 4.0  # flows start with short ticks, each this much longer, for the sake of fast transients
+_MOST_EXITS = 2_000
 _FLATTEST = 0.02  # of the old scale, in one change of chart
 _MOST_MIXINGS, _MIXED_TICKS, _FILLED = 30, 12, 0.004  # until the hull has grown by no more than this, twice
 REAL, MIXED = -1, -2  # the blame of a point that is no mixture's image, and that of one of a random mixture
@@ -41,6 +43,7 @@ class Core:
         self.size, self.width = layout.chart.size + 1, len(layout.chart.columns)
         self._store, self.count = np.empty((1024, self.width + 6)), 0
         self._members: dict[int, tuple[Indices, Array]] = {}
+        self._exits: dict[int, tuple[Array, Array]] = {}
         self._starts: dict[tuple[Vector, Move], int] = {}
         self._states: dict[int, Vector] = {}
 
@@ -72,6 +75,19 @@ class Core:
             self._members[cell] = own, self.points[own]
         return self._members[cell]
 
+    def exits(self, cell: int) -> tuple[Array, Array]:
+        """The points at which a flow has to end, with where one more Euler step would lead from there."""
+        if cell not in self._exits:
+            records = self._store[self.members(cell)[0]]
+            records = records[records[:, self.width + 5] >= 0][-_MOST_EXITS:]
+            points, moves = records[:, : self.width], records[:, self.width + 3].astype(int)
+            goes_on = self.stepper.allowed(points, np.full(len(points), cell))[:, list(self.stepper.glides)].any(axis=1)
+            points, moves = points[~goes_on], moves[~goes_on]
+            times = np.array([self.stepper.glides[k].scales.euler for k in moves])
+            steps = np.einsum("b,bij,bj->bi", times, self.layout.all_matrices[moves], points)
+            self._exits[cell] = points[:, : self.size], steps
+        return self._exits[cell]
+
     def _add(self, points: Array, v: Array, moves: Indices, blames: Array, parents: Array, *flowing: Array) -> Indices:
         first, self.count = self.count, self.count + len(points)
         if self.count > len(self._store):
@@ -80,7 +96,7 @@ class Core:
         own[:, : self.size], own[:, self.size : self.width] = points, v
         for k, column in enumerate((self.stepper.targets[moves], blames, parents, moves, *flowing), self.width):
             own[:, k] = column
-        self._members = {}
+        self._members, self._exits = {}, {}
         return np.arange(first, self.count)
 
     def add_start(self, x: Vector, move: Move) -> int:
@@ -105,7 +121,7 @@ class Core:
         ends, *flowing = self.stepper.advance(point[None], moves, time)
         return int(self._add(ends, point[None, self.size :], moves, np.array(blame), np.array(parent), *flowing)[0])
 
-    def fill(self, farthest: float) -> Iterator[None]:
+    def fill(self, farthest: float) -> Search[None]:
         """Where there are domains, a mixture of two reachable points can lead out of their hull."""
         directions, calm = unit_rows(self.generator.normal(size=(16 * self.size, self.size))), 0
 
@@ -132,7 +148,7 @@ class Core:
 
     def run(
         self, origins: Indices, ticks: int, farthest: float, is_fresh: bool = False, is_mixed: bool = False
-    ) -> Iterator[None]:
+    ) -> Search[None]:
         """Trajectories from these points, under disturbances that jump between their ends."""
         random, p = self.generator, self.width - self.size
         is_free = p or is_mixed or self.stepper.glides or len(self.layout.moves) > len(self.layout.starts) + 1

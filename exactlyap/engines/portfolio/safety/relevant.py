@@ -22,12 +22,19 @@ class Relevant:
     `lines` are directions in the flat that each change one reading by 1. `spreads` are directions of natural length.
     """
 
-    def __init__(self, system: System, points: Sequence[Vector], lines: Sequence[Vector], deadline: Deadline) -> None:
+    def __init__(
+        self,
+        system: System,
+        points: Sequence[Vector],
+        lines: Sequence[Vector],
+        watched: Sequence[Vector],
+        deadline: Deadline,
+    ) -> None:
         self.system, self.origin, self.deadline, d = system, points[0], deadline, system.dimension
         self._motions = {part: _pace(part) for step in system.steps for part in step.motion.parts}
         walls = [wall for union in system.hazards for hazard in union for wall in hazard.walls]
         walls += [wall for cone in system.cones for wall in cone.all_rows]
-        normals = [dense(wall, system.width)[:d] for wall in dict.fromkeys(walls)]
+        normals = [*watched, *(dense(wall, system.width)[:d] for wall in dict.fromkeys(walls))]
         directions = [*(difference(point, self.origin) for point in points[1:]), *self._pushes(), *lines]
         self._find(directions, normals)
         if not self.readings:  # the methods need a variable

@@ -16,7 +16,7 @@ from exactlyap.floating.arrays import Array, Indices, Mask, exact_float
 from exactlyap.floating.highs import HighsModel
 
 _NEW_POINTS, _MOST_ROUNDS = 6, 60
-_TILT, _STEEPEST = 1e-3, 10.0  # the share of the margin that a weight of 1 on a wall may cost, and the most weight
+_HEAVIEST = 1e4
 _SNAP = mpq(1, 10**9)  # a multiplier becomes the simplest fraction within this share, as timers need exact ones
 
 
@@ -32,39 +32,33 @@ class Separation(NamedTuple):
     parts: Indices  # the chief one first
 
 
-def separate(points: Array, walls: Array, strict: int, deadline: Deadline, may_tilt: bool = False) -> Separation:
-    """The last `strict` walls are strict, so a hyperplane that uses one of them needs no margin.
-
-    Where the nearest point lies on another wall, `may_tilt` turns the hyperplane about it, to lie along the core.
-    """
+def separate(points: Array, walls: Array, strict: int, deadline: Deadline) -> Separation:
+    """The last `strict` walls are strict, so a hyperplane that uses one of them needs no margin."""
     size = points.shape[1]
     values = walls[:, :size] @ points.T
     nearest = int(values[-1].argmax())
     point = np.append(points[nearest], np.sign(walls[-1, size:]))
-    margin, clearance = -float(walls[-1] @ point), (walls[:-1] @ point).min(initial=1)
-    if clearance >= (100 * NEAR if may_tilt else -NEAR) and (strict or len(walls) == 1):
-        return Separation(np.eye(len(walls))[-1], margin, point, np.array([nearest]))
+    if (walls[:-1] @ point).min(initial=0) >= -NEAR and (strict or len(walls) == 1):
+        return Separation(np.eye(len(walls))[-1], -float(walls[-1] @ point), point, np.array([nearest]))
     is_strict = np.arange(len(walls)) >= len(walls) - strict
-    if may_tilt and abs(clearance) < 100 * NEAR and margin > NEAR:
-        return _best(points, walls, values, is_strict, _TILT * margin, deadline)
-    found = _best(points, walls, values, np.ones(len(walls), bool), 0, deadline)
+    found = _best(points, walls, values, np.ones(len(walls), bool), deadline)
     if strict and abs(found.margin) <= NEAR and found.weights[is_strict].sum() < 1e-3:
-        return _best(points, walls, values, is_strict, -10 * NEAR, deadline)
+        return _best(points, walls, values, is_strict, deadline)
     return found
 
 
-def _best(points: Array, walls: Array, values: Array, shared: Mask, bonus: float, deadline: Deadline) -> Separation:
-    """The `shared` weights add up to 1, and the others earn a bonus.
+def _best(points: Array, walls: Array, values: Array, shared: Mask, deadline: Deadline) -> Separation:
+    """The `shared` weights add up to 1, and the others cost a little.
 
     The unknowns are the weights, the size of each disturbance's coefficient, and the margin.
     """
     count, size = len(walls), points.shape[1]
     p = walls.shape[1] - size
-    cost = -np.concatenate([bonus * ~shared, np.zeros(p), [1]])
-    most = np.append(np.full(count, _STEEPEST if bonus > 0 else 1e4), np.full(p + 1, np.inf))
+    cost = np.concatenate([10 * NEAR * ~shared, np.zeros(p), [-1]])
+    most = np.append(np.full(count, _HEAVIEST), np.full(p + 1, np.inf))
     model = HighsModel(cost, np.append(np.zeros(count + p), -np.inf), most, deadline)
     model.tighten()
-    model.add_rows(np.append(shared, np.zeros(p + 1))[None], 1, 1)
+    model.add_rows(np.append(1.0 * shared, np.zeros(p + 1))[None], 1, 1)
     for sign in (1, -1):
         model.add_rows(np.hstack([sign * walls[:, size:].T, -np.eye(p), np.zeros((p, 1))]), -np.inf, 0)
     used = np.zeros(0, int)

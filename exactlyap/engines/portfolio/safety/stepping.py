@@ -55,7 +55,7 @@ class Glide:
         self._steps: dict[float, tuple[Array, Array, Array]] = {}
 
     def _step(self, time: float) -> tuple[Array, Array, Array]:
-        """Its matrix; and times on the way, with the stops as forms in its start, as fast parts may cross and return."""
+        """Its matrix; and times on the way, with the stops then as forms in u. A fast part may cross and return."""
         if time not in self._steps:
             early = min(30, math.ceil(2 * math.log2(max(1, 4 * time * self.scales.speed))))
             times = time * np.unique(np.append(0.5 ** (np.arange(early) / 2), [0.5, 1]))
@@ -72,7 +72,7 @@ class Glide:
         step, probes, forms = self._step(time)
         ends, times, stops = points @ step, np.full(len(points), time), np.full(len(points), -1)
         on_the_way = (points @ forms).reshape(len(points), len(probes), len(self.stops))
-        is_out = (on_the_way * signs[:, None] < floor[:, None]).any(axis=2)
+        is_out = np.asarray((on_the_way * signs[:, None] < floor[:, None]).any(axis=2))
         if len(hit := np.flatnonzero(is_out.any(axis=1))):
             here, spent, signs, floor = points[hit], np.zeros(len(hit)), signs[hit], floor[hit]
             latest = probes[is_out[hit].argmax(axis=1)]
@@ -89,7 +89,7 @@ class Glide:
     @cached_property
     def _ladder(self) -> list[tuple[Array, Array, Array]]:
         """For finding a crossing: ever finer rows of times from 0, as `_step` has them."""
-        rungs = []
+        rungs: list[tuple[Array, Array, Array]] = []
         for level in range(1, _LEVELS + 1):
             times = max(self.scales.tick, self.scales.euler) * np.arange(_PARTS + 1) / _PARTS**level
             matrices = exponentials(self.matrix, times)

@@ -1,0 +1,112 @@
+"""What is said about an invariant or a trajectory, besides the verdict."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from exactlyap.deadline import Deadline
+from exactlyap.errors import OutOfTime, quoted
+from exactlyap.exact.linear import negated
+from exactlyap.exact.rational import ONE, Rational, mpq
+from exactlyap.explain.from_checker import exact
+from exactlyap.model.mode import Origin
+from exactlyap.model.notation import aligned, brief_number, inequality_text
+from exactlyap.model.polyhedra import Polyhedron
+from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Result
+from exactlyap.model.system import System
+from exactlyap.verifier.stops import find_stop
+
+_STOP_SECONDS = 1.5
+_MOST_COLUMNS, _MOST_ORIGINS = 8, 8
+
+
+def with_remarks(system: System, result: Result) -> Result:
+    """Whether safety may rest on trajectories that stop, or how the modes of a trajectory came from the file."""
+    notes, covers = list(system.notes), None
+    if result.invariant:
+        try:
+            stop = find_stop(system, result.invariant, Deadline(_STOP_SECONDS))
+        except OutOfTime:
+            covers = WITHIN_DOMAINS
+            notes.append("a trajectory stops where no mode acts, and it was not settled whether one can get there")
+        else:
+            covers = WITHIN_DOMAINS if stop else ALL_TRAJECTORIES
+            notes += [_stop_note(system, *stop)] if stop else []
+    used = dict.fromkeys(point["mode"] for point in (result.trajectory or [])[:-1])
+    moved = [(q, origin) for q in used if (origin := system.modes[q].origin) and origin[:2] != Origin(q)[:2]]
+    for q, origin in moved[:_MOST_ORIGINS]:
+        notes.append(
+            f"modes[{q}] is a case of the file's modes[{origin.mode}]{origin.values and f', with {origin.values}'}"
+        )
+    return replace(result, covers=covers, time=system.time, is_about_safety=True, notes=(*notes, *result.notes))
+
+
+def _stop_note(system: System, point: tuple[Rational, ...], location: int) -> str:
+    values = ", ".join(f"{name} = {brief_number(value)}" for name, value in zip(system.variables[:12], point))
+    where = system.locations[location] and f" in the location {quoted(system.locations[location])}"
+    return (
+        f"safety may rest on trajectories that stop: the invariant lets one come to about {values}{where}, "
+        "where no mode can go on; if none should stop, check the domains"
+    )
+
+
+def trajectory_table(result: Result, most: int | None) -> list[list[str]]:
+    """With `most`, the middle of a long one is left out, and so are the variables that no demand is about."""
+    assert result.certificate and result.trajectory
+    system = {key.lower(): value for key, value in result.certificate.data["system"].items()}
+    points, inputs = result.trajectory, list(system.get("disturbances", ()))
+    names = system.get("variables") or [f"x{k + 1}" for k in range(len(points[0]["state"]))]
+    watched = _keys_in([system.get("safe"), system.get("unsafe")])
+    shown = sorted(sorted(range(len(names)), key=lambda k: names[k] not in watched)[: most and _MOST_COLUMNS])
+    has_time, has_places = any("duration" in point for point in points), "location" in points[0]
+    head = ["step", *["time"] * has_time, *["location"] * has_places, *(names[k] for k in shown), "then", *inputs]
+    rows, time = [], mpq(0)
+    for count, point in enumerate(points):
+        row = [str(count), *[brief_number(time)] * has_time, *[point.get("location", "")] * has_places]
+        row += [brief_number(exact(point["state"][k])) for k in shown]
+        if "mode" in point:
+            name = system["modes"][point["mode"]].get("name")
+            row += [f"modes[{point['mode']}]" + (f" {quoted(name)}" if name else "")]
+            row += [brief_number(exact(value)) for value in point["disturbance"]]
+            time += exact(point.get("duration", 0))
+        rows.append(row)
+    if most and len(rows) > most:
+        rows[most // 3 : most // 3 - most + 1] = [["..."]]
+    return [[*row, *[""] * (len(head) - len(row))] for row in (head, *rows)]
+
+
+def _keys_in(value: Any) -> set[str]:
+    if isinstance(value, dict):
+        return {*value, *_keys_in(list(value.values()))}
+    return set().union(*map(_keys_in, value)) if isinstance(value, list) else set()
+
+
+def trajectory_lines(result: Result, most: int | None) -> list[str]:
+    table = aligned(trajectory_table(result, most)).split("\n")
+    return [
+        "The trajectory, with rounded numbers; its last state is the one at fault:",
+        *(f"    {row}" for row in table),
+    ]
+
+
+def set_lines(system: System) -> list[str]:
+    """The question that a certificate answers."""
+    lines = [f"{name} is any signal from {brief_number(a)} to {brief_number(b)}" for name, a, b in system.disturbances]
+    for location, starts, hazards in zip(system.locations, system.starts, system.hazards):
+        where = location and f" in the location {quoted(location)}"
+        lines += [f"initial{where}: {set_text(system, start)}" for start in starts]
+        safe = [set_text(system, *hazard.outside()) for hazard in hazards if hazard.is_open_half]
+        lines += [f"safe{where}: {' and '.join(safe)}"] if safe else []
+        lines += [f"unsafe{where}: {set_text(system, hazard)}" for hazard in hazards if not hazard.is_open_half]
+    return lines
+
+
+def set_text(system: System, part: Polyhedron) -> str:
+    d, texts = system.dimension, []
+    for k, wall in enumerate(part.walls):
+        values = dict(wall)
+        row = (*negated(values.get(j, 0) for j in range(d)), values.get(d, 0) * ONE)
+        text = inequality_text(row, system.variables)
+        texts.append(text if k < len(part.rows) else " ".join(text.rsplit("= ", 1)))
+    return " and ".join(texts) or "every state"

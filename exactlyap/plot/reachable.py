@@ -1,0 +1,202 @@
+"""Pictures of safety: an invariant as two variables see it, or a counterexample against time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from exactlyap.deadline import NEVER
+from exactlyap.engines.portfolio.safety.inquiry import Inquiry
+from exactlyap.engines.portfolio.safety.reach import Core
+from exactlyap.engines.task import Task, finish
+from exactlyap.errors import InputError, quoted
+from exactlyap.exact.linear import dense
+from exactlyap.exact.rational import ONE, to_float
+from exactlyap.exact.simplex import Optimal, Row, Simplex
+from exactlyap.explain.from_checker import exact
+from exactlyap.floating.arrays import Array, as_floats, exact_float
+from exactlyap.floating.sampler import exponentials
+from exactlyap.model.result import Result
+from exactlyap.model.settings import Settings, suggestion
+from exactlyap.model.system import System
+from exactlyap.plot import canvas
+
+Curves = dict[int, list[Array]]  # by location
+
+_MOST_SHOWN = 4  # variables against time, and disturbances
+_PATHS, _TICKS, _PER_ARC = 10, 80, 40
+_MOST_CORNERS = 90
+_MARGIN = 0.35  # round what must be seen, as a share of its size
+_NEAR = 8.0  # a hazard or a face within this many times the trajectories' size is brought into view
+
+
+def chosen_variables(system: System, names: Sequence[str] | None, in_plane: bool) -> list[int]:
+    """By default those that the demands are about."""
+    if names is None:
+        walls = (wall for union in system.hazards for hazard in union for wall in hazard.walls)
+        watched = sorted({k for wall in walls for k, _ in wall if k < system.dimension})
+        ordered = list(dict.fromkeys([*watched, *range(system.dimension)]))
+        return sorted(ordered[: 2 if in_plane else _MOST_SHOWN])
+    if isinstance(names, str) or not 0 < len(set(names)) == len(names) <= (2 if in_plane else 2 * _MOST_SHOWN):
+        raise InputError(f"variables: expected {'one or two' if in_plane else 'up to eight'} different names")
+    for name in names:
+        if name not in system.variables:
+            raise InputError(f"variables: {quoted(name)} is not a variable{suggestion(name, system.variables)}")
+    return [system.variables.index(name) for name in names]
+
+
+def simulated(system: System, shown: list[int]) -> Curves:
+    inquiry = Inquiry(Task(system, Settings(), NEVER), [], [dense([(k, ONE)], system.dimension) for k in shown])
+    core = Core(inquiry.layout, inquiry.generator, NEVER)
+    core.add_corners(far=2)
+    finish(core.run(np.arange(core.count), _TICKS, 1e3, is_fresh=True), NEVER)
+    to_state = as_floats(inquiry.layout.chart.columns[: core.size], system.width)[:, shown]
+    ends = inquiry.generator.permutation(np.setdiff1d(np.arange(core.count), core.parents))
+    curves: Curves = {}
+    for end in ends[:_PATHS]:
+        legs = core.path_to(int(end))
+        for leg, after in zip(legs, [*(leg.point[: core.size] for leg in legs[1:]), core.points[end]]):
+            points = np.array([leg.point[: core.size], after][leg.move.source != leg.move.target :])
+            if leg.time:
+                flow = core.stepper.glides[leg.move.number].matrix
+                points = (exponentials(flow, np.linspace(0, leg.time, 6)) @ leg.point)[:, : core.size]
+            curves.setdefault(leg.move.target, []).append(points @ to_state)
+    return curves
+
+
+def _course(system: System, result: Result) -> list[tuple[int, Array, Array, Array]]:
+    """For each step of the counterexample: its location, times, states and disturbance."""
+    points, d, now = result.trajectory or [], system.dimension, 0.0
+    states = as_floats([list(map(exact, point["state"])) for point in points], d)
+    parts = []
+    for k, point in enumerate(points):
+        w = np.array([to_float(exact(value)) for value in point.get("disturbance", ())])
+        times, path = np.array([0.0, system.time == "discrete"])[: len(points) - k], states[k : k + 2]
+        if "duration" in point:
+            flow = np.zeros((system.width, system.width))
+            flow[:d] = as_floats(system.modes[point["mode"]].motion.parts[0].padded(system.width), system.width)
+            times = np.linspace(0, to_float(exact(point["duration"])), max(_PER_ARC, 800 // len(points)))
+            path = (exponentials(flow, times) @ np.concatenate([states[k], [1], w]))[:, :d]
+        parts.append((system.locations.index(point.get("location", "")), now + times, path, w))
+        now += times[-1]
+    return parts
+
+
+def counterexample(system: System, result: Result, shown: list[int]) -> Curves:
+    curves: Curves = {}
+    for location, _, path, _ in _course(system, result):
+        curves.setdefault(location, []).append(path[:, shown])
+    return curves
+
+
+def draw_course(figure: Any, system: System, result: Result, shown: list[int]) -> None:
+    parts, inputs = _course(system, result), system.disturbances[:_MOST_SHOWN]
+    panels = figure.subplots(len(shown) + bool(inputs), 1, sharex=True, squeeze=False)[:, 0]
+    times, states = (np.concatenate([part[k] for part in parts]) for k in (1, 2))
+    for axes, k in zip(panels, shown):
+        marker = "." if system.time == "discrete" and len(parts) < 200 else None
+        axes.plot(times, states[:, k], color=canvas.PATH, marker=marker, label="the counterexample")
+        axes.plot(times[-1], states[-1, k], "o", color=canvas.ALARM, label="not safe")
+        axes.set_ylabel(canvas.label(system.variables[k], canvas.NUMBER_INCHES), **canvas.PLAIN)
+        for wall in (dict(wall) for hazard in system.hazards[parts[-1][0]] for wall in hazard.walls):
+            if wall.keys() - {system.dimension} == {k}:
+                bound = -to_float(wall.get(system.dimension, 0) / (ONE * wall[k]))
+                if abs(bound - states[-1, k]) <= 3 * np.ptp(states[:, k]) or len(parts) == 1:
+                    axes.axhline(bound, color=canvas.ALARM, linestyle="--", linewidth=1, label="a bound")
+    for j, disturbance in enumerate(inputs if parts[1:] else ()):
+        values = [part[3][j] for part in (*parts[:-1], parts[-2])]
+        style = {"color": canvas.MODE_COLORS[j], "label": " " + canvas.label(disturbance.name, canvas.NUMBER_INCHES)}
+        panels[-1].step([part[1][0] for part in parts], values, where="post", **style)
+        panels[-1].set_ylabel("disturbance")
+    panels[-1].set_xlabel("step" if system.time == "discrete" else "time")
+
+
+def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: list[int], curves: Curves) -> None:
+    d = system.dimension
+    for location, axes in panels.items():
+        cells = result.invariant.unions[location] if result.invariant else ()
+        layers = {
+            "invariant": [[Row(enumerate(row[:-1]), row[-1]) for row in cell] for cell in cells],
+            "not safe": [hazard.constraints(d) for hazard in system.hazards[location]],
+            "initial": [start.constraints(d) for start in system.starts[location]],
+        }
+        lps = {name: [Simplex(d, rows) for rows in union] for name, union in layers.items()}
+        seen = np.vstack(curves.get(location) or [curve for own in curves.values() for curve in own])
+        low, high = _view(seen, lps, shown)
+        styles = {
+            "invariant": {"facecolor": canvas.LEVEL, "edgecolor": canvas.EDGE, "alpha": 0.8},
+            "not safe": {"facecolor": canvas.ALARM, "edgecolor": canvas.ALARM, "alpha": 0.22},
+            "initial": {"facecolor": canvas.WITNESS, "edgecolor": canvas.WITNESS, "alpha": 0.4, "zorder": 3},
+        }
+        for name, union in lps.items():
+            for corners in (_shadow(lp, shown, low, high) for lp in union):
+                is_everywhere = len(corners) and np.allclose(np.ptp(corners, axis=0), high - low) and len(corners) == 4
+                if not len(corners) or (name == "not safe" and is_everywhere and d > len(shown)):
+                    continue  # it is about other variables
+                axes.fill(*_in_plane(corners, name).T, label=name, linewidth=1.5, **styles[name])
+                if len(corners) == 1:
+                    axes.plot(*_in_plane(corners, name)[0], "o", color=styles[name]["edgecolor"], zorder=4)
+        label = "the counterexample" if result.trajectory else "simulated"
+        style = {"color": canvas.PATH, "linewidth": 0.6, "marker": "." * (system.time == "discrete"), "markersize": 3}
+        broken = [row for curve in curves.get(location, ()) for row in (*curve, np.full(len(shown), np.nan))]
+        if broken:
+            line = np.array(broken)
+            axes.plot(*(line if shown[1:] else np.column_stack([line, 0 * line])).T, label=label, **style)
+        axes.set_xlim(low[0], high[0])
+        axes.set_xlabel(canvas.label(system.variables[shown[0]], canvas.NUMBER_INCHES), **canvas.PLAIN)
+        if shown[1:]:
+            axes.set_ylim(low[1], high[1])
+            axes.set_ylabel(canvas.label(system.variables[shown[1]], canvas.NUMBER_INCHES), **canvas.PLAIN)
+        else:
+            axes.set(ylim=(-1, 1), yticks=[])
+
+
+def _in_plane(corners: Array, name: str) -> Array:
+    """An interval becomes a band."""
+    if corners.shape[1] == 2:
+        return corners
+    height, low, high = 0.2 if name == "initial" else 0.5, corners.min(), corners.max()
+    return np.array([[low, -height], [high, -height], [high, height], [low, height]])
+
+
+def _view(points: Array, lps: dict[str, list[Simplex]], shown: list[int]) -> tuple[Array, Array]:
+    low, high = points.min(axis=0), points.max(axis=0)
+    size = np.where(high > low, high - low, np.maximum(np.abs(low), 1))
+    least, most = low - _NEAR * size, high + _NEAR * size
+    for j, k in enumerate(shown):
+        for lp in (lp for union in lps.values() for lp in union):
+            for outcome in (lp.maximize(((k, sign),)) for sign in (ONE, -ONE)):
+                if isinstance(outcome, Optimal) and least[j] < (value := to_float(outcome.point[k])) < most[j]:
+                    low[j], high[j] = min(low[j], value), max(high[j], value)
+    room = _MARGIN * np.where(high > low, high - low, size) / 2
+    return low - room, high + room
+
+
+def _shadow(lp: Simplex, shown: list[int], low: Array, high: Array) -> Array:
+    """The corners of a polyhedron's projection, within the view."""
+    for k, least, most in zip(shown, map(exact_float, low), map(exact_float, high)):
+        lp.add(Row([(k, 1)], most), Row([(k, -1)], -least))
+
+    def farthest(aim: Array) -> Array | None:
+        outcome = lp.maximize(tuple(zip(shown, map(exact_float, aim / (high - low)))))
+        return (
+            (as_floats([outcome.point], len(outcome.point))[0, shown] - low) / (high - low)
+            if isinstance(outcome, Optimal)
+            else None
+        )
+
+    aims = np.array([[1, 0.01], [-0.01, 1], [-1, -0.01], [0.01, -1]])[:, : len(shown)]
+    corners = [point for point in map(farthest, aims) if point is not None]
+    for least_gain in (0.03, 0.005, 0.001) if shown[1:] else ():
+        k = 0
+        while k < len(corners) < _MOST_CORNERS:
+            along = corners[(k + 1) % len(corners)] - corners[k]
+            outward = np.array([along[1], -along[0]]) / (np.hypot(*along) or 1)
+            point = farthest(outward) if outward.any() else None
+            if point is not None and outward @ (point - corners[k]) > least_gain:
+                corners.insert(k + 1, point)
+            else:
+                k += 1
+    return low + np.reshape(list(dict.fromkeys(map(tuple, corners))), (-1, len(shown))) * (high - low)
