@@ -48,7 +48,7 @@ from difflib import get_close_matches
 from fractions import Fraction
 from functools import cache, cached_property
 from itertools import groupby
-from math import factorial, gcd, isqrt, lcm
+from math import factorial, isqrt, lcm
 from operator import mul
 from typing import Any, NamedTuple, TypeAlias
 
@@ -613,11 +613,16 @@ def require_same_system(system: System, given: System, with_sets: bool) -> None:
     require(not moved, "system.variables", "they are in another order than in the given system")
 
 
+def direction_of(row: Terms) -> Terms:
+    """The same for all its positive multiples."""
+    return tuple((k, divide(h, norm([row[0][1]]))) for k, h in row)
+
+
 def meaning(system: System, with_sets: bool) -> object:
     """What is left of a system when the order of modes, edges and rows, and the scale of walls, are ignored."""
 
     def walls(rows: tuple[Terms, ...]) -> frozenset[Terms]:
-        return frozenset(tuple((k, divide(h, norm([row[0][1]]))) for k, h in row) for row in rows if row)
+        return frozenset(map(direction_of, filter(None, rows)))
 
     def sets(unions: tuple[list[Polyhedron], ...]) -> object:
         parts = ((name, part) for name, union in zip(system.locations, unions) for part in union)
@@ -2589,8 +2594,16 @@ def require_image_inside(
 def require_flow_inside(
     known: list[Piece], mode: Mode, cell: Cell, lines: Json, d: int, budget: Budget, place: str
 ) -> None:
-    """On no face does the flow point outwards. The same multipliers bound its speed just outside (Gronwall)."""
+    """On no face does the flow point outwards. The same multipliers bound its speed just outside (Gronwall).
+
+    A face that is a wall of the domain needs no line, as the flow does not act beyond it.
+    """
+    budget.spend(sum(map(len, mode.domain.rows)) + len(cell.forms) * d)
+    walls = set(map(direction_of, mode.domain.rows))
     for form, line in zip(cell.forms, items(lines, place, len(cell.forms))):
+        if line is None:
+            require(direction_of(as_terms(form)) in walls, place, "a face that is no wall needs a line")
+            continue
         require_empty([*known, minus(form)], [minus(under(mode, form, d))], line, d, budget, place, len(mode.entries))
 
 
@@ -2741,7 +2754,7 @@ def after_arc(flow: Mode, walls: Matrix, start: Zone, data: Json, bits: int, bud
     require(zones[-1].lowest(form) >= 0 > later.bounds(form)[1], place, "the form is not shown to reach 0")
     error = end.error + int(2 * reach * (row_norm(end.matrix) + end.error)) + 1  # as e^u - 1 ≤ 2u
     around = as_zone(end._replace(error=error), start, flow, place)
-    others = [wall for wall in walls if whole_direction(wall) != whole_direction(form)]
+    others = [wall for wall in walls if direction_of(nonzero(wall)) != direction_of(nonzero(form))]
     require(all(around.lowest(wall) >= 0 for wall in others), place, "the crossing is not shown to be in the domain")
     pivot = max(flow.rows, key=lambda k: abs(form[k]))  # on the plane, the other variables fix this one
     onto = [[abs(form[pivot]) * (i == j) for j in range(n)] for i in range(n)]
@@ -2749,9 +2762,8 @@ def after_arc(flow: Mode, walls: Matrix, start: Zone, data: Json, bits: int, bud
     return around.mapped(onto)
 
 
-def whole_direction(form: list[int]) -> list[int]:
-    divisor = gcd(*form) or 1
-    return [value // divisor for value in form]
+def nonzero(form: list[int]) -> Terms:
+    return tuple((k, value) for k, value in enumerate(form) if value)
 
 
 def as_ball(zone: Zone) -> Enclosure:

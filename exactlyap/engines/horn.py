@@ -14,7 +14,7 @@ from exactlyap.engines.cegis.solvers.z3_session import z3_session
 from exactlyap.engines.task import Task
 from exactlyap.errors import InputError, Undecidable
 from exactlyap.exact.linear import Matrix, SparseRow, dense, negated, sparse
-from exactlyap.exact.rational import mpq
+from exactlyap.exact.rational import mpq, primitive
 from exactlyap.files import PathLike, write_text
 from exactlyap.model.invariant import Invariant
 from exactlyap.model.motions import Flow, Map
@@ -159,8 +159,10 @@ def _leaks(system: System, invariant: Invariant) -> Iterator[str]:
             lands = inside(step.target, [*_image(step.motion, y), "1.0"])
             yield f"(and {inside(location, y)} {_allowed(system, step, y, False)} (not {lands}))"
         for flow in steps.flows:
+            walls = {primitive(dense(wall, system.width)) for wall in flow.cone.rows}  # it does not act beyond these
             for forms in map(_forms, invariant.unions[location]):
-                leaves = any_of(f"(and (= {_term(row, y)} 0.0) (< {slope(flow.motion, row)} 0.0))" for row in forms)
+                faces = [row for row in forms if primitive(dense(row, system.width)) not in walls]
+                leaves = any_of(f"(and (= {_term(row, y)} 0.0) (< {slope(flow.motion, row)} 0.0))" for row in faces)
                 yield f"(and {_holds(Polyhedron(tuple(forms)), y)} {_allowed(system, flow, y)} {leaves})"
 
 

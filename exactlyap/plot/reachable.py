@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,8 @@ Curves = dict[int, list[Array]]  # by location
 _MOST_SHOWN = 4  # variables against time, and disturbances
 _PATHS, _TICKS, _PER_ARC = 10, 80, 40
 _MOST_CORNERS = 90
-_MARGIN = 0.35  # round what must be seen, as a share of its size
-_NEAR = 8.0  # a hazard or a face within this many times the trajectories' size is brought into view
+_MARGIN = 0.12  # round what must be seen, as a share of its size
+_NEAR = 6.0  # times the trajectories' size: a face this near is brought into view, and a hazard at the square of it
 
 
 def chosen_variables(system: System, names: Sequence[str] | None, in_plane: bool) -> list[int]:
@@ -115,16 +116,10 @@ def draw_course(figure: Any, system: System, result: Result, shown: list[int]) -
 
 def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: list[int], curves: Curves) -> None:
     d = system.dimension
+    everything = {location: _layers(system, result, location) for location in panels}
+    low, high = _view(np.vstack([curve for own in curves.values() for curve in own]), everything.values(), shown)
     for location, axes in panels.items():
-        cells = result.invariant.unions[location] if result.invariant else ()
-        layers = {
-            "invariant": [[Row(enumerate(row[:-1]), row[-1]) for row in cell] for cell in cells],
-            "not safe": [hazard.constraints(d) for hazard in system.hazards[location]],
-            "initial": [start.constraints(d) for start in system.starts[location]],
-        }
-        lps = {name: [Simplex(d, rows) for rows in union] for name, union in layers.items()}
-        seen = np.vstack(curves.get(location) or [curve for own in curves.values() for curve in own])
-        low, high = _view(seen, lps, shown)
+        lps = everything[location]
         styles = {
             "invariant": {"facecolor": canvas.LEVEL, "edgecolor": canvas.EDGE, "alpha": 0.8},
             "not safe": {"facecolor": canvas.ALARM, "edgecolor": canvas.ALARM, "alpha": 0.22},
@@ -153,6 +148,15 @@ def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: 
             axes.set(ylim=(-1, 1), yticks=[])
 
 
+def _layers(system: System, result: Result, location: int) -> dict[str, list[Simplex]]:
+    d, cells = system.dimension, result.invariant.unions[location] if result.invariant else ()
+    return {
+        "invariant": [Simplex(d, [Row(enumerate(row[:-1]), row[-1]) for row in cell]) for cell in cells],
+        "not safe": [Simplex(d, hazard.constraints(d)) for hazard in system.hazards[location]],
+        "initial": [Simplex(d, start.constraints(d)) for start in system.starts[location]],
+    }
+
+
 def _in_plane(corners: Array, name: str) -> Array:
     """An interval becomes a band."""
     if corners.shape[1] == 2:
@@ -161,17 +165,22 @@ def _in_plane(corners: Array, name: str) -> Array:
     return np.array([[low, -height], [high, -height], [high, height], [low, height]])
 
 
-def _view(points: Array, lps: dict[str, list[Simplex]], shown: list[int]) -> tuple[Array, Array]:
-    low, high = points.min(axis=0), points.max(axis=0)
-    size = np.where(high > low, high - low, np.maximum(np.abs(low), 1))
-    least, most = low - _NEAR * size, high + _NEAR * size
-    for j, k in enumerate(shown):
-        for lp in (lp for union in lps.values() for lp in union):
-            for outcome in (lp.maximize(((k, sign),)) for sign in (ONE, -ONE)):
-                if isinstance(outcome, Optimal) and least[j] < (value := to_float(outcome.point[k])) < most[j]:
-                    low[j], high[j] = min(low[j], value), max(high[j], value)
-    room = _MARGIN * np.where(high > low, high - low, size) / 2
-    return low - room, high + room
+def _view(points: Array, layers: Iterable[dict[str, list[Simplex]]], shown: list[int]) -> tuple[Array, Array]:
+    """It holds the trajectories, and the ends of the sets that are near enough."""
+    low, high, ends = points.min(axis=0), points.max(axis=0), []
+    for name, lp in ((name, lp) for own in layers for name, union in own.items() for lp in union):
+        for (j, k), sign in itertools.product(enumerate(shown), (ONE, -ONE)):
+            if isinstance(outcome := lp.maximize(((k, sign),)), Optimal):
+                ends.append((j, to_float(outcome.point[k]), _NEAR if name == "invariant" else _NEAR**2))
+
+    def sizes() -> Array:
+        return np.where(high - low > 1e-9 * np.abs(high), high - low, np.maximum(np.abs(low), 1))
+
+    middle, size = (low + high) / 2, sizes()
+    for j, value, reach in ends:
+        if abs(value - middle[j]) < reach * size[j]:
+            low[j], high[j] = min(low[j], value), max(high[j], value)
+    return low - _MARGIN * sizes(), high + _MARGIN * sizes()
 
 
 def _shadow(lp: Simplex, shown: list[int], low: Array, high: Array) -> Array:

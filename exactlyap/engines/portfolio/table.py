@@ -94,10 +94,10 @@ METHODS: list[Method[Portfolio]] = [
 ]
 
 SAFETY_METHODS: list[Method[Inquiry]] = [
-    Method("impulse",       impulse.search,       (impulse.ONE_MOTION,), _ANSWERS, share=10, start=-0.2),
+    Method("impulse",       impulse.search,       (impulse.ONE_MOTION,), _ANSWERS, share=10, start=-0.05),
     Method("cuts",          partial(refinement.search, style=Style(0.5, 1.0)), (), _ANSWERS, share=3),
     Method("cuts",          partial(refinement.search, style=Style(0.3, 1.0, is_filled=True)), (refinement.DOMAINS,),
            _ANSWERS, share=4, start=0.1, variant="round a full core"),
-    Method("simulation",    shooting.search,      (),         Gives.TRAJECTORY, share=0.4, start=0.05),
+    Method("simulation",    shooting.search,      (),         Gives.TRAJECTORY, share=1.5, start=0.05),
 ]
 # fmt: on

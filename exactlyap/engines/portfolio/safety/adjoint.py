@@ -91,7 +91,7 @@ class Chains:
             time = self._time(row, error) if is_flow else ONE
             image = [mpq(sum(map(mul, row, column)) * time, self.below) for column in self.columns]
             exact = [value + own for value, own in zip(image, row)] if is_flow else image[:r]
-            following = [value.numerator // value.denominator if abs(value) > max(least, 1) else 0 for value in exact]
+            following = [mpz(int(value)) if abs(value) > least else 0 for value in exact]
             inputs = [value.numerator for value in image[r + 1 :]]
             drive, rest = image[r] + sum(map(abs, image[r + 1 :])), [a - b for a, b in zip(exact, following)]
             yield Link(list(row), time, drive, rest, inputs, self._at_starts(row), sum(map(abs, following)))

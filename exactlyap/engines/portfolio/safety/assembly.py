@@ -23,10 +23,10 @@ class Face:
     cell: int
     form: Vector
     reasons: dict[Move, Reason] = field(default_factory=dict)
-    is_kept: bool = True
 
 
 # A line is about faces, and about further forms by their places: the walls, then a flow's own face, then the goal.
+# An empty one says that the face is a wall of the flow.
 Key: TypeAlias = Face | int
 Line: TypeAlias = dict[Key, Rational]
 Reason: TypeAlias = Line | list[Key]  # or only which forms the line is likely to use
@@ -42,6 +42,9 @@ class Assembly:
         """None if the move does lead across the face."""
         reason = face.reasons.get(move, [])
         if isinstance(reason, dict):
+            return reason
+        if move.motion.flow and face.form in move.planes:
+            face.reasons[move] = reason = {}
             return reason
         if move.source == OUTSIDE:
             outcome = move.highest(negated(face.form))
@@ -130,7 +133,7 @@ class _Writer:
 
     def lines(self, source: int, edge: int, target: int) -> list[Any]:
         reasons = (face.reasons[self.moves[source, edge, target]] for face in self.cells[target])
-        return [self.line(reason, source) for reason in reasons if isinstance(reason, dict)]
+        return [self.line(reason, source) or None for reason in reasons if isinstance(reason, dict)]
 
     def tree(self, source: int, edge: int, tree: Tree) -> Any:
         if isinstance(tree, Split):

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from exactlyap.engines.portfolio.safety.reach import REAL, Core, Leg
 from exactlyap.engines.portfolio.safety.separation import Separation, exact_cut, separate
 from exactlyap.engines.portfolio.safety.stepping import NEAR
 from exactlyap.engines.task import Search
-from exactlyap.exact.linear import negated
+from exactlyap.exact.linear import difference, negated, scaled
 from exactlyap.exact.rational import Rational, Vector, mpq, primitive, simplest_near
 from exactlyap.exact.simplex import Optimal
 from exactlyap.floating.arrays import Array, exact_float, short_step, unit_rows
@@ -38,6 +39,8 @@ _HAIR = mpq(1, 2**70)  # the gap to a closed region that the core touches
 _FINEST = 256  # times shorter than the longest Euler step
 _LEAST_KEPT = 0.05  # of a margin, for a face that also clears the ways out
 _FAR = 1e3  # a wall at this distance may lie outside the box of the LPs
+_LONG_LINEAGE = 8
+_FIRST_GUESS, _MOST_GUESSES = 40, 100  # cuts before faces are guessed, and how many
 _STALE = 300.0  # a core of this size needs a new chart
 
 
@@ -59,7 +62,9 @@ class Cut(Face):
     move: Move | None = None
     time: float | None = None
     hazard: Polyhedron | None = None
-    tried: set[Move] = field(default_factory=set)
+    is_guess: bool = False  # then it is dropped if a move crosses it
+    tried: set[Move] = field(default_factory=set)  # a rounded cut did not stop these
+    cuts: Counter[Move] = field(default_factory=Counter)
 
     def lineage(self) -> Iterator[Cut]:
         cut: Cut | None = self
@@ -83,7 +88,7 @@ class Attempt:
         self.assembly = Assembly(self.layout, self.faces, self.deadline)
         self.guards: dict[tuple[int, int], list[Key]] = {}
         self.open: dict[Cut, dict[Move, None]] = {}
-        self._pruned_at, self._made = 8, 0
+        self._pruned_at, self._made, self._total, self._next_guess = 8, 0, 0, _FIRST_GUESS
 
     def search(self) -> Search[None]:
         """Until an answer is given, or it is `Stuck`."""
@@ -95,6 +100,8 @@ class Attempt:
                 continue
             if self._made > self._pruned_at // 3 + 8 or (self._made and not self.open):
                 self._prune()
+            if self._total > self._next_guess:
+                self._guess()
             if self.open:
                 self._round()
                 continue
@@ -105,7 +112,24 @@ class Attempt:
             face, move = outcome
             assert isinstance(face, Cut)
             face.tried.add(move)
-            self._cut(face, move)
+            if face.is_guess:
+                self._drop({face})
+            else:
+                self._cut(face, move)
+
+    def _guess(self) -> None:
+        """Cuts may only tend to a face that a start or a guard has: a sign, say, or the range of a counter."""
+        self._next_guess = 3 * self._total
+        forms = [form for move in self.layout.moves for form in move.planes]
+        for move in self.layout.moves:
+            shifts = ((form, move.shift_of(form)) for form in move.planes if move.motion.jump)
+            forms += [primitive((*form[:-1], form[-1] - shift)) for form, shift in shifts if shift and shift < 0]
+        forms = list(filter(self.chart.part.sees, dict.fromkeys(forms)))[:_MOST_GUESSES]
+        for cell, own in enumerate(self.faces):
+            for form in (form for form in forms if all(form != face.form for face in own)):
+                shadow = self.chart.shadow(form)[0]
+                if (self.core.members(cell)[1] @ shadow[: self.core.size]).min(initial=1) > -NEAR:
+                    self._added(Cut(cell, form, shadow=shadow, margin=-1, is_guess=True))
 
     def _guard_hazards(self) -> bool:
         for cell in range(len(self.faces)):
@@ -116,7 +140,9 @@ class Attempt:
                 found = self._separate(cell, walls, len(hazard.strict))
                 if found and found.margin < -NEAR:
                     index, blame = self._culprit(cell, walls, found)
-                    self.inquiry.offer_path(self.core.path_to(index), hazard)
+                    ends = [] if self.core.stepper.glides else self.core.members(cell)[0][found.parts].tolist()
+                    for end in dict.fromkeys([index, *ends]):
+                        self.inquiry.offer_path(self.core.path_to(end), hazard)
                     raise Stuck(self.blames[blame] if blame >= 0 else None, blame == REAL)
                 cut, used = self._face(cell, walls, len(hazard.strict), found, None, False)
                 cut.hazard, self.guards[cell, k] = hazard, [cut, *(used or ())]
@@ -173,13 +199,23 @@ class Attempt:
             form = primitive((*form[:-1], form[-1] - simplest_near(amount, amount / 8)))
         cut = Cut(cell, form, shadow=self.chart.shadow(form)[0], margin=margin - depth, parent=parent)
         cut.best_margin = max(min(cut.margin, _WIDEST), parent.best_margin if parent else 0.0)
-        self.faces[cell].append(cut)
-        self.open[cut], self._made = dict.fromkeys(self.layout.entering[cell]), self._made + 1
+        return self._added(cut), None if is_rounded else used
+
+    def _added(self, cut: Cut) -> Cut:
+        self.faces[cut.cell].append(cut)
+        self.open[cut], self._made = dict.fromkeys(self.layout.entering[cut.cell]), self._made + 1
+        self._total += not cut.is_guess
         self.inquiry.task.stats.nodes += 1
-        return cut, None if is_rounded else used
+        return cut
 
     def _cut(self, face: Cut, move: Move) -> Cut | None:
         """A new face that keeps the move from crossing this one. If there can be none, the core grows."""
+        face.cuts[move] += 1
+        if face.cuts[move] > 2 and self.assembly.line(face, move) is not None:  # floating point saw a crossing
+            self._close(face, move)
+            return face
+        if cut := self._accelerated(face, move):
+            return cut
         image, time = move.pulled(face.form), self._euler_step(face, move) if move.motion.flow else None
         if time:
             image = tuple(time * value + (face.form[k] if k < len(face.form) else 0) for k, value in enumerate(image))
@@ -201,6 +237,51 @@ class Attempt:
             self.open.setdefault(face, {})[move] = None
         return cut
 
+    def _fence(self, face: Cut, cell: int, point: Array) -> Cut | None:
+        """In a cell that is not bounded, cuts far from the core can go on for ever. A face across the way ends that."""
+        r, points = self.chart.size, self.core.members(cell)[1]
+        if not (self.style.depth and face.margin > _WIDEST / 2 and len(points) and np.abs(point[:r]).max() > _FAR):
+            return None
+        if sum(1 for _ in itertools.islice(face.lineage(), _LONG_LINEAGE)) < _LONG_LINEAGE:
+            return None
+        normal = np.rint(2**_ROUNDING_BITS * unit_rows(point[:r]))
+        bound = (points[:, :r] @ normal).max() + 2**_ROUNDING_BITS * _WIDEST
+        if bound > point[:r] @ normal / 2:
+            return None
+        form = primitive(self.chart.form([int(value) for value in (*-normal, bound)]))
+        return self._added(Cut(cell, form, shadow=self.chart.shadow(form)[0], best_margin=_WIDEST, margin=_WIDEST))
+
+    def _accelerated(self, face: Cut, move: Move) -> Cut | None:
+        """If a loop only shifts the face, and a wall ends the loop, one cut serves for all the time that is left."""
+        size, is_flow = self.layout.system.dimension + 1, bool(move.motion.flow)
+        if move.source != move.target or not (shift := move.shift_of(face.form)) or shift > 0:
+            return None
+        goal = (*face.form, *[0] * len(self.layout.system.disturbances)) if is_flow else move.pulled(face.form)
+        for k, wall in ((k, move.walls[k]) for k in move.guards if not any(move.walls[k][size:])):
+            if not (pace := move.shift_of(wall[:size])) or pace > 0 or any(move.pulled(wall[:size])[size:]):
+                continue
+            walls = (primitive(difference(scaled(wall, mpq(shift) / pace), goal)),)
+            if not (found := self._separate(move.source, walls, 1)) or found.margin < -NEAR:
+                continue
+            is_tight = is_flow and found.margin < NEAR
+            cut, _ = self._face(move.source, walls, int(is_tight or not is_flow), found, face, False)
+            cut.move, ends = move, [len(move.walls)] if is_flow else self._interval_ends(move, walls, found)
+            face.reasons[move] = [cut, k, *ends]
+            self._close(face, move)
+            if is_tight:
+                self._replace(face, cut, primitive(wall[:size]))
+            return cut
+        return None
+
+    def _replace(self, face: Cut, cut: Cut, wall: Vector) -> None:
+        """A flow ends on a wall just as it gets to the face. The wall and the cut imply the face, and take its place."""
+        limit = self._added(Cut(cut.cell, wall, shadow=self.chart.shadow(wall)[0]))
+        for own in (limit, cut):
+            own.parent, own.move, own.time, own.hazard = face.parent, face.move, face.time, face.hazard
+        for key, reason in self.guards.items():
+            self.guards[key] = [new for old in reason for new in ((cut, limit) if old is face else (old,))]
+        self._drop({face})
+
     def _interval_ends(self, move: Move, walls: tuple[Vector, ...], found: Separation | None) -> list[int]:
         slopes = found.weights @ self.layout.shadows(walls)[:, self.core.size :] if found and move.intervals else ()
         return [move.intervals[2 * k + int(slope > 0)] for k, slope in enumerate(slopes)]
@@ -213,7 +294,13 @@ class Attempt:
         largest = np.abs(points @ bend[:size]).max(initial=0) + np.abs(bend[size:]).sum()
         longest, haste = glide.scales.euler, self.style.haste
         time = min(longest, haste * glide.scales.decay * face.margin / max(largest, 1e-300))
-        return short_step(exact_float(max(time, haste * longest / _FINEST)), 3)
+        time = max(time, haste * longest / _FINEST)
+        slope = face.shadow @ glide.matrix
+        values, slopes = points @ face.shadow[:size], points @ slope[:size] - np.abs(slope[size:]).sum()
+        least = values.min(initial=np.inf)
+        if haste > 1 / 4 and (values + longest * slopes).min(initial=np.inf) >= least - NEAR:
+            return simplest_near(exact_float(longest), exact_float(longest) / 10**6)  # it may cancel a part exactly
+        return short_step(exact_float(time), 3)
 
     def _culprit(self, cell: int, walls: tuple[Vector, ...], found: Separation) -> tuple[int, int]:
         """The core's point to go on from, and the split to blame if it takes a mixture. `found.point` may change."""
@@ -286,16 +373,15 @@ class Attempt:
             assert cut.move and cut.parent
             slopes = cut.parent.shadow[: self.core.size] @ cut.move.matrix
             legs.append(Leg(cut.move, np.where(slopes > 0, -1.0, 1.0), cut.time or 0.0))
-        assert root.hazard
-        self.inquiry.offer_path(legs, root.hazard)
+        if root.hazard:
+            self.inquiry.offer_path(legs, root.hazard)
         raise Stuck
 
     def _drop(self, gone: set[Cut]) -> None:
         for cut in gone:
-            cut.is_kept = False
             self.open.pop(cut, None)
         for own in self.faces:
-            own[:] = [cut for cut in own if cut.is_kept]
+            own[:] = [cut for cut in own if cut not in gone]
         for face in (face for own in self.faces for face in own):
             for move in [move for move, reason in face.reasons.items() if not gone.isdisjoint(reason)]:
                 del face.reasons[move]
@@ -331,15 +417,23 @@ class Attempt:
                 pairs.setdefault(move.source, []).append((face, move))
             if sum(map(len, pairs.values())) >= _PAIRS:
                 break
+        wrong = set()
         for face, move in pairs.pop(OUTSIDE, ()):
-            if self.assembly.line(face, move) is None:
+            if self.assembly.line(face, move) is not None:
+                self._close(face, move)
+            elif face.is_guess:
+                wrong.add(face)
+            else:
                 return self._take_in_start(face, move)
-            self._close(face, move)
         crossings = [crossing for source, own in pairs.items() for crossing in self._test(own, source)]
+        if wrong := wrong | {face for _, _, face, _ in crossings if face.is_guess}:
+            return self._drop(wrong)
         fresh: list[Cut] = []
         for _, point, face, move in sorted(crossings, key=lambda crossing: crossing[0]):
             if not any(cut.cell == move.source and cut.shadow @ point < -NEAR for cut in fresh):
-                if (cut := self._cut(face, move)) is None or len(fresh) == _CUTS:
+                if (cut := self._fence(face, move.source, point) or self._cut(face, move)) is None or len(
+                    fresh
+                ) == _CUTS:
                     return None
                 fresh.append(cut)
         return None
@@ -360,6 +454,10 @@ class Attempt:
         crossings, faces = [], self.faces[source]
         values = found.value * np.minimum(1, 1e3 * np.linalg.norm(aims, axis=1) + 1e-300)
         for (face, move), value, point, support, is_far in zip(pairs, values, found.point, found.support, found.is_far):
+            if move.motion.flow and face.form in move.planes:
+                face.reasons[move] = {}
+                self._close(face, move)
+                continue
             if value <= NEAR:
                 places = (k - len(faces) for k in support)
                 face.reasons[move] = [faces[k] if k < 0 else min(k, len(move.walls)) for k in places]

@@ -13,12 +13,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from exactlyap.engines.portfolio.safety.chart import Chart
-from exactlyap.exact.linear import dense, dot, identity, negated, sparse
-from exactlyap.exact.rational import ZERO, Rational, Vector, mpq, power_of_two
+from exactlyap.exact.linear import dense, difference, dot, identity, negated, sparse
+from exactlyap.exact.rational import ZERO, Rational, Vector, mpq, power_of_two, primitive
 from exactlyap.exact.simplex import Infeasible, Optimal, Simplex, Unbounded
 from exactlyap.floating.arrays import Array, as_floats, padded
 from exactlyap.model.motions import Flow, Map
 from exactlyap.model.polyhedra import Polyhedron, disturbance_rows
+from exactlyap.model.system import System
 
 OUTSIDE = -1  # where a start comes from
 
@@ -79,6 +80,18 @@ class Move:
     def guards(self) -> list[int]:
         """The other walls."""
         return [k for k in range(len(self.walls)) if k not in self.intervals]
+
+    @cached_property
+    def planes(self) -> list[Vector]:
+        """The guards that have no disturbance, as forms in (x, 1) with coprime integers."""
+        size = self.motion.dimension + 1
+        return [primitive(self.walls[k][:size]) for k in self.guards if not any(self.walls[k][size:])]
+
+    def shift_of(self, form: Vector) -> Rational | None:
+        """The least that a map, or a flow in unit time, adds to a form in (x, 1), if that is the same at every x."""
+        d, image = self.motion.dimension, at_worst(self.layout.system, self.pulled(form))
+        change = difference(image, form) if self.motion.jump else image
+        return None if any(change[:d]) else change[d]
 
     @property
     def matrix(self) -> Array:
@@ -151,6 +164,12 @@ class Layout:
     def has_split(self, cell: int, form: Vector) -> bool:
         sides = dict(_leaves(self.trees[self.locations[cell]]))[cell]
         return form in sides or negated(form) in sides
+
+
+def at_worst(system: System, form: Sequence[Rational]) -> Vector:
+    """The least that a form in y can be, as a form in (x, 1)."""
+    d = system.dimension
+    return *form[:d], form[d] + sum(min(c * w.low, c * w.high) for c, w in zip(form[d + 1 :], system.disturbances))
 
 
 def _leaves(tree: Tree, sides: tuple[Vector, ...] = ()) -> Iterator[tuple[int, tuple[Vector, ...]]]:

@@ -12,7 +12,8 @@ from exactlyap.engines.portfolio.safety.chart import Chart
 from exactlyap.engines.portfolio.safety.layout import Layout, Move
 from exactlyap.engines.portfolio.safety.stepping import NEAR, Stepper
 from exactlyap.engines.task import Search
-from exactlyap.exact.rational import Vector
+from exactlyap.exact.linear import dot
+from exactlyap.exact.rational import Vector, mpq
 from exactlyap.floating.arrays import Array, Indices, unit_rows
 from exactlyap.model.polyhedra import Polyhedron
 
@@ -38,8 +39,11 @@ class Leg(NamedTuple):
 class Core:
     """Each record is a point (z, 1), its v on the way there, and the columns that are named below."""
 
-    def __init__(self, layout: Layout, generator: np.random.Generator, deadline: Deadline) -> None:
-        self.layout, self.generator, self.deadline, self.stepper = layout, generator, deadline, Stepper(layout)
+    def __init__(
+        self, layout: Layout, generator: np.random.Generator, deadline: Deadline, minds_hazards: bool = False
+    ) -> None:
+        self.layout, self.generator, self.deadline = layout, generator, deadline
+        self.stepper = Stepper(layout, minds_hazards)
         self.size, self.width = layout.chart.size + 1, len(layout.chart.columns)
         self._store, self.count = np.empty((1024, self.width + 6)), 0
         self._members: dict[int, tuple[Indices, Array]] = {}
@@ -114,6 +118,17 @@ class Core:
                 self.deadline.check()
                 if (x := move.corner(aim, far)) is not None:
                     self.add_start(x, move)
+
+    def add_inner_starts(self) -> None:
+        """The middle of each start's corners, and points between them. A guard may let only such points through."""
+        for move in self.layout.entries:
+            corners = [x for x, own in self._starts if own is move]
+            middle = tuple(mpq(max(column) + min(column)) / 2 for column in zip(*corners))
+            if corners and min((dot(wall, (*middle, 1)) for wall in move.walls), default=0) >= 0:
+                self.add_start(middle, move)
+            for weights in self.generator.geometric(0.5, (_RUNNERS // 2, len(corners))) ** 3 - 1 if corners[1:] else ():
+                if total := int(weights.sum()):
+                    self.add_start(tuple(mpq(dot(weights.tolist(), column)) / total for column in zip(*corners)), move)
 
     def add_image(self, point: Array, move: Move, parent: int, blame: int, time: float | None = None) -> int:
         """Of a point u, which is the parent's, or else a mixture that has a blame."""
@@ -197,14 +212,14 @@ class Core:
         walls = self.layout.shadows(self.layout.forms(hazard))[:, : self.size]
         return (walls @ points.T).min(axis=0, initial=1.0)
 
-    def in_hazards(self, since: int = 0) -> Iterator[tuple[int, Polyhedron]]:
-        """For each hazard, the first real point that is well inside, or else the deepest that may be."""
+    def in_hazards(self, since: int = 0, within: float = NEAR) -> Iterator[tuple[int, Polyhedron]]:
+        """For each hazard, the first real point that is well inside, or else the nearest if it is `within` reach."""
         for cell in range(len(self.layout.locations)):
             own, points = self.members(cell)
             kept = (own >= since) & (self.blames[own] == REAL)
             for hazard in self.layout.hazards(cell) if kept.any() else ():
                 depths = self.depths(hazard, points[kept])
-                if depths.max() > -NEAR:
+                if depths.max() > -within:
                     yield int(own[kept][(depths >= min(depths.max(), 1e-6)).argmax()]), hazard
 
     def path_to(self, index: int) -> list[Leg]:

@@ -9,6 +9,7 @@ from exactlyap.engines.portfolio.safety.cuts import Attempt, Stuck, Style
 from exactlyap.engines.portfolio.safety.inquiry import Inquiry
 from exactlyap.engines.portfolio.safety.layout import Layout
 from exactlyap.engines.task import Search
+from exactlyap.errors import Undecidable
 from exactlyap.exact.rational import Vector
 
 _MOST_CELLS = 200
@@ -29,7 +30,8 @@ def search(inquiry: Inquiry, style: Style) -> Search[None]:
         try:
             yield from Attempt(inquiry, core, style, blames).search()
             return
-        except Stuck as stuck:
+        except (Stuck, Undecidable) as error:
+            stuck = error if isinstance(error, Stuck) else Stuck()
             layout, attempts = core.layout, attempts + 1
             # The ends of a map's interval could lead into different cells, and the values between into none.
             may_split = len(layout.locations) < _MOST_CELLS and not system.has_interval_maps and not style.is_filled

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -40,6 +41,10 @@ class Relevant:
         if not self.readings:  # the methods need a variable
             self._find([*directions, dense([(0, ONE)], d)], [*normals, dense([(0, ONE)], d)])
 
+    def sees(self, form: Vector) -> bool:
+        """Whether the readings fix the form."""
+        return not copy.copy(self.seen).takes(form[: self.system.dimension])
+
     def _pushes(self) -> list[Vector]:
         system, d, found = self.system, self.system.dimension, []
         middle = [mpq(w.low + w.high) / 2 for w in system.disturbances]
@@ -66,6 +71,7 @@ class Relevant:
         self.readings = [row for _, row in sorted(seen.basis.items()) if both.takes(apply(along, row))]
         along = [along[k] for k in both.basis]
         self.lines = product(inverse(product(along, transposed(self.readings))) or (), along)
+        self.seen = seen
         others = (k for k in range(d) if k not in flat.basis)
         across = (dense([(k, ONE), *((j, -line[k]) for j, line in flat.basis.items())], d) for k in others)
         equations = (primitive((*normal, -dot(normal, self.origin))) for normal in across)

@@ -9,6 +9,7 @@ import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.safety.chart import Chart
+from exactlyap.engines.portfolio.safety.layout import at_worst
 from exactlyap.engines.portfolio.safety.stepping import NEAR
 from exactlyap.errors import Undecidable
 from exactlyap.exact.rational import Rational, Vector, mpq, primitive, simplest_near
@@ -42,7 +43,7 @@ def separate(points: Array, walls: Array, strict: int, deadline: Deadline) -> Se
         return Separation(np.eye(len(walls))[-1], -float(walls[-1] @ point), point, np.array([nearest]))
     is_strict = np.arange(len(walls)) >= len(walls) - strict
     found = _best(points, walls, values, np.ones(len(walls), bool), deadline)
-    if strict and abs(found.margin) <= NEAR and found.weights[is_strict].sum() < 1e-3:
+    if strict and found.margin <= NEAR:  # then a sum of the other walls is of no use, and the point is the farthest in
         return _best(points, walls, values, is_strict, deadline)
     return found
 
@@ -66,7 +67,7 @@ def _best(points: Array, walls: Array, values: Array, shared: Mask, deadline: De
     for _ in range(_MOST_ROUNDS):
         model.add_rows(np.hstack([values[:, fresh].T.clip(-1e9, 1e9), np.ones((len(fresh), p + 1))]), -np.inf, 0)
         used = np.append(used, fresh)
-        if (solution := model.solve()) is None:
+        if (solution := model.solve()) is None and (solution := model.solve()) is None:  # the second starts afresh
             raise Undecidable("floating point could not separate the simulated states from a region")
         weights = np.maximum(solution[:count], 0)
         room = -(weights @ values) - np.abs(weights @ walls[:, size:]).sum()
@@ -90,6 +91,4 @@ def exact_cut(chart: Chart, walls: Sequence[Vector], weights: Array) -> tuple[Ve
         share = exact_float(weights[k] / weights[chief]) * chart.shadow(walls[chief])[1] / chart.shadow(walls[k])[1]
         factor = simplest_near(share, _SNAP * share)
         total = [a - factor * b for a, b in zip(total, walls[k])]
-    d = system.dimension
-    total[d] += sum(min(c * w.low, c * w.high) for c, w in zip(total[d + 1 :], system.disturbances))
-    return primitive(total[: d + 1]), used
+    return primitive(at_worst(system, total)), used

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -41,16 +42,16 @@ def timescales(matrix: Array) -> Timescales:
 
 
 class Glide:
-    """One flow. It stops at its own walls, and on the equations that guard the maps beside it."""
+    """One flow. It stops at its own walls, on the equations that guard the maps beside it, and on `marks`."""
 
-    def __init__(self, move: Move) -> None:
+    def __init__(self, move: Move, marks: Sequence[Vector]) -> None:
         self.move, n = move, move.matrix.shape[1]
         self.matrix = np.vstack([move.matrix, np.zeros((n - len(move.matrix), n))])
         self.scales = timescales(move.matrix)
         maps = (other for other in move.layout.moves if other.source == move.source and other.motion.jump)
         walls = ({primitive(other.walls[k]) for k in other.guards} for other in maps)
         planes = dict.fromkeys(max(wall, negated(wall)) for own in walls for wall in own if negated(wall) in own)
-        self.stops: tuple[Vector, ...] = (*(move.walls[k] for k in move.guards), *planes)
+        self.stops: tuple[Vector, ...] = (*(move.walls[k] for k in move.guards), *planes, *marks)
         self.shadows = move.layout.shadows(self.stops)
         self._steps: dict[float, tuple[Array, Array, Array]] = {}
 
@@ -100,9 +101,12 @@ class Glide:
 
 
 class Stepper:
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
-        self.glides = {move.number: Glide(move) for move in layout.moves if move.motion.flow}
+    def __init__(self, layout: Layout, minds_hazards: bool = False) -> None:
+        """With `minds_hazards`, a flow stops on the walls of each hazard that it could pass through within a tick."""
+        self.layout, self.glides = layout, dict[int, Glide]()
+        for move in (move for move in layout.moves if move.motion.flow):
+            narrow = (hazard for hazard in layout.hazards(move.source) if minds_hazards and hazard.walls[1:])
+            self.glides[move.number] = Glide(move, [wall for hazard in narrow for wall in layout.forms(hazard)])
         self.sources = np.array([move.source for move in layout.moves])
         self.targets = np.array([move.target for move in layout.moves])
         walls = layout.all_shadows
