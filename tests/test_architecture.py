@@ -7,7 +7,7 @@ import sys
 from collections import Counter
 
 from exactlyap import checker
-from exactlyap.engines.portfolio.table import METHODS
+from exactlyap.engines.portfolio.table import METHODS, SAFETY_METHODS
 from tests.support import ROOT
 
 PACKAGE = ROOT / "exactlyap"
@@ -57,7 +57,7 @@ def test_no_two_files_differ_only_by_an_ending():
 
 def test_every_method_is_in_the_manual():
     page = (ROOT / "docs" / "methods.md").read_text()
-    assert [method.name for method in METHODS if f"| `{method.name}` |" not in page] == []
+    assert [method.name for method in (*METHODS, *SAFETY_METHODS) if f"| `{method.name}` |" not in page] == []
 
 
 def test_the_table_of_the_checker_names_every_section_that_a_rule_reaches():
@@ -65,7 +65,7 @@ def test_the_table_of_the_checker_names_every_section_that_a_rule_reaches():
     kinds = ast.FunctionDef | ast.ClassDef
     nodes = {node.name: node for node in ast.parse(CHECKER).body if isinstance(node, kinds)}
     common = re.search("For any proof, audit the sections (.*)", CHECKER)[1]
-    for rule in ("function", *checker.RULES_FOR_M_PIECES, *checker.RULES_FOR_ANY_PIECES, *checker.RULES_FOR_STABILITY):
+    for rule in (name.removeprefix("rule_") for name in nodes if name.startswith("rule_")):
         reached = [f"rule_{rule}"]
         for name in reached:
             names = {node.id for node in ast.walk(nodes[name]) if isinstance(node, ast.Name)}

@@ -27,7 +27,7 @@ def test_the_examples(page, cli, tmp_path, monkeypatch):
             (tmp_path / text.split()[1]).write_text(text)
         for command, *shown in map(str.splitlines, text.split("$ exactlyap ")[1:]):
             code, output, errors = cli(*shlex.split(command))
-            assert code == (3 if output.startswith(("None", "Invalid", "Unstable")) else 0), errors
+            assert code == (3 if output.startswith(("None", "Invalid", "Unstable", "Unsafe")) else 0), errors
             for line in shown:
                 assert re.search("^" + ".*".join(map(re.escape, line.split("..."))) + "$", output, re.MULTILINE), output
 
