@@ -2656,7 +2656,7 @@ def rule_trajectory(system: System, claim: dict[str, Json], data: Json) -> Prove
     d, budget, proof = system.dimension, Budget("proof"), fields(data, "proof", "rule start steps", "location bits")
     within(d, MAX_DENSE_DIMENSION, "proof", "variables for this rule")
     location = index(proof.get("location", 0), len(system.locations), "proof.location")
-    zone = Zone(whole([*vector(proof["start"], d, "proof.start"), 1]), [])
+    zone = Zone(in_integers([*vector(proof["start"], d, "proof.start"), 1]), [])
     require(any(is_inside(zone, part) for part in system.starts[location]), "proof.start", "it is not in `initial`")
     states = [zone.center]
     for at, given in enumerate(items(proof["steps"], "proof.steps")):
@@ -2685,7 +2685,7 @@ def after_step(
     size = (len(mode.domain.rows) + 3 * d) * (d + len(w)) * (1 + len(zone.spread))
     length = max(map(abs, zone.center)).bit_length()
     budget.spend(size * (1 + length // 1000) * (1 + (d * max(lengths) + sum(map(length_of, w))) // 200))
-    walls = [whole(at_disturbance(wall, w, d)) for wall in all_walls(mode.domain, d)]
+    walls = [in_integers(at_disturbance(wall, w, d)) for wall in all_walls(mode.domain, d)]
     require(all(zone.lowest(wall) >= 0 for wall in walls), place, "the state is not in the domain")
     if not mode.is_map:
         return after_arc(lifted(mode, w, d), walls, zone, step, read_bits(bits, "proof.bits"), budget, place)
@@ -2700,7 +2700,7 @@ def lifted(mode: Mode, w: Vector, d: int) -> Mode:
     return mode_of(matrix, mode.domain, mode.is_map)
 
 
-def whole(row: Vector) -> list[int]:
+def in_integers(row: Vector) -> list[int]:
     """Integers in the same proportions."""
     return list(as_piece(dict(enumerate(row))).entries.values())
 
@@ -2715,7 +2715,7 @@ def at_disturbance(terms: Iterable[tuple[int, Number]], w: Vector, d: int) -> Ve
 
 def is_inside(zone: Zone, part: Polyhedron) -> bool:
     def lowest(row: Terms) -> int:
-        return zone.lowest(whole(at_disturbance(row, [], len(zone.center) - 1)))
+        return zone.lowest(in_integers(at_disturbance(row, [], len(zone.center) - 1)))
 
     return all(lowest(row) >= 0 for row in part.rows) and all(lowest(row) > 0 for row in part.strict)
 
@@ -2747,7 +2747,7 @@ def after_arc(flow: Mode, walls: Matrix, start: Zone, data: Json, bits: int, bud
 
     given_row, given_time = items(step["until"], f"{place}.until", 2)
     *normal, bound = vector(given_row, n, f"{place}.until")
-    form, window = whole([*(-value for value in normal), bound]), number(given_time, f"{place}.until")
+    form, window = in_integers([*(-value for value in normal), bound]), number(given_time, f"{place}.until")
     reach = Fraction(row_norm(dense(flow, n)), flow.scale) * window
     require(0 < 2 * reach <= 1, place, "the time for the crossing is not short and positive")
     later = as_zone(exponential(flow, window, n, bits, budget).after(end, bits), start, flow, place)

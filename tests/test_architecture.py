@@ -6,7 +6,6 @@ import re
 import sys
 from collections import Counter
 
-from exactlyap import checker
 from exactlyap.engines.portfolio.table import METHODS, SAFETY_METHODS
 from tests.support import ROOT
 

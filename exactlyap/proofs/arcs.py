@@ -55,11 +55,11 @@ class _Walk:
     def __init__(self, system: System, start: Vector, bits: int, deadline: Deadline) -> None:
         self.system, self.bits, self.deadline = system, bits, deadline
         self.checked = checker.read_system(system.to_dict())
-        self.zone = checker.Zone(checker.whole(_plain((*start, 1))), [])
+        self.zone = checker.Zone(checker.in_integers(_plain((*start, 1))), [])
 
     def _form(self, row: SparseRow, w: Vector = ()) -> list[int]:
         terms = zip((k for k, _ in row), _plain(value for _, value in row))
-        return checker.whole(checker.at_disturbance(terms, _plain(w), self.system.dimension))
+        return checker.in_integers(checker.at_disturbance(terms, _plain(w), self.system.dimension))
 
     def through(self, arcs: list[Arc], hazard: Polyhedron) -> dict[str, Any] | None:
         steps, doubts = [], dict[str, int]()

@@ -11,7 +11,7 @@ import numpy as np
 from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.run.method import Gives, Method
 from exactlyap.engines.portfolio.run.time_sharing import Contest
-from exactlyap.engines.portfolio.safety import replaying
+from exactlyap.engines.portfolio.safety import counterexamples
 from exactlyap.engines.portfolio.safety.chart import Chart
 from exactlyap.engines.portfolio.safety.layout import Layout
 from exactlyap.engines.portfolio.safety.reach import Core, Leg
@@ -76,7 +76,7 @@ class Inquiry(Contest):
         return core
 
     def disturbance(self, v: Array) -> Vector:
-        return replaying.disturbance(self.task.system, v)
+        return counterexamples.disturbance(self.task.system, v)
 
     def offer(self, finding: Safety) -> None:
         if not self.result:
@@ -92,7 +92,7 @@ class Inquiry(Contest):
             return
         outcome, deadline = None, self.task.deadline
         with suppress(OutOfTime):  # a path that does not work out must leave time for others
-            outcome = replaying.proof_along(legs, hazard, deadline.within(max(_PATH_SECONDS, deadline.elapsed)))
+            outcome = counterexamples.proof_along(legs, hazard, deadline.within(max(_PATH_SECONDS, deadline.elapsed)))
         if isinstance(outcome, Safety):
             self.offer(outcome)
         elif isinstance(outcome, int):
