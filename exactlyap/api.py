@@ -174,7 +174,7 @@ def safe(
 ) -> Result:
     """Prove that no trajectory ever leaves `safe` or enters `unsafe`, or find one that does.
 
-    The three sets are as a file has them, or pairs (A, b). They replace those of the system.
+    The three sets are as a file has them, or pairs (A, b). Each replaces that of the system.
     """
     system = with_sets(as_system(system, discrete), initial=initial, safe=safe, unsafe=unsafe)
     task = _safety_task(system, Settings(time_limit=time_limit, seed=seed), progress)
@@ -380,6 +380,12 @@ def _safety_task(system: System, settings: Settings, progress: Progress | None =
         )
     if system.is_timed:
         raise InputError(f"safety is not decided for a flow with a dwell: {CLOCK_ADVICE}")
+    for origin in (mode.origin for mode in system.modes if mode.map and mode.origin):
+        if origin.is_blurred:
+            raise InputError(
+                f"modes[{origin.mode}].domain: this strict guard was read for stability, as closed: "
+                "write `safe` or `unsafe` in the file"
+            )
     limits.at_most(system.dimension, limits.SAFETY_DIMENSION, "variables for a question about safety")
     return Task(system, settings, Deadline(settings.time_limit), progress=progress or (lambda text: None))
 

@@ -380,7 +380,7 @@ class System:
         rows = [row for mode in self.modes for row in mode.domain.rows]
         parts = [part for mode in self.modes for part in (mode.timing[:2] if mode.timing else [mode])]
         columns = [k for row in rows for k, _ in row] + [entry.column for part in parts for entry in part.entries]
-        return max(columns, default=0) < self.dimension
+        return all(column < self.dimension for column in columns)
 
     @property
     def goal(self) -> str:
@@ -2685,6 +2685,8 @@ def after_step(
     size = (len(mode.domain.rows) + 3 * d) * (d + len(w)) * (1 + len(zone.spread))
     length = max(map(abs, zone.center)).bit_length()
     budget.spend(size * (1 + length // 1000) * (1 + (d * max(lengths) + sum(map(length_of, w))) // 200))
+    budget.spend(d * length)  # for writing the state down
+    within(length, MAX_ORBIT_BITS, place, "bits in a state")
     walls = [in_integers(at_disturbance(wall, w, d)) for wall in all_walls(mode.domain, d)]
     require(all(zone.lowest(wall) >= 0 for wall in walls), place, "the state is not in the domain")
     if not mode.is_map:
@@ -2728,7 +2730,7 @@ def after_arc(flow: Mode, walls: Matrix, start: Zone, data: Json, bits: int, bud
     step, n = fields(data, place, "edge duration", "disturbance halvings until"), len(start.center)
     time, halvings = number(step["duration"], place), index(step.get("halvings", 0), MAX_SQUARINGS, place)
     require(time > 0, place, "a flow takes some time")
-    budget.spend((n * n * (3 + len(walls) * n) * words(2 * bits)) << halvings)
+    budget.spend((1_000 + 4 * n * n * (3 + len(walls) * n) * words(2 * bits)) << halvings)
     part = Fraction(time, 1 << halvings)
     jets_of_walls = list(derivatives(flow, walls, part, budget, place)) if walls else []
     powers = [exponential(flow, part, n, bits, budget)]

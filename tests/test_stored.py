@@ -17,6 +17,11 @@ def test_certificates(path):
     assert path.parent.name == f"format_{result.certificate.data['format']}"
 
 
+def test_a_saved_question_about_safety():
+    folder = STORED / "format_3"
+    assert el.check(folder / "invariant_flows.cert.json", folder / "thermostat.json").claim == "safe"
+
+
 def test_a_system_and_its_benchmark_results(cli, tmp_path):
     results = shutil.copy(STORED / "format_1" / "results.jsonl", tmp_path)
     code, answer, _ = cli("bench", STORED / "format_1" / "systems", "-o", results, "--json")

@@ -1,4 +1,4 @@
-"""Seeded systems with offsets, a plain simulation of them that shares no code with the search, and other coordinates."""
+"""Seeded systems with offsets, a plain simulation that shares no code with the search, and other coordinates."""
 
 from __future__ import annotations
 
@@ -20,6 +20,28 @@ from exactlyap.model.polyhedra import Polyhedron
 
 KINDS = ("linear", "switched", "guarded", "saturated", "graph", "counter", "flow", "saturated flow", "thermostat")
 _RUNS, _STEPS, _TICK = 24, 150, 0.05
+
+# Modes with w from -1 to 1, a start that is the origin unless given, and the least upper bound of x.
+KNOWN_PEAKS: dict[str, tuple[list[dict[str, Any]], str, str]] = {
+    "one pole": ([{"map": ["x/2 + w", "y"]}], "", "2"),
+    "a quarter turn": ([{"map": ["0.6*y", "w - 0.6*x"]}], "", "0.6/0.64"),
+    "two slow poles": ([{"map": ["0.9*x + 0.1*y", "0.8*y + w"]}], "", "5"),
+    "saturated": ([{"map": ["x/2 + sat(0.2*x + w, -0.5, 0.5)", "y"]}], "", "1"),
+    "switched": ([{"map": ["y/2 + w", "x/2"]}, {"map": ["w - y/2", "0.4*x"]}], "", "4/3"),
+    "guarded": (
+        [{"map": ["x/2 + y", "y/2"], "domain": "y >= 0"}, {"map": ["x/2", "y/2"], "domain": "y <= 0"}],
+        "abs([x; y]) <= 1",
+        "1.5",
+    ),
+    "two lags, as a flow": ([{"flow": ["y - x", "w - 2*y"]}], "", "0.5"),
+    "a clock": ([{"flow": ["2", "1"], "domain": "y <= 3"}, {"map": ["0", "0"], "domain": "y == 3"}], "", "6"),
+}
+
+
+def near_its_peak(name: str, offset: str) -> el.System:
+    modes, start, peak = KNOWN_PEAKS[name]
+    sets = {"initial": start or "[x; y] == 0", "safe": f"x <= {peak} {offset}"}
+    return el.loads(json.dumps({"variables": ["x", "y"], "disturbances": {"w": [-1, 1]}, "modes": modes} | sets))
 
 
 def _sum(generator: random.Random, factors: Any, names: list[str], offset: float = 0) -> str:

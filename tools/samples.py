@@ -58,6 +58,21 @@ BOUNCING = System(
 )
 # The plant y' = u under a digital controller, with u in a unit that is 10,000 times too small.
 UNEVEN = System([Mode([[0, "1e-4"], [0, 0]], dwell=["1/2", 1], reset=[[1, 0], ["-1e4", 0]])])
+THERMOSTAT = """
+variables = ["x"]
+edges = [["on", "on", 0], ["off", "off", 1], ["on", "off", 2], ["off", "on", 3]]
+initial = {on = ["x == 20"]}
+safe = ["low <= x <= 22"]
+parameters = {low = 18}
+disturbances = {w = [-1, 1]}
+modes = [
+    {flow = ["30 - x + w"], domain = ["x <= 22"]},
+    {flow = ["10 - x + w"], domain = ["x >= 18"]},
+    {map = ["x"], domain = ["x == 22"]},
+    {map = ["x"], domain = ["x == 18"]},
+]
+"""
+NOISY = System([Mode(map=[["1/2"]], offset=[1], inputs=[1])], disturbances={"w": (-1, 1)})
 SHEARS = [[[-1, 4], [0, -1]], [[-1, 0], [4, -1]]]
 
 
@@ -130,4 +145,9 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "unstable_flow_ranks": lambda: el.decide([np.eye(13, k=1, dtype=int) - np.diag(range(13))]),
     "absolute": lambda: _by("absolute", System([ring("0.9")], discrete=True)),
     "words": lambda: _by("words", SWING),
+    "invariant": lambda: el.safe(NOISY, safe="x1 <= 4"),
+    "invariant_cells": lambda: el.safe([[-1]], discrete=True, initial="1 <= x1 <= 2", safe="abs(x1) > 0.5"),
+    "invariant_flows": lambda: el.safe(el.loads(THERMOSTAT)),
+    "trajectory": lambda: el.safe(NOISY, unsafe="x1 >= 3.9"),
+    "trajectory_flows": lambda: el.safe(el.loads(THERMOSTAT, parameters={"low": 19})),
 }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ from exactlyap.model.system import System
 Names = Sequence[str]  # a term for each entry of y
 _HORN = "(set-logic HORN)"
 _LONGEST_COMMENT = 200
+_MOST_UNHINTED = 40  # faces
 
 
 def _names(system: System, state: str = "x", constant: str = "1.0") -> list[str]:
@@ -129,41 +130,69 @@ def run_spacer(task: Task) -> Result:
 
 
 def confirms(task: Task, result: Result) -> bool | None:
-    """Whether z3 agrees, without the lines of the proof. None for a trajectory with flows, whose states are rounded."""
+    """Whether z3 agrees, without the multipliers of the proof. None for a trajectory with flows, whose states are rounded."""
     system = task.system
     if not result.invariant and any("duration" in point for point in result.trajectory or ()):
         return None
-    faults = _leaks(system, result.invariant) if result.invariant else _slips(system, result.trajectory or [])
+    claims = (
+        _leaks(system, result.invariant, _hints(result))
+        if result.invariant
+        else [("true", _slips(system, result.trajectory or []))]
+    )
     with z3_session(task.deadline, task.settings.seed) as z3:
+        z3.prefer_older_simplex()  # which minds long numbers less
         z3.state(declared(name for name in _names(system) if name != "1.0"))
-        return all(z3.model([fault], []) is None for fault in faults)
+        for known, faults in claims:
+            z3.state(f"(push)\n(assert {known})")
+            if any(z3.model([fault], []) is not None for fault in faults):
+                return False
+            z3.state("(pop)")
+    return True
 
 
 def _forms(cell: Matrix) -> list[SparseRow]:
     return [sparse((*negated(row[:-1]), row[-1])) for row in cell]
 
 
-def _leaks(system: System, invariant: Invariant) -> Iterator[str]:
-    y = _names(system)
+def _hints(result: Result) -> list[Any] | None:
+    """The lines of a large cell. They only say which faces z3 needs for each query, and cannot make it pass."""
+    if not (result.certificate and result.invariant) or len(cells := result.certificate.data["proof"]["cells"]) > 1:
+        return None
+    is_large = len(result.invariant.unions[0][0]) > _MOST_UNHINTED
+    return [step["lines"] if isinstance(step, dict) else step for step in cells[0]["steps"]] if is_large else None
 
-    def inside(location: int, point: Names) -> str:
-        return any_of(_holds(Polyhedron(tuple(_forms(cell))), point) for cell in invariant.unions[location])
 
-    def slope(flow: Flow, row: SparseRow) -> str:
-        return _term(sparse(flow.pull(dense(row, system.width))), y)
+def _leaks(system: System, invariant: Invariant, hints: list[Any] | None) -> Iterator[tuple[str, Iterable[str]]]:
+    """Each is a premise, and the ways in which the invariant could fail under it."""
+    y, width = _names(system), system.width
+
+    def outside(location: int, point: Names) -> list[str]:
+        first, *others = map(_forms, invariant.unions[location])
+        elsewhere = any_of(_holds(Polyhedron(tuple(forms)), point) for forms in others)
+        return [f"(and (< {_term(row, point)} 0.0) (not {elsewhere}))" for row in first]
+
+    def leaving(forms: list[SparseRow], step: Step[Any]) -> list[str]:
+        """A flow does not act beyond its own walls."""
+        walls = {primitive(dense(wall, width)) for wall in step.cone.rows}
+        slopes = (_term(sparse(step.motion.pull(dense(row, width))), y) for row in forms)
+        return [
+            "false" if primitive(dense(row, width)) in walls else f"(and (= {_term(row, y)} 0.0) (< {slope} 0.0))"
+            for row, slope in zip(forms, slopes)
+        ]
 
     for location, steps in enumerate(system.outgoing):
-        yield from (f"(and {_holds(start, y)} (not {inside(location, y)}))" for start in system.starts[location])
-        yield f"(and {inside(location, y)} {any_of(_holds(hazard, y) for hazard in system.hazards[location])})"
-        for step in steps.maps:
-            lands = inside(step.target, [*_image(step.motion, y), "1.0"])
-            yield f"(and {inside(location, y)} {_allowed(system, step, y, False)} (not {lands}))"
-        for flow in steps.flows:
-            walls = {primitive(dense(wall, system.width)) for wall in flow.cone.rows}  # it does not act beyond these
-            for forms in map(_forms, invariant.unions[location]):
-                faces = [row for row in forms if primitive(dense(row, system.width)) not in walls]
-                leaves = any_of(f"(and (= {_term(row, y)} 0.0) (< {slope(flow.motion, row)} 0.0))" for row in faces)
-                yield f"(and {_holds(Polyhedron(tuple(forms)), y)} {_allowed(system, flow, y)} {leaves})"
+        yield from ((_holds(start, y), outside(location, y)) for start in system.starts[location])
+        for forms in map(_forms, invariant.unions[location]):
+            cell = _holds(Polyhedron(tuple(forms)), y)
+            yield cell, [_holds(hazard, y) for hazard in system.hazards[location]]
+            for k, step in enumerate(steps):
+                motion, allowed = step.motion.parts[0], _allowed(system, step, y, False)
+                faults = outside(step.target, [*_image(motion, y), "1.0"]) if motion.jump else leaving(forms, step)
+                if hints is None:
+                    yield all_of([cell, allowed]), faults
+                    continue
+                needed = (Polyhedron(tuple(forms[at] for at, _ in line or () if at < len(forms))) for line in hints[k])
+                yield allowed, [all_of([_holds(part, y), fault]) for part, fault in zip(needed, faults, strict=True)]
 
 
 def _slips(system: System, points: list[dict[str, Any]]) -> Iterator[str]:

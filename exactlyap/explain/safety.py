@@ -24,6 +24,8 @@ _MOST_COLUMNS, _MOST_ORIGINS = 8, 8
 def with_remarks(system: System, result: Result) -> Result:
     """Whether safety may rest on trajectories that stop, or how the modes of a trajectory came from the file."""
     notes, covers = list(system.notes), None
+    if not any(system.given_sets["initial"]):
+        notes.append("there is no `initial`, so the only start is the origin")
     if result.invariant:
         try:
             stop = find_stop(system, result.invariant, Deadline(_STOP_SECONDS))

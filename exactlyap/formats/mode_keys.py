@@ -27,6 +27,7 @@ class ModeReader:
         read_disturbances(dict.fromkeys(inputs, (0, 0)), variables)  # for their names
         self.rows, self.definitions, self.inputs = RowReader(variables, list(definitions), inputs), definitions, inputs
         self.notes: list[str] = []
+        self.minds_strict_guards = False  # safety needs that; for stability, it would only make more modes
         self.doubts: list[str] = []  # refusals, unless the product itself wrote the file
         # Where a flow might use it, u = -K*x(k) would mean a sampled input.
         letter = next((law.letter for law in laws if law.letter), "")
@@ -80,7 +81,7 @@ class ModeReader:
 
         self.algebra.clock = Clock(law.letter) if law.is_map else None
         try:
-            return expand(self.algebra, flow, domain, support)
+            return expand(self.algebra, flow, domain, support, self.minds_strict_guards)
         except InputError as error:
             raise InputError(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
 

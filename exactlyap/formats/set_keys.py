@@ -29,27 +29,32 @@ class SetReader:
         found = {}
         for k, item in by_location(given, self.locations, key).items():
             if id(item) not in unions:
-                unions[id(item)] = self._union(item, place_in(key, self.locations[k], given), key == "safe")
+                unions[id(item)] = self._union(item, place_in(key, self.locations[k], given), key)
             found[self.locations[k]] = unions[id(item)]
         return found if len(self.locations) > 1 else found[self.locations[0]]
 
-    def _union(self, item: Any, place: str, is_negated: bool) -> list[Polyhedron]:
+    def _union(self, item: Any, place: str, key: str) -> list[Polyhedron]:
         if is_inequalities(item) and not (isinstance(item, dict) and isinstance(item["A"], list)):
             with located(place):
                 inside = Polyhedron(inequalities(item, len(self.rows.variables)))
-            return inside.outside() if is_negated else [inside]
+            return inside.outside() if key == "safe" else [inside]
         item = list(item) if isinstance(item, tuple) else item
         if isinstance(item, list) and not item:
             raise InputError(f"{place}: a list with no guard could mean every state or none: write one, or no key")
         is_several = isinstance(item, list) and all(
             isinstance(part, list) and all(isinstance(row, dict) for row in part) for part in item
         )
-        if is_several and not is_negated:
+        if is_several and key != "safe":
             limits.at_most(len(item), limits.CASES, f"polyhedra in {place}")
-            return [found for k, part in enumerate(item) for found in self._of_guards(part, f"{place}[{k}]", False)]
-        return self._of_guards(item, place, is_negated)
+            return [found for k, part in enumerate(item) for found in self._of_guards(part, f"{place}[{k}]", key)]
+        tables = [row for row in item if isinstance(row, dict)] if isinstance(item, list) and key != "safe" else []
+        if any(row.keys() <= set(self.rows.variables) for row in tables):
+            raise InputError(
+                f'{place}: a table of variables could be a point or a row that is >= 0: write guards such as "x == 1"'
+            )
+        return self._of_guards(item, place, key)
 
-    def _of_guards(self, item: Any, place: str, is_negated: bool) -> list[Polyhedron]:
+    def _of_guards(self, item: Any, place: str, key: str) -> list[Polyhedron]:
         """Each guard is split by itself, so that their cases do not multiply where they need not."""
         lines = item if isinstance(item, list) else []
         marked = {k for k, line in enumerate(lines) if isinstance(line, dict) and isinstance(line.get("strict"), dict)}
@@ -61,8 +66,8 @@ class SetReader:
         tables = sum(isinstance(line, dict) for line in lines)
         if not is_inequalities(item) and sum(isinstance(guard.content, dict) for guard in guards) > tables:
             raise InputError(f"{place}: {_ROWS_OF_NUMBERS}")
-        unions = [self._of_guard(guard, k in marked, is_negated) for k, guard in enumerate(guards)]
-        if is_negated:
+        unions = [self._of_guard(guard, k in marked, key) for k, guard in enumerate(guards)]
+        if key == "safe":
             return [part for union in unions for part in union]
         total = [Polyhedron()]
         for union in unions:
@@ -72,15 +77,15 @@ class SetReader:
                 total = [part for part in total if not part.is_empty(len(self.rows.variables))]
         return total
 
-    def _of_guard(self, guard: Typed, is_strict: bool, is_negated: bool) -> list[Polyhedron]:
+    def _of_guard(self, guard: Typed, is_strict: bool, key: str) -> list[Polyhedron]:
         if (row := plain_numbers(guard)) is None:
             from exactlyap.formats.typed.splitting import polyhedra_of, wall_of
 
             if not isinstance(guard.content, dict):
-                return self._of_states(polyhedra_of(self.algebra(), guard.content, guard.place, is_negated), guard)
+                return self._of_states(polyhedra_of(self.algebra(), guard.content, guard.place, key), guard)
             row = wall_of(self.algebra(), guard)
         inside = Polyhedron(strict=(row,)) if is_strict else Polyhedron((row,))
-        return self._of_states(inside.outside() if is_negated else [inside], guard)
+        return self._of_states(inside.outside() if key == "safe" else [inside], guard)
 
     def _of_states(self, union: list[Polyhedron], guard: Typed) -> list[Polyhedron]:
         with located(guard.place):

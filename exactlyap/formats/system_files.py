@@ -84,6 +84,7 @@ def system_from(
     definitions = read_parameters(top.get("parameters", {}), replacements or {})
     disturbances = _disturbance_ends(top.get("disturbances", {}))
     reader = ModeReader(_variables(top, laws[0], definitions), definitions, laws, list(disturbances))
+    reader.minds_strict_guards = bool(top.keys() & set(SET_KEYS))
     groups, count = [], 0
     for q, (table, law) in enumerate(zip(tables, laws)):
         groups.append(reader.parts(law, table, f"modes[{q}]"))
@@ -105,10 +106,7 @@ def system_from(
             raise InputError(f"parameters.{name}: nothing uses it, and it could be a key of the system; {_MOVE_IT_UP}")
     if definitions:
         warn_of_unused(definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *(replacements or ())])
-    d = len(reader.rows.variables)
-    # A mode with an empty domain keeps its edges, and so their locations. To a linear system, {0} is as good as empty.
-    nowhere = Cone(d, (((d, -1),),)) if question.keys() & set(SET_KEYS) else Cone(d, (), ())
-    modes, edges = _split_modes(groups, laws, names, graph, nowhere)
+    modes, edges = _split_modes(groups, laws, names, graph, len(reader.rows.variables))
     for k, mode in enumerate(modes):
         with located(f"modes[{(q := mode.origin.mode if mode.origin else k)}]"):
             modes[k] = mode.timed(*timings[q])
@@ -174,18 +172,19 @@ def _as_written(value: Any) -> Any:
 
 
 def _split_modes(
-    groups: list[list[Part]], laws: list[Law], names: list[str | None], graph: Graph, nowhere: Cone
+    groups: list[list[Part]], laws: list[Law], names: list[str | None], graph: Graph, dimension: int
 ) -> tuple[list[Mode], list[tuple[str, str, int]] | None]:
     """Each part of a file's mode is a mode, with its own copy of each edge."""
     has_edges = len(graph.locations) > 1
     modes: list[Mode] = []
     places = []
     for q, (parts, law, name) in enumerate(zip(groups, laws, names)):
-        if has_edges and not parts:
-            parts = [Part((), nowhere)]
+        is_void = has_edges and not parts  # then it stays, with its edges and so their locations
+        parts = [Part((), Cone(dimension, (), ()))] if is_void else parts
         places.append(range(len(modes), len(modes) + len(parts)))
-        for entries, cone, values, open_walls in parts:
-            modes.append(Mode.of(law.motion.summed(cone.dimension, entries), cone, name, Origin(q, values, open_walls)))
+        for entries, cone, values, open_walls, is_blurred in parts:
+            origin = Origin(q, values, open_walls, is_blurred, is_void)
+            modes.append(Mode.of(law.motion.summed(dimension, entries), cone, name, origin))
     if not has_edges:
         return modes, None
     limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges after splitting")

@@ -36,6 +36,8 @@ class Origin(NamedTuple):
     mode: int
     values: str = ""
     open_walls: tuple[SparseRow, ...] = ()  # of the domain: those that a strict guard leaves out
+    is_blurred: bool = False  # whether those do not say exactly where the guard holds
+    is_void: bool = False  # whether the domain is empty. For stability it is then {0}, which is as good.
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Iterable, Sequence, Sized
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
@@ -55,6 +54,7 @@ class System:
     disturbances: tuple[Disturbance, ...]
     starts: Sets
     hazards: Sets  # where `safe` fails or `unsafe` holds; first what single rows of `safe` leave out
+    given_sets: dict[str, Sets] = field(compare=False)
     pieces: int | None = field(compare=False)
     variables: tuple[str, ...] = field(compare=False)
     name: str | None = field(compare=False)
@@ -103,27 +103,26 @@ class System:
         if (widest := max(mode.width for mode in modes)) > self.width:
             count = counted(widest - size - 1, "disturbance")
             raise InputError(f"disturbances: the modes have inputs for {count}: give an interval for each, by name")
-        self.__dict__.update(self._sets(initial, safe, unsafe))
+        self._take_sets(initial=initial, safe=safe, unsafe=unsafe)
 
-    def _sets(self, initial: Any, safe: Any, unsafe: Any) -> dict[str, Sets]:
-        given = zip((initial, safe, unsafe), SET_KEYS)
-        starts, *bad = (read_sets(sets, key, self.dimension, self.locations) for sets, key in given)
-        unions = (dict.fromkeys(first + second) for first, second in zip(*bad))
+    def _take_sets(self, **given: Any) -> None:
+        d, sets = self.dimension, {key: read_sets(given[key], key, self.dimension, self.locations) for key in SET_KEYS}
+        unions = (dict.fromkeys(first + second) for first, second in zip(sets["safe"], sets["unsafe"]))
         hazards = tuple(tuple(sorted(union, key=lambda part: not part.is_open_half)) for union in unions)
-        if any(hazards) and not any(starts):
-            starts = ((only_origin(self.dimension),),) * len(self.locations)
-        if CONSTANT in self.variables and (any(starts) or self.has_offsets):
+        starts, modes = sets["initial"], self.modes
+        if any(hazards):
+            starts = starts if any(starts) else ((only_origin(d),),) * len(self.locations)
+            nowhere = Cone(d, (((d, -1),),))
+            modes = tuple(m.changed(cone=nowhere) if m.origin and m.origin.is_void else m for m in modes)
+        if CONSTANT in self.variables and (any(starts) or not all(mode.is_linear for mode in modes)):
             raise InputError(f"variables: {CONSTANT!r} stands for the constant term: give the variable another name")
-        return {"starts": starts, "hazards": hazards}
+        self.__dict__.update(given_sets=sets, starts=starts, hazards=hazards, modes=modes)
 
-    def with_sets(self, initial: Any = None, safe: Any = None, unsafe: Any = None) -> System:
-        """Another start, or other demands. `safe` and `unsafe` are replaced together."""
-        if initial is None and any(self.starts):
-            initial = self._listed(self.starts)
-        if safe is None and unsafe is None and self.has_demands:
-            unsafe = self._listed(self.hazards)
-        system = copy.copy(self)
-        system.__dict__.update(self._sets(initial, safe, unsafe))
+    def with_sets(self, **given: Any) -> System:
+        """With these for `initial`, `safe` or `unsafe`, and the others as they are."""
+        system = object.__new__(System)
+        system.__dict__.update({own.name: getattr(self, own.name) for own in fields(self)})
+        system._take_sets(**{key: self._listed(sets) for key, sets in self.given_sets.items()} | given)
         return system
 
     def _listed(self, sets: Sets, item: Callable[[Union], list[Any]] = list) -> Any:

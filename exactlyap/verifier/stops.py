@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 
 from exactlyap.deadline import Deadline
 from exactlyap.exact.linear import Matrix, SparseRow, dense, negated, opposite, sparse, sparse_dot
-from exactlyap.exact.rational import ONE, Vector, mpq
+from exactlyap.exact.rational import ONE, Vector, mpq, primitive
 from exactlyap.exact.simplex import Infeasible, Row, Simplex
 from exactlyap.model.invariant import Invariant
-from exactlyap.model.motions import Flow, Map
+from exactlyap.model.motions import Flow, Map, Motion
 from exactlyap.model.polyhedra import Polyhedron, disturbance_rows
+from exactlyap.model.steps import Step
 from exactlyap.model.system import System
 
 
@@ -52,18 +53,27 @@ class _Finder:
         system, steps = self.system, self.system.outgoing[location]
         domains = [tuple(cone.all_rows) for cone in system.cones_at[location]]
         cells = [self._lp(_as_polyhedron(cell)) for cell in self.invariant.unions[location]]
-        for gap, _ in (found for cell in cells for found in _gaps(cell, domains, Polyhedron())):
+        for gap, point in (found for cell in cells for found in _gaps(cell, domains, Polyhedron())):
             if (x := self._entry(location, gap)) is not None:
                 return x
+            if system.has_interval_maps:  # a value between the ends may lead there
+                return self._state(point)
         for step in steps.flows:
-            others = [tuple(other.cone.all_rows) for other in steps if other is not step]
             for wall in step.cone.all_rows:
+                others = [self._way_on(other, wall) for other in steps if other is not step]
                 leaving = Polyhedron((*step.cone.all_rows, opposite(wall)), (opposite(self._after(step.motion, wall)),))
                 if not any(leaving.strict[0]):
                     continue
                 for _, point in (found for cell in cells for found in _gaps(cell, others, leaving)):
                     return self._state(point)
         return None
+
+    def _way_on(self, step: Step[Motion], wall: SparseRow) -> tuple[SparseRow, ...]:
+        """Where the step can go on from a wall. A flow that has the same wall must not leave by it too."""
+        width, rows = self.system.width, step.cone.all_rows
+        if step.motion.jump or primitive(dense(wall, width)) not in (primitive(dense(row, width)) for row in rows):
+            return tuple(rows)
+        return *rows, self._after(step.motion.parts[0], wall)
 
     def _entry(self, location: int, gap: Polyhedron) -> Vector | None:
         for start in self.system.starts[location]:

@@ -143,8 +143,6 @@ def test_a_strict_guard_is_closed_with_a_note():
 @pytest.mark.parametrize(
     ("flow", "domain", "message"),
     [
-        (["y + 1", "-x"], [], r"modes\[0\].flow\[0\]: constant offset 1"),
-        (["y", "k - x"], [], r"flow\[1\]: constant offset k"),
         (["x*y", "-x"], [], r"nonlinear term x\*y"),
         (["y", "-sin(x)"], [], "'sin' is nonlinear"),
         (["y/x", "-x"], [], "nonlinear"),
@@ -190,9 +188,8 @@ def test_a_strict_guard_is_closed_with_a_note():
         ("[1 2; 3]", [], r"flow\[1\]: expected 2 entries"),
         ("[[1, 2] [3, 4]]", [], "columns in Julia"),
         ("np.array([[1//2, 0], [0, 1]])", [], "'//'"),
-        (["-x", "-y"], ["x >= 1"], r"domain\[0\]: the guard has a constant offset"),
-        (["-x", "-y"], ["x^2 <= 2*y^2"], "not a union of polyhedral cones"),
-        (["-x", "-y"], ["y >= x^2"], "not a union of polyhedral cones"),
+        (["-x", "-y"], ["x^2 <= 2*y^2"], "not a union of polyhedra"),
+        (["-x", "-y"], ["y >= x^2"], "not a union of polyhedra"),
         (["-x", "-y"], ["y >= k*x"], "cannot depend on the interval parameter k"),
         (["-x", "-y"], ["x != 0"], "no closed cone"),
         (["-x", "-y"], ["x + y"], "needs a comparison"),

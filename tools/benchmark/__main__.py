@@ -1,4 +1,4 @@
-"""Measure, and rewrite the sections of docs/benchmarks.md. All of it takes about 80 minutes on two cores.
+"""Measure, and rewrite the sections of docs/benchmarks.md. All of it takes about two hours on two cores.
 
 python -m tools.benchmark [SECTION ...]
 """
@@ -27,6 +27,7 @@ def main() -> None:
         published,
         random_systems,
         releases,
+        safety,
         spectra,
         structure,
         verification,
@@ -49,6 +50,9 @@ def main() -> None:
         "scaled": spectra.other_units,
         "rates": brackets.rates,
         "margins": brackets.margins,
+        "safety": safety.beside_spacer,
+        "sharp": safety.sharpness,
+        "affine": safety.random_problems,
         "minimize": published.minima,
         "stable": random_systems.stable,
         "hard": random_systems.hard,

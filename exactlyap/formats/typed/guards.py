@@ -22,15 +22,15 @@ def closed(*rows: SparseRow) -> Walls:
     return tuple((row, False) for row in rows)
 
 
-def union_of(algebra: Algebra, tree: Tree, is_set: bool = False, is_negated: bool = False) -> list[Walls]:
-    """Only a guard that `is_set` may be negated: in a domain, a strict product stands for its closure."""
+def union_of(algebra: Algebra, tree: Tree, is_exact: bool, is_negated: bool = False) -> list[Walls]:
+    """Unless it `is_exact`, a strict product takes in the planes of its squared factors."""
     ring = algebra.ring
     if tree.kind in ("or", "and"):
-        unions = [union_of(algebra, part, is_set, is_negated) for part in tree.parts]
+        unions = [union_of(algebra, part, is_exact, is_negated) for part in tree.parts]
         return _any_of(unions) if (tree.kind == "or") != is_negated else all_of(unions)
     if tree.kind != "compare":
         value = algebra.evaluate(tree)
-        if is_set or not value.is_matrix or any(map(ring.state_term, value.entries.values())):
+        if not value.is_matrix or any(map(ring.state_term, value.entries.values())):
             raise InputError("a guard needs a comparison: >=, <= or ==")
         return [closed(*_walls_of(ring, value))]
     values, unions = [algebra.evaluate(part) for part in tree.parts], []
@@ -38,8 +38,27 @@ def union_of(algebra: Algebra, tree: Tree, is_set: bool = False, is_negated: boo
         for difference, operator in itertools.product(
             _differences(ring, left, right), _OPPOSITES[written] if is_negated else [written]
         ):
-            unions.append(_by_sign(ring, -difference if operator[0] == "<" else difference, operator, is_set))
+            unions.append(_by_sign(ring, -difference if operator[0] == "<" else difference, operator, is_exact))
     return _any_of(unions) if is_negated else all_of(unions)
+
+
+def require_plain_set(algebra: Algebra, tree: Tree, is_unsafe: bool) -> None:
+    """That a vector is too large could be meant of each entry, or of some."""
+    if tree.kind in ("or", "and"):
+        for part in tree.parts:
+            require_plain_set(algebra, part, is_unsafe)
+    elif tree.kind != "compare":
+        raise InputError("a guard needs a comparison: >=, <= or ==")
+    elif len(tree.parts) == 2 and tree.operators[1][0] != "=":
+        large = tree.parts[tree.operators[1][0] == "<"]
+        if not is_unsafe and (large.kind, large.text) != ("call", "abs"):
+            return
+        value = algebra.evaluate(large)
+        if not value.is_single and any(map(algebra.ring.state_term, value.entries.values())):
+            raise InputError(
+                "it could be about every entry of the vector, or about some entry: "
+                "write a guard for each, joined by 'and' or by 'or'"
+            )
 
 
 def without_convex_abs(tree: Tree) -> Tree:
@@ -95,7 +114,7 @@ def all_of(unions: list[list[Walls]]) -> list[Walls]:
     return result
 
 
-def _by_sign(ring: Ring, value: Polynomial, operator: str, is_set: bool) -> list[Walls]:
+def _by_sign(ring: Ring, value: Polynomial, operator: str, is_exact: bool) -> list[Walls]:
     """Where a product of forms is ≥ 0, > 0 or 0."""
     is_equation, is_strict = operator in ("=", "=="), operator in ("<", ">")
     if value.is_ground:
@@ -116,7 +135,7 @@ def _by_sign(ring: Ring, value: Polynomial, operator: str, is_set: bool) -> list
     planes = [closed(form, opposite(form)) for form, power in forms if is_equation or power % 2 == 0]
     if is_equation:
         return planes
-    signed = [(form, power) for form, power in forms if power % 2 or (is_strict and is_set)]
+    signed = [(form, power) for form, power in forms if power % 2 or (is_strict and is_exact)]
     return ([] if is_strict else planes) + [
         tuple((form if sign > 0 else opposite(form), is_strict) for (form, _), sign in zip(signed, signs))
         for signs in itertools.product((1, -1), repeat=len(signed))

@@ -64,6 +64,7 @@ class Part(NamedTuple):
     cone: Cone
     values: str = ""
     open_walls: tuple[SparseRow, ...] = ()
+    is_blurred: bool = False
 
 
 def coefficient(value: Any, place: str = "") -> Tree:

@@ -20,6 +20,7 @@ _CHARACTERS = DASHES | str.maketrans(
     | {"×": "*", "·": "*", "⋅": "*", "∗": "*", "√": "sqrt", "′": "'", "’": "'", "ᵀ": "'"}
 )
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_PLUS_OR_MINUS = re.compile(rf"\+-\s++({NUMBER})(?!\s*+[*/(]|\w)")
 _TRANSPOSE = re.compile(r"(?<=[\w\])])\.(?:T\b|transpose\(\)|')")
 _COMMENT = re.compile(r"%|#(?!(?:DIV/0|[A-Z]+)[!?]|N/A)")  # a spreadsheet's #DIV/0! is none
 _LAST_NUMBER = re.compile(rf"(?<![\w.]){NUMBER}$")
@@ -50,6 +51,10 @@ def plain_text(text: str, place: str = "", is_row: bool = False) -> str:
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda run: f"^({run[0].translate(_SUPERSCRIPTS)})", text)
     if "\\" in text and not _SURELY_LATEX.search(text) and _LEFT_DIVISION.search(text):
         raise InputError("A\\B could be a left division or LaTeX: write inv(A)*B, or put '*' before a Greek letter")
+    if tolerance := _PLUS_OR_MINUS.search(text):
+        raise InputError(
+            f"'+-' could mean plus or minus {tolerance[1][:40]}: write '-', or else a range or a disturbance"
+        )
     text = _plain_subscripts(text)
     if "\\" in text:
         text = _from_latex(text)

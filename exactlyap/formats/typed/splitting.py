@@ -14,7 +14,15 @@ from exactlyap.exact.rational import ONE, numeral
 from exactlyap.exact.simplex import Infeasible, Row, Simplex, Unbounded
 from exactlyap.formats.typed.algebra import Algebra, Undecided
 from exactlyap.formats.typed.grids import Grid
-from exactlyap.formats.typed.guards import Walls, all_of, closed, row_forms, union_of, without_convex_abs
+from exactlyap.formats.typed.guards import (
+    Walls,
+    all_of,
+    closed,
+    require_plain_set,
+    row_forms,
+    union_of,
+    without_convex_abs,
+)
 from exactlyap.formats.typed.intervals import corners
 from exactlyap.formats.typed.polynomials import Polynomial, exact
 from exactlyap.formats.typed.rows import Part, Typed, Whole
@@ -53,44 +61,59 @@ def _cases(algebra: Algebra, evaluate: Callable[[], T]) -> Iterator[tuple[_Case,
 
 
 def expand(
-    algebra: Algebra, flow: dict[int, Typed] | Whole, domain: Sequence[Typed], support: tuple[int, ...] | None
+    algebra: Algebra,
+    flow: dict[int, Typed] | Whole,
+    domain: Sequence[Typed],
+    support: tuple[int, ...] | None,
+    is_exact: bool,
 ) -> list[Part]:
-    cones: dict[Entries, list[Cone]] = {}
-    values: dict[Entries, str] = {}
-    strict: dict[str, set[SparseRow]] = {}  # the walls of strict guards, by their places
-    d = algebra.ring.dimension
+    """Only if it `is_exact` do the parts, less their open walls, always make up just the domain that is written."""
+    groups: dict[Entries, list[Part]] = {}
+    strict: dict[str, None] = {}  # the places of strict guards
+    d, is_blurred = algebra.ring.dimension, False
 
-    def evaluate() -> tuple[_Sides, list[list[Walls]]]:
-        return _right_sides(algebra, flow), [_guard(algebra, row) for row in domain]
+    def evaluate() -> tuple[_Sides, list[list[Walls]], list[list[Walls]]]:
+        sides, exact = _right_sides(algebra, flow), [_guard(algebra, row, True) for row in domain]
+        has_strict = any(is_strict for union in exact for walls in union for _, is_strict in walls)
+        return sides, exact, [_guard(algebra, row, False) for row in domain] if has_strict and not is_exact else exact
 
-    for case, (sides, unions) in _cases(algebra, evaluate):
+    for case, (sides, exact_unions, unions) in _cases(algebra, evaluate):
+        is_blurred = is_blurred or unions != exact_unions
         for row, union in zip(domain, unions):
-            if marked := {wall for walls in union for wall, is_strict in walls if is_strict}:
-                strict.setdefault(row.place, set()).update(marked)
-        groups = (tuple(dict.fromkeys([*(wall for wall, _ in walls), *case])) for walls in all_of(unions))
-        parts = [cone for rows in groups if (cone := Cone(d, rows, support)).is_linear or not _is_empty(cone)]
+            if any(is_strict for walls in union for _, is_strict in walls):
+                strict[row.place] = None
+        parts = []
+        for walls in all_of(unions):
+            cone = Cone(d, tuple(dict.fromkeys([*(wall for wall, _ in walls), *case])), support)
+            if cone.is_linear or not _is_empty(cone):
+                parts.append(Part((), cone, "", tuple(dict.fromkeys(wall for wall, is_strict in walls if is_strict))))
         for entries, setting in _corner_flows(algebra, sides):
-            cones.setdefault(entries, []).extend(parts)
-            values.setdefault(entries, setting)
-            limits.at_most(len(cones) * len(parts), limits.MODES, "modes")
+            group = groups.setdefault(entries, [])
+            group += [part._replace(entries=entries, values=group[0].values if group else setting) for part in parts]
+            limits.at_most(len(groups) * len(parts), limits.MODES, "modes")
     for place in strict:
         warnings.warn(
             f"{place}: the strict guard is read as closed, so the answer also covers its wall", InputWarning, 2
         )
-    open_walls = set().union(*strict.values())
-    return [
-        Part(rows, cone, values[rows], tuple(wall for wall in cone.rows if wall in open_walls))
-        for rows, group in cones.items()
-        for cone in _without_redundant(group)
-    ]
+    kept = [part for group in groups.values() for part in _without_redundant(group, is_exact)]
+    if strict and not is_exact:
+        is_blurred = is_blurred or kept != [
+            part for group in groups.values() for part in _without_redundant(group, True)
+        ]
+    return [part._replace(is_blurred=is_blurred) for part in kept]
 
 
-def polyhedra_of(algebra: Algebra, guard: Tree, place: str, is_negated: bool) -> list[Polyhedron]:
-    """Exactly where a guard holds, or where it fails."""
-    guard, found = without_convex_abs(guard), []
+def polyhedra_of(algebra: Algebra, guard: Tree, place: str, key: str) -> list[Polyhedron]:
+    """Exactly where a guard of that key holds, or for `safe` where it fails."""
+    plain, found = without_convex_abs(guard), []
     algebra.clock = None
+
+    def evaluate() -> list[Walls]:
+        require_plain_set(algebra, plain, key == "unsafe")
+        return union_of(algebra, plain, True, key == "safe")
+
     with located(place):
-        for case, union in _cases(algebra, lambda: union_of(algebra, guard, True, is_negated)):
+        for case, union in _cases(algebra, evaluate):
             for walls in union:
                 weak, strict = (tuple(wall for wall, mark in walls if mark == wanted) for wanted in (False, True))
                 found.append(Polyhedron(case) & Polyhedron(weak, strict))
@@ -163,11 +186,11 @@ def _without_added(algebra: Algebra, sides: _Sides) -> tuple[_Sides, Entries]:
     return sides, tuple(entries)
 
 
-def _guard(algebra: Algebra, row: Typed) -> list[Walls]:
+def _guard(algebra: Algebra, row: Typed, is_exact: bool) -> list[Walls]:
     if not isinstance(row.content, Tree):
         return [closed(wall_of(algebra, row))]
     with located(row.place):
-        return union_of(algebra, row.content)
+        return union_of(algebra, row.content, is_exact)
 
 
 def wall_of(algebra: Algebra, row: Typed) -> SparseRow:
@@ -177,13 +200,19 @@ def wall_of(algebra: Algebra, row: Typed) -> SparseRow:
         return algebra.ring.row(value, {})
 
 
-def _without_redundant(cones: list[Cone]) -> list[Cone]:
+def _without_redundant(parts: list[Part], is_exact: bool) -> list[Part]:
     """Splitting leaves slivers that lie within other parts."""
-    kept = list(dict.fromkeys(cones))
+    kept: list[Part] = []
+    known = set()
+    for part in parts:
+        if (key := (part.cone, part.open_walls if is_exact else ())) not in known:
+            known.add(key)
+            kept.append(part)
     if len(kept) <= _MOST_CONES_COMPARED:
-        for cone in kept[::-1]:
-            if any(other is not cone and _lies_within(cone, other) for other in kept):
-                kept.remove(cone)
+        for part in kept[::-1]:
+            others = (other for other in kept if not is_exact or set(other.open_walls) <= set(part.open_walls))
+            if any(other is not part and _lies_within(part.cone, other.cone) for other in others):
+                kept.remove(part)
     return kept
 
 

@@ -56,7 +56,7 @@ def test_what_matlab_writes_flat():
     text = '{"modes": {"flow": [[-1, 0], [0, -1]], "domain": [0, 1]}}'
     assert el.loads(text) == el.System([el.Mode(-np.eye(2), [[0, 1]])]) == el.System(el.Mode(-np.eye(2), [0, 1]))
     assert el.loads('{"modes": {"flow": -2, "domain": 1}}') == el.System([el.Mode([[-2]], [[1]])])
-    assert "constant offset" in refusal("-2", ["x"])
+    assert "matrix or the right side" in refusal("-2", ["x"])
 
 
 def test_a_printed_matrix_is_read_with_a_warning_about_its_digits():

@@ -37,6 +37,7 @@ _ROUNDING_BITS, _ROUNDING_DEPTH = 24, 1e-4  # relative to the margin: how finely
 _LEAST_ROUNDED = 1e-6  # margin
 _HAIR = mpq(1, 2**70)  # the gap to a closed region that the core touches
 _FINEST = 256  # times shorter than the longest Euler step
+_KEPT_IN_A_STEP = 0.9  # of a margin
 _LEAST_KEPT = 0.05  # of a margin, for a face that also clears the ways out
 _FAR = 1e3  # a wall at this distance may lie outside the box of the LPs
 _LONG_LINEAGE = 8
@@ -274,7 +275,7 @@ class Attempt:
         return None
 
     def _replace(self, face: Cut, cut: Cut, wall: Vector) -> None:
-        """A flow ends on a wall just as it gets to the face. The wall and the cut imply the face, and take its place."""
+        """A flow ends on a wall just as it gets to the face. The wall and the cut imply it, and take its place."""
         limit = self._added(Cut(cut.cell, wall, shadow=self.chart.shadow(wall)[0]))
         for own in (limit, cut):
             own.parent, own.move, own.time, own.hazard = face.parent, face.move, face.time, face.hazard
@@ -294,13 +295,18 @@ class Attempt:
         largest = np.abs(points @ bend[:size]).max(initial=0) + np.abs(bend[size:]).sum()
         longest, haste = glide.scales.euler, self.style.haste
         time = min(longest, haste * glide.scales.decay * face.margin / max(largest, 1e-300))
-        time = max(time, haste * longest / _FINEST)
         slope = face.shadow @ glide.matrix
         values, slopes = points @ face.shadow[:size], points @ slope[:size] - np.abs(slope[size:]).sum()
         least = values.min(initial=np.inf)
         if haste > 1 / 4 and (values + longest * slopes).min(initial=np.inf) >= least - NEAR:
             return simplest_near(exact_float(longest), exact_float(longest) / 10**6)  # it may cancel a part exactly
-        return short_step(exact_float(time), 3)
+        if not ((values + time * slopes).min(initial=np.inf) > least * _KEPT_IN_A_STEP or least < NEAR):
+            walls = move.shadows[move.guards]  # a flow may leave its domain while it heads for the face
+            inside = (points @ walls[:, :size].T + np.abs(walls[:, size:]).sum(axis=1) > -NEAR).all(axis=1) & (
+                slopes < 0
+            )
+            time = min(time, ((values - least * _KEPT_IN_A_STEP) / -slopes)[inside].min(initial=time))
+        return short_step(exact_float(max(time, haste * longest / _FINEST)), 3)
 
     def _culprit(self, cell: int, walls: tuple[Vector, ...], found: Separation) -> tuple[int, int]:
         """The core's point to go on from, and the split to blame if it takes a mixture. `found.point` may change."""

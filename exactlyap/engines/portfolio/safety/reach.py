@@ -220,7 +220,9 @@ class Core:
             for hazard in self.layout.hazards(cell) if kept.any() else ():
                 depths = self.depths(hazard, points[kept])
                 if depths.max() > -within:
-                    yield int(own[kept][(depths >= min(depths.max(), 1e-6)).argmax()]), hazard
+                    is_stopped = self._store[own[kept][depths.argmax()], self.width + 5] >= 0
+                    enough = min(depths.max() - NEAR * is_stopped, 1e-6)  # on a wall, only rounding makes one deeper
+                    yield int(own[kept][(depths >= enough).argmax()]), hazard
 
     def path_to(self, index: int) -> list[Leg]:
         """From a start. Where a point is a mixture's image, the path goes through the chief part of that mixture."""
