@@ -58,7 +58,8 @@ def test_cbc_refutes_a_huge_map():
 
 
 @pytest.mark.parametrize("ask", [el.decide, el.solve, el.rate])
-def test_a_huge_entry_with_a_dwell_is_unknown_for_a_reason_other_than_time(ask):
+def test_a_huge_entry_with_a_dwell_is_unknown_for_a_reason_other_than_time(ask, monkeypatch):
+    monkeypatch.setattr("exactlyap.brackets.bisection._MOST_GIVEN_UP", 3)
     answer = ask(HUGE_DWELL)
     assert answer.status == "unknown" and "past a limit of the checker" in answer.reason
 

@@ -27,6 +27,7 @@ KNOWN_PEAKS: dict[str, tuple[list[dict[str, Any]], str, str]] = {
     "a quarter turn": ([{"map": ["0.6*y", "w - 0.6*x"]}], "", "0.6/0.64"),
     "two slow poles": ([{"map": ["0.9*x + 0.1*y", "0.8*y + w"]}], "", "5"),
     "saturated": ([{"map": ["x/2 + sat(0.2*x + w, -0.5, 0.5)", "y"]}], "", "1"),
+    "two slow poles, saturated": ([{"map": ["0.9*x + 0.1*y", "0.8*y + sat(2*w)"]}], "", "5"),
     "switched": ([{"map": ["y/2 + w", "x/2"]}, {"map": ["w - y/2", "0.4*x"]}], "", "4/3"),
     "guarded": (
         [{"map": ["x/2 + y", "y/2"], "domain": "y >= 0"}, {"map": ["x/2", "y/2"], "domain": "y <= 0"}],

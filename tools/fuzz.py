@@ -24,16 +24,20 @@ from scipy.io import savemat
 
 import exactlyap as el
 from exactlyap import api
+from exactlyap.explain.answers import describe
+from exactlyap.explain.latex import latex_document
 from exactlyap.explain.refutations import refutation_lines
+from exactlyap.explain.safety import set_lines
 from exactlyap.explain.shapes import shape_lines
 from exactlyap.formats.piece_files import load_function
-from tools.samples import CERTIFIED
+from tools.samples import CERTIFIED, THERMOSTAT
 
 _WORDS = [
     *"[ ] { } ( ) , ; : = \" ' - + * / // ** ^ . | < >= ==".split(),
     *"and or abs( max( sqrt( x v k 0 1 -1 1e400 1e-400 % # \\".split(),
     *"@ & ... .T eye( zeros( diag( inv( A B K m u I x(2) \\frac \\end{bmatrix} Columns".split(),
     *"(k) [k] [k+1] (k-1) _k _{k+1} ^+ += map flow dwell reset edges V[a] pieces claim".split(),
+    *"sat( w initial safe unsafe".split(),
     *(
         "\n",
         "\0",
@@ -50,6 +54,15 @@ _WORDS = [
         "p cnf 1 1",
     ),
 ]
+_SATURATED = """
+variables = ["p", "v"]
+initial = {A = [[1, 0], [-1, 0]], b = [1, "k"]}
+safe = ["abs(x) <= [5; 6]", "p < 1 or v <= 2"]
+unsafe = [[{p = 1, 1 = -4}, {strict = {v = 1}}]]
+parameters = {k = 2, d = [0, 1]}
+disturbances = {w = [-0.1, "k"]}
+modes = [{map = "x + sat(-x, -1, k) + [w; d]", domain = "p + w <= 9", offset = [0, "k"], inputs = [[1], [0]]}]
+"""
 _VALUES: list[Any] = [
     None,
     True,
@@ -195,12 +208,15 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
 
     def checked_and_shown(path: Path) -> object:
         system, result = api.checked(path)
+        if system and result.is_about_safety:
+            return describe(result, content=set_lines(system)), latex_document(system, result)
         return system and shape_lines(system, result) + refutation_lines(system, result)
 
     numpy_files, matlab_files = _binary_samples()
     targets: list[tuple[Callable[[Path], object], list[Any]]] = [
         (el.load, [_SYSTEM, _SYSTEM, '[[modes]]\nflow = "[-1 2//3; 0 -1]\'"', *systems, *map(json.dumps, systems)]),
         (el.load, [_MATRICES]),
+        (el.load, [THERMOSTAT, _SATURATED, el.loads(_SATURATED).to_dict()]),
         (el.load, [_MAPS, _MAPS, _TIMED, graph, json.dumps(graph)]),
         (either_reading, numpy_files),
         (el.load, matlab_files),
@@ -223,7 +239,7 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", el.InputWarning)
         path = Path(folder, "input")
-        for read, samples in generator.choices(targets, (4, 3, 3, 1, 0.03, 4, 1, 2), k=count):  # a .mat file is slow
+        for read, samples in generator.choices(targets, (4, 3, 3, 3, 1, 0.03, 4, 1, 2), k=count):  # a .mat file is slow
             sample = generator.choice(samples)
             path.write_bytes(raw := _mutated(sample, generator))
             start = time.monotonic()

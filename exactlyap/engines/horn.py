@@ -130,7 +130,7 @@ def run_spacer(task: Task) -> Result:
 
 
 def confirms(task: Task, result: Result) -> bool | None:
-    """Whether z3 agrees, without the multipliers of the proof. None for a trajectory with flows, whose states are rounded."""
+    """Whether z3 agrees, without the multipliers. None for a trajectory with flows, whose states are rounded."""
     system = task.system
     if not result.invariant and any("duration" in point for point in result.trajectory or ()):
         return None

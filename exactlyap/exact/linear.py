@@ -6,11 +6,13 @@ from collections.abc import Iterable, Sequence
 from operator import mul, sub
 from typing import TypeAlias
 
-from exactlyap.exact.rational import ONE, ZERO, Integer, Rational, Vector, common_denominator, mpq
+from exactlyap.exact.rational import ONE, ZERO, Integer, Rational, Vector, common_denominator, integers, mpq
 
 SparseRow: TypeAlias = tuple[tuple[int, Rational], ...]
 IntegerRow: TypeAlias = tuple[tuple[int, Integer], ...]
 Matrix: TypeAlias = tuple[Vector, ...]
+
+_SUMMED_AS_INTEGERS = 12  # terms; for fewer, it does not pay
 
 
 def dot(left: Iterable[Rational], right: Iterable[Rational]) -> Rational:
@@ -65,8 +67,12 @@ def apply(matrix: Sequence[Sequence[Rational]], vector: Sequence[Rational]) -> V
 
 
 def product(left: Sequence[Sequence[Rational]], right: Sequence[Sequence[Rational]]) -> Matrix:
+    """Over common denominators, as a sum of long fractions spends its time on gcds."""
     columns = transposed(right)
-    return tuple(apply(columns, row) for row in left)
+    if len(right) < _SUMMED_AS_INTEGERS:
+        return tuple(apply(columns, row) for row in left)
+    whole = list(map(integers, columns))
+    return tuple(tuple(dot(row, column) / (own * other) for column, other in whole) for row, own in map(integers, left))
 
 
 class Span:
@@ -112,13 +118,18 @@ def solve_integer(rows: list[list[Integer]]) -> tuple[list[Integer], Integer] | 
 
 
 def inverse(matrix: Sequence[Sequence[Rational]]) -> Matrix | None:
-    scale = common_denominator(value for row in matrix for value in row)
-    whole = [[(value * scale).numerator for value in row] for row in matrix]
-    columns = []
-    for k in range(len(matrix)):
-        solved = solve_integer([[*row, scale * (i == k)] for i, row in enumerate(whole)])
-        if solved is None:
+    """By Gauss and Jordan, with Bareiss's exact divisions."""
+    scale, size = common_denominator(value for row in matrix for value in row), len(matrix)
+    rows = [[(value * scale).numerator for value in (*row, *dense([(i, 1)], size))] for i, row in enumerate(matrix)]
+    previous: Integer = 1
+    for k in range(size):
+        if (at := next((i for i in range(k, size) if rows[i][0]), None)) is None:
             return None
-        numerators, denominator = solved
-        columns.append([mpq(value, denominator) for value in numerators])
-    return transposed(columns)
+        rows[k], rows[at] = rows[at], rows[k]
+        pivot, *rest = rows[k]
+        rows = [
+            rest if i == k else [(pivot * a - row[0] * b) // previous for a, b in zip(row[1:], rest)]
+            for i, row in enumerate(rows)
+        ]
+        previous = pivot
+    return tuple(tuple(mpq(value, previous) for value in row) for row in rows)

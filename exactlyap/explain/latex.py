@@ -62,11 +62,15 @@ def _modes(system: System) -> list[str]:
     lines = [f"With $x = ({', '.join(map(latex_name, system.variables))})$, the modes are"]
     if system.has_offsets:
         y = ", ".join(["x", "1", *(latex_name(disturbance.name) for disturbance in system.disturbances)])
-        lines[0] = lines[0].replace("$, the modes are", f"$ and $y = ({y})$, the modes are")
+        lines[0] = lines[0].replace("$, the modes are", rf"$ and $\mathbf y = ({y})$, the modes are")
 
     def times(rows: Matrix) -> str:
         padding = (0,) * (system.width - len(rows[0]))
-        return f"{_matrix(tuple(row + padding for row in rows))} y" if system.has_offsets else f"{_matrix(rows)} x"
+        return (
+            rf"{_matrix(tuple(row + padding for row in rows))} \mathbf y"
+            if system.has_offsets
+            else f"{_matrix(rows)} x"
+        )
 
     dwells = {step.mode: _dwell(step.motion) for step in system.steps.dwells}
     for q, mode in enumerate(system.modes):
@@ -80,7 +84,8 @@ def _modes(system: System) -> list[str]:
 
 
 def _safety(system: System, result: Result) -> list[str]:
-    lines = [rf"\par\noindent {latex_text(line[:_LONGEST_LINE])}" for line in set_lines(system)[:_MOST_LINES]]
+    sets = (latex_text(line[:_LONGEST_LINE]) for line in set_lines(system)[:_MOST_LINES])
+    lines = [r"\par\noindent " + line.replace("$>$=", r"$\ge$").replace("$<$=", r"$\le$") for line in sets]
     lines += [rf"\par\noindent {latex_text(f'Note: {note}.')}" for note in result.notes]
     if result.trajectory:
         head, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in trajectory_table(result, _LINES_IN_A_BLOCK))

@@ -126,8 +126,10 @@ def _formula_rows(text: str, variables: tuple[str, ...]) -> Matrix:
                 value = algebra.arithmetic.single(algebra.evaluate(tree.parts[0] if is_pair else tree), "a piece")
             except Undecided:
                 raise InputError("a piece must be linear, or the abs of a linear form") from None
-            row = dense(algebra.ring.row(value, {}), len(variables))
-        rows += [row, negated(row)] if is_pair else [row]
+            *row, offset = dense(algebra.ring.row(value, {}), len(variables) + 1)
+            if offset:
+                raise InputError("a piece must be linear, with no constant offset")
+        rows += [tuple(row), negated(row)] if is_pair else [tuple(row)]
         limits.at_most(len(rows), limits.PIECES, "pieces")
     return Function(rows, variables).pieces
 

@@ -73,10 +73,12 @@ class _Walk:
                 is_on = any(self.zone.lowest(self._form(wall, arc.disturbance)) <= 0 for wall in origin.open_walls)
                 doubts |= {"open_wall": q} if is_on else {}
             steps.append(self._take(step, self.checked.modes[q]))
-        values = [self.zone.lowest(self._form(wall)) for wall in hazard.walls]
-        if min(values, default=0) >= 0 and all(values[len(hazard.rows) :]):
-            return {"bits": self.bits, "steps": steps, **doubts}
-        if any(self.zone.bounds(self._form(wall))[1] < 0 for wall in hazard.walls):
+            if any(
+                checker.is_inside(self.zone, own) for own in self.checked.hazards[self.system.steps[arc.edge].target]
+            ):
+                return {"bits": self.bits, "steps": steps, **doubts}
+        most = [self.zone.bounds(self._form(wall))[1] for wall in hazard.walls]
+        if min(most, default=0) < 0 or not all(most[len(hazard.rows) :]):
             return None
         raise checker.Rejected
 

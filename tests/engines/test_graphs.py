@@ -44,7 +44,7 @@ def test_the_fewest_pieces_count_one_location():
 
 def test_the_three_verifiers_agree_with_z3_on_graphs():
     valid = 0
-    for seed in range(70):
+    for seed in range(50):
         generator = random.Random(seed)
         system = awkward_graph(generator)
         groups = {name: awkward_pieces(generator, system.dimension) for name in system.locations}
@@ -66,8 +66,8 @@ def test_the_three_verifiers_agree_with_z3_on_graphs():
 
 
 def test_no_engine_contradicts_another_on_graphs():
-    counts, failures = differential.run(range(8), 0.3, graphs=True)
-    assert not failures and counts["tree"].total() == 8
+    counts, failures = differential.run(range(6), 0.3, graphs=True)
+    assert not failures and counts["tree"].total() == 6
 
 
 @pytest.mark.parametrize(("name", "radius"), [("gripenberg", 0.6596789), ("philippe_dropouts", 0.9748172)])

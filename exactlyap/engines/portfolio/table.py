@@ -25,8 +25,8 @@ from exactlyap.engines.portfolio.run import needs as n
 from exactlyap.engines.portfolio.run.method import Gives, Method
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.safety import impulse, refinement, shooting
-from exactlyap.engines.portfolio.safety.cuts import Style
 from exactlyap.engines.portfolio.safety.inquiry import Inquiry
+from exactlyap.engines.portfolio.safety.new_faces import Style
 from exactlyap.engines.portfolio.structure import blocks, eigenvalues, time_scales, weights
 
 _FINDS, _REFUTES = Gives.FUNCTION | Gives.BETTER_FUNCTION, Gives.NO_FUNCTION | Gives.INSTABILITY

@@ -19,6 +19,7 @@ from tools import affine, differential, samples
 
 NOISE = {"w": [-1, 1]}
 BALL = [{"flow": ["y", "-9.81"], "domain": ["x >= 0"]}, {"map": ["x", "-0.8*y"], "domain": ["x == 0", "y <= 0"]}]
+GATE = [{"map": ["x/2 + 1"]}, {"map": ["x"], "domain": "x >= 3"}]
 
 
 def problem(*modes, **top):
@@ -63,6 +64,24 @@ def test_a_bound_a_trillionth_from_the_truth(name, sign):
         ("safe", [{"map": ["x/2", "y + x"]}], {"initial": ["x >= 0", "y >= 0"], "safe": "y >= 0"}),
         ("unsafe", [{"map": ["x/2", "y - x"]}], {"initial": ["x >= 0", "y >= 1e9"], "safe": "y >= 0"}),
         ("safe", [{"map": ["x + 1"], "domain": "x <= 1e9"}], {"safe": "x <= 2e9"}),
+        (
+            "safe",
+            GATE,
+            {
+                "edges": [["a", "a", 0], ["a", "b", 1], ["b", "b", 0]],
+                "initial": {"a": "x == 0"},
+                "unsafe": {"b": "1 >= 0"},
+            },
+        ),
+        (
+            "unsafe",
+            GATE,
+            {
+                "edges": [["a", "a", 0], ["a", "b", 1], ["b", "b", 0]],
+                "initial": {"a": "x == 4"},
+                "unsafe": {"b": "1 >= 0"},
+            },
+        ),
         ("safe", [{"map": ["x"]}], {"safe": "x <= 1"}),
         ("unsafe", [{"map": ["x/2"]}], {"initial": "0 <= x <= 1", "safe": "x < 1"}),
         ("unsafe", [{"map": ["2*x"]}], {"initial": "0 < x < 1", "safe": "x < 100"}),
@@ -99,7 +118,8 @@ def test_problems_with_a_known_answer(status, modes, top):
 
 def test_the_arcs_of_a_thermostat_have_the_times_and_states_of_the_closed_form():
     points = el.safe(el.loads(samples.THERMOSTAT, parameters={"low": 19})).trajectory
-    assert {point["location"] for point in points} == {"on", "off"} and mpq(points[-1]["state"][0]) < 19
+    assert {point["location"] for point in points} == {"on", "off"}
+    assert [mpq(point["state"][0]) < 19 for point in points] == [False] * (len(points) - 1) + [True]
     for point, following in zip(points, points[1:]):
         x, goal = float(mpq(point["state"][0])), (30, 10, 0, 0)[point["mode"]] + float(mpq(point["disturbance"][0]))
         expected = goal + (x - goal) * math.exp(-float(mpq(point.get("duration", 0))))

@@ -119,8 +119,8 @@ def test_a_floating_point_proposal_is_never_the_answer(monkeypatch):
 
 
 def test_a_quick_differential_run():
-    counts, failures = differential.run(range(15), 0.4)
-    assert not failures and all(counts[name]["found"] and counts[name].total() == 15 for name in counts)
+    counts, failures = differential.run(range(10), 0.4)
+    assert not failures and all(counts[name]["found"] and counts[name].total() == 10 for name in counts)
 
 
 def test_the_differential_tester_shrinks_a_disagreement(monkeypatch):

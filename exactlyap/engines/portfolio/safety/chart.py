@@ -13,7 +13,7 @@ import numpy as np
 from exactlyap.engines.portfolio.safety.relevant import Relevant
 from exactlyap.errors import Undecidable
 from exactlyap.exact.linear import Matrix, apply, dense, difference, dot, inverse, product, sparse, transposed
-from exactlyap.exact.rational import ONE, ZERO, Rational, Vector, common_denominator, mpq, nearest_integer, power_of_two
+from exactlyap.exact.rational import ONE, Rational, Vector, common_denominator, mpq, nearest_integer, power_of_two
 from exactlyap.floating.arrays import BEYOND_FLOATS, Array, as_floats, exact_float, exact_rows
 from exactlyap.model.motions import Flow, Map
 
@@ -90,6 +90,6 @@ class Chart:
 
     def matrix(self, motion: Flow | Map) -> Matrix:
         """From u to the next z, or to its derivative."""
-        d = motion.dimension
-        images = [(*motion.apply(column), column[d] if motion.jump else ZERO) for column in self.columns]
-        return tuple(apply(images, row) for row in self.change[:-1])
+        width = self.system.width
+        lifted = [*motion.padded(width), dense([(motion.dimension, ONE * bool(motion.jump))], width)]
+        return product(product(self.change[:-1], lifted), transposed(self.columns))

@@ -16,6 +16,7 @@ from exactlyap.engines.portfolio.safety.chart import Chart
 from exactlyap.engines.portfolio.safety.layout import Layout
 from exactlyap.engines.portfolio.safety.reach import Core, Leg
 from exactlyap.engines.portfolio.safety.relevant import Relevant
+from exactlyap.engines.portfolio.safety.stepping import NEAR
 from exactlyap.engines.task import Search, Task, finish
 from exactlyap.errors import OutOfTime, PastLimit
 from exactlyap.exact.rational import ONE, Vector, mpq
@@ -71,7 +72,7 @@ class Inquiry(Contest):
         core.add_corners(_FARTHEST / 10)
         yield from core.run(np.arange(core.count), patience * self._ticks, _FARTHEST, is_fresh=True)
         yield from core.run(core.extremes(), patience * self._ticks // 2, _FARTHEST)
-        for index, hazard in core.in_hazards() if offers else ():
+        for index, hazard in core.in_hazards(within=-NEAR if core.stepper.glides else NEAR) if offers else ():
             self.offer_path(core.path_to(index), hazard)
         return core
 

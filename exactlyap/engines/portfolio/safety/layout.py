@@ -65,7 +65,25 @@ class Move:
 
     def highest(self, normal: Sequence[Rational]) -> Optimal | Infeasible | Unbounded:
         """Over a start."""
-        return self._lp.maximize(sparse(normal[: self.motion.dimension]))
+        if self._box is None:
+            return self._lp.maximize(sparse(normal[: self.motion.dimension]))
+        ends = [own[value > 0] for own, value in zip(self._box, normal)]
+        point = tuple(end for end, _, _ in ends)
+        return Optimal(
+            point, dot(normal, point), {k: value * unit for (_, k, unit), value in zip(ends, normal) if value}
+        )
+
+    @cached_property
+    def _box(self) -> list[dict[bool, tuple[Rational, int, mpq]]] | None:
+        """A box needs no LP. For each variable's lower and upper end: its value, its wall, and that wall's unit."""
+        d = self.motion.dimension
+        box: list[dict[bool, tuple[Rational, int, mpq]]] = [{} for _ in range(d)]
+        for k, wall in enumerate(self.walls):
+            (axis, factor), *others = sparse(wall[:d]) or [(0, 0), (0, 0)]
+            if others or (factor < 0) in box[axis]:
+                return None
+            box[axis][factor < 0] = -wall[d] / mpq(factor), k, -1 / mpq(factor)
+        return box if all(len(own) == 2 and own[False][0] <= own[True][0] for own in box) else None
 
     def corner(self, aim: Array, far: float) -> Vector | None:
         """The x of a start at which aim·z is highest. If there is none, one that lies `far` further that way."""

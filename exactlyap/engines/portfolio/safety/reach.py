@@ -220,7 +220,7 @@ class Core:
             for hazard in self.layout.hazards(cell) if kept.any() else ():
                 depths = self.depths(hazard, points[kept])
                 if depths.max() > -within:
-                    is_stopped = self._store[own[kept][depths.argmax()], self.width + 5] >= 0
+                    is_stopped = (self._store[own[kept][depths > depths.max() - NEAR], self.width + 5] >= 0).any()
                     enough = min(depths.max() - NEAR * is_stopped, 1e-6)  # on a wall, only rounding makes one deeper
                     yield int(own[kept][(depths >= enough).argmax()]), hazard
 

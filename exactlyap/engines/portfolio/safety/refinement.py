@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from exactlyap.engines.portfolio.run.method import Need
-from exactlyap.engines.portfolio.safety.cuts import Attempt, Stuck, Style
+from exactlyap.engines.portfolio.safety.cuts import Attempt, Stuck
 from exactlyap.engines.portfolio.safety.inquiry import Inquiry
 from exactlyap.engines.portfolio.safety.layout import Layout
+from exactlyap.engines.portfolio.safety.new_faces import Style
 from exactlyap.engines.task import Search
 from exactlyap.errors import Undecidable
 from exactlyap.exact.rational import Vector

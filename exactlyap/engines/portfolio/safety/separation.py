@@ -12,7 +12,7 @@ from exactlyap.engines.portfolio.safety.chart import Chart
 from exactlyap.engines.portfolio.safety.layout import at_worst
 from exactlyap.engines.portfolio.safety.stepping import NEAR
 from exactlyap.errors import Undecidable
-from exactlyap.exact.rational import Rational, Vector, mpq, primitive, simplest_near
+from exactlyap.exact.rational import Vector, mpq, primitive, simplest_near
 from exactlyap.floating.arrays import Array, Indices, Mask, exact_float
 from exactlyap.floating.highs import HighsModel
 
@@ -86,9 +86,14 @@ def exact_cut(chart: Chart, walls: Sequence[Vector], weights: Array) -> tuple[Ve
     """The form in (x, 1) that the weights give, with each disturbance at its worst; and the walls that it uses."""
     system, chief = chart.system, int(weights.argmax())
     used = [k for k, weight in enumerate(weights) if weight > 1e-12 * weights[chief]]
-    total: list[Rational] = [0] * system.width
+    factors = {}
     for k in used:
         share = exact_float(weights[k] / weights[chief]) * chart.shadow(walls[chief])[1] / chart.shadow(walls[k])[1]
-        factor = simplest_near(share, _SNAP * share)
-        total = [a - factor * b for a, b in zip(total, walls[k])]
+        factors[k] = simplest_near(share, _SNAP * share)
+    for j in range(system.dimension + 1, system.width):  # a disturbance that all but cancels is made to cancel
+        terms = {k: factor * walls[k][j] for k, factor in factors.items() if walls[k][j]}
+        largest = max(terms, key=lambda k: abs(terms[k]), default=0)
+        if terms and abs(rest := sum(terms.values())) < 100 * _SNAP * abs(terms[largest]):
+            factors[largest] -= mpq(rest) / walls[largest][j]
+    total = [-sum(factor * walls[k][j] for k, factor in factors.items()) for j in range(system.width)]
     return primitive(at_worst(system, total)), used
