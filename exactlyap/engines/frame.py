@@ -13,11 +13,10 @@ from exactlyap.deadline import Deadline
 from exactlyap.engines.cegis.witnesses import ray_points
 from exactlyap.engines.task import Task
 from exactlyap.errors import Fault
-from exactlyap.exact.linear import Matrix, apply, identity, inverse, negated, product, sparse
+from exactlyap.exact.linear import Matrix, apply, identity, inverse, negated, product
 from exactlyap.exact.rational import mpq, primitive
 from exactlyap.exact.simplex import Row, Simplex
 from exactlyap.floating.arrays import Array, exact_rows, float_matrix, scaled_floats, unit_rows
-from exactlyap.model.cone import Cone
 from exactlyap.model.system import System
 from exactlyap.proofs.findings import Found, Refutation
 
@@ -87,7 +86,8 @@ def balanced_frame(system: System, deadline: Deadline) -> Frame:
         back = inverse(change)
         if back is None:
             break
-        frame = Frame(_moved(system, change, back), change, _whole(back))
+        moved = system.in_coordinates(change, back, lambda walls: (tuple(map(mpq, primitive(row))) for row in walls))
+        frame = Frame(moved, change, _whole(back))
         if spread[0] < _UNFINISHED * spread[-1]:
             break
     return frame
@@ -96,15 +96,6 @@ def balanced_frame(system: System, deadline: Deadline) -> Frame:
 def _whole(matrix: Matrix) -> Matrix:
     flat, d = primitive([value for row in matrix for value in row]), len(matrix)
     return tuple(tuple(map(mpq, flat[k : k + d])) for k in range(0, d * d, d))
-
-
-def _moved(system: System, change: Matrix, back: Matrix) -> System:
-    cones = {
-        cone: Cone(system.dimension, tuple(sparse(map(mpq, primitive(row))) for row in product(cone.matrix, back)))
-        for cone in system.cones
-    }
-    modes = (mode.changed(mode.motion.in_coordinates(change, back), cones[mode.cone]) for mode in system.modes)
-    return system.with_modes(modes)
 
 
 def _normals(system: System) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.linear import Matrix, SparseRow, dense, identity, opposite, product
+from exactlyap.exact.linear import Matrix, SparseRow, dense, identity, opposite, product, sparse
 from exactlyap.exact.rational import Rational, Vector, mpq, numeral
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.cone import Cone
@@ -244,6 +244,12 @@ class System:
     def with_modes(self, modes: Iterable[Mode]) -> System:
         """The same graph, with other modes in the places of these."""
         return System(modes, self.positivity, edges=self.edges, variables=self.variables)
+
+    def in_coordinates(self, change: Matrix, back: Matrix, tidied: Callable[[Matrix], Iterable[Vector]]) -> System:
+        """In z = change·x, where x = back·z. The walls of each domain are `tidied`."""
+        walls = {cone: tidied(product(cone.matrix, back)) for cone in self.cones}
+        cones = {cone: Cone(self.dimension, tuple(map(sparse, rows))) for cone, rows in walls.items()}
+        return self.with_modes(m.changed(m.motion.in_coordinates(change, back), cones[m.cone]) for m in self.modes)
 
     def shifted(self, rate: Rational) -> System:
         """Its functions are those of this system that beat `rate`: a decay rate, or for maps alone a factor."""

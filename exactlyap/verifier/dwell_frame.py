@@ -12,11 +12,10 @@ from operator import mul
 import numpy as np
 
 from exactlyap.checker import MAX_DENSE_DIMENSION
-from exactlyap.exact.linear import Matrix, apply, inverse, product, sparse, transposed
+from exactlyap.exact.linear import Matrix, apply, inverse, transposed
 from exactlyap.exact.rational import mpq, numeral, primitive
 from exactlyap.floating.arrays import Array, exact_rows, float_matrix, quiet_floats
 from exactlyap.floating.sampler import exponentials
-from exactlyap.model.cone import Cone
 from exactlyap.model.motions import Flow, Timed
 from exactlyap.model.result import Counterexample
 from exactlyap.model.system import System
@@ -57,10 +56,7 @@ def in_frame(system: System, frame: Matrix) -> System:
     """As the checker builds it."""
     change = inverse(frame)
     assert change
-    walls = {cone: product(tuple(filter(any, cone.matrix)), frame) for cone in system.cones}
-    cones = {cone: Cone(system.dimension, tuple(map(sparse, rows))) for cone, rows in walls.items()}
-    modes = (mode.changed(mode.motion.in_coordinates(change, frame), cones[mode.cone]) for mode in system.modes)
-    return system.with_modes(modes)
+    return system.in_coordinates(change, frame, lambda walls: filter(any, walls))
 
 
 def out_of_frame(verdict: Validity | Counterexample, frame: Matrix) -> Validity | Counterexample:

@@ -1,5 +1,6 @@
 """What every command does with a question about safety."""
 
+import itertools
 import json
 import shutil
 from dataclasses import replace
@@ -149,6 +150,18 @@ def test_a_long_run_shows_progress_and_ctrl_c_makes_it_unknown():
 
     result = el.safe([[0, 1], [-1, 0]], initial=["x1 == 1", "x2 == 0"], safe="x1 <= 2", progress=interrupt)
     assert (result.status, result.reason) == ("unknown", "interrupted")
+
+
+def test_ctrl_c_ends_a_margin_of_safety(tmp_path):
+    path, calls = tmp_path / "loop.toml", itertools.count()
+    path.write_text('safe = ["x1 <= b"]\n[parameters]\nb = 1\n[[modes]]\nmap = ["x1/2 + 1"]')
+
+    def interrupt_once(text):
+        if next(calls) == 1:
+            raise KeyboardInterrupt
+
+    bracket = el.margin(path, vary="b", between=[1, 3], progress=interrupt_once)
+    assert (bracket.status, bracket.reason) == ("unknown", "interrupted")
 
 
 def test_what_safe_cannot_be_asked():

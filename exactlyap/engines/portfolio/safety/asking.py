@@ -10,7 +10,7 @@ from exactlyap.engines.portfolio.run.time_sharing import run_first, run_rest
 from exactlyap.engines.portfolio.safety.inquiry import Inquiry
 from exactlyap.engines.task import Task
 from exactlyap.errors import InputError
-from exactlyap.model.result import Result, Status
+from exactlyap.model.result import INTERRUPTED, Result, Status
 
 _DOUBT_SECONDS = 3.0  # for a trajectory that is clear of the strict guards, once one on their walls is known
 
@@ -24,6 +24,8 @@ def run_safe(task: Task, methods: Sequence[Method[Inquiry]]) -> Result:
     with inquiry.searching():
         run_first(inquiry, is_done)
         run_rest(inquiry, is_done)
+    if inquiry.stopped == INTERRUPTED:
+        task.deadline.cancel()
     if inquiry.result:
         return replace(inquiry.result, method=inquiry.method)
     if inquiry.open_wall is not None:

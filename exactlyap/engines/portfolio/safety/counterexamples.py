@@ -37,7 +37,7 @@ def proof_along(legs: list[Leg], hazard: Polyhedron, deadline: Deadline) -> Safe
         arcs = [Arc(step.number, w, leg.time, leg.stop) for step, w, leg in zip(steps, inputs, rest)]
         body = enclosed_steps(system, x, arcs, hazard, deadline)
         if body is None:
-            return "a simulated trajectory touches or enters a hazard, but that could not be proved"
+            return "a simulated trajectory touches or enters the unsafe states, but that could not be proved"
         if (mode := body.pop("open_wall", None)) is not None:
             return int(mode)
         return _finding(system, location, x, body)

@@ -39,7 +39,7 @@ def search(inquiry: Inquiry, style: Style) -> Search[None]:
             if stuck.split and may_split:
                 core, blames, attempts = (yield from inquiry.new_core(layout.split(*stuck.split), ticks)), [], 0
             elif not stuck.is_convex:
-                inquiry.setbacks["the convex hull of the simulated states leads into a hazard"] = None
+                inquiry.setbacks["the convex hull of the simulated states leads to an unsafe one"] = None
                 return
             elif np.abs(core.points).max() > _LARGE and attempts % 2:
                 ticks *= 2
