@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from exactlyap.api import export as export
     from exactlyap.api import margin as margin
     from exactlyap.api import minimize as minimize
+    from exactlyap.api import peak as peak
     from exactlyap.api import rate as rate
     from exactlyap.api import safe as safe
     from exactlyap.api import solve as solve
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from exactlyap.model.invariant import Invariant as Invariant
     from exactlyap.model.misses import miss_edges as miss_edges
     from exactlyap.model.mode import Mode as Mode
+    from exactlyap.model.peak import Peak as Peak
     from exactlyap.model.result import Certificate as Certificate
     from exactlyap.model.result import Counterexample as Counterexample
     from exactlyap.model.result import Result as Result
@@ -46,7 +48,7 @@ if TYPE_CHECKING:
     from exactlyap.model.system import System as System
 
 _HOMES = {
-    "api": "check crosscheck decide decode draw export margin minimize rate safe solve verify",
+    "api": "check crosscheck decide decode draw export margin minimize peak rate safe solve verify",
     "comparison": "Comparison",
     "errors": "ExactlyapError Fault InputError InputWarning",
     "formats.system_files": "load loads",
@@ -58,6 +60,7 @@ _HOMES = {
     "model.function": "Function",
     "model.invariant": "Invariant",
     "model.mode": "Mode",
+    "model.peak": "Peak",
     "model.result": "Certificate Counterexample Result Status",
     "model.system": "System",
 }

@@ -5,11 +5,21 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
-from exactlyap.engines.dispatch import attempt, run_engine, run_portfolio, settle, settle_safety
+from exactlyap.engines.dispatch import (
+    attempt,
+    for_convergence,
+    run_engine,
+    run_portfolio,
+    settle,
+    settle_convergence,
+    settle_largest,
+    settle_safety,
+)
 from exactlyap.engines.strict_guards import may_touch_open_wall, require_one_reading
 from exactlyap.engines.task import Progress, Task
 from exactlyap.errors import InputError, located
@@ -23,13 +33,14 @@ from exactlyap.formats.system_files import load, system_from, with_sets
 from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.formula import Formula
-from exactlyap.model.bracket import DEFAULT_TOLERANCE, Bracket, relative_width
+from exactlyap.model.bracket import DEFAULT_TOLERANCE, RATE_FILES, Bracket, relative_width
 from exactlyap.model.function import Function
 from exactlyap.model.mode import CLOCK_ADVICE
+from exactlyap.model.peak import Peak
 from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.model.settings import DEFAULT_TIME_LIMIT, Settings, choice, whole_number
 from exactlyap.model.system import System, as_modes
-from exactlyap.proofs.certificates import certify, missed_paths, missed_values, proved_result
+from exactlyap.proofs.certificates import as_asked, certify, missed_paths, missed_values, proved_result
 from exactlyap.proofs.findings import Found
 
 if TYPE_CHECKING:
@@ -84,9 +95,19 @@ def decide(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Prove the system stable or unstable, by whichever kind of proof comes first."""
-    settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
-    result = _answer(_task(_linear(as_system(system, discrete), "decide"), settings, progress), settle)
+    """Prove the system stable or unstable, by whichever kind of proof comes first.
+
+    With offsets, that is about an equilibrium, and about the trajectories from `initial` if there is one.
+    """
+    system, settings = (
+        as_system(system, discrete),
+        Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler),
+    )
+    if system.needs_equilibrium:
+        system = for_convergence(system)
+        result = attempt(_affine_task(system, settings, progress), settle_convergence)
+        return replace(with_remarks(system, result), engine="decide", is_about_safety=False)
+    result = _answer(_task(system, settings, progress), settle)
     return with_signal(replace(result, engine="decide"))
 
 
@@ -148,13 +169,12 @@ def margin(
     family = Family(path, vary, between, parameters or {})
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
     first, second = map(family.at, family.ends)
-    if first.has_demands and settings.is_parallel:
-        raise InputError("jobs and scheduler: a margin of safety is found on one core")
-    if not first.has_demands:
-        _linear(second if second.has_offsets else first, "margin, with neither `safe` nor `unsafe`,")
-    task = (_safety_task if first.has_demands else _task)(first, settings, progress)
+    if first.has_demands or first.needs_equilibrium or second.needs_equilibrium:
+        task = (_safety_task if first.has_demands else _affine_task)(first, settings, progress)
+    else:
+        task = _task(first, settings, progress)
     bracket = bracket_margin(task, family, relative_width(tolerance))
-    if bracket.unstable_at is None:
+    if bracket.unstable_at is None or bracket.proofs["unstable"].is_about_sets:
         return bracket
     task = replace(task, system=family.at(bracket.unstable_at))
     require_one_reading(task, bracket.proofs["unstable"])
@@ -167,6 +187,8 @@ def safe(
     initial: Any = None,
     safe: Any = None,
     unsafe: Any = None,
+    largest: bool = False,
+    needs_set: bool = False,
     discrete: bool | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
@@ -174,11 +196,41 @@ def safe(
 ) -> Result:
     """Prove that no trajectory ever leaves `safe` or enters `unsafe`, or find one that does.
 
-    The three sets are as a file has them, or pairs (A, b). Each replaces that of the system.
+    The three sets are as a file has them, or pairs (A, b). Each replaces that of the system. With `largest`, the
+    invariant is the largest within `safe`. With `needs_set`, no other kind of proof is taken.
     """
     system = with_sets(as_system(system, discrete), initial=initial, safe=safe, unsafe=unsafe)
     task = _safety_task(system, Settings(time_limit=time_limit, seed=seed), progress)
-    return replace(with_remarks(system, attempt(task, settle_safety)), engine="safe")
+    if largest:
+        _require_free_maps(system)
+    result = attempt(task, settle_largest if largest else partial(settle_safety, needs_set=needs_set))
+    status = Status.SAFE if result.status is Status.LARGEST else result.status
+    return replace(with_remarks(as_asked(system, result), result), status=status, engine="safe")
+
+
+def peak(
+    system: SystemLike,
+    output: Any = None,
+    *,
+    initial: Any = None,
+    tolerance: Any = DEFAULT_TOLERANCE,
+    needs_set: bool = False,
+    discrete: bool | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Peak:
+    """Bounds on the largest value of an output, for all time and all disturbances; with none, each variable's range.
+
+    `output` is a formula or a row of numbers. With `needs_set`, the upper bound rests on an invariant.
+    """
+    from exactlyap.brackets.peaks import bracket_peak
+
+    if isinstance(output, str) and isinstance(system, str | os.PathLike):  # then it may use the file's parameters
+        system, output = load(system, discrete=discrete, output=output), None
+    system = with_sets(as_system(system, discrete), initial=initial, output=output).with_bounds(())
+    task = _affine_task(system, Settings(time_limit=time_limit, seed=seed), progress)
+    return bracket_peak(task, relative_width(tolerance), needs_set)
 
 
 def verify(
@@ -277,15 +329,16 @@ def check(
         raise InputError(f"{_place(certificate)}: {error}") from None
     except checker.Rejected as error:
         return Result(Status.INVALID, reason=str(error), engine="checker", seconds=clock.elapsed)
-    result = with_signal(proved_result(proved, data))
+    result = proved_result(proved, data)
+    result = result if result.is_about_sets else with_signal(result)
     assert result.certificate
     data = result.certificate.data
     if about and (cause := missed_paths(about, data["proof"]) or _missed_by_safety(about, result)):
         return Result(Status.INVALID, reason=cause, engine="checker", seconds=clock.elapsed)
-    if result.invariant:
+    if result.is_about_sets and not result.trajectory:
         with located(_place(certificate)):
-            result = with_remarks(system_from(data["system"], is_certified=True), result)
-    if result.stability == "unstable":
+            result = with_remarks(as_asked(system_from(data["system"], is_certified=True), result), result)
+    if result.stability == "unstable" and not result.is_about_sets:
         result = with_remarks_on_cause(system_from(data["system"], is_certified=True), result)
     return replace(result, status=Status.VALID, claim=result.status, engine="checker", seconds=clock.elapsed)
 
@@ -294,19 +347,21 @@ def _missed_by_safety(system: System, result: Result) -> str | None:
     """What a file says beyond the system that the checker sees."""
     if result.trajectory and may_touch_open_wall(system, result.trajectory):
         return "the trajectory may take a map on a wall that its strict guard leaves out"
+    if None not in (system.equilibrium, result.equilibrium) and system.equilibrium != result.equilibrium:
+        return "it is about another equilibrium than the one that the system names"
     return missed_values(system, result.invariant)
 
 
 def decode(formula: Formula | PathLike, certificate: Certificate | dict[str, Any] | PathLike) -> tuple[int, ...]:
     """The satisfying assignment, as signed literals, that a certified function of the formula's system encodes."""
     formula = formula if isinstance(formula, Formula) else load_formula(formula)
-    system, result = _valid(certificate)
+    system, result = valid(certificate)
     with located(_place(certificate)):
         return assignment_of(formula, system, result.function)
 
 
 def draw(
-    subject: Certificate | System | PathLike,
+    subject: Certificate | Peak | System | PathLike,
     path: PathLike | None = None,
     *,
     pieces: Any = None,
@@ -316,18 +371,30 @@ def draw(
 ) -> Any:
     """A matplotlib Figure of a certificate, saved if there is a `path`.
 
+    A Peak, or the folder that it was saved in, gives the worst trajectory against both bounds.
     With `pieces`, `subject` is a system instead, and a rejected function is drawn with its counterexample.
     """
     from exactlyap.plot.pictures import picture
 
     view = choice(view, ("auto", "plane", "polytope", "decay"), "view")
     if pieces is None:
-        return picture(*_valid(subject), view, path, variables)
+        main, *others = drawn_from(subject)
+        return picture(*valid(main), view, path, variables, [valid(other) for other in others])
     system = as_system(subject, discrete)
     return picture(system, verify(system, pieces), view, path, variables)
 
 
-def _valid(certificate: Any) -> tuple[System, Result]:
+def drawn_from(subject: Any) -> list[Any]:
+    """The certificate to draw, and then that of a peak's upper bound."""
+    if isinstance(subject, Peak):
+        return [proof.certificate for proof in subject.proofs.values()] or [None]
+    if isinstance(subject, str | os.PathLike) and os.path.isdir(subject):
+        paths = (os.path.join(subject, f"{name}.json") for name in RATE_FILES)
+        return [path for path in paths if os.path.exists(path)] or [subject]
+    return [subject]
+
+
+def valid(certificate: Any) -> tuple[System, Result]:
     system, result = checked(certificate)
     if system is None:
         raise InputError(f"{_place(certificate)}: it is not valid: {result.reason}")
@@ -343,7 +410,7 @@ def checked(certificate: Certificate | dict[str, Any] | PathLike) -> tuple[Syste
     result = check(certificate)
     if result.certificate is None:
         return None, result
-    return system_from(result.certificate.data["system"], is_certified=True), result
+    return as_asked(system_from(result.certificate.data["system"], is_certified=True), result), result
 
 
 def as_system(system: Any, discrete: bool | None) -> System:
@@ -366,10 +433,11 @@ def _linear(system: System, what: str) -> System:
         return system
     q, mode = next((q, mode) for q, mode in enumerate(system.modes) if not mode.is_linear)
     part = mode.kind if mode.motion.parts[0].width > mode.dimension else "domain"
-    keys = "" if system.has_demands else ", once the file has `safe` or `unsafe`"
+    others = "`exactlyap safe` takes" if system.has_demands else "`exactlyap peak` takes"
+    others = others if system.has_demands or mode.width > system.dimension + 1 else "`exactlyap decide` takes"
     raise InputError(
         f"modes[{mode.origin.mode if mode.origin else q}].{part}: it has a constant offset or a disturbance, "
-        f"and {what} takes only linear systems: `exactlyap safe` takes this one{keys}"
+        f"and {what} takes only linear systems: {others} this one"
     )
 
 
@@ -378,13 +446,30 @@ def _safety_task(system: System, settings: Settings, progress: Progress | None =
         raise InputError(
             'there is no demand: add safe = ["x <= 1"] for what must hold, or unsafe = [...] for what must not'
         )
+    return _affine_task(system, settings, progress)
+
+
+def _require_free_maps(system: System) -> None:
+    for q, mode in enumerate(system.modes):
+        if mode.motion.flow or not mode.cone.is_whole_space:
+            raise InputError(
+                f"modes[{mode.origin.mode if mode.origin else q}]: --largest takes only maps that may switch "
+                "freely, with no domain, abs, min, max or sat; without it, `safe` finds some invariant"
+            )
+    if not all(hazard.is_open_half for union in system.hazards for hazard in union):
+        raise InputError("safe: --largest takes only guards with <= or >= that all hold, with no 'or' and no `unsafe`")
+
+
+def _affine_task(system: System, settings: Settings, progress: Progress | None = None) -> Task:
+    if settings.is_parallel:
+        raise InputError("jobs and scheduler: with offsets or sets, the search runs on one core")
     if system.is_timed:
         raise InputError(f"safety is not decided for a flow with a dwell: {CLOCK_ADVICE}")
     for origin in (mode.origin for mode in system.modes if mode.map and mode.origin):
         if origin.is_blurred:
             raise InputError(
                 f"modes[{origin.mode}].domain: this strict guard was read for stability, as closed: "
-                "write `safe` or `unsafe` in the file"
+                "write `safe`, `unsafe` or `initial` in the file"
             )
     limits.at_most(system.dimension, limits.SAFETY_DIMENSION, "variables for a question about safety")
     return Task(system, settings, Deadline(settings.time_limit), progress=progress or (lambda text: None))

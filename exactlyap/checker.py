@@ -28,6 +28,11 @@ For any proof, audit the sections Reading, Systems, Matrices, What can be proved
     absolute        The rule `absolute`, The rule `function`
     invariant       The rule `invariant`
     trajectory      The rule `trajectory`; with flows also Arcs of flows, The exponential, and The rule `unstable_flow`
+    largest         The rule `largest`, The rule `invariant`
+    response        The rule `response`, The rule `invariant`
+    region          The rules `region`, `global` and `local`, The rule `invariant`
+    global, local   The rules `region`, `global` and `local`, and those of the proof within
+    rest, trap      The rules `rest` and `trap`, and those of `trajectory`; for a trap also The cover, Quadratic forms
 
 A lower bound within a proof is a proof of its own. "All trajectories" of a system with domains rests on The cover.
 
@@ -53,7 +58,7 @@ from operator import mul
 from typing import Any, NamedTuple, TypeAlias
 
 FORMATS = (1, 2, 3)
-KEYS_OF_SAFETY = "disturbances initial safe unsafe"
+KEYS_OF_QUESTIONS = "disturbances initial safe unsafe output equilibrium"  # a claim names its own last two
 
 MAX_BYTES = 512 * 2**20
 MAX_DIMENSION = 10_000
@@ -376,11 +381,19 @@ class System:
     hazards: tuple[list[Polyhedron], ...] = ()  # of each location: beyond each row of `safe`, and then `unsafe`
 
     @property
-    def is_linear(self) -> bool:
+    def width(self) -> int:
+        """How many entries of y = (x, 1, w) the modes use."""
         rows = [row for mode in self.modes for row in mode.domain.rows]
         parts = [part for mode in self.modes for part in (mode.timing[:2] if mode.timing else [mode])]
         columns = [k for row in rows for k, _ in row] + [entry.column for part in parts for entry in part.entries]
-        return all(column < self.dimension for column in columns)
+        return 1 + max([self.dimension - 1, *columns])
+
+    @property
+    def intervals(self) -> list[Piece]:
+        """w - low and high - w, for each disturbance."""
+        d = self.dimension
+        ends = ((k, end, sign) for k, pair in enumerate(self.disturbances, d + 1) for end, sign in zip(pair, (1, -1)))
+        return [as_piece({k: sign, d: -sign * end}) for k, end, sign in ends]
 
     @property
     def goal(self) -> str:
@@ -427,7 +440,7 @@ class System:
 
 
 def read_system(data: Json) -> System:
-    top = fields(data, "system", "modes", f"name source positivity pieces variables edges {KEYS_OF_SAFETY}")
+    top = fields(data, "system", "modes", f"name source positivity pieces variables edges {KEYS_OF_QUESTIONS}")
     positivity = word(top, "positivity") if "positivity" in top else "everywhere"
     require(positivity in ("everywhere", "domains"), "system.positivity", "expected everywhere or domains")
     within(len(items(top["modes"], "system.modes")), MAX_MODES, "system.modes", "modes")
@@ -607,8 +620,8 @@ def mode_of(matrix: dict[tuple[int, int], Number], domain: Domain, is_map: bool)
     return Mode(tuple(sorted(entries)), scale, domain, is_map)
 
 
-def require_same_system(system: System, given: System, with_sets: bool) -> None:
-    require(meaning(given, with_sets) == meaning(system, with_sets), "system", "it is not the given system")
+def require_same_system(system: System, given: System, parts: list[str]) -> None:
+    require(meaning(given, parts) == meaning(system, parts), "system", "it is not the given system")
     moved = {own for own, other in zip(system.variables, given.variables) if own != other} & set(given.variables)
     require(not moved, "system.variables", "they are in another order than in the given system")
 
@@ -618,15 +631,15 @@ def direction_of(row: Terms) -> Terms:
     return tuple((k, divide(h, norm([row[0][1]]))) for k, h in row)
 
 
-def meaning(system: System, with_sets: bool) -> object:
+def meaning(system: System, parts: list[str]) -> object:
     """What is left of a system when the order of modes, edges and rows, and the scale of walls, are ignored."""
 
     def walls(rows: tuple[Terms, ...]) -> frozenset[Terms]:
         return frozenset(map(direction_of, filter(None, rows)))
 
     def sets(unions: tuple[list[Polyhedron], ...]) -> object:
-        parts = ((name, part) for name, union in zip(system.locations, unions) for part in union)
-        return {(name, walls(part.rows), walls(part.strict), () in part.strict) for name, part in parts}
+        placed = ((name, part) for name, union in zip(system.locations, unions) for part in union)
+        return {(name, walls(part.rows), walls(part.strict), () in part.strict) for name, part in placed}
 
     ends: list[set[tuple[str, str]]] = [set() for _ in system.modes]
     for source, target, q in system.edges:
@@ -635,8 +648,8 @@ def meaning(system: System, with_sets: bool) -> object:
     for mode, own in zip(system.modes, ends):
         key = mode.entries, mode.scale, mode.is_map, mode.timing, mode.domain.support, walls(mode.domain.rows)
         modes.setdefault(key, set()).update(own)
-    question = (system.disturbances, sets(system.starts), sets(system.hazards)) if with_sets else system.everywhere
-    return system.dimension, modes, question
+    question = {"disturbances": system.disturbances, "starts": sets(system.starts), "hazards": sets(system.hazards)}
+    return system.dimension, modes, [question.get(part) for part in parts] or system.everywhere
 
 
 # Matrices ------------------------------------------------------------------------------------------------------------
@@ -767,6 +780,16 @@ class Proved:
     # Of safety:
     cells: list[tuple[int, list[Vector]]] | None = None  # each with its location; a row [c, b] means c·x ≤ b
     states: list[list[int]] | None = None  # of a trajectory: numerators, then their denominator; after a flow, nearly
+    bounds: list[Bound] | None = None
+    equilibrium: Vector | None = None
+
+
+class Bound(NamedTuple):
+    """On a form in y, at the states that meet all the rows [c, b] of `where`."""
+
+    value: Vector
+    where: list[Vector]
+    bound: Number
 
 
 class Size(NamedTuple):
@@ -1070,8 +1093,9 @@ def require_cover(system: System, location: int, steps: Json, budget: Budget, pl
 
     A cell is a list of rows that are all > 0. A step either names a mode, and leaves what lies beyond each wall of
     its domain to later steps; or gives multipliers under which the cell's rows cancel, so that it is empty.
+    With offsets, the first cell has the constant as a row.
     """
-    cells: list[list[Terms]] = [[]]
+    cells: list[list[Terms]] = [[((system.dimension, 1),)] if system.width > system.dimension else []]
     modes = {edge.mode for edge in system.outgoing[location]}
     for step in items(steps, place):
         require(cells, place, "there are more steps than cells")
@@ -2509,23 +2533,34 @@ class Cell(NamedTuple):
 
 
 def rule_invariant(system: System, claim: dict[str, Json], data: Json) -> Proved:
-    """The cells hold every start, no step leads out of them, and they meet no hazard."""
-    d, budget, proof = system.dimension, Budget("proof"), fields(data, "proof", "rule starts cells")
-    given = [fields(cell, "claim.cells", "rows", "location") for cell in items(claim["cells"], "claim.cells")]
-    locations = [index(cell.get("location", 0), len(system.locations), "claim.cells") for cell in given]
-    rows = [[vector(row, d + 1, "claim.cells") for row in items(cell["rows"], "claim.cells")] for cell in given]
-    cells = [Cell(location, list(map(slack_of, own))) for location, own in zip(locations, rows)]
+    cells = read_cells(system, claim)
+    require_invariant(system, cells, fields(data, "proof", "rule starts cells"))
+    return Proved("safe", "invariant", "", system.time, cells=cells)
 
-    stay = mode_of({(k, k): 1 for k in range(d)}, Domain((), None), True)
+
+def read_cells(system: System, claim: dict[str, Json]) -> list[tuple[int, list[Vector]]]:
+    place, size = "claim.cells", system.dimension + 1
+    given = [fields(cell, place, "rows", "location") for cell in items(claim.get("cells"), place)]
+    locations = [index(cell.get("location", 0), len(system.locations), place) for cell in given]
+    return [(k, [vector(row, size, place) for row in items(cell["rows"], place)]) for k, cell in zip(locations, given)]
+
+
+def require_one_cell_each(system: System, cells: list[tuple[int, list[Vector]]]) -> None:
+    is_convex = [location for location, _ in cells] == list(range(len(system.locations)))
+    require(is_convex, "claim.cells", "expected one cell for each location, in their order")
+
+
+def require_invariant(system: System, given: list[tuple[int, list[Vector]]], proof: dict[str, Json]) -> None:
+    """The cells hold every start, no step leads out of them, and they meet no hazard."""
+    d, budget, intervals = system.dimension, Budget("proof"), system.intervals
+    cells = [Cell(location, list(map(slack_of, rows))) for location, rows in given]
     starts = [(location, start) for location, union in enumerate(system.starts) for start in union]
     for at, ((location, start), tree) in enumerate(zip(starts, items(proof["starts"], "proof.starts", len(starts)))):
         known = as_forms([*start.rows, *start.strict])
-        require_image_inside(known, stay, location, cells, tree, d, budget, f"proof.starts[{at}]")
+        require_image_inside(known, no_reset(d), location, cells, tree, d, budget, f"proof.starts[{at}]")
 
-    ends = [(k, end, sign) for k, pair in enumerate(system.disturbances, d + 1) for end, sign in zip(pair, (1, -1))]
-    intervals = [as_piece({k: sign, d: -sign * end}) for k, end, sign in ends]
     for at, (cell, entry) in enumerate(zip(cells, items(proof["cells"], "proof.cells", len(cells)))):
-        place, edges, hazards = f"proof.cells[{at}]", system.outgoing[cell.location], system.hazards[cell.location]
+        place, edges = f"proof.cells[{at}]", system.outgoing[cell.location]
         parts = fields(entry, place, "steps hazards")
         for edge, step in zip(edges, items(parts["steps"], f"{place}.steps", len(edges))):
             mode, here = system.modes[edge.mode], f"{place}.steps, for modes[{edge.mode}]"
@@ -2534,16 +2569,14 @@ def rule_invariant(system: System, claim: dict[str, Json], data: Json) -> Proved
                 require_image_inside(known, mode, edge.target, cells, step, d, budget, here)
             else:
                 require_flow_inside(known, mode, cell, step, d, budget, here)
-        for hazard, line in zip(hazards, items(parts["hazards"], f"{place}.hazards", len(hazards))):
-            weak = [*cell.forms, *as_forms(hazard.rows)]
-            require_empty(weak, as_forms(hazard.strict), line, d, budget, f"{place}.hazards")
+        require_clear(system, cell, parts["hazards"], budget, f"{place}.hazards")
 
-    statement = (
-        f"the {system.time}-time system is safe for all time: no trajectory from `initial` leaves `safe` or enters "
-        "`unsafe`, whatever the disturbances; a trajectory ends where no mode acts"
-    )
-    proved = Proved("safe", "invariant", statement, system.time, locations=system.locations, variables=system.variables)
-    return replace(proved, cells=list(zip(locations, rows)))
+
+def require_clear(system: System, cell: Cell, lines: Json, budget: Budget, place: str) -> None:
+    hazards = system.hazards[cell.location]
+    for hazard, line in zip(hazards, items(lines, place, len(hazards))):
+        weak = [*cell.forms, *as_forms(hazard.rows)]
+        require_empty(weak, as_forms(hazard.strict), line, system.dimension, budget, place)
 
 
 def slack_of(row: Vector) -> Piece:
@@ -2557,6 +2590,13 @@ def as_forms(rows: Iterable[Terms]) -> list[Piece]:
 
 def minus(form: Piece) -> Piece:
     return Piece({k: -value for k, value in form.entries.items()}, form.scale)
+
+
+def at_worst(system: System, form: Sparse) -> Sparse:
+    """The least that a form in y can be, as a form in (x, 1)."""
+    d = system.dimension
+    least = sum(min(h * end for end in system.disturbances[k - d - 1]) for k, h in form.items() if k > d)
+    return {k: h for k, h in form.items() if k < d} | {d: form.get(d, 0) + least}
 
 
 def under(mode: Mode, form: Piece, d: int) -> Piece:
@@ -2627,6 +2667,135 @@ def require_empty(
     require(constant <= 0 if is_strict else constant < 0, place, "the line leaves room for a point")
 
 
+# The rule `largest` --------------------------------------------------------------------------------------------------
+
+
+def rule_largest(system: System, claim: dict[str, Json], data: Json) -> Proved:
+    """An invariant, each of whose rows says just that some path of maps cannot lead beyond a row of `safe`."""
+    d, budget, place = system.dimension, Budget("proof.paths"), "proof.paths"
+    cells, proof = read_cells(system, claim), fields(data, "proof", "rule starts cells paths")
+    is_free = all(mode.is_map and mode.domain.is_whole_space(d) for mode in system.modes)
+    require(is_free, "system", "the largest invariant needs maps with no domains")
+    require_one_cell_each(system, cells)
+    require_invariant(system, cells, proof)
+    for (first, rows), paths in zip(cells, items(proof["paths"], place, len(cells))):
+        for row, path in zip(rows, items(paths, place, len(rows))):
+            path = fields(path, place, "edges hazard")
+            edges = [system.edges[index(at, len(system.edges), place)] for at in items(path["edges"], place)]
+            places = [first, *(edge.target for edge in edges)]
+            require([edge.source for edge in edges] == places[:-1], place, "the edges do not form a path")
+            hazard = system.hazards[places[-1]][index(path["hazard"], len(system.hazards[places[-1]]), place)]
+            require(len(hazard.strict) == 1 and not hazard.rows, place, "the hazard is not what one row leaves out")
+            form = minus(as_piece(dict(hazard.strict[0])))
+            for mode in (system.modes[edge.mode] for edge in reversed(edges)):
+                budget.spend((len(mode.entries) + 50 * d) * words(form.scale.bit_length() + mode.bits))
+                form = as_piece(at_worst(system, dict(as_terms(under(mode, form, d)))))
+            same = direction_of(tuple(sorted(as_terms(form)))) == direction_of(as_terms(slack_of(row)))
+            require(same, place, "a row is not the one that its path gives")
+    return Proved("largest", "largest", "", system.time, cells=cells)
+
+
+# The rule `response` -------------------------------------------------------------------------------------------------
+
+
+class Limits(NamedTuple):
+    """The least and the most of some entries of y, times `scale`."""
+
+    ends: dict[int, tuple[int, int]]
+    scale: int
+
+    def most(self, form: Iterable[tuple[int, Number]], place: str) -> Number:
+        """Times `scale`."""
+        terms = [(self.ends.get(k), value) for k, value in form if value]
+        require(all(ends for ends, _ in terms), place, "a variable that matters has no range")
+        return sum(value * ends[value > 0] for ends, value in terms if ends)
+
+
+def rule_response(system: System, claim: dict[str, Json], data: Json) -> Proved:
+    """While the state has been within the box, it is strictly within each row. The box's own sides are among them."""
+    d, budget, proof = system.dimension, Budget("proof"), fields(data, "proof", "rule box rows starts curves hazards")
+    require(
+        len(system.edges) == 1 and system.is_plain and "cells" not in claim,
+        "proof",
+        "it is for one flow, with no cells",
+    )
+    box, rows = read_limits(system, proof["box"], "proof.box")
+    rows += [vector(row, d + 1, "proof.rows") for row in items(proof["rows"], "proof.rows")]
+    starts = []
+    for start, entry in zip(system.starts[0], items(proof["starts"], "proof.starts", len(system.starts[0]))):
+        parts, known = fields(entry, "proof.starts", "box tree"), as_forms([*start.rows, *start.strict])
+        limits, sides = read_limits(system, parts["box"], "proof.starts")
+        cell = Cell(0, list(map(slack_of, sides)))
+        require_image_inside(known, no_reset(d), 0, [cell], parts["tree"], d, budget, "proof.starts")
+        starts.append((limits, [*start.rows, *start.strict]))
+    for at, (row, curve) in enumerate(zip(rows, items(proof["curves"], "proof.curves", len(rows)))):
+        require_response(system.modes[0], row, box, starts, curve, budget, f"proof.curves[{at}]")
+    require_clear(system, Cell(0, list(map(slack_of, rows))), proof["hazards"], budget, "proof.hazards")
+    return Proved("safe", "response", "", system.time)
+
+
+def read_limits(system: System, data: Json, place: str) -> tuple[Limits, list[Vector]]:
+    """With the constant and the disturbances; and the upper and the lower side of each variable that has a range."""
+    d = system.dimension
+    ranges = {k: vector(ends, 2, place) for k, ends in enumerate(items(data, place, d)) if ends is not None}
+    affordable(100 * d * len(ranges), place)
+    sides: list[Vector] = [
+        [s * (j == k) for j in range(d)] + [s * ends[s > 0]] for k, ends in ranges.items() for s in (1, -1)
+    ]
+    ranges |= dict(enumerate([[1, 1], *map(list, system.disturbances)], d))
+    affordable(len(ranges) * words(sum(length_of(end) for ends in ranges.values() for end in ends)), place)
+    scale = lcm(*(end.denominator for ends in ranges.values() for end in ends))
+    return Limits({k: (int(low * scale), int(high * scale)) for k, (low, high) in ranges.items()}, scale), sides
+
+
+def require_response(
+    flow: Mode,
+    row: Vector,
+    box: Limits,
+    starts: list[tuple[Limits, list[Terms]]],
+    data: Json,
+    budget: Budget,
+    place: str,
+) -> None:
+    """For any curve p from c, c·x(T) is p(s)·x(T - s) plus the integral up to s of p·My - p'·x.
+
+    That is used with s = T, where x is a start, or else with the curve's end. Each part is a Bézier curve, and so a
+    mixture of its points. So are the integrand and its integral, and the most of a form is convex in it.
+    """
+    curve, d = fields(data, place, "scale parts"), len(row) - 1
+    scale = number(curve["scale"], place)
+    require(scale > 0 and items(curve["parts"], place), place, "expected a positive scale, and at least one part")
+    *last, bound = (value * scale for value in row)
+    total: Number = 0
+    for given in curve["parts"]:
+        part = fields(given, place, "time points", "weights")
+        time, points = number(part["time"], place), [last, *(vector(p, d, place) for p in items(part["points"], place))]
+        require(time > 0, place, "a part takes some time")
+        n, below, last = len(points), time.denominator * flow.scale, points[-1]
+        length = sum(length_of(value) for value in (time, total, bound, *(norm(p) for p in points))) // n + flow.bits
+        budget.spend(
+            n * (len(flow.entries) + (1 + len(starts)) * (10 * d + 100)) * words(length + box.scale.bit_length())
+        )
+        weights = items(part.get("weights", [[[]] * len(starts)] * (n + 1)), place, n + 1)
+        for j, lines in enumerate(weights):
+            before, here, after = (points[min(max(k, 0), n - 1)] for k in (j - 1, j, j + 1))
+            for (limits, walls), line in zip(starts, items(lines, place, len(starts))):
+                form = dict(enumerate(j * a + (n - j) * b for a, b in zip(before, here)))
+                for at, y in multipliers(line, len(walls), place):
+                    budget.spend(100 * len(walls[at]) * words(length + length_of(y)))
+                    form |= {k: form.get(k, 0) + n * y * h for k, h in walls[at]}
+                at_start = Fraction(limits.most(form.items(), place), n * limits.scale)
+                require(at_start + total < bound, place, "the bound is not shown to hold at first")
+            if j < n:
+                slopes = (j * (b - a) + (n - 1 - j) * (c - b) for a, b, c in zip(before, here, after))
+                form = {k: -below * slope for k, slope in enumerate(slopes)}
+                for i, k, value in flow.entries:
+                    form[k] = form.get(k, 0) + time.numerator * value * here[i]
+                total += Fraction(box.most(form.items(), place), n * below * box.scale)
+    at_end = Fraction(box.most(enumerate(last), place), box.scale)
+    require(at_end + total < bound, place, "the bound is not shown to hold in the end")
+
+
 # The rule `trajectory` -----------------------------------------------------------------------------------------------
 
 
@@ -2653,7 +2822,14 @@ class Zone(NamedTuple):
 
 def rule_trajectory(system: System, claim: dict[str, Json], data: Json) -> Proved:
     """From a start, steps that are each allowed lead to a hazard."""
-    d, budget, proof = system.dimension, Budget("proof"), fields(data, "proof", "rule start steps", "location bits")
+    zone, location, states = followed(system, fields(data, "proof", "rule start steps", "location bits"))
+    require(any(is_inside(zone, part) for part in system.hazards[location]), "proof.steps", "they end in no hazard")
+    return Proved("unsafe", "trajectory", "", system.time, states=states)
+
+
+def followed(system: System, proof: dict[str, Json]) -> tuple[Zone, int, Matrix]:
+    """Where the steps end, and all the states on the way."""
+    d, budget = system.dimension, Budget("proof")
     within(d, MAX_DENSE_DIMENSION, "proof", "variables for this rule")
     location = index(proof.get("location", 0), len(system.locations), "proof.location")
     zone = Zone(in_integers([*vector(proof["start"], d, "proof.start"), 1]), [])
@@ -2667,12 +2843,7 @@ def rule_trajectory(system: System, claim: dict[str, Json], data: Json) -> Prove
         zone = after_step(system, system.modes[edge.mode], zone, step, proof.get("bits"), budget, place)
         location = edge.target
         states.append(zone.center)
-    require(any(is_inside(zone, part) for part in system.hazards[location]), "proof.steps", "they end in no hazard")
-    statement = (
-        f"the {system.time}-time system is unsafe: a trajectory from `initial` leaves `safe` or enters `unsafe`, "
-        f"after {len(states) - 1} steps"
-    )
-    return Proved("unsafe", "trajectory", statement, system.time, variables=system.variables, states=states)
+    return zone, location, states
 
 
 def after_step(
@@ -2818,6 +2989,199 @@ def keeps_sign(jets: Matrix, first: Zone, last: Zone) -> bool:
     return holds(0)
 
 
+# The rules `region`, `global` and `local` ----------------------------------------------------------------------------
+
+
+def rule_region(system: System, claim: dict[str, Json], data: Json, point: Vector) -> Proved:
+    """Let z = s·(x - point), where s grows from 1 as the speeds say. Then z stays in cells, which are bounded."""
+    d, proof = system.dimension, fields(data, "proof", "rule radii starts cells")
+    cells, (rate, factor) = read_cells(system, claim), read_speeds(system, claim)
+    require(factor != 0, "claim.growth_factor", "must be positive for a region")
+    require_one_cell_each(system, cells)
+    moved = [(k, [[*row[:d], row[d] - sum(map(mul, row, point))] for row in rows]) for k, rows in cells]
+    require(all(row[d] > 0 for _, rows in moved for row in rows), "claim.cells", "the equilibrium is not well inside")
+    radii = vector(proof["radii"], d, "proof.radii")
+    require_invariant(magnified(centred(system, point), rate or 0, factor or 1, radii), moved, proof)
+    statement = (
+        f"it is exponentially stable, and every trajectory from `initial` tends to it, with {speeds_text(claim)}"
+    )
+    return Proved(
+        "converges", "region", statement, system.time, "stable", decay_rate=rate, growth_factor=factor, cells=cells
+    )
+
+
+def rule_global(system: System, claim: dict[str, Json], data: Json, point: Vector) -> Proved:
+    """Each step is a mixture of steps of a linear system, and that has a function which also falls under mixtures."""
+    fields(claim, "claim", "status equilibrium")
+    proof, linear = fields(data, "proof", "rule claim proof"), rescaled(centred(system, point), 0)
+    status, rule = word(proof["claim"], "status"), word(proof["proof"], "rule")
+    is_convex = rule == "function" or (rule == "quadratic" and not taken(proof["proof"], "lookahead", "proof")[0])
+    require(is_convex or system.time == "continuous", "proof.proof", "with maps, V must be convex")
+    require(status in ("found", "stable"), "proof.claim", "expected a claim of stability")
+    inner = fields(proof["claim"], "proof.claim", *CLAIM_KEYS[status])
+    proved = (
+        rule_function(linear, inner, proof["proof"], True, 3)
+        if status == "found"
+        else check_stability(linear, inner, proof["proof"], True)
+    )
+    statement = (
+        f"every trajectory tends to it, with {speeds_text(inner)}, and an overshoot of at most "
+        f"{rounded_up(proved.overshoot or 1)} in the maximum norm"
+    )
+    return replace(
+        proved, status="converges", rule="global", statement=statement, pieces=None, lower_bound=None, is_covered=None
+    )
+
+
+def rule_local(system: System, claim: dict[str, Json], data: Json, point: Vector) -> Proved:
+    """Near the point, the trajectories of a linear system are the system's own, and that one is unstable."""
+    instability = refute(
+        nearby(centred(system, point)), None, fields(data, "proof", "rule proof")["proof"], "proof.proof"
+    )
+    require(instability, "proof.proof", "it does not prove instability")
+    statement = f"it is not asymptotically stable: near it, and measured from it, {instability and instability.cause}"
+    return Proved("strays", "local", statement, system.time, "unstable", instability=instability)
+
+
+def centred(system: System, point: Vector) -> System:
+    """In x - point. Supports become walls."""
+    d = system.dimension
+    size = sum(len(mode.entries) + d * len(all_walls(mode.domain, d)) + d for mode in system.modes)
+    affordable(100 * size * words(sum(map(length_of, point))), "claim.equilibrium")
+
+    def moved(row: Iterable[tuple[int, Number]], less: Number = 0) -> Terms:
+        form = dict(row)
+        form[d] = sum(h * (point[k] if k < d else 1) for k, h in form.items()) - less
+        return tuple((k, h) for k, h in form.items() if h)
+
+    def moved_mode(mode: Mode) -> Mode:
+        rows = (moved(mode.rows.get(i, ()), mode.is_map * mode.scale * point[i]) for i in range(d))
+        matrix = {(i, j): divide(value, mode.scale) for i, row in enumerate(rows) for j, value in row}
+        return mode_of(matrix, Domain(tuple(map(moved, all_walls(mode.domain, d))), None), mode.is_map)
+
+    starts = tuple([Polyhedron(*(tuple(map(moved, rows)) for rows in part)) for part in own] for own in system.starts)
+    return replace(system, modes=tuple(map(moved_mode, system.modes)), starts=starts, disturbances=(), everywhere=True)
+
+
+def rescaled(system: System, least: int) -> System:
+    """Modes whose mixtures do all that the system does if its constant is any s ≥ least.
+
+    At one point, the s that a domain allows form an interval. Its ends are `least`, or lie on walls.
+    """
+    d, budget = system.dimension, Budget("system")
+
+    def with_constant(mode: Mode, s: Sparse, more: list[Terms]) -> Mode:
+        def put(row: Iterable[tuple[int, Number]]) -> Terms:
+            form = dict(row)
+            factor = form.pop(d, 0)
+            budget.spend(100 * d * words(mode.bits + length_of(factor) + length_of(norm(s.values()))))
+            return tuple((k, h) for k in range(d + 1) if (h := form.get(k, 0) + factor * s.get(k, 0)))
+
+        matrix = {(i, j): divide(value, mode.scale) for i, row in mode.rows.items() for j, value in put(row)}
+        walls = filter(None, [*map(put, mode.domain.rows), *more])
+        return mode_of(matrix, Domain(tuple(dict.fromkeys(map(direction_of, walls))), None), mode.is_map)
+
+    def ends(mode: Mode) -> list[Mode]:
+        constants = [dict(wall).get(d, 0) for wall in mode.domain.rows]
+        found, pushes = [], tuple(entry for entry in mode.entries if entry.column == d)
+        if min(constants, default=0) >= 0:  # then s can be as large as it likes
+            cone = Domain(tuple(wall for wall, h in zip(mode.domain.rows, constants) if not h), None)
+            if not pushes:
+                return [replace(mode, domain=cone)]
+            require(least and not mode.is_map, "system", "a mode that acts at the equilibrium moves it")
+            found.append(replace(mode, entries=pushes, domain=cone))
+        for wall, h in zip(mode.domain.rows, constants):
+            s = {k: divide(-value, h) for k, value in wall if k < d} if h else {}
+            found += [with_constant(mode, s, [(*s.items(), *[(d, -least)] * least)])] if s else []
+        return [with_constant(mode, {d: least}, []), *found]
+
+    numbers: dict[Mode, int] = {}
+    places = [[numbers.setdefault(end, len(numbers)) for end in ends(mode)] for mode in system.modes]
+    within(sum(len(places[edge.mode]) for edge in system.edges), MAX_EDGES, "system", "edges after rescaling")
+    edges = dict.fromkeys(edge._replace(mode=q) for edge in system.edges for q in places[edge.mode])
+    return replace(system, modes=tuple(numbers), edges=tuple(edges))
+
+
+def magnified(system: System, rate: Number, factor: Number, radii: Vector) -> System:
+    """What z = s·x does, if s grows at the rate, and each jump divides it by the factor. z must keep to the radii."""
+    d, ends = system.dimension, rescaled(system, 1)
+    affordable(200 * d * d * len(ends.modes) * words(length_of(rate) + length_of(factor)), "claim")
+
+    def grown(mode: Mode) -> Mode:
+        matrix = {(i, j): divide(value, mode.scale * (factor if mode.is_map else 1)) for i, j, value in mode.entries}
+        matrix |= {(k, k): matrix.get((k, k), 0) + rate for k in range(d) if not mode.is_map}
+        return mode_of(matrix, mode.domain, mode.is_map)
+
+    beyond = [Polyhedron((), (((k, sign), (d, -radius)),)) for k, radius in enumerate(radii) for sign in (1, -1)]
+    return replace(ends, modes=tuple(map(grown, ends.modes)), hazards=(beyond,) * len(system.locations))
+
+
+def nearby(system: System) -> System:
+    """The modes that hold the origin and keep it still, with their walls through it. The others act nowhere else."""
+    d = system.dimension
+
+    def kept(mode: Mode) -> Mode:
+        constants = [dict(wall).get(d, 0) for wall in mode.domain.rows]
+        if min(constants, default=0) < 0 or any(entry.column == d for entry in mode.entries):
+            return replace(IDLE, is_map=mode.is_map)
+        return replace(mode, domain=Domain(tuple(wall for wall, h in zip(mode.domain.rows, constants) if not h), None))
+
+    return replace(system, modes=tuple(map(kept, system.modes)), starts=(), hazards=())
+
+
+# The rules `rest` and `trap` -----------------------------------------------------------------------------------------
+
+
+def rule_rest(system: System, claim: dict[str, Json], data: Json, point: Vector) -> Proved:
+    """A trajectory comes to another point, which the loop `stays` then keeps still."""
+    d, proof = system.dimension, fields(data, "proof", "rule start steps stays", "location bits")
+    zone, location, states = followed(system, proof)
+    edge = system.edges[index(proof["stays"], len(system.edges), "proof.stays")]
+    require(edge.source == edge.target == location, "proof.stays", "it is no loop at the last location")
+    require(not any(map(any, zone.spread)), "proof.steps", "their end is not known exactly")
+    end = [divide(value, zone.center[d]) for value in zone.center[:d]]
+    require(end != point, "proof.steps", "they end at the equilibrium")
+    mode = centred(system, end).modes[edge.mode]
+    require(
+        all(dict(wall).get(d, 0) >= 0 for wall in mode.domain.rows), "proof.stays", "its domain does not hold the end"
+    )
+    require(all(entry.column < d for entry in mode.entries), "proof.stays", "it moves the end")
+    return Proved("strays", "rest", "comes to rest elsewhere", system.time, "unstable", states=states)
+
+
+def rule_trap(system: System, claim: dict[str, Json], data: Json, point: Vector) -> Proved:
+    """A trajectory comes to where a quadratic form Q in (x, 1) is ≥ 0. No step leads out, and Q(equilibrium) < 0."""
+    d, budget = system.dimension, Budget("proof")
+    proof = fields(data, "proof", "rule start steps form modes cover", "location bits")
+    zone, _, states = followed(system, proof)
+    form, center = read_form(proof["form"], d + 1, "proof.form"), in_integers([*point, 1])
+    budget.spend_products(4, d + 1, row_norm([*form, center, zone.center, *zone.spread]).bit_length())
+    require(
+        times(times([center], form), transposed([center]))[0][0] < 0,
+        "proof.form",
+        "it is not negative at the equilibrium",
+    )
+    parts = [zone.center, *zone.spread]
+    products = [value for row in times(times(parts, form), transposed(parts)) for value in row]
+    require(products[0] >= norm(products[1:]), "proof.steps", "they do not end in the trap")
+    for q, (mode, entry) in enumerate(zip(system.modes, items(proof["modes"], "proof.modes", len(system.modes)))):
+        place, step = f"proof.modes[{q}]", lifted(mode, [], d)
+        factor, pairs = items(entry, place, 2)
+        matrix = dense(step, d + 1)
+        budget.spend_products(2, d + 1, step.bits + row_norm(form).bit_length())
+        terms: list[Term]
+        if mode.is_map:
+            image = times(transposed(matrix), times(form, matrix))
+            terms = [(Fraction(1, step.scale**2), image), (-nonnegative(factor, place), form)]
+        else:
+            terms = [(Fraction(2, step.scale), times(form, matrix)), (-number(factor, place), form)]
+        terms += wall_products([*all_walls(mode.domain, d), ((d, 1),)], pairs, d + 1, budget, place)
+        require_definite(terms, 0, budget, place, "the mode is not shown to keep the trap")
+    for location, (steps, place) in enumerate(by_location(system, proof["cover"], "proof.cover")):
+        require_cover(system, location, steps, budget, place)
+    return Proved("strays", "trap", "goes on for ever, and keeps away from it", system.time, "unstable", states=states)
+
+
 # Claims --------------------------------------------------------------------------------------------------------------
 
 RULES_FOR_M_PIECES = {"too_few": rule_too_few, "tree": rule_tree, "chain": rule_chain}
@@ -2838,8 +3202,18 @@ RULES_FOR_FLOWS = (
     "orbit",
     "turn",
 )  # they see one location, and no map
-RULES_FOR_SAFETY = {"safe": rule_invariant, "unsafe": rule_trajectory}  # by the status
-KEYS_OF_FORMAT_3 = {"expands", "above", "corners", "ranks", "frame", "lines", "starts", "start"}
+RULES_FOR_SETS: dict[str, dict[str, Callable[[System, dict[str, Json], Json], Proved]]] = {  # by the status
+    "safe": {"invariant": rule_invariant, "response": rule_response},
+    "unsafe": {"trajectory": rule_trajectory},
+    "at-most": {"invariant": rule_invariant, "response": rule_response},
+    "at-least": {"trajectory": rule_trajectory},
+    "largest": {"largest": rule_largest},
+}
+RULES_FOR_EQUILIBRIA: dict[str, dict[str, Callable[[System, dict[str, Json], Json, Vector], Proved]]] = {
+    "converges": {"region": rule_region, "global": rule_global},
+    "strays": {"local": rule_local, "rest": rule_rest, "trap": rule_trap},
+}
+KEYS_OF_FORMAT_3 = {"expands", "above", "corners", "ranks", "frame", "lines"}
 CLAIM_KEYS = {  # for each status, those that are required and those that may be there
     "found": ("status pieces", "decay_rate growth_factor lower_bound"),
     "stable": ("status", "decay_rate growth_factor"),
@@ -2847,8 +3221,13 @@ CLAIM_KEYS = {  # for each status, those that are required and those that may be
     "none": ("status max_pieces", "rate"),
     "none-robust": ("status max_pieces epsilon", "rate"),
     "none-convex": ("status", "rate"),
-    "safe": ("status cells", ""),
+    "safe": ("status", "cells"),
     "unsafe": ("status", ""),
+    "at-most": ("status bounds", "cells"),
+    "at-least": ("status bounds", ""),
+    "largest": ("status cells", ""),
+    "converges": ("status equilibrium", "cells decay_rate growth_factor"),
+    "strays": ("status equilibrium", ""),
 }
 
 
@@ -2863,17 +3242,24 @@ def check(data: Json, about: Json = None) -> Proved:
         raise Unreadable(f"format: expected 1, 2 or 3, as this checker reads formats up to {FORMATS[-1]} only")
     system = read_system(top["system"])
     require(system.is_plain or version > 1, "format", "maps and locations need format 2")
-    require(version > 2 or not needs_format_3(top["proof"]), "format", "this proof needs format 3")
     given, status = system if about is None else read_system(about), word(top["claim"], "status")
+    parts = asked_about(status, word(top["proof"], "rule"))
+    require(version > 2 or not (parts or needs_format_3(top["proof"])), "format", "this proof needs format 3")
+    if status in RULES_FOR_SETS and status != "largest":
+        system, given = map(with_origin_by_default, (system, given))
     if about is not None:
-        require_same_system(system, given, status in RULES_FOR_SAFETY)
+        require_same_system(system, given, parts)
         system = replace(system, variables=given.variables)
     require(status in CLAIM_KEYS, "claim.status", f"expected one of {', '.join(CLAIM_KEYS)}")
     required, optional = CLAIM_KEYS[status]
     claim = fields(top["claim"], "claim", required, optional if status == "found" or version > 1 else "")
-    if status in RULES_FOR_SAFETY:
-        return check_safety(system, status, claim, top["proof"])
-    require(system.is_linear, "system", "with offsets or disturbances, a claim must be about safety")
+    if parts:
+        rules = RULES_FOR_SETS.get(status) or RULES_FOR_EQUILIBRIA[status]
+        require(word(top["proof"], "rule") in rules, "proof", "it names no rule that can prove this claim")
+        require(not system.is_timed, "system", "this claim is not defined with a dwell")
+        proved = (check_sets if status in RULES_FOR_SETS else check_equilibrium)(system, status, claim, top["proof"])
+        return replace(proved, status=status, locations=system.locations, variables=system.variables)
+    require(system.width == system.dimension, "system", "this claim is not defined with offsets or disturbances")
     if status in ("found", "stable", "bounded"):
         is_covered = covers_space(system, top.get("remarks"))
         if status == "bounded":
@@ -2889,12 +3275,83 @@ def needs_format_3(proof: Json) -> bool:
     return bool(keys & KEYS_OF_FORMAT_3) or {"forms", "bits"} <= keys
 
 
-def check_safety(system: System, status: str, claim: dict[str, Json], proof: Json) -> Proved:
-    rule = RULES_FOR_SAFETY[status]
-    require(f"rule_{word(proof, 'rule')}" == rule.__name__, "proof", "it names no rule that can prove this claim")
-    require(not system.is_timed, "system", "safety is not defined with a dwell")
-    require(any(system.starts) and any(system.hazards), "system", "it needs `initial`, and `safe` or `unsafe`")
-    return rule(system, claim, proof)
+def asked_about(status: str, rule: str) -> list[str]:
+    """The parts of a system that a claim depends on. None are named if it is about a linear system."""
+    if status in RULES_FOR_EQUILIBRIA:
+        return ["modes", *["starts"] * (rule not in ("global", "local"))]
+    return ["disturbances", "starts", *["hazards"] * (not status.startswith("at-"))] * (status in RULES_FOR_SETS)
+
+
+def with_origin_by_default(system: System) -> System:
+    origin = Polyhedron(tuple(((k, sign),) for k in range(system.dimension) for sign in (1, -1)), ())
+    return system if any(system.starts) else replace(system, starts=([origin],) * len(system.locations))
+
+
+def check_sets(system: System, status: str, claim: dict[str, Json], proof: Json) -> Proved:
+    bounds = read_bounds(system, claim["bounds"]) if "bounds" in claim else None
+    if bounds is not None:
+        hazards = [beyond_bound(system, bound, status == "at-most") for bound in bounds]
+        system = replace(system, hazards=(hazards,) * len(system.locations))
+    require(any(system.hazards), "system", "it needs `safe` or `unsafe`, or the claim a bound")
+    proved = RULES_FOR_SETS[status][word(proof, "rule")](system, claim, proof)
+    offence, always = (
+        "leaves `safe` or enters `unsafe`",
+        "whatever the disturbances; a trajectory ends where no mode acts",
+    )
+    said = (" and " if status == "at-most" else " or ").join(bound_text_of(system, b, status) for b in bounds or ())
+    steps = f"after {len(proved.states or ()) - 1} steps"
+    statement = {
+        "safe": f"is safe for all time: no trajectory from `initial` {offence}, {always}",
+        "unsafe": f"is unsafe: a trajectory from `initial` {offence}, {steps}",
+        "at-most": f"has {said} for all time, on every trajectory from `initial`, {always}",
+        "at-least": f"has a trajectory from `initial` on which {said}, {steps}",
+        "largest": f"never {offence} from any state of the cells, whatever the disturbances and the switching, and "
+        f"can do so from every other state{'; the cells hold `initial`' * any(system.starts)}",
+    }[status]
+    return replace(proved, statement=f"the {system.time}-time system {statement}", bounds=bounds)
+
+
+def read_bounds(system: System, data: Json) -> list[Bound]:
+    d, place, bounds = system.dimension, "claim.bounds", []
+    for entry in (fields(given, place, "value bound", "where") for given in items(data, place)):
+        value = vector(entry["value"], d + 1 + len(system.disturbances), place)
+        where = [vector(row, d + 1, place) for row in items(entry.get("where", []), place)]
+        bounds.append(Bound(value, where, number(entry["bound"], place)))
+    return bounds
+
+
+def beyond_bound(system: System, bound: Bound, is_strict: bool) -> Polyhedron:
+    """The states at which some disturbance takes the value above the bound, or if it is not strict, up to it."""
+    room = at_worst(system, {k: (k == system.dimension) * bound.bound - h for k, h in enumerate(bound.value)})
+    walls, excess = tuple(as_terms(slack_of(row)) for row in bound.where), as_terms(minus(as_piece(room)))
+    return Polyhedron(walls, (excess,)) if is_strict else Polyhedron((*walls, excess), ())
+
+
+def bound_text_of(system: System, bound: Bound, status: str) -> str:
+    def sum_of(row: Vector) -> str:
+        names = [*(f"*{name}" for name in system.variables), "", *(f"*w[{k}]" for k in range(len(row)))]
+        return " + ".join(brief(h) + name for h, name in zip(row, names) if h) or "0"
+
+    where = " and ".join(f"{sum_of(row[:-1])} <= {brief(row[-1])}" for row in bound.where)
+    relation = "<=" if status == "at-most" else ">="
+    return f"{sum_of(bound.value)} {relation} {brief(bound.bound)}" + (where and f" (where {where})")
+
+
+def brief(value: Number) -> str:
+    return str(value) if length_of(value) < 2_000 else "(a long number)"
+
+
+def check_equilibrium(system: System, status: str, claim: dict[str, Json], proof: Json) -> Proved:
+    within(system.dimension, MAX_DENSE_DIMENSION, "claim", "variables for this claim")
+    require(system.width <= system.dimension + 1, "system", "with a disturbance, there is no equilibrium")
+    point, rule = vector(claim["equilibrium"], system.dimension, "claim.equilibrium"), word(proof, "rule")
+    start = "a trajectory from `initial`" if any(system.starts) else "some trajectory"
+    starts = system.starts if any(system.starts) else ([Polyhedron((), ())],) * len(system.locations)
+    proved = RULES_FOR_EQUILIBRIA[status][rule](replace(system, starts=starts, disturbances=()), claim, proof, point)
+    statement = f"{start} {proved.statement}" if proved.states else proved.statement
+    statement += "; a trajectory ends where no mode acts" * (status == "converges")
+    subject = f"of the point ({', '.join(map(brief, point))}) of the {system.time}-time system"
+    return replace(proved, statement=f"{subject}: {statement}", equilibrium=point)
 
 
 def check_stability(system: System, claim: dict[str, Json], proof: Json, is_covered: bool) -> Proved:

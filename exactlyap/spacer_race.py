@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from exactlyap.comparison import CONFIRMING_SHARE, Comparison, race, reached, together
@@ -36,7 +37,7 @@ class SafetyComparison(Comparison):
 
 def compare_safety(task: Task) -> Comparison:
     limit, clock = task.deadline.remaining, task.deadline
-    engines = race(task, {"auto": settle_safety, "spacer": horn.run_spacer})
+    engines = race(task, {"auto": partial(settle_safety, needs_set=True), "spacer": horn.run_spacer})
     engines = {name: with_remarks(task.system, result) for name, result in engines.items()}
     confirming = replace(task, deadline=clock.within(max(CONFIRMING_SHARE * limit, clock.remaining / 2)))
 

@@ -208,8 +208,8 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
 
     def checked_and_shown(path: Path) -> object:
         system, result = api.checked(path)
-        if system and result.is_about_safety:
-            return describe(result, content=set_lines(system)), latex_document(system, result)
+        if system and result.is_about_sets:
+            return describe(result, content=set_lines(system, result)), latex_document(system, result)
         return system and shape_lines(system, result) + refutation_lines(system, result)
 
     numpy_files, matlab_files = _binary_samples()

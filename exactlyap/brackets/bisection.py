@@ -7,7 +7,7 @@ count a value that they cannot settle as stable. One long probe then stays as fa
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -112,8 +112,16 @@ class Narrowing(ABC):
             self.take(value, proof)
         return proof is not None
 
-    def narrow(self) -> None:
-        """Both sides must be known."""
+    def narrow(self, coarse: Sequence[Rational] = ()) -> None:
+        """Both sides must be known. The `coarse` tolerances are met first, in case the time runs out."""
+        wanted = self.tolerance
+        try:
+            for self.tolerance in (*(tolerance for tolerance in coarse if 2 * wanted < tolerance), wanted):
+                self._bisect()
+        finally:
+            self.tolerance = wanted
+
+    def _bisect(self) -> None:
         doubt: Rational | None = None  # the unsettled value that is nearest to the unstable side
         seconds, was_hinted = BRIEF_SECONDS, False
         while not self.is_done:

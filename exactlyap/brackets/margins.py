@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from exactlyap.brackets.bisection import BRIEF_SECONDS, Narrowing, Side
-from exactlyap.engines.dispatch import settle_safety
+from exactlyap.engines.dispatch import for_convergence, settle_convergence, settle_safety
 from exactlyap.engines.task import Task
 from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.rational import Rational, mpq, numeral
@@ -26,8 +26,11 @@ from exactlyap.model.bracket import MARGIN_FILES, SAFETY_FILES, Bracket
 from exactlyap.model.matrices import exact_vector
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
+from exactlyap.proofs.certificates import as_asked
 
 _END_SECONDS, _END_GROWTH = 4 * BRIEF_SECONDS, 3  # the two ends take turns, with more time in each
+# With offsets, a proof near the border may not exist.
+_COARSE_TOLERANCES = [mpq(1, n) for n in (2, 4, 8, 16, 32, 100)]
 
 
 class Family:
@@ -57,8 +60,11 @@ class Family:
     def _parameters(self) -> dict[str, Any]:
         return next(table for key, table in self.tables.items() if key.strip().lower() == "parameters")
 
+    def place_at(self, value: Rational) -> str:
+        return f"{self.path}, with {self.name} = {numeral(value)}"
+
     def at(self, value: Rational) -> System:
-        with located(f"{self.path}, with {self.name} = {numeral(value)}"), warnings.catch_warnings():
+        with located(self.place_at(value)), warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
             return system_from(self.tables, {**self.others, self.name: numeral(value)})
 
@@ -111,7 +117,7 @@ class Family:
 class _Margins(Narrowing):
     def __init__(self, task: Task, family: Family, tolerance: Rational) -> None:
         super().__init__(task, tolerance)
-        self.family = family
+        self.family, self._probed = family, family.ends[0]
 
     @property
     def width(self) -> Rational:
@@ -124,13 +130,36 @@ class _Margins(Narrowing):
         return bool(self.stable and self.unstable and self.stable.value * self.unstable.value <= 0)
 
     def system_at(self, value: Rational) -> System:
+        self._probed = value
         return self.family.at(value)
 
     def take(self, value: Rational, proof: Result) -> None:
-        setattr(self, "stable" if proof.stability == "stable" or proof.invariant else "unstable", Side(value, proof))
+        setattr(
+            self,
+            "stable" if proof.stability == "stable" or proof.status is Status.SAFE else "unstable",
+            Side(value, proof),
+        )
 
     def settled(self, task: Task) -> Result:
-        return settle_safety(task) if task.system.has_demands else super().settled(task)
+        if task.system.has_demands:
+            return settle_safety(task)
+        if not task.system.needs_equilibrium:
+            return super().settled(task)
+        with located(self.family.place_at(self._probed)):
+            return settle_convergence(replace(task, system=self._with_equilibrium(task)))
+
+    def _with_equilibrium(self, task: Task) -> System:
+        """A larger `initial` may take in others. The one that a smaller one picked is still meant."""
+        from exactlyap.engines.portfolio.equilibria.points import is_equilibrium
+
+        system = for_convergence(task.system)
+        known = (side.proof.equilibrium for side in (self.stable, self.unstable) if side)
+        picked = next((point for point in known if point and is_equilibrium(system, point)), None)
+        return system.asking(equilibrium=system.equilibrium or picked)
+
+    @property
+    def has_offsets(self) -> bool:
+        return any(side.proof.is_about_sets for side in (self.stable, self.unstable) if side)
 
     def progress(self) -> str:
         return self.bracket().bounds() or "trying the ends"
@@ -139,7 +168,7 @@ class _Margins(Narrowing):
         answers: dict[Rational, Result] = {}
         seconds = _END_SECONDS
         while len(answers) < 2:
-            for value in self.family.ends:
+            for value in sorted(self.family.ends, key=abs) if self.task.system.needs_equilibrium else self.family.ends:
                 if value not in answers and (proof := self.answer_at(value, seconds)):
                     answers[value] = proof
                     self.take(value, proof)
@@ -147,7 +176,7 @@ class _Margins(Narrowing):
         if not (self.stable and self.unstable):
             ends = " and ".join(numeral(end, as_decimal=True) for end in self.family.ends)
             return f"both ends, {ends}, give the same answer (widen --between)"
-        self.narrow()
+        self.narrow(_COARSE_TOLERANCES if self.has_offsets else ())
         return None
 
     def bracket(self) -> Bracket:
@@ -168,12 +197,12 @@ def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
     margins = _Margins(task, family, tolerance)
     stopped = margins.run(margins.search)
     notes = task.system.notes
-    if not task.system.has_demands:
+    if not task.system.has_demands and not margins.has_offsets:
         bracket = replace(margins.bracket(), signal=margins.worst_signal())
     else:
-        if margins.stable:
+        if margins.stable and margins.stable.proof.is_about_sets:
             value, proof = margins.stable
-            margins.stable = Side(value, with_remarks(family.at(value), proof))
+            margins.stable = Side(value, with_remarks(as_asked(family.at(value), proof), proof))
             notes = margins.stable.proof.notes
         bracket = margins.bracket()
     scope = "nothing is proved about other values, as the systems need not be nested"

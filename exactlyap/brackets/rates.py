@@ -118,12 +118,7 @@ class Rates(Narrowing):
         if not self.bracket().certified:
             estimate = portfolio.estimate or alone
             self._surround(estimate, speed)
-            try:
-                self.tolerance = _COARSE_TOLERANCE if 2 * self._wanted < _COARSE_TOLERANCE else self._wanted
-                self.narrow()
-            finally:
-                self.tolerance = self._wanted
-            self.narrow()
+            self.narrow([_COARSE_TOLERANCE])
         return None
 
     def _from_modes_alone(self) -> tuple[Rational, Rational]:

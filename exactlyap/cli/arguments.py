@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from exactlyap import __version__
@@ -14,6 +15,7 @@ Find a polyhedral Lyapunov function V(x) = max c_i.x with m pieces, or prove tha
 _EXAMPLES = """examples:
   exactlyap decide system.toml -o proof.json    stable or unstable, and save the proof
   exactlyap safe system.toml                    whether a bound can ever be crossed
+  exactlyap peak system.toml                    how large a signal can ever get
   exactlyap rate system.toml                    how fast it decays, from both sides
   exactlyap solve system.toml -m 6              a function with at most 6 pieces
   exactlyap minimize system.toml                the fewest pieces, with a lower bound
@@ -21,8 +23,8 @@ _EXAMPLES = """examples:
   exactlyap check proof.json                    check the proof, with no solver
 
 exit codes:
-  0 stable, safe, found or valid    3 unstable, unsafe, none or invalid    4 unknown or none-robust
-  2 bad input                       1 a fault, or engines that contradict each other"""
+  0 stable, safe, bounded, found or valid    3 unstable, unsafe, none or invalid    4 unknown or none-robust
+  2 bad input                                1 a fault, or engines that contradict each other"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -57,9 +59,18 @@ def build_parser() -> argparse.ArgumentParser:
     _question(sub)
 
     summary = "prove that no trajectory ever leaves `safe` or enters `unsafe`, or find one that does"
-    sub = command("safe", summary, "system.toml -o proof.json")
-    for add_options in (_system, _certificate, _search):
+    sub = command("safe", summary, "system.toml -o proof.json", "system.toml --largest --save-set terminal.mat")
+    for add_options in (_system, _certificate, _search, _set_file):
         add_options(sub)
+    sub.add_argument("--largest", action="store_true", help="for maps with no domains: the largest invariant in `safe`")
+
+    summary = "bracket the largest value of an output, or with none the range of every variable"
+    sub = command("peak", summary, "system.toml --output 'abs(x)' -o proofs", "system.toml --save-set tube.mat")
+    _system(sub)
+    sub.add_argument("--output", dest="signal", metavar="TEXT", help="a formula, in place of the file's `output`")
+    _bracket(sub, "lower.json and upper.json", ["-o"])
+    _set_file(sub)
+    sub._negative_number_matcher = re.compile(r"-[^-]")  # an output may start with a minus
 
     sub = command(
         "solve",
@@ -88,6 +99,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _system(sub)
     _bracket(sub, "lower.json and upper.json")
+    _workers(sub)
 
     sub = command(
         "margin",
@@ -99,6 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--between", required=True, nargs=2, metavar=("A", "B"), help="a value on each side")
     sub._negative_number_matcher = re.compile(r"-\.?\d")  # argparse would take -1e-3 and -1/2 for options
     _bracket(sub, "stable.json and unstable.json, or safe.json and unsafe.json,")
+    _workers(sub)
 
     sub = command("verify", "decide whether given pieces form a Lyapunov function", "system.toml pieces.txt")
     _system(sub)
@@ -161,7 +174,9 @@ def build_parser() -> argparse.ArgumentParser:
         "proof.json -o figure.pdf",
         "system.toml --function pieces.txt -o rejected.png",
     )
-    sub.add_argument("subject", metavar="CERT", help="a certificate; with --function, a system")
+    sub.add_argument(
+        "subject", metavar="CERT", help="a certificate, or the folder of a peak; with --function, a system"
+    )
     sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ends in .png, .svg or .pdf")
     summary = "for safety: the variables to draw"
     sub.add_argument("--variables", nargs="+", action="extend", type=_names, metavar="NAME", help=summary)
@@ -188,11 +203,14 @@ def _question(sub: argparse.ArgumentParser) -> None:
         add_options(sub)
 
 
-def _bracket(sub: argparse.ArgumentParser, files: str) -> None:
+def _set_file(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--save-set", metavar="FILE", help="write the invariant as A and b: .mat, .npz, .csv or .json")
+
+
+def _bracket(sub: argparse.ArgumentParser, files: str, flags: Sequence[str] = ("-o", "--output")) -> None:
     sub.add_argument("--tolerance", default="0.001", metavar="T", help="the relative width (default: %(default)s)")
-    sub.add_argument("-o", "--output", metavar="FOLDER", help=f"save {files} here")
+    sub.add_argument(*flags, dest="output", metavar="FOLDER", help=f"save {files} here")
     _search(sub)
-    _workers(sub)
 
 
 def _workers(sub: argparse.ArgumentParser) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -23,7 +24,9 @@ from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.random_formulas import random_formula
 from exactlyap.model.bracket import MARGIN_FILES, RATE_FILES, SAFETY_FILES, Bracket
+from exactlyap.model.invariant import Invariant
 from exactlyap.model.result import Result
+from exactlyap.model.set_files import require_set_file, write_set
 from exactlyap.model.system import System
 from exactlyap.plot.canvas import require_picture
 
@@ -36,7 +39,32 @@ def decide(options: Namespace) -> int:
 
 
 def safe(options: Namespace) -> int:
-    return _searched(api.safe, options)
+    return _searched(partial(api.safe, needs_set=_guard_set_file(options)), options, "largest")
+
+
+def peak(options: Namespace) -> int:
+    system = load(options.system, output=options.signal, **_picked(options, _READING))
+    return _bracketed(partial(api.peak, system, needs_set=_guard_set_file(options)), options)
+
+
+def _guard_set_file(options: Namespace) -> bool:
+    if options.save_set is not None:
+        require_set_file(options.save_set)
+        proofs = [os.path.join(options.output, f"{name}.json") for name in RATE_FILES] if options.output else []
+        _guard_output(options.save_set, options.system, options.output, *proofs)
+    return options.save_set is not None
+
+
+def _save_set(options: Namespace, invariant: Invariant | None) -> None:
+    """After the answer, which a full disk must not cost."""
+    if (path := getattr(options, "save_set", None)) is None:
+        return
+    if invariant is None:
+        print(f"note: this answer has no invariant, so {path} was not written", file=sys.stderr)
+        return
+    write_set(invariant := invariant.minimal(), path)
+    said = f"Saved the set to {path}, as A x <= b with {invariant.size}. Its floats are rounded; the proof is exact."
+    print(said, file=sys.stderr if options.json else sys.stdout)
 
 
 def solve(options: Namespace) -> int:
@@ -52,17 +80,21 @@ def _searched(call: Callable[..., Result], options: Namespace, keys: str = "") -
     _guard_output(options.output, options.system)
     with live_progress() as progress:
         result = call(system, progress=progress, **_picked(options, f"{keys} time_limit seed"))
-    return report(result, options)
+    code = report(result, options)
+    _save_set(options, result.invariant)
+    return code
 
 
 def rate(options: Namespace) -> int:
-    return _bracketed(partial(api.rate, _system(options)), options)
+    return _bracketed(partial(api.rate, _system(options), **_picked(options, _WORKERS)), options)
 
 
 def margin(options: Namespace) -> int:
     if options.discrete or options.arrays:
         _system(options)  # only to refuse what these do not fit
-    return _bracketed(partial(api.margin, options.system, **_picked(options, "vary between parameters")), options)
+    return _bracketed(
+        partial(api.margin, options.system, **_picked(options, f"vary between parameters {_WORKERS}")), options
+    )
 
 
 def _bracketed(call: Callable[..., Bracket], options: Namespace) -> int:
@@ -71,13 +103,14 @@ def _bracketed(call: Callable[..., Bracket], options: Namespace) -> int:
         for name in (*RATE_FILES, *MARGIN_FILES, *SAFETY_FILES) if os.path.isdir(options.output) else ():
             _guard_output(os.path.join(options.output, f"{name}.json"), options.system)
     with live_progress() as progress:
-        bracket = call(progress=progress, **_picked(options, "tolerance time_limit seed jobs scheduler"))
+        bracket = call(progress=progress, **_picked(options, "tolerance time_limit seed"))
     try:
         saved = bracket.save(options.output) if options.output is not None else []
     finally:  # a full disk must not cost the answer too
         show_answer(options, bracket.to_dict(), bracket_text(bracket))
     if saved and not options.json:
         print(f"Saved {' and '.join(map(str, saved))}.")
+    _save_set(options, getattr(bracket, "invariant", None))
     return bracket.status.exit_code
 
 
@@ -174,8 +207,8 @@ def show(options: Namespace) -> int:
     if system is None:
         return report(result, options)
     if not options.latex:
-        content = set_lines(system) if result.is_about_safety else shape_lines(system, result)
-        content += [] if result.is_about_safety else refutation_lines(system, result)
+        content = set_lines(system, result) if result.is_about_sets else shape_lines(system, result)
+        content += [] if result.is_about_sets else refutation_lines(system, result)
         return show_answer(options, result.to_dict(), describe(result, most=None, content=content))
     document = latex_document(system, result)
     return show_answer(options, result.to_dict() | {"latex": document}, document)
@@ -187,16 +220,18 @@ def plot(options: Namespace) -> int:
     from exactlyap.plot.pictures import picture
 
     system: System | None
+    others: list[tuple[System, Result]] = []
     if options.function:
         given = _system(options, options.subject)
         system, result = given, api.verify(given, options.function)
     else:
         _refuse_reading_options(options, "it goes with a system and --function")
-        system, result = api.checked(options.subject)
+        main, *more = api.drawn_from(options.subject)
+        (system, result), others = api.checked(main), list(map(api.valid, more))
     if system is None:
         return report(result, Namespace(json=options.json))
     names = options.variables and [name for group in options.variables for name in group]
-    picture(system, result, options.view, options.output, names)
+    picture(system, result, options.view, options.output, names, others)
     show_answer(options, result.to_dict() | {"output": options.output}, f"{result.verdict()}\nWrote {options.output}.")
     return result.status.exit_code
 

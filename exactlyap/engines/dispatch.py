@@ -8,9 +8,11 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from exactlyap import limits
 from exactlyap.engines.task import Task, finish, present
-from exactlyap.errors import OutOfTime
+from exactlyap.errors import InputError, OutOfTime
 from exactlyap.model.result import Result, Status
+from exactlyap.model.system import System
 from exactlyap.proofs.findings import Found, Refutation
 
 if TYPE_CHECKING:
@@ -51,11 +53,46 @@ def settle(task: Task, is_hasty: bool = False) -> Result:
     return run_decide(task, table.METHODS, is_hasty)
 
 
-def settle_safety(task: Task) -> Result:
+def settle_safety(task: Task, needs_set: bool = False) -> Result:
     from exactlyap.engines.portfolio import table
+    from exactlyap.engines.portfolio.run.method import Gives
     from exactlyap.engines.portfolio.safety.asking import run_safe
 
-    return run_safe(task, table.SAFETY_METHODS)
+    return run_safe(task, [method for method in table.SAFETY_METHODS if not needs_set or method.gives != Gives.BOUND])
+
+
+def settle_largest(task: Task) -> Result:
+    """If there is none that holds the starts, a trajectory says why."""
+    from exactlyap.engines.portfolio.safety.largest import largest_invariant
+    from exactlyap.floating.arrays import quiet_floats
+
+    with quiet_floats():
+        found = largest_invariant(replace(task, system=task.system.asking(starts=task.system.given_sets["initial"])))
+    return found if isinstance(found, Result) else replace(settle_safety(task), notes=(found,))
+
+
+def for_convergence(system: System) -> System:
+    """With no set but a given `initial`. Refused if a disturbance acts."""
+    for q, mode in enumerate(system.modes):
+        if mode.width > system.dimension + 1:
+            raise InputError(
+                f"modes[{mode.origin.mode if mode.origin else q}]: it has a disturbance, so the state does not "
+                "settle at an equilibrium: `exactlyap peak` says how far it strays, and `exactlyap safe` whether it "
+                "keeps to a bound"
+            )
+    if system.is_timed:
+        raise InputError("modes: convergence to an equilibrium is not decided for a flow with a dwell")
+    limits.at_most(system.dimension, limits.SAFETY_DIMENSION, "variables for a system with offsets")
+    return system.asking(
+        disturbances=(), hazards=((),) * len(system.locations), starts=system.given_sets["initial"], output=None
+    )
+
+
+def settle_convergence(task: Task) -> Result:
+    from exactlyap.engines.portfolio import table
+    from exactlyap.engines.portfolio.equilibria.asking import Convergence, run_convergence
+
+    return run_convergence(Convergence(task, table.CONVERGENCE_METHODS, table.METHODS, table.SAFETY_METHODS))
 
 
 def run_engine(task: Task) -> Result:

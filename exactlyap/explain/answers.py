@@ -9,9 +9,10 @@ from typing import Any
 from exactlyap.errors import is_unavailable, quoted
 from exactlyap.explain.safety import trajectory_lines
 from exactlyap.explain.switching import growth_phrase
-from exactlyap.model.bracket import Bracket
+from exactlyap.model.bracket import Bracket, outwards
 from exactlyap.model.gauges import gauge_of
-from exactlyap.model.notation import mode_text
+from exactlyap.model.notation import aligned, counted, mode_text
+from exactlyap.model.peak import Peak
 from exactlyap.model.result import INTERRUPTED, Result, Status
 
 _ONLY_THAT_RATE = "This is about that rate alone: the system may still be stable."
@@ -28,7 +29,7 @@ def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED, content: S
         lines += filter(None, [f"Every trajectory obeys {bound}.", result.bound_caveat()])
     if result.signal and not (content and result.rule in ("cycle", "turn")):  # there the proof is the signal
         lines += _signal_lines(result.signal, result)
-    if result.trajectory:
+    if result.trajectory and (result.trajectory[1:] or not result.equilibrium):
         lines += trajectory_lines(result, most and _MOST_PARTS_PRINTED + 3)
     if result.solver_answer:
         lines.append(f"The solver's own answer: {result.solver_answer}.")
@@ -43,7 +44,7 @@ def describe(result: Result, most: int | None = _MOST_PIECES_PRINTED, content: S
     if result.function and result.status is not Status.INVALID:
         lines.append(result.function.to_text(most))
     if result.invariant:
-        lines.append(result.invariant.to_text(most))
+        lines.append(result.invariant.to_text(most, "region of attraction" if result.equilibrium else "invariant"))
     return "\n".join(lines)
 
 
@@ -89,13 +90,30 @@ def bracket_text(bracket: Bracket) -> str:
     if bracket.signal:
         lines.append(f"This is the worst {gauge_of(bracket.time).signal} that was found.")
         lines += _signal_lines(bracket.signal, next(iter(bracket.proofs.values())))
+    if isinstance(bracket, Peak):
+        lines += _peak_lines(bracket)
     lines += [f"Note: {note}." for note in bracket.notes]
-    if bracket.status is Status.UNKNOWN and "time limit" in (bracket.reason or ""):
+    if bracket.status is not Status.BRACKETED and "time limit" in (bracket.reason or ""):
         lines.append("Try a wider --tolerance, or a longer --time-limit.")
     if bracket.proofs:
         count = "both proofs" if len(bracket.proofs) == 2 else "the proof"
         lines.append(f"Certified: the checker accepted {count} ({bracket.seconds:.2f} s).")
     return "\n".join(lines)
+
+
+def _peak_lines(peak: Peak) -> list[str]:
+    digits = 7
+    rows = [
+        [name, "from", outwards(low, False, digits), "to", outwards(high, True, digits)]
+        for name, (low, high) in (peak.ranges or {}).items()
+    ]
+    lines = [f"    {row}" for row in aligned(rows).splitlines()]
+    if peak.certified:
+        means = f"an invariant with {peak.invariant.size}" if peak.invariant else "the impulse response"
+        lines.append(f"The {'ranges rest' if peak.ranges else 'upper bound rests'} on {means}.")
+    if peak.trajectory:
+        lines.append(f"A trajectory of {counted(len(peak.trajectory) - 1, 'step')} gets to the lower bound.")
+    return lines
 
 
 def _advice(result: Result) -> list[str]:
@@ -118,6 +136,7 @@ def _advice(result: Result) -> list[str]:
         return []
     remedies = ["`exactlyap decide`"] * (result.engine != "decide" and not result.is_about_safety)
     remedies += ["a longer --time-limit", "another --seed"] * ("time limit" in (result.reason or ""))
+    remedies = ["a smaller `initial`"] * (result.equilibrium is not None) + remedies
     if result.is_about_safety:
         return [f"Safety is not decided. Try {', or '.join(['bounds with more room', *remedies])}."]
     return [f"Stability is not decided. Try {', or '.join(remedies)}."] if remedies else []

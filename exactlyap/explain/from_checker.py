@@ -11,6 +11,7 @@ from exactlyap.exact.rational import Rational, Vector, mpq
 from exactlyap.model.graph import Edge
 from exactlyap.model.motions import Flow, Map, Motion, Timed
 from exactlyap.model.result import Result
+from exactlyap.proofs.derived import plain
 
 Proof = dict[str, Any]
 Product = tuple[list[list[int]], int]  # a matrix of integers, and the power of 2 that it is to be multiplied by
@@ -47,7 +48,7 @@ class Checked:
     def __init__(self, result: Result) -> None:
         assert result.certificate
         system = checker.read_system(result.certificate.data["system"])
-        self._system = checker.faster(system, _plain(result.rate)) if result.rate else system
+        self._system = checker.faster(system, *plain([result.rate])) if result.rate else system
         self.dimension, self.locations = system.dimension, system.locations
         self.edges = [Edge(*edge) for edge in system.edges]  # with the repeats that `System` drops
 
@@ -80,7 +81,9 @@ class Checked:
 
         @cache
         def step(q: int, time: Rational) -> checker.Enclosure:
-            return checker.step_enclosure(self._system.modes[q], _plain(time), self.dimension, bits, checker.Budget(""))
+            return checker.step_enclosure(
+                self._system.modes[q], plain([time])[0], self.dimension, bits, checker.Budget("")
+            )
 
         period = checker.Enclosure(checker.identity(self.dimension), 0, 0)
         for q, time in steps:
@@ -89,14 +92,12 @@ class Checked:
 
     def exponential(self, entries: Sequence[tuple[int, int, Rational]], time: Rational, bits: int) -> Product:
         checker.within(self.dimension, checker.MAX_DENSE_DIMENSION, "", "variables")
-        flow = checker.mode_of({(i, j): _plain(value) for i, j, value in entries}, self._system.modes[0].domain, False)
-        step = checker.exponential(flow, _plain(time), self.dimension, bits, checker.Budget(""))
+        flow = checker.mode_of(
+            {(i, j): plain([value])[0] for i, j, value in entries}, self._system.modes[0].domain, False
+        )
+        step = checker.exponential(flow, plain([time])[0], self.dimension, bits, checker.Budget(""))
         return step.matrix, step.exponent
 
 
 def _entries(mode: checker.Mode) -> list[tuple[int, int, mpq]]:
     return [(i, j, mpq(value, mode.scale)) for i, j, value in mode.entries]
-
-
-def _plain(number: Rational) -> checker.Number:
-    return checker.divide(int(number.numerator), int(number.denominator))

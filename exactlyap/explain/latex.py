@@ -41,7 +41,7 @@ def latex_document(system: System, result: Result) -> str:
         lines.append(latex_text(f"The cause: {result.cause}."))
     if system.positivity is Positivity.DOMAINS and result.rule not in checker.RULES_FOR_STABILITY:
         lines.append("Positivity is required on the domains only.")
-    if result.is_about_safety:
+    if result.is_about_sets:
         return "\n".join([*lines, *_safety(system, result), r"\end{document}"])
     lines += _bound(system, result)
     if result.function:
@@ -84,14 +84,15 @@ def _modes(system: System) -> list[str]:
 
 
 def _safety(system: System, result: Result) -> list[str]:
-    sets = (latex_text(line[:_LONGEST_LINE]) for line in set_lines(system)[:_MOST_LINES])
+    sets = (latex_text(line[:_LONGEST_LINE]) for line in set_lines(system, result)[:_MOST_LINES])
     lines = [r"\par\noindent " + line.replace("$>$=", r"$\ge$").replace("$<$=", r"$\le$") for line in sets]
     lines += [rf"\par\noindent {latex_text(f'Note: {note}.')}" for note in result.notes]
     if result.trajectory:
         head, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in trajectory_table(result, _LINES_IN_A_BLOCK))
         columns = "l" * (1 + head.count(" & "))
         return [*lines, rf"\[ \begin{{tabular}}{{{columns}}}", head, r"\hline", *rows, r"\end{tabular} \]"]
-    assert result.invariant
+    if not result.invariant:
+        return [*lines, r"\par The certificate has the proof."]
     left = _MOST_LINES
     for location, union in zip(system.locations, result.invariant.unions):
         for cell in union if left > 0 else ():

@@ -8,12 +8,13 @@ from typing import Any
 from exactlyap.deadline import Deadline
 from exactlyap.errors import OutOfTime, quoted
 from exactlyap.exact.linear import negated
-from exactlyap.exact.rational import ONE, Rational, mpq
+from exactlyap.exact.rational import ONE, Rational, mpq, numeral
 from exactlyap.explain.from_checker import exact
+from exactlyap.model.invariant import Invariant
 from exactlyap.model.mode import Origin
 from exactlyap.model.notation import aligned, brief_number, inequality_text
 from exactlyap.model.polyhedra import Polyhedron
-from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Result
+from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Result, Status
 from exactlyap.model.system import System
 from exactlyap.verifier.stops import find_stop
 
@@ -24,31 +25,42 @@ _MOST_COLUMNS, _MOST_ORIGINS = 8, 8
 def with_remarks(system: System, result: Result) -> Result:
     """Whether safety may rest on trajectories that stop, or how the modes of a trajectory came from the file."""
     notes, covers = list(system.notes), None
-    if not any(system.given_sets["initial"]):
+    if system.starts_by_default:
         notes.append("there is no `initial`, so the only start is the origin")
-    if result.invariant:
+    everything = Invariant.everything(system.variables, system.locations)
+    if result.rule == "global" and any(system.starts):
+        result = replace(result, invariant=everything)
+    if result.invariant or result.rule in ("response", "global"):
+        starts = system.starts if any(system.starts) else ((Polyhedron(),),) * len(system.locations)
         try:
-            stop = find_stop(system, result.invariant, Deadline(_STOP_SECONDS))
+            stop = find_stop(system.asking(starts=starts), result.invariant or everything, Deadline(_STOP_SECONDS))
         except OutOfTime:
             covers = WITHIN_DOMAINS
             notes.append("a trajectory stops where no mode acts, and it was not settled whether one can get there")
         else:
             covers = WITHIN_DOMAINS if stop else ALL_TRAJECTORIES
-            notes += [_stop_note(system, *stop)] if stop else []
-    used = dict.fromkeys(point["mode"] for point in (result.trajectory or [])[:-1])
+            notes += (
+                [_stop_note(system, *stop, "safety" if result.equilibrium is None else "convergence")] if stop else []
+            )
+    used = dict.fromkeys(point["mode"] for point in (result.trajectory or [])[:-1]) | dict.fromkeys(
+        result.modes_at_fault or ()
+    )
     moved = [(q, origin) for q in used if (origin := system.modes[q].origin) and origin[:2] != Origin(q)[:2]]
     for q, origin in moved[:_MOST_ORIGINS]:
         notes.append(
             f"modes[{q}] is a case of the file's modes[{origin.mode}]{origin.values and f', with {origin.values}'}"
         )
-    return replace(result, covers=covers, time=system.time, is_about_safety=True, notes=(*notes, *result.notes))
+    if result.stability == "unstable" and result.rule != "local" and not any(system.starts):
+        notes.append("there is no `initial`, so the question was about every start; give one to ask about a region")
+    result = replace(result, covers=covers, time=system.time, notes=(*notes, *result.notes))
+    return replace(result, is_about_safety=result.equilibrium is None)
 
 
-def _stop_note(system: System, point: tuple[Rational, ...], location: int) -> str:
+def _stop_note(system: System, point: tuple[Rational, ...], location: int, claim: str) -> str:
     values = ", ".join(f"{name} = {brief_number(value)}" for name, value in zip(system.variables[:12], point))
     where = system.locations[location] and f" in the location {quoted(system.locations[location])}"
     return (
-        f"safety may rest on trajectories that stop: the invariant lets one come to about {values}{where}, "
+        f"{claim} may rest on trajectories that stop: the invariant lets one come to about {values}{where}, "
         "where no mode can go on; if none should stop, check the domains"
     )
 
@@ -60,6 +72,7 @@ def trajectory_table(result: Result, most: int | None) -> list[list[str]]:
     points, inputs = result.trajectory, list(system.get("disturbances", ()))
     names = system.get("variables") or [f"x{k + 1}" for k in range(len(points[0]["state"]))]
     watched = _keys_in([system.get("safe"), system.get("unsafe")])
+    watched |= {result.columns[k] for case, _ in result.bounds for k, _ in case.value}
     shown = sorted(sorted(range(len(names)), key=lambda k: names[k] not in watched)[: most and _MOST_COLUMNS])
     has_time, has_places = any("duration" in point for point in points), "location" in points[0]
     head = ["step", *["time"] * has_time, *["location"] * has_places, *(names[k] for k in shown), "then", *inputs]
@@ -86,16 +99,20 @@ def _keys_in(value: Any) -> set[str]:
 
 def trajectory_lines(result: Result, most: int | None) -> list[str]:
     table = aligned(trajectory_table(result, most)).split("\n")
+    last = "; its last state is the one at fault" * (Status.UNSAFE in (result.status, result.claim))
     return [
-        "The trajectory, with rounded numbers; its last state is the one at fault:",
+        f"The trajectory, with rounded numbers{last}:",
         *(f"    {row}" for row in table),
     ]
 
 
-def set_lines(system: System) -> list[str]:
+def set_lines(system: System, result: Result) -> list[str]:
     """The question that a certificate answers."""
     lines = [f"{name} is any signal from {brief_number(a)} to {brief_number(b)}" for name, a, b in system.disturbances]
+    lines += [f"bound: {text}" for text in result.bound_texts()]
+    lines += [f"equilibrium: ({', '.join(map(numeral, result.equilibrium))})"] if result.equilibrium else []
     for location, starts, hazards in zip(system.locations, system.starts, system.hazards):
+        hazards = () if result.bounds or result.equilibrium else hazards
         where = location and f" in the location {quoted(location)}"
         lines += [f"initial{where}: {set_text(system, start)}" for start in starts]
         safe = [set_text(system, *hazard.outside()) for hazard in hazards if hazard.is_open_half]

@@ -23,7 +23,7 @@ class HighsModel:
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("simplex_scale_strategy", 0)  # callers scale their rows
         self._require(self._highs.addVars(len(cost), lower, upper))
-        self._require(self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost))
+        self.set_cost(cost)
         self.rows = 0
 
     def tighten(self) -> None:
@@ -49,6 +49,13 @@ class HighsModel:
 
     def add_rows(self, rows: Array, lower: float, upper: float) -> None:
         self.add_sparse_rows([(np.arange(len(row)), row) for row in rows], lower, upper)
+
+    def set_cost(self, cost: Array) -> None:
+        self._require(self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost))
+
+    def set_upper(self, row: int, upper: float) -> None:
+        """Of a row that has no lower bound."""
+        self._require(self._highs.changeRowBounds(row, -np.inf, upper))
 
     def keep_rows(self, count: int) -> None:
         if count < self.rows:

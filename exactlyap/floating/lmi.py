@@ -137,6 +137,20 @@ def best_forms(demands: Sequence[Demand], locations: int, deadline: Deadline, fl
     return Solution(np.tensordot(solution[:forms].reshape(locations, size), basis, 1), weights, float(solution[forms]))
 
 
+def keeping(demand: Demand, form: Array, deadline: Deadline) -> tuple[float, Array] | None:
+    """A factor and weights with (what `pulled` gives) ≻ factor·form + (weighted wall products), if there are any."""
+    speed, unit, count = demand.speed, np.eye(len(form)), len(demand.pairs)
+    terms, rise = np.array([unit, form, *demand.wall_products()]), demand.pulled(form) / speed
+    signed = np.eye(2 + count)[2 - demand.level :]  # the factor of a map is not negative
+    matrix = np.vstack([np.eye(1, 2 + count), -signed, _packed(terms)])
+    bounds = np.concatenate([[1], np.zeros(len(signed)), _packed(rise)])
+    cones: list[tuple[conic.ConeKind, int]] = [("nonnegative", 1 + len(signed)), ("semidefinite", len(form))]
+    found = conic.minimize(-np.eye(1, 2 + count)[0], matrix, bounds, cones, deadline)
+    found[2 - demand.level :] = np.maximum(found[2 - demand.level :], 0)
+    least = np.linalg.eigvalsh(rise - np.tensordot(found[1:], terms[1:], 1)).min()
+    return (float(found[1] * speed), found[2:] * speed) if least > 1e-10 * (1 + np.abs(found).max()) else None
+
+
 def _assembled(blocks: list[_Block], shape: tuple[int, int]) -> conic.SparseMatrix:
     """Blocks that overlap add up."""
     from scipy import sparse

@@ -52,16 +52,16 @@ class ModeReader:
 
     def parts(self, law: Law, table: dict[str, Any], place: str) -> list[Part]:
         with located(place):
-            offset, inputs = (self._numbers(table.get(key), key) for key in ("offset", "inputs"))
+            offset, inputs = (self.numbers(table.get(key), key) for key in ("offset", "inputs"))
             added = added_entries(len(self.rows.variables), offset, inputs)
             if inputs is not None and len(added) // len(self.rows.variables) - (offset is not None) != len(self.inputs):
                 raise InputError(f"inputs: expected a column for each of the {len(self.inputs)} under [disturbances]")
         return [part._replace(entries=part.entries + added) for part in self._split(law, table, place)]
 
-    def _numbers(self, given: Any, key: str) -> Any:
+    def numbers(self, given: Any, key: str) -> Any:
         """Lists of constants, which may be typed."""
         if given is None or isinstance(given, list):
-            return given and [self._numbers(item, key) for item in given]
+            return given and [self.numbers(item, key) for item in given]
         with located(key):
             return self._constant(coefficient(given), "an entry")
 

@@ -1,13 +1,16 @@
-"""The keys `initial`, `safe` and `unsafe` of a system file, as polyhedra."""
+"""The keys `initial`, `safe` and `unsafe` of a system file as polyhedra, and `output` as cases."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located
+from exactlyap.formats.text import Numeral, known_keys
 from exactlyap.formats.typed.rows import RowReader, Typed, plain_numbers
+from exactlyap.model.outputs import Case, Output
 from exactlyap.model.polyhedra import Polyhedron, by_location, inequalities, is_inequalities, place_in
 
 if TYPE_CHECKING:
@@ -32,6 +35,44 @@ class SetReader:
                 unions[id(item)] = self._union(item, place_in(key, self.locations[k], given), key)
             found[self.locations[k]] = unions[id(item)]
         return found if len(self.locations) > 1 else found[self.locations[0]]
+
+    def output(self, given: Any) -> Output:
+        """A formula, a row of numbers, or the cases that a saved file has."""
+        if isinstance(given, list) and given and all(isinstance(case, dict) for case in given):
+            limits.at_most(len(given), limits.OUTPUT_CASES, "cases in output")
+            cases = tuple(self._case(case, f"output[{k}]") for k, case in enumerate(given))
+        else:
+            if isinstance(given, list) and len(given) == 1 and not isinstance(given[0], Numeral):
+                given = given[0]
+            elif isinstance(given, list) and self._has_variables(given):
+                raise InputError("output: it has several signals: ask for one at a time, or for max(...) of them")
+            cases = self._cases(self.rows.row(given, "output"))
+        if any(k > len(self.rows.variables) for case in cases for wall in case.where for k, _ in wall):
+            raise InputError(
+                "output: a disturbance can stand in abs and max, but not in min or sat: store it in a variable"
+            )
+        return cases
+
+    def _has_variables(self, items: list[Any]) -> bool:
+        return any(
+            name in re.findall(r"\w+", item) for item in items if type(item) is str for name in self.rows.variables
+        )
+
+    def _cases(self, row: Typed) -> Output:
+        if (numbers := plain_numbers(row)) is not None:
+            return (Case(numbers),)
+        from exactlyap.formats.typed.splitting import cases_of
+
+        return cases_of(self.algebra(), row)
+
+    def _case(self, given: dict[str, Any], place: str) -> Case:
+        with located(place):
+            table = known_keys(given, ["value"], ["where"])
+        rows = [self.rows.row(table["value"], place), *self.rows.domain(table.get("where", []), f"{place}.where")]
+        value, *walls = forms = [plain_numbers(row) for row in rows]
+        if value is None or None in forms:
+            raise InputError(f"{place}: expected rows of numbers, as a saved file has them")
+        return Case(value, tuple(wall for wall in walls if wall))
 
     def _union(self, item: Any, place: str, key: str) -> list[Polyhedron]:
         if is_inequalities(item) and not (isinstance(item, dict) and isinstance(item["A"], list)):

@@ -23,10 +23,12 @@ from exactlyap.formats.typed.syntax import Tree
 from exactlyap.model.cone import Cone
 from exactlyap.model.graph import Graph, read_graph
 from exactlyap.model.mode import Mode, Origin
+from exactlyap.model.outputs import read_output
 from exactlyap.model.polyhedra import SET_KEYS
 from exactlyap.model.system import System, default_variables, variable_names
 
-_OPTIONAL_KEYS = (*"name source positivity pieces variables parameters edges disturbances".split(), *SET_KEYS)
+_QUESTION_KEYS = ("disturbances", *SET_KEYS, "output", "equilibrium")
+_OPTIONAL_KEYS = (*"name source positivity pieces variables parameters edges".split(), *_QUESTION_KEYS)
 _MODE_KEYS = ("flow", "map", "domain", "support", "name", "dwell", "reset", "offset", "inputs")
 _MOVE_IT_UP = "in TOML a key belongs to the table above it, so move it to the top of the file"
 
@@ -37,8 +39,9 @@ def load(
     parameters: Mapping[str, Any] | None = None,
     discrete: bool | None = None,
     arrays: Sequence[str] | None = None,
+    output: str | None = None,
 ) -> System:
-    """Read a system from a JSON, TOML, .mat or .npz file. `parameters` replace those of the file.
+    """Read a system from a JSON, TOML, .mat or .npz file. `parameters` and `output` replace those of the file.
 
     With `discrete`, the matrices of a binary file are maps, and any other file must hold maps alone.
     `arrays` names the modes among the arrays of a binary file.
@@ -49,10 +52,15 @@ def load(
         raw = read_bytes(path)
         if holds_arrays(raw, path):
             read_parameters({}, parameters or {})
-            return system_of(bytes(raw), path, discrete, arrays)
+            return with_sets(system_of(bytes(raw), path, discrete, arrays), output=output)
         if arrays is not None:
             raise InputError("--arrays is for a .mat, .npz or .npy file, and this one lists its modes: leave it out")
-        return system_from(tables_in(raw, path), parameters, bool(discrete))
+        tables = tables_in(raw, path)
+        if output is not None and isinstance(tables, dict):
+            tables = {key: value for key, value in tables.items() if key.strip().lower() != "output"} | {
+                "output": output
+            }
+        return system_from(tables, parameters, bool(discrete))
 
 
 def tables_in(raw: bytearray, path: PathLike) -> Any:
@@ -84,7 +92,7 @@ def system_from(
     definitions = read_parameters(top.get("parameters", {}), replacements or {})
     disturbances = _disturbance_ends(top.get("disturbances", {}))
     reader = ModeReader(_variables(top, laws[0], definitions), definitions, laws, list(disturbances))
-    reader.minds_strict_guards = bool(top.keys() & set(SET_KEYS))
+    reader.minds_strict_guards = bool(top.keys() & set(_QUESTION_KEYS))
     groups, count = [], 0
     for q, (table, law) in enumerate(zip(tables, laws)):
         groups.append(reader.parts(law, table, f"modes[{q}]"))
@@ -95,6 +103,8 @@ def system_from(
         raise InputError("modes: every domain is empty")
     sets = SetReader(reader.rows, lambda: reader.algebra, graph.locations)
     question = {key: sets.read(top[key], key) for key in SET_KEYS if key in top}
+    question["output"] = sets.output(top["output"]) if "output" in top else None
+    question["equilibrium"] = reader.numbers(top.get("equilibrium"), "equilibrium")
     question["disturbances"] = reader.disturbances(disturbances)
     for name in definitions:
         if name.lower() in ("flow", "map", "domain", "dwell", "reset") and name not in reader.algebra.used:
@@ -131,11 +141,14 @@ def system_from(
 
 
 def with_sets(system: System, **given: Any) -> System:
-    """With other sets, which may be typed."""
+    """With other sets, or another `output`. They may be typed."""
     if not (given := {key: value for key, value in given.items() if value is not None}):
         return system
     reader = ModeReader(system.variables, {}, [], [disturbance.name for disturbance in system.disturbances])
     sets = SetReader(reader.rows, lambda: reader.algebra, system.locations)
+    if (output := given.pop("output", None)) is not None:
+        is_typed = isinstance(output, str | dict) or (isinstance(output, list) and str in map(type, output))
+        system = system.asking(output=sets.output(output) if is_typed else read_output(output, system.dimension))
     return system.with_sets(**{key: sets.read(value, key) for key, value in given.items()})
 
 

@@ -1,4 +1,4 @@
-"""What `rate` and `margin` return."""
+"""What `rate` and `margin` return, and the base of what `peak` does."""
 
 from __future__ import annotations
 
@@ -72,7 +72,7 @@ class Bracket:
         data: dict[str, Any] = {"status": str(self.status), "certified": self.certified}
         data |= {key: getattr(self, key) for key in ("stability", "time", "covers", "quantity", "parameter")}
         for key in ("lower", "upper", "stable_at", "unstable_at", "safe_at", "unsafe_at"):
-            data[key] = None if getattr(self, key) is None else _decimal(getattr(self, key))
+            data[key] = None if getattr(self, key) is None else decimal_text(getattr(self, key))
         data |= {key: getattr(self, key) for key in ("exact", "nested", "signal", "reason")}
         data |= {"seconds": round(self.seconds, 4), "notes": list(self.notes) or None}
         return {key: value for key, value in data.items() if value is not None}
@@ -100,29 +100,33 @@ class Bracket:
         if self.quantity is None:
             sides = [(f"stable{proviso}", self.stable_at), ("unstable", self.unstable_at)]
             sides += [(f"safe{proviso}", self.safe_at), ("unsafe", self.unsafe_at)]
-            said = [f"{word} at {self.parameter} = {_decimal(value)}" for word, value in sides if value is not None]
+            said = [f"{word} at {self.parameter} = {decimal_text(value)}" for word, value in sides if value is not None]
             return " and ".join(said) and f"the system is {' and '.join(said)}"
         name = (DecayRate if self.quantity == DecayRate.quantity else GrowthFactor).name
-        name += proviso and f",{proviso},"
+        return self._between(name + (proviso and f",{proviso},"))
+
+    def _between(self, name: str) -> str:
         if self.lower is not None and self.lower == self.upper:
-            return f"{name} is exactly {_decimal(self.lower)}"
+            return f"{name} is exactly {decimal_text(self.lower)}"
         ends = (("at least", self.lower, False), ("at most", self.upper, True))
         said = [f"{word} {self._rounded(value, up)}" for word, value, up in ends if value is not None]
         return " and ".join(said) and f"{name} is {' and '.join(said)}"
 
     def _rounded(self, value: Rational, up: bool) -> str:
-        if not value:
-            return "0"
         digits = 4
-        if self.lower is not None and self.upper is not None:
+        if value and self.lower is not None and self.upper is not None:
             digits = max(digits, 3 + decimal_exponent(abs(value) / mpq(self.upper - self.lower)))
-        return "-" * (value < 0) + rounded_text(abs(value), up=up == (value > 0), digits=digits)
+        return outwards(value, up, digits)
 
     def __repr__(self) -> str:
         return f"<Bracket {self.verdict()}>"
 
 
-def _decimal(value: Rational) -> str:
+def outwards(value: Rational, up: bool, digits: int) -> str:
+    return "-" * (value < 0) + rounded_text(abs(value), up=up == (value > 0), digits=digits) if value else "0"
+
+
+def decimal_text(value: Rational) -> str:
     """Exact, and with a power of ten in place of a long run of zeros."""
     text = numeral(value, as_decimal=True)
     if len(text) <= _LONGEST_PLAIN:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from exactlyap.errors import InputError, quoted
 from exactlyap.exact.linear import Matrix, dot
 from exactlyap.exact.rational import ONE, ZERO, Vector, mpq, numeral, to_float
+from exactlyap.files import PathLike
 from exactlyap.model.graph import location_name
 from exactlyap.model.matrices import exact_vector
 from exactlyap.model.notation import brief_number, counted, inequality_text
+from exactlyap.model.set_files import require_set_file, write_set
 
 if TYPE_CHECKING:
     from exactlyap.floating.arrays import Array
@@ -32,6 +34,10 @@ class Invariant:
         nothing = (((*[ZERO] * len(variables), -ONE),),)
         unions = (tuple(rows for k, rows in kept if k == location) or nothing for location in range(len(places)))
         return cls(tuple(unions), variables, places)
+
+    @classmethod
+    def everything(cls, variables: tuple[str, ...], places: tuple[str, ...]) -> Invariant:
+        return cls((((),),) * len(places), variables, places)
 
     @property
     def is_convex(self) -> bool:
@@ -61,6 +67,17 @@ class Invariant:
         table = np.reshape(rows, (-1, len(self.variables) + 1))
         return table[:, :-1], table[:, -1]
 
+    def minimal(self) -> Invariant:
+        """The same set, with no row that the others of its cell imply."""
+        from exactlyap.model.redundancy import needed_rows
+
+        return replace(self, unions=tuple(tuple(map(needed_rows, union)) for union in self.unions))
+
+    def save(self, path: PathLike) -> None:
+        """Write A and b, rounded to floats and with no redundant rows, as .mat, .npz, .csv or .json."""
+        require_set_file(path)
+        write_set(self.minimal(), path)
+
     def to_dict(self) -> dict[str, Any]:
         """The key `invariant`, or else `cells`."""
         unions = [[[list(map(numeral, row)) for row in cell] for cell in union] for union in self.unions]
@@ -74,12 +91,12 @@ class Invariant:
         where = f" in {len(cells):,} cells" * (len(cells) > 1)
         return counted(sum(map(len, cells)), "inequality", "inequalities") + where
 
-    def to_text(self, most: int | None = None) -> str:
+    def to_text(self, most: int | None = None, name: str = "invariant") -> str:
         """With `most`, only that many rows, and long numbers are rounded."""
         lines = []
         for location, union in zip(self.locations, self.unions):
             for k, cell in enumerate(union):
-                title = f"Cell {k} of the invariant" if len(union) > 1 else "The invariant"
+                title = f"Cell {k} of the {name}" if len(union) > 1 else f"The {name}"
                 title += location and f" in the location {quoted(location)}"
                 shown = list(map(_normalised, cell[:most]))
                 is_rounded = most is not None and any(mpq(brief_number(v)) != v for row in shown for v in row)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from exactlyap.errors import quoted
-from exactlyap.exact.linear import Matrix, negated
+from exactlyap.exact.linear import Matrix, SparseRow, negated
 from exactlyap.exact.rational import Rational, Vector, decimal_exponent, mpq, numeral, rounded_text
 
 _GREEK = frozenset(
@@ -27,6 +27,20 @@ def _linear_form(row: Vector, names: Sequence[str], number: Callable[[Rational],
             sign = (" - " if value < 0 else " + ") if text else "-" * (value < 0)
             text += sign + (name if abs(value) == 1 else f"{number(abs(value))}{times}{name}")
     return text or "0"
+
+
+def form_text(form: SparseRow, columns: Sequence[str]) -> str:
+    """Of a form in y, whose constant has the name 1."""
+    values = dict(form)
+    constant = values.pop(columns.index("1"), 0)
+    text = _linear_form(tuple(values.values()), [columns[k] for k in values], _short, "*")
+    if not constant or not values:
+        return _short(constant) if constant else text
+    return f"{text} {'-' if constant < 0 else '+'} {_short(abs(constant))}"
+
+
+def _short(value: Rational) -> str:
+    return numeral(value, as_decimal=True)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

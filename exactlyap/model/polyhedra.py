@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from exactlyap.errors import InputError, located, quoted
 from exactlyap.exact.farkas import common_point
-from exactlyap.exact.linear import SparseRow, negated, opposite, sparse, sparse_dot
+from exactlyap.exact.linear import SparseRow, dense, negated, opposite, sparse, sparse_dot
 from exactlyap.exact.rational import ONE, Rational, numeral
 from exactlyap.exact.simplex import Row
 from exactlyap.model.cone import Cone
@@ -159,5 +159,6 @@ def read_sets(given: Any, key: str, d: int, locations: Sequence[str]) -> Sets:
     return tuple(sets)
 
 
-def only_origin(d: int) -> Polyhedron:
-    return Polyhedron(tuple(((k, sign),) for k in range(d) for sign in (ONE, -ONE)))
+def box(center: Sequence[Rational], radii: Sequence[Rational]) -> Polyhedron:
+    d, sides = len(center), ((k, sign) for k in range(len(center)) for sign in (ONE, -ONE))
+    return Polyhedron(tuple(sparse(dense([(k, s), (d, radii[k] - s * center[k])], d + 1)) for k, s in sides))

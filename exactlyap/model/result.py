@@ -8,13 +8,14 @@ from typing import Any
 
 from exactlyap.errors import quoted
 from exactlyap.exact.linear import Matrix
-from exactlyap.exact.rational import Rational, Vector, decimal_exponent, numeral, rounded_text
+from exactlyap.exact.rational import Rational, Vector, decimal_exponent, mpq, numeral, rounded_text
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.function import Function
 from exactlyap.model.gauges import DecayRate, gauge_of
 from exactlyap.model.graph import ONLY_LOCATION
 from exactlyap.model.invariant import Invariant
-from exactlyap.model.notation import counted, point_text
+from exactlyap.model.notation import brief_number, counted, form_text, point_text
+from exactlyap.model.outputs import Bound
 from exactlyap.model.system import System
 
 INTERRUPTED = "interrupted"
@@ -25,6 +26,7 @@ _MEANS = {
     "absolute": "a Lyapunov function that is polyhedral in the sizes of the variables",
     "words": "a norm that shrinks along every long enough sequence of modes",
 }
+_MOST_BOUNDS, _LONGEST_EXACT = 4, 16  # in one sentence; and characters of a number there
 _MOTIONS = {"continuous": "flows", "discrete": "maps", "hybrid": "flows and jumps"}
 
 
@@ -42,10 +44,15 @@ class Status(StrEnum):
     BRACKETED = "bracketed"
     SAFE = "safe"
     UNSAFE = "unsafe"
+    AT_MOST = "at-most"
+    AT_LEAST = "at-least"
+    LARGEST = "largest"
+    CONVERGES = "converges"
+    STRAYS = "strays"
 
     @property
     def exit_code(self) -> int:
-        is_good = self in ("found", "valid", "stable", "bracketed", "safe")
+        is_good = self in ("found", "valid", "stable", "bracketed", "bounded", "safe")
         return 0 if is_good else 4 if self in ("none-robust", "unknown") else 3
 
 
@@ -144,6 +151,22 @@ class Result:
     is_about_safety: bool = False
     invariant: Invariant | None = None
     trajectory: list[dict[str, Any]] | None = None
+    equilibrium: Vector | None = None
+    bounds: tuple[Bound, ...] = ()
+    columns: tuple[str, ...] = ()  # the names in the forms of those
+
+    @property
+    def is_about_sets(self) -> bool:
+        """Whether it is of the kind that takes offsets."""
+        return self.is_about_safety or self.equilibrium is not None
+
+    @property
+    def has_initial(self) -> bool:
+        return "initial" in self._system_keys
+
+    @property
+    def _system_keys(self) -> set[str]:
+        return {key.lower() for key in self.certificate.data["system"]} if self.certificate else {"safe", "unsafe"}
 
     @property
     def minimal(self) -> bool | None:
@@ -163,6 +186,8 @@ class Result:
             data[key] = None if getattr(self, key) is None else numeral(getattr(self, key))
         data["counterexample"] = self.counterexample and self.counterexample.to_dict()
         data |= self.invariant.to_dict() if self.invariant else {"trajectory": self.trajectory}
+        data["equilibrium"] = self.equilibrium and list(map(numeral, self.equilibrium))
+        data["bounds"] = self.bound_texts() or None
         plain = "claim max_pieces lower_bound minimal rule signal reason solver_answer engine method"
         data |= {key: getattr(self, key) for key in plain.split()}
         data |= {"seconds": round(self.seconds, 4), "stats": asdict(self.stats), "notes": list(self.notes) or None}
@@ -180,17 +205,15 @@ class Result:
             return f"Valid certificate: {self._statement(self.claim)}."
         opening = {Status.FOUND: "Found", Status.VALID: "Valid", Status.NONE_ROBUST: "None robust"}
         opening |= {Status.STABLE: "Stable", Status.UNSTABLE: "Unstable", Status.SAFE: "Safe", Status.UNSAFE: "Unsafe"}
+        opening |= {Status.AT_MOST: "Bounded", Status.AT_LEAST: "Reached"}
         return f"{opening.get(self.status, 'None')}: {self._statement(self.status)}."
 
     def _statement(self, status: Status) -> str:
         system = f"the {self.time}-time system" if self.time else "the system"
-        if status is Status.SAFE:
-            means = f", by an invariant with {self.invariant.size}" if self.invariant else ""
-            return f"no trajectory of {system} from its initial set ever {self._offence}{self.proviso}{means}"
-        if status is Status.UNSAFE:
-            steps = len(self.trajectory or ()) - 1
-            when = "" if steps < 0 else f", after {counted(steps, 'step')}" if steps else ", at its very start"
-            return f"a trajectory of {system} from its initial set {self._offence}{when}"
+        if self.equilibrium is not None:
+            return self._about_equilibrium(system, f"the equilibrium {_point(self.equilibrium)}")
+        if self.is_about_safety:
+            return self._about_safety(system, status)
         if status is Status.BOUNDED:
             is_stable = f" is exponentially stable{self.proviso}, and" * (self.stability == "stable")
             return f"{system}{is_stable} obeys an exponential bound"
@@ -225,10 +248,52 @@ class Result:
             return f"CBC found no {size} for {system} within its tolerance; a fragile one may exist"
         return f"{system} has no {numeral(self.epsilon)}-robust {size}; a fragile one may exist"
 
-    @property
-    def _offence(self) -> str:
-        keys = {key.lower() for key in self.certificate.data["system"]} if self.certificate else {"safe", "unsafe"}
-        return " or ".join(["leaves the safe set"] * ("safe" in keys) + ["enters the unsafe set"] * ("unsafe" in keys))
+    def _about_safety(self, system: str, status: Status) -> str:
+        keys, steps = self._system_keys, len(self.trajectory or ()) - 1
+        offence = " or ".join(
+            ["leaves the safe set"] * ("safe" in keys) + ["enters the unsafe set"] * ("unsafe" in keys)
+        )
+        when = "" if steps < 0 else f", after {counted(steps, 'step')}" if steps else ", at its very start"
+        means = f", by an invariant with {self.invariant.size}" if self.invariant else ""
+        means += ", by its impulse response" * (self.rule == "response")
+        texts = self.bound_texts()
+        if status is Status.AT_LEAST:
+            return f"a trajectory of {system} from its initial set gets to {' or '.join(texts[:_MOST_BOUNDS])}{when}"
+        if status is Status.AT_MOST:
+            said = " and ".join(texts) if len(texts) <= _MOST_BOUNDS else f"{len(texts):,} bounds"
+            return f"every trajectory of {system} from its initial set keeps to {said}{self.proviso}{means}"
+        if status is Status.UNSAFE:
+            return f"a trajectory of {system} from its initial set {offence}{when}"
+        if self.rule == "largest" and self.invariant:
+            return (
+                f"the set with {self.invariant.size} is the largest invariant of {system} within the safe set: no "
+                f"trajectory from it ever {offence}, and from every other state some trajectory does"
+            ) + "; it holds the initial set" * self.has_initial
+        return f"no trajectory of {system} from its initial set ever {offence}{self.proviso}{means}"
+
+    def bound_texts(self) -> list[str]:
+        relation = ">=" if Status.AT_LEAST in (self.status, self.claim) else "<="
+        return [
+            f"{form_text(case.value, self.columns)} {relation} {numeral(bound, as_decimal=True)}"
+            + "".join(f" where {form_text(wall, self.columns)} >= 0" for wall in case.where[:1])
+            + "".join(f" and {form_text(wall, self.columns)} >= 0" for wall in case.where[1:])
+            for case, bound in self.bounds
+        ]
+
+    def _about_equilibrium(self, system: str, point: str) -> str:
+        if self.rule == "global":
+            return f"every trajectory of {system} tends to {point}{self.proviso}, exponentially and from any start"
+        if self.rule == "region" and self.invariant:
+            return (
+                f"{point} of {system} is exponentially stable, and every trajectory from the initial set tends to it"
+                f"{self.proviso}, by a region of attraction with {self.invariant.size}"
+            )
+        if self.rule == "local":
+            return f"{point} of {system} is not asymptotically stable, even from starts that are as near as one likes"
+        assert self.trajectory
+        start = _point(tuple(map(mpq, self.trajectory[0]["state"]))) + " in the initial set" * self.has_initial
+        end = "it comes to rest elsewhere" if self.rule == "rest" else "it comes into a set that it never leaves"
+        return f"from {start}, {system} has a trajectory that does not tend to {point}: {end}"
 
     @property
     def gauge(self) -> DecayRate:
@@ -250,13 +315,16 @@ class Result:
             factors.append(f"{factor_text(self.growth_factor)}^k")
         now, start = self.gauge.now, self.gauge.start
         after = ", after k jumps" * (self.time == "hybrid") + ", outside the dwells" * self.is_timed
+        now, start = (f"{text} - equilibrium" if self.equilibrium else text for text in (now, start))
         return f"|{now}| <= {' * '.join(factors)} * |{start}| in the maximum norm{after}{self.proviso}"
 
     def bound_caveat(self) -> str | None:
         """Only `rate` looks for the best bound."""
         if self.overshoot is None or Status.BOUNDED in (self.status, self.claim) or self.growth_factor == 0:
             return None
-        return "This bound may be far from the best. `exactlyap rate` brackets the best rate."
+        return "This bound may be far from the best." + " `exactlyap rate` brackets the best rate." * (
+            not self.equilibrium
+        )
 
     def __repr__(self) -> str:
         return f"<Result {self.verdict()}>"
@@ -266,6 +334,13 @@ class Result:
         bound = self.bound() and f"`{self.bound()}`"
         parts = [f"**{verdict}**", bound, self.bound_caveat(), self.function and self.function._repr_latex_()]
         return "\n\n".join(part for part in parts if part)
+
+
+def _point(point: Vector) -> str:
+    """Rounded, if its numbers are long."""
+    if all(len(numeral(value)) <= _LONGEST_EXACT for value in point):
+        return point_text(point)
+    return "near " + point_text(tuple(mpq(brief_number(value)) for value in point))
 
 
 def time_text(time: str | None) -> str:

@@ -10,8 +10,8 @@ from typing import Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.linear import Matrix, SparseRow, dense, identity, opposite, product, sparse
-from exactlyap.exact.rational import Rational, Vector, mpq, numeral
+from exactlyap.exact.linear import Matrix, SparseRow, dense, identity, negated, opposite, product, sparse
+from exactlyap.exact.rational import ZERO, Rational, Vector, mpq, numeral
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.cone import Cone
 from exactlyap.model.gauges import DecayRate, gauge_of
@@ -20,6 +20,7 @@ from exactlyap.model.matrices import nesting, require_one_order
 from exactlyap.model.mode import Mode, numerals
 from exactlyap.model.motions import Flow, Map, Motion
 from exactlyap.model.notation import counted
+from exactlyap.model.outputs import Bound, Case, Output, read_output
 from exactlyap.model.polyhedra import (
     CONSTANT,
     SET_KEYS,
@@ -27,7 +28,8 @@ from exactlyap.model.polyhedra import (
     Polyhedron,
     Sets,
     Union,
-    only_origin,
+    box,
+    column,
     read_disturbances,
     read_sets,
 )
@@ -55,6 +57,9 @@ class System:
     starts: Sets
     hazards: Sets  # where `safe` fails or `unsafe` holds; first what single rows of `safe` leave out
     given_sets: dict[str, Sets] = field(compare=False)
+    bounds: tuple[Bound, ...] = field(compare=False)  # that the hazards stand for, in a search for a peak
+    output: Output | None = field(compare=False)
+    equilibrium: Vector | None = field(compare=False)
     pieces: int | None = field(compare=False)
     variables: tuple[str, ...] = field(compare=False)
     name: str | None = field(compare=False)
@@ -77,6 +82,8 @@ class System:
         initial: Any = None,
         safe: Any = None,
         unsafe: Any = None,
+        output: Any = None,
+        equilibrium: Any = None,
     ) -> None:
         modes = as_modes(modes, discrete)
         size = modes[0].dimension
@@ -99,6 +106,8 @@ class System:
             name=None if name is None else str(name),
             source=None if source is None else str(source),
             disturbances=() if disturbances is None else read_disturbances(disturbances, names),
+            output=None if output is None else read_output(output, size),
+            equilibrium=None if equilibrium is None else tuple(column(equilibrium, size, "equilibrium")),
         )
         if (widest := max(mode.width for mode in modes)) > self.width:
             count = counted(widest - size - 1, "disturbance")
@@ -106,24 +115,62 @@ class System:
         self._take_sets(initial=initial, safe=safe, unsafe=unsafe)
 
     def _take_sets(self, **given: Any) -> None:
-        d, sets = self.dimension, {key: read_sets(given[key], key, self.dimension, self.locations) for key in SET_KEYS}
+        sets = {key: read_sets(given[key], key, self.dimension, self.locations) for key in SET_KEYS}
         unions = (dict.fromkeys(first + second) for first, second in zip(sets["safe"], sets["unsafe"]))
         hazards = tuple(tuple(sorted(union, key=lambda part: not part.is_open_half)) for union in unions)
-        starts, modes = sets["initial"], self.modes
-        if any(hazards):
-            starts = starts if any(starts) else ((only_origin(d),),) * len(self.locations)
-            nowhere = Cone(d, (((d, -1),),))
-            modes = tuple(m.changed(cone=nowhere) if m.origin and m.origin.is_void else m for m in modes)
-        if CONSTANT in self.variables and (any(starts) or not all(mode.is_linear for mode in modes)):
+        self.__dict__.update(given_sets=sets, starts=sets["initial"], hazards=hazards, bounds=())
+        if any(hazards) or self.output or not all(mode.is_linear for mode in self.modes):
+            self._take_as_affine(needs_start=any(hazards))
+        elif any(self.starts):
+            self._require_free_constant()
+
+    def _take_as_affine(self, needs_start: bool) -> None:
+        self._require_free_constant()
+        nowhere = Cone(self.dimension, (((self.dimension, -1),),))
+        modes = tuple(m.changed(cone=nowhere) if m.origin and m.origin.is_void else m for m in self.modes)
+        self.__dict__.update(modes=modes, starts=self._origins if needs_start and not any(self.starts) else self.starts)
+
+    def _require_free_constant(self) -> None:
+        if CONSTANT in self.variables:
             raise InputError(f"variables: {CONSTANT!r} stands for the constant term: give the variable another name")
-        self.__dict__.update(given_sets=sets, starts=starts, hazards=hazards, modes=modes)
+
+    @property
+    def _origins(self) -> Sets:
+        return ((box(*[(ZERO,) * self.dimension] * 2),),) * len(self.locations)
+
+    @property
+    def starts_by_default(self) -> bool:
+        return not any(self.given_sets["initial"]) and self.starts == self._origins
+
+    def asking(self, **changes: Any) -> System:
+        """With other values in some fields, which are taken as they are."""
+        system = object.__new__(System)
+        system.__dict__.update({own.name: getattr(self, own.name) for own in fields(self)} | changes)
+        return system
 
     def with_sets(self, **given: Any) -> System:
         """With these for `initial`, `safe` or `unsafe`, and the others as they are."""
-        system = object.__new__(System)
-        system.__dict__.update({own.name: getattr(self, own.name) for own in fields(self)})
+        system = self.asking()
         system._take_sets(**{key: self._listed(sets) for key, sets in self.given_sets.items()} | given)
         return system
+
+    def with_bounds(self, given: Iterable[Bound]) -> System:
+        """With one hazard for each, in place of `safe` and `unsafe`."""
+        bounds, d = tuple(given), self.dimension
+        excesses = ((case, dense(self.highest(case), d + 1), bound) for case, bound in bounds)
+        hazards = tuple(Polyhedron(case.where, (sparse((*form[:d], form[d] - b)),)) for case, form, b in excesses)
+        system = self.asking(bounds=bounds, hazards=(hazards,) * len(self.locations))
+        system._take_as_affine(needs_start=True)
+        return system
+
+    def at_worst(self, form: Sequence[Rational]) -> Vector:
+        """The least that a form in y can be, as a form in (x, 1)."""
+        d = self.dimension
+        return *form[:d], form[d] + sum(min(c * w.low, c * w.high) for c, w in zip(form[d + 1 :], self.disturbances))
+
+    def highest(self, case: Case) -> SparseRow:
+        """Its value at the worst disturbance, as a form in (x, 1)."""
+        return sparse(negated(self.at_worst(negated(dense(case.value, self.width)))))
 
     def _listed(self, sets: Sets, item: Callable[[Union], list[Any]] = list) -> Any:
         """As files have them, without the locations that have none."""
@@ -139,6 +186,11 @@ class System:
     def has_offsets(self) -> bool:
         """Constant terms, or disturbances that a mode uses."""
         return not all(mode.is_linear for mode in self.modes)
+
+    @property
+    def needs_equilibrium(self) -> bool:
+        """Whether stability is about another point than the origin, or may hold only near it."""
+        return self.has_offsets or any(self.equilibrium or ())
 
     @property
     def has_demands(self) -> bool:
@@ -327,9 +379,12 @@ class System:
 
         return {
             "disturbances": {name: numerals((low, high)) for name, low, high in self.disturbances} or None,
-            "initial": self._listed(self.starts, lambda union: list(map(tables, union))),
+            "initial": None if self.starts_by_default else self._listed(self.starts, lambda own: [*map(tables, own)]),
             "safe": self._listed(self.hazards, rows_that_hold),
             "unsafe": self._listed(self.hazards, lambda union: [tables(p) for p in union if not p.is_open_half]),
+            "output": self.output
+            and [{"value": self._table(v), "where": [*map(self._table, w)]} for v, w in self.output],
+            "equilibrium": self.equilibrium and numerals(self.equilibrium),
         }
 
     def _mode_dict(self, mode: Mode, is_sparse: bool) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from exactlyap.model.matrices import exact_matrix
 from exactlyap.model.notation import counted
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
-from exactlyap.plot import canvas, reachable, timelines, views
+from exactlyap.plot import canvas, course, reachable, timelines, views
 from exactlyap.plot.levels import Ellipsoid, Mirrored, Star
 from exactlyap.plot.scene import Scene
 from exactlyap.plot.trajectories import Trajectory, failure_ends
@@ -48,14 +48,24 @@ _Frame = tuple[str, Matrix | None, Sequence[Vector]]
 
 
 def picture(
-    system: System, result: Result, view: str, path: PathLike | None, variables: Sequence[str] | None = None
+    system: System,
+    result: Result,
+    view: str,
+    path: PathLike | None,
+    variables: Sequence[str] | None = None,
+    beside: Sequence[tuple[System, Result]] = (),
 ) -> Any:
-    if variables is not None and not result.is_about_safety:
+    """`beside` may have the upper bound of a peak whose lower bound is drawn."""
+    if variables is not None and not result.is_about_sets:
         raise InputError("variables: they can be chosen only in a picture of an invariant or a trajectory")
+    cases = [case for case, _ in result.bounds]
+    for other, upper in beside:
+        if not cases or [case for case, _ in upper.bounds] != cases or other.with_bounds(()) != system.with_bounds(()):
+            raise InputError("lower.json and upper.json are not the two sides of one peak: name one of them")
     try:
         with quiet_floats():
-            if result.is_about_safety:
-                return _safety_picture(system, result, view, path, variables)
+            if result.is_about_sets:
+                return _sets_picture(system, result, view, path, variables, [upper for _, upper in beside])
             return _picture(system, result, view, path)
     except Undecidable:
         raise InputError("the numbers are too large or too far apart to draw in floating point") from None
@@ -95,28 +105,43 @@ def _picture(system: System, result: Result, view: str, path: PathLike | None) -
     return figure
 
 
-def _safety_picture(
-    system: System, result: Result, view: str, path: PathLike | None, names: Sequence[str] | None
+def _sets_caption(result: Result) -> str:
+    status, bounds = result.claim or result.status, result.bound_texts()
+    means = f", by an invariant with {result.invariant.size}" if result.invariant else ""
+    if result.stability == "stable":
+        source = "every start" if result.rule == "global" else "the whole region"
+        return f"trajectories from {source} tend to the equilibrium{result.proviso}"
+    if result.equilibrium:
+        return (
+            "the equilibrium is unstable" if result.rule == "local" else "a trajectory does not tend to the equilibrium"
+        )
+    if result.rule == "largest":
+        return "the largest invariant within the safe set"
+    if status is Status.AT_LEAST:
+        return "the worst trajectory that was found"
+    if status is Status.AT_MOST:
+        return f"{' and '.join(bounds) if len(bounds) <= 2 else 'bounded'} for all time{result.proviso}{means}"
+    return "unsafe" if result.trajectory else f"safe{result.proviso}{means}"
+
+
+def _sets_picture(
+    system: System, result: Result, view: str, path: PathLike | None, names: Sequence[str] | None, uppers: list[Result]
 ) -> Any:
     if view not in ("auto", "plane"):
         raise InputError(f"view: {view!r} is for a Lyapunov function; an invariant or a trajectory has auto and plane")
-    in_plane = view == "plane" or bool(result.invariant)
-    shown = reachable.chosen_variables(system, names, in_plane)
-    remarks = [f"safe{result.proviso}, by an invariant with {result.invariant.size}" if result.invariant else "unsafe"]
+    is_course = bool(result.trajectory) and result.equilibrium is None
+    in_plane = view == "plane" or not is_course
+    shown, remarks = reachable.chosen_variables(system, names, in_plane), [_sets_caption(result)]
     remarks += ["each set is projected on these variables"] * (in_plane and len(shown) < system.dimension)
     locations = list(range(len(system.locations)))[:_MOST_PANELS] if in_plane else []
     if 0 < len(locations) < len(system.locations):
         remarks.append(f"{len(locations)} of the {len(system.locations):,} locations are shown")
     with canvas.new_figure(*(_size("plane", len(locations)) if in_plane else _SIGNAL_SIZE)) as figure:
         if in_plane:
-            curves = (
-                reachable.simulated(system, shown)
-                if result.invariant
-                else reachable.counterexample(system, result, shown)
-            )
+            curves = (course.curves if is_course else reachable.simulated)(system, result, shown)
             reachable.draw_sets(_add_panels(figure, system, locations, "plane"), system, result, shown, curves)
         else:
-            reachable.draw_course(figure, system, result, shown)
+            course.draw(figure, system, result, [] if result.bounds and not names else shown, uppers)
         _set_title(figure, system.name, *remarks)
         _add_legend(figure)
         if path is not None:

@@ -1,4 +1,4 @@
-"""Pictures of safety: an invariant as two variables see it, or a counterexample against time."""
+"""Sets and trajectories as two variables see them."""
 
 from __future__ import annotations
 
@@ -9,25 +9,29 @@ from typing import Any
 import numpy as np
 
 from exactlyap.deadline import NEVER
+from exactlyap.engines.portfolio.equilibria.simulation import simulated_about, units_about
 from exactlyap.engines.portfolio.safety.inquiry import Inquiry
 from exactlyap.engines.portfolio.safety.reach import Core
 from exactlyap.engines.task import Task, finish
 from exactlyap.errors import InputError, quoted
 from exactlyap.exact.linear import dense
-from exactlyap.exact.rational import ONE, to_float
+from exactlyap.exact.rational import ONE, ZERO, mpq, to_float
 from exactlyap.exact.simplex import Optimal, Row, Simplex
 from exactlyap.explain.from_checker import exact
-from exactlyap.floating.arrays import Array, as_floats, exact_float
+from exactlyap.floating.arrays import Array, Indices, as_floats, exact_float
 from exactlyap.floating.sampler import exponentials
+from exactlyap.model.polyhedra import Sets, box
 from exactlyap.model.result import Result
 from exactlyap.model.settings import Settings, suggestion
 from exactlyap.model.system import System
 from exactlyap.plot import canvas
+from exactlyap.verifier.stops import as_polyhedron
 
 Curves = dict[int, list[Array]]  # by location
 
-_MOST_SHOWN = 4  # variables against time, and disturbances
-_PATHS, _TICKS, _PER_ARC = 10, 80, 40
+MOST_SHOWN = 4  # variables against time, and disturbances
+_PATHS, _TICKS = 10, 80
+_TINY, _WIDE = mpq(1, 64), 4  # units about an equilibrium
 _MOST_CORNERS = 90
 _MARGIN = 0.12  # round what must be seen, as a share of its size
 _NEAR = 6.0  # times the trajectories' size: a face this near is brought into view, and a hazard at the square of it
@@ -39,8 +43,8 @@ def chosen_variables(system: System, names: Sequence[str] | None, in_plane: bool
         walls = (wall for union in system.hazards for hazard in union for wall in hazard.walls)
         watched = sorted({k for wall in walls for k, _ in wall if k < system.dimension})
         ordered = list(dict.fromkeys([*watched, *range(system.dimension)]))
-        return sorted(ordered[: 2 if in_plane else _MOST_SHOWN])
-    if isinstance(names, str) or not 0 < len(set(names)) == len(names) <= (2 if in_plane else 2 * _MOST_SHOWN):
+        return sorted(ordered[: 2 if in_plane else MOST_SHOWN])
+    if isinstance(names, str) or not 0 < len(set(names)) == len(names) <= (2 if in_plane else 2 * MOST_SHOWN):
         raise InputError(f"variables: expected {'one or two' if in_plane else 'up to eight'} different names")
     for name in names:
         if name not in system.variables:
@@ -48,15 +52,42 @@ def chosen_variables(system: System, names: Sequence[str] | None, in_plane: bool
     return [system.variables.index(name) for name in names]
 
 
-def simulated(system: System, shown: list[int]) -> Curves:
+def _picture_starts(system: System, result: Result) -> Sets:
+    """Where the simulated trajectories begin."""
+    d, nowhere = system.dimension, [(ZERO,) * system.dimension]
+    if result.trajectory:
+        first = result.trajectory[0]
+        start = box(tuple(map(exact, first["state"])), *nowhere)
+        return tuple((start,) * (name == first.get("location", "")) for name in system.locations)
+    if result.rule == "largest" and result.invariant:
+        unions = ((as_polyhedron(cell) for cell in union) for union in result.invariant.unions)
+        return tuple(tuple(part for part in union if not part.is_empty(d)) for union in unions)
+    if result.equilibrium and (result.rule == "local" or not any(system.starts)):
+        size = _TINY if result.rule == "local" else _WIDE
+        return (
+            (box(result.equilibrium, [size * unit for unit in units_about(system, result.equilibrium, NEVER)]),),
+        ) * len(system.locations)
+    return system.starts
+
+
+def simulated(system: System, result: Result, shown: list[int]) -> Curves:
+    system = system.asking(starts=_picture_starts(system, result))
+    if result.equilibrium:
+        core, ends = finish(
+            simulated_about(Task(system, Settings(), NEVER), result.equilibrium, 4 * _TICKS, farthest=_NEAR), NEVER
+        )
+        return _curves(core, ends, shown)
     inquiry = Inquiry(Task(system, Settings(), NEVER), [], [dense([(k, ONE)], system.dimension) for k in shown])
     core = Core(inquiry.layout, inquiry.generator, NEVER)
     core.add_corners(far=2)
     finish(core.run(np.arange(core.count), _TICKS, 1e3, is_fresh=True), NEVER)
-    to_state = as_floats(inquiry.layout.chart.columns[: core.size], system.width)[:, shown]
-    ends = inquiry.generator.permutation(np.setdiff1d(np.arange(core.count), core.parents))
+    return _curves(core, np.setdiff1d(np.arange(core.count), core.parents), shown)
+
+
+def _curves(core: Core, ends: Indices, shown: list[int]) -> Curves:
+    to_state = as_floats(core.layout.chart.columns[: core.size], core.layout.system.width)[:, shown]
     curves: Curves = {}
-    for end in ends[:_PATHS]:
+    for end in core.generator.permutation(ends)[:_PATHS]:
         legs = core.path_to(int(end))
         for leg, after in zip(legs, [*(leg.point[: core.size] for leg in legs[1:]), core.points[end]]):
             points = np.array([leg.point[: core.size], after][leg.move.source != leg.move.target :])
@@ -67,58 +98,21 @@ def simulated(system: System, shown: list[int]) -> Curves:
     return curves
 
 
-def _course(system: System, result: Result) -> list[tuple[int, Array, Array, Array]]:
-    """For each step of the counterexample: its location, times, states and disturbance."""
-    points, d, now = result.trajectory or [], system.dimension, 0.0
-    states = as_floats([list(map(exact, point["state"])) for point in points], d)
-    parts = []
-    for k, point in enumerate(points):
-        w = np.array([to_float(exact(value)) for value in point.get("disturbance", ())])
-        times, path = np.array([0.0, system.time == "discrete"])[: len(points) - k], states[k : k + 2]
-        if "duration" in point:
-            flow = np.zeros((system.width, system.width))
-            flow[:d] = as_floats(system.modes[point["mode"]].motion.parts[0].padded(system.width), system.width)
-            times = np.linspace(0, to_float(exact(point["duration"])), max(_PER_ARC, 800 // len(points)))
-            path = (exponentials(flow, times) @ np.concatenate([states[k], [1], w]))[:, :d]
-        parts.append((system.locations.index(point.get("location", "")), now + times, path, w))
-        now += times[-1]
-    return parts
-
-
-def counterexample(system: System, result: Result, shown: list[int]) -> Curves:
-    curves: Curves = {}
-    for location, _, path, _ in _course(system, result):
-        curves.setdefault(location, []).append(path[:, shown])
-    return curves
-
-
-def draw_course(figure: Any, system: System, result: Result, shown: list[int]) -> None:
-    parts, inputs = _course(system, result), system.disturbances[:_MOST_SHOWN]
-    panels = figure.subplots(len(shown) + bool(inputs), 1, sharex=True, squeeze=False)[:, 0]
-    times, states = (np.concatenate([part[k] for part in parts]) for k in (1, 2))
-    for axes, k in zip(panels, shown):
-        marker = "." if system.time == "discrete" and len(parts) < 200 else None
-        axes.plot(times, states[:, k], color=canvas.PATH, marker=marker, label="the counterexample")
-        axes.plot(times[-1], states[-1, k], "o", color=canvas.ALARM, label="not safe")
-        axes.set_ylabel(canvas.label(system.variables[k], canvas.NUMBER_INCHES), **canvas.PLAIN)
-        for wall in (dict(wall) for hazard in system.hazards[parts[-1][0]] for wall in hazard.walls):
-            if wall.keys() - {system.dimension} == {k}:
-                bound = -to_float(wall.get(system.dimension, 0) / (ONE * wall[k]))
-                if abs(bound - states[-1, k]) <= 3 * np.ptp(states[:, k]) or len(parts) == 1:
-                    axes.axhline(bound, color=canvas.ALARM, linestyle="--", linewidth=1, label="a bound")
-    for j, disturbance in enumerate(inputs if parts[1:] else ()):
-        values = [part[3][j] for part in (*parts[:-1], parts[-2])]
-        style = {"color": canvas.MODE_COLORS[j], "label": " " + canvas.label(disturbance.name, canvas.NUMBER_INCHES)}
-        panels[-1].step([part[1][0] for part in parts], values, where="post", **style)
-        panels[-1].set_ylabel("disturbance")
-    panels[-1].set_xlabel("step" if system.time == "discrete" else "time")
-
-
 def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: list[int], curves: Curves) -> None:
     d = system.dimension
     everything = {location: _layers(system, result, location) for location in panels}
-    low, high = _view(np.vstack([curve for own in curves.values() for curve in own]), everything.values(), shown)
+    marks = as_floats([result.equilibrium] if result.equilibrium else [], d)[:, shown]
+    low, high = _view(
+        np.vstack([marks, *(curve for own in curves.values() for curve in own)]), everything.values(), shown
+    )
+    names = {"invariant": "region of attraction"} if result.equilibrium else {}
+    names |= {"not safe": "never reached" if not result.trajectory else "the peak"} if result.bounds else {}
     for location, axes in panels.items():
+        if result.equilibrium:
+            at = as_floats([result.equilibrium], d)[0, shown]
+            axes.plot(
+                at[0], at[1] if shown[1:] else 0, "*", color=canvas.ALARM, markersize=11, zorder=5, label="equilibrium"
+            )
         lps = everything[location]
         styles = {
             "invariant": {"facecolor": canvas.LEVEL, "edgecolor": canvas.EDGE, "alpha": 0.8},
@@ -130,10 +124,10 @@ def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: 
                 is_everywhere = len(corners) and np.allclose(np.ptp(corners, axis=0), high - low) and len(corners) == 4
                 if not len(corners) or (name == "not safe" and is_everywhere and d > len(shown)):
                     continue  # it is about other variables
-                axes.fill(*_in_plane(corners, name).T, label=name, linewidth=1.5, **styles[name])
+                axes.fill(*_in_plane(corners, name).T, label=names.get(name, name), linewidth=1.5, **styles[name])
                 if len(corners) == 1:
                     axes.plot(*_in_plane(corners, name)[0], "o", color=styles[name]["edgecolor"], zorder=4)
-        label = "the counterexample" if result.trajectory else "simulated"
+        label = "simulated" if not result.trajectory or result.equilibrium else "the trajectory"
         style = {"color": canvas.PATH, "linewidth": 0.6, "marker": "." * (system.time == "discrete"), "markersize": 3}
         broken = [row for curve in curves.get(location, ()) for row in (*curve, np.full(len(shown), np.nan))]
         if broken:

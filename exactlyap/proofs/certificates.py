@@ -8,10 +8,13 @@ from typing import Any, overload
 from exactlyap import checker
 from exactlyap.deadline import Deadline
 from exactlyap.errors import PastLimit, Refused, Unconfirmed
-from exactlyap.exact.linear import dense
-from exactlyap.exact.rational import Rational, mpq, numeral, primitive, short_near
+from exactlyap.exact.linear import dense, negated, sparse
+from exactlyap.exact.rational import Rational, Vector, mpq, numeral, primitive, short_near
 from exactlyap.model.function import Function
 from exactlyap.model.invariant import Invariant
+from exactlyap.model.mode import numerals
+from exactlyap.model.outputs import Bound, Case
+from exactlyap.model.polyhedra import CONSTANT
 from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Certificate, Result, Status
 from exactlyap.model.system import System
 from exactlyap.proofs.findings import Finding, Found, Refutation, Safety, Stable
@@ -24,10 +27,7 @@ _SHOWN_PRECISION = mpq(1, 10**15)
 def certify(system: System, finding: Finding | Stable | Safety) -> Result:
     """The only source of certified results: each is made from what the checker says that it proved."""
     if isinstance(finding, Safety):
-        result = _checked({"format": 3, "system": system.to_dict(), "claim": finding.claim, "proof": finding.proof})
-        if cause := missed_values(system, result.invariant):
-            raise Refused(cause)
-        return result
+        return _about_sets(system, finding)
     if isinstance(finding, Found):
         (claim, proof), is_newer = _function_claim(system, finding), finding.validity.has_remainders
     elif isinstance(finding, Stable):
@@ -49,6 +49,37 @@ def certify(system: System, finding: Finding | Stable | Safety) -> Result:
     if cause := missed_paths(system, proof):
         raise Refused(cause)
     return _checked(data)
+
+
+def _about_sets(system: System, finding: Safety) -> Result:
+    """Where the hazards stand for bounds, the claim is about those."""
+    claim, left_out, d = finding.claim, ["output", "equilibrium"], system.dimension
+    if system.bounds:
+        bounds = [
+            {"value": numerals(dense(case.value, system.width)), "bound": numeral(bound)}
+            | ({"where": [as_row(dense(wall, d + 1)) for wall in case.where]} if case.where else {})
+            for case, bound in system.bounds
+        ]
+        claim = claim | {"status": "at-most" if claim["status"] == "safe" else "at-least", "bounds": bounds}
+        left_out += ["safe", "unsafe"]
+    about = {key: value for key, value in system.to_dict().items() if key not in left_out}
+    result = _checked({"format": 3, "system": about, "claim": claim, "proof": finding.proof}, finding.is_rounded)
+    if cause := missed_values(system, result.invariant):
+        raise Refused(cause)
+    return result
+
+
+def as_row(form: Vector) -> list[str]:
+    """The [c, b] of c·x ≤ b, from a form in (x, 1) that is ≥ 0."""
+    return [numeral(value) for value in (*negated(form[:-1]), form[-1])]
+
+
+def as_asked(system: System, result: Result) -> System:
+    """With the sets that the result is about."""
+    if result.bounds:
+        return system.with_bounds(result.bounds)
+    has_no_default = result.rule == "largest" or result.equilibrium is not None
+    return system.asking(starts=system.given_sets["initial"]) if has_no_default else system
 
 
 def missed_paths(system: System, proof: dict[str, Any]) -> str | None:
@@ -74,13 +105,15 @@ def unshifted(system: System, rate: Rational, result: Result) -> Result:
     )
 
 
-def _checked(data: dict[str, Any]) -> Result:
+def _checked(data: dict[str, Any], is_rounded: bool = False) -> Result:
     clock = Deadline()
     try:
         proved = checker.check(data)
     except checker.Unreadable as error:
         raise PastLimit(error) from None
     except checker.Rejected as error:
+        if is_rounded:
+            raise Unconfirmed(f"rounding errors are too large for the proof ({error})") from None
         if str(error).startswith("proof.dwells") and "pieces" in data["claim"]:  # those lines rest on floating point
             raise Unconfirmed(f"rounding errors are too large for the proof of a dwell ({error})") from None
         raise Refused(f"the checker refused a certificate that exactlyap made itself ({error})") from None
@@ -142,10 +175,18 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         covers=covers,
         modes_at_fault=proved.instability.modes if proved.instability else None,
         cause=proved.instability.cause if proved.instability else None,
-        is_about_safety=proved.status in checker.RULES_FOR_SAFETY,
+        is_about_safety=proved.status in checker.RULES_FOR_SETS,
+        equilibrium=proved.equilibrium and tuple(map(_exact, proved.equilibrium)) or None,
+        bounds=tuple(map(_bound, proved.bounds or ())),
+        columns=(*proved.variables, CONSTANT, *_lowered(_lowered(data)["system"]).get("disturbances", ())),
         invariant=_invariant(proved),
         trajectory=_trajectory(proved, _lowered(data)),
     )
+
+
+def _bound(bound: checker.Bound) -> Bound:
+    walls = (sparse((*(-_exact(value) for value in row[:-1]), _exact(row[-1]))) for row in bound.where)
+    return Bound(Case(sparse(map(_exact, bound.value)), tuple(walls)), _exact(bound.bound))
 
 
 def _invariant(proved: checker.Proved) -> Invariant | None:

@@ -61,10 +61,11 @@ class Stable:
 
 @dataclass(frozen=True)
 class Safety:
-    """An invariant or a trajectory, ready for JSON."""
+    """A claim about sets or about an equilibrium, with its proof, ready for JSON."""
 
     claim: dict[str, Any]
     proof: dict[str, Any]
+    is_rounded: bool = False  # then only the checker can tell whether the proof holds
 
 
 Finding = Found | Refutation

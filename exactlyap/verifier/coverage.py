@@ -62,15 +62,16 @@ def cover_or_gap(system: System, deadline: Deadline, location: int = 0) -> Cover
     """Gaps are open, so flat domains cannot close one.
 
     Each step takes a point of an open cone and, if a domain holds it, splits the rest by that domain's walls.
-    In a cone, row·x ≤ −1 is as good as row·x < 0.
+    In a cone, row·x ≤ −1 is as good as row·x < 0. With offsets, the constant is one more variable, and is positive.
     """
     d, cones = system.dimension, system.cones_at[location]
-    solid = [c for c in cones if len(c.axes) == d and not any(wall.opposite for wall in c.walls)]
-    if not solid:
+    solid = [c for c in cones if len(c.axes) == d and (system.has_offsets or not any(w.opposite for w in c.walls))]
+    if not solid and not system.has_offsets:
         return Coverage(gap=_clear_of_flats(cones, (1,) * d, deadline))
     if d > _LARGEST_DIMENSION:
         return Coverage()
-    cells, steps = [Simplex(d, deadline=deadline)], list[object]()
+    first = Simplex(d + 1, [Row([(d, -1)], -1)], deadline) if system.has_offsets else Simplex(d, deadline=deadline)
+    cells, steps = [first], list[object]()
     while cells:
         deadline.check()
         cell = cells.pop()
@@ -78,7 +79,9 @@ def cover_or_gap(system: System, deadline: Deadline, location: int = 0) -> Cover
             rows, weights = zip(*sorted(outcome.multipliers.items()))
             steps.append([[row, str(weight)] for row, weight in zip(rows, primitive(weights))])
             continue
-        cone = next((cone for cone in solid if cone.holds(outcome.point)), None)
+        cone = next((cone for cone in solid if all(sparse_dot(row, outcome.point) >= 0 for row in cone.rows)), None)
+        if cone is None and system.has_offsets:
+            return Coverage()
         if cone is None:
             return Coverage(gap=_clear_of_flats(cones, outcome.point, deadline))
         steps.append(cones[cone][0].mode)

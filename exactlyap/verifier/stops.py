@@ -52,7 +52,7 @@ class _Finder:
     def stop_at(self, location: int) -> Vector | None:
         system, steps = self.system, self.system.outgoing[location]
         domains = [tuple(cone.all_rows) for cone in system.cones_at[location]]
-        cells = [self._lp(_as_polyhedron(cell)) for cell in self.invariant.unions[location]]
+        cells = [self._lp(as_polyhedron(cell)) for cell in self.invariant.unions[location]]
         for gap, point in (found for cell in cells for found in _gaps(cell, domains, Polyhedron())):
             if (x := self._entry(location, gap)) is not None:
                 return x
@@ -85,12 +85,12 @@ class _Finder:
             )
             lp = self._lp(Polyhedron(tuple(step.cone.all_rows)), before)
             for cell in () if isinstance(lp.maximize(), Infeasible) else self.invariant.unions[step.source]:
-                if not isinstance(outcome := _within(lp, _as_polyhedron(cell)).maximize(), Infeasible):
+                if not isinstance(outcome := _within(lp, as_polyhedron(cell)).maximize(), Infeasible):
                     return self._state((*step.motion.apply(outcome.point), outcome.point[self.d]))
         return None
 
 
-def _as_polyhedron(cell: Matrix) -> Polyhedron:
+def as_polyhedron(cell: Matrix) -> Polyhedron:
     return Polyhedron(tuple(sparse((*negated(row[:-1]), row[-1])) for row in cell))
 
 

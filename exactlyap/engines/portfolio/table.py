@@ -8,6 +8,8 @@ from __future__ import annotations
 from functools import partial
 
 from exactlyap.engines.portfolio import tree_method
+from exactlyap.engines.portfolio.equilibria import linear, region, strays
+from exactlyap.engines.portfolio.equilibria.asking import Convergence
 from exactlyap.engines.portfolio.flows import (
     descent,
     each_location,
@@ -24,7 +26,7 @@ from exactlyap.engines.portfolio.quadratic import best_form, common_form
 from exactlyap.engines.portfolio.run import needs as n
 from exactlyap.engines.portfolio.run.method import Gives, Method
 from exactlyap.engines.portfolio.run.state import Portfolio
-from exactlyap.engines.portfolio.safety import impulse, refinement, shooting
+from exactlyap.engines.portfolio.safety import impulse, refinement, response, shooting
 from exactlyap.engines.portfolio.safety.inquiry import Inquiry
 from exactlyap.engines.portfolio.safety.new_faces import Style
 from exactlyap.engines.portfolio.structure import blocks, eigenvalues, time_scales, weights
@@ -94,10 +96,21 @@ METHODS: list[Method[Portfolio]] = [
 ]
 
 SAFETY_METHODS: list[Method[Inquiry]] = [
+    Method("response",      response.search,      (response.ONE_FLOW, response.PEAK), Gives.BOUND, is_first=True,
+           variant="for a peak"),
+    Method("response",      response.search,      (response.ONE_FLOW,), Gives.BOUND, share=10, start=0.15),
     Method("impulse",       impulse.search,       (impulse.ONE_MOTION,), _ANSWERS, share=10, start=-0.05),
     Method("cuts",          partial(refinement.search, style=Style(0.5, 1.0)), (), _ANSWERS, share=3),
     Method("cuts",          partial(refinement.search, style=Style(0.3, 1.0, is_filled=True)), (refinement.DOMAINS,),
            _ANSWERS, share=4, start=0.1, variant="round a full core"),
     Method("simulation",    shooting.search,      (),         Gives.TRAJECTORY, share=1.5, start=0.05),
+]
+
+CONVERGENCE_METHODS: list[Method[Convergence]] = [
+    Method("rest",          strays.at_rest,       (),         Gives.INSTABILITY, is_first=True),
+    Method("local",         linear.nearby,        (),         Gives.INSTABILITY, start=-0.05),
+    Method("trap",          strays.trapped,       (),         Gives.INSTABILITY, start=-0.02),
+    Method("global",        linear.everywhere,    (),         Gives.STABILITY),
+    Method("region",        region.search,        (region.STARTS,), Gives.STABILITY, share=6),
 ]
 # fmt: on

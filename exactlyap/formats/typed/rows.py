@@ -189,7 +189,7 @@ class RowReader:
     def law(self, law: Law) -> dict[int, Typed] | Whole:
         place, lines, rows = law.place, law.lines, {}
         if isinstance(lines, dict):
-            return {self.column(name, place): self._row(line, f"{place}.{name}") for name, line in lines.items()}
+            return {self.column(name, place): self.row(line, f"{place}.{name}") for name, line in lines.items()}
         if isinstance(lines, Whole):
             if lines.left and (lines.left != "x" or "x" in self.columns):  # it is about one variable, not the state
                 self.column(lines.left, place)
@@ -200,7 +200,7 @@ class RowReader:
             i = self._left_column(line, f"{place}[{k}]") if isinstance(line, Equation) and line.variable else k
             if i in rows:
                 raise InputError(f"{place}[{k}]: a second equation for {self.variables[i]}")
-            rows[i] = self._row(line.right if isinstance(line, Equation) else line, f"{place}[{k}]")
+            rows[i] = self.row(line.right if isinstance(line, Equation) else line, f"{place}[{k}]")
         return rows
 
     def _require_row_count(self, count: int, place: str) -> None:
@@ -225,14 +225,14 @@ class RowReader:
             raise InputError(f"{place}: expected a list of rows, found {quoted(value)}")
         elif value and all(map(_is_number, value)):  # MATLAB writes a matrix of one row flat
             value = [value]
-        return [self._row(line, f"{place}[{k}]") for k, line in enumerate(value)]
+        return [self.row(line, f"{place}[{k}]") for k, line in enumerate(value)]
 
     def _inequalities(self, given: Any, place: str) -> list[Typed]:
         """Ax ≤ b, as the rows of b - Ax."""
         left, right = (given["A"], given["b"]) if isinstance(given, dict) else given
         bounds, rows = self.vector(right, len(left), f"{place}.b"), []
         for k, (line, bound) in enumerate(zip(left, bounds)):
-            own, content = self._row(line, f"{place}.A[{k}]")
+            own, content = self.row(line, f"{place}.A[{k}]")
             if isinstance(content, Tree):
                 raise InputError(f"{own}: expected a row of numbers")
             signed = {j: _negative(tree) for j, tree in content.items()}
@@ -255,7 +255,7 @@ class RowReader:
         rows = rows_of_numbers(trees[0]) if len(trees) == 1 else None
         return trees if rows is None else rows
 
-    def _row(self, line: Any, place: str) -> Typed:
+    def row(self, line: Any, place: str) -> Typed:
         if type(line) is str:
             with located(place):
                 line = parse_formula(plain_text(line, place, is_row=True))

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from exactlyap import limits
 from exactlyap.errors import InputError, InputWarning, located
-from exactlyap.exact.linear import SparseRow, opposite
+from exactlyap.exact.linear import SparseRow, dense, difference, opposite, sparse
 from exactlyap.exact.rational import ONE, numeral
 from exactlyap.exact.simplex import Infeasible, Row, Simplex, Unbounded
 from exactlyap.formats.typed.algebra import Algebra, Undecided
@@ -29,6 +29,7 @@ from exactlyap.formats.typed.rows import Part, Typed, Whole
 from exactlyap.formats.typed.syntax import Tree
 from exactlyap.model.cone import Cone
 from exactlyap.model.matrices import Entries
+from exactlyap.model.outputs import Case, Output
 from exactlyap.model.polyhedra import Polyhedron
 
 T = TypeVar("T")
@@ -118,6 +119,20 @@ def polyhedra_of(algebra: Algebra, guard: Tree, place: str, key: str) -> list[Po
                 weak, strict = (tuple(wall for wall, mark in walls if mark == wanted) for wanted in (False, True))
                 found.append(Polyhedron(case) & Polyhedron(weak, strict))
     return found
+
+
+def cases_of(algebra: Algebra, row: Typed) -> Output:
+    """If it is the largest of its forms, as abs and max give, then they need no walls."""
+    algebra.clock, d = None, algebra.ring.dimension
+    cases = [Case(form, walls) for walls, form in _cases(algebra, lambda: wall_of(algebra, row))]
+    limits.at_most(len(cases), limits.OUTPUT_CASES, f"cases in {row.place}")
+    forms, width = list(dict.fromkeys(case.value for case in cases)), algebra.ring.moving + 1
+
+    def is_largest(case: Case) -> bool:
+        leads = (sparse(difference(dense(case.value, width), dense(form, width))) for form in forms)
+        return _lies_within(Cone(d, case.where), Cone(d, tuple(leads)))
+
+    return tuple(map(Case, forms) if all(map(is_largest, cases)) else cases)
 
 
 def _is_empty(cone: Cone) -> bool:

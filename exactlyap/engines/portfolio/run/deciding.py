@@ -9,8 +9,8 @@ from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.run.solving import keeping_rate
 from exactlyap.engines.portfolio.run.state import Methods, Portfolio
-from exactlyap.engines.portfolio.run.time_sharing import run_first, run_rest
-from exactlyap.engines.task import Task, present
+from exactlyap.engines.portfolio.run.time_sharing import run_first, run_rest, turns
+from exactlyap.engines.task import Search, Task, present
 from exactlyap.errors import Fault, OutOfTime
 from exactlyap.exact.rational import mpq
 from exactlyap.model.result import INTERRUPTED, Result, Status
@@ -34,6 +34,15 @@ def run_decide(task: Task, methods: Methods, is_hasty: bool = False) -> Result:
             _seek_signal(first)
     if first.stopped == INTERRUPTED:
         task.deadline.cancel()
+    return _conclusion(portfolio)
+
+
+def deciding(task: Task, methods: Methods) -> Search[Result]:
+    """A hasty search that takes turns with others."""
+    portfolio = Portfolio(task, methods, _ASKED)
+    for group in (*([m] for m in methods if m.is_first), [m for m in methods if not m.is_first]):
+        if not portfolio.is_settled:
+            yield from turns(portfolio, group, lambda: portfolio.is_settled)
     return _conclusion(portfolio)
 
 

@@ -22,6 +22,7 @@ class Gives(Flag):
     SIGNAL = auto()  # of a system that is known to be unstable
     RATE = auto()  # both sides of a bracket
     INVARIANT = auto()
+    BOUND = auto()  # on all trajectories, by a proof that is not a set
     TRAJECTORY = auto()  # into a hazard
 
 

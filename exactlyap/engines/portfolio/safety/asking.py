@@ -28,6 +28,8 @@ def run_safe(task: Task, methods: Sequence[Method[Inquiry]]) -> Result:
         task.deadline.cancel()
     if inquiry.result:
         return replace(inquiry.result, method=inquiry.method)
+    if inquiry.open_wall is not None and task.system.bounds:
+        return Result(Status.UNKNOWN, reason="a trajectory gets higher only on a wall that a strict guard leaves out")
     if inquiry.open_wall is not None:
         origin = task.system.modes[inquiry.open_wall].origin
         assert origin

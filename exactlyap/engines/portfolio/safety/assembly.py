@@ -11,8 +11,9 @@ from exactlyap.engines.portfolio.safety.layout import OUTSIDE, Layout, Move, Spl
 from exactlyap.engines.task import Search
 from exactlyap.exact.farkas import first_dependency, vanishing_combination
 from exactlyap.exact.linear import negated, sparse
-from exactlyap.exact.rational import ONE, Rational, Vector, numeral, primitive
+from exactlyap.exact.rational import ONE, Rational, Vector, primitive
 from exactlyap.exact.simplex import Infeasible, Optimal, Unbounded
+from exactlyap.proofs.certificates import as_row
 from exactlyap.proofs.findings import Safety
 
 
@@ -112,11 +113,6 @@ def start_line(move: Move, outcome: Optimal | Infeasible, weight: Rational) -> L
 
 def _faces_in(line: Line) -> Iterator[Face]:
     return (key for key in line if isinstance(key, Face))
-
-
-def as_row(form: Vector) -> list[str]:
-    """The [c, b] of c·x ≤ b."""
-    return [numeral(value) for value in (*negated(form[:-1]), form[-1])]
 
 
 class _Writer:

@@ -25,10 +25,10 @@ def disturbance(system: System, v: Array) -> Vector:
     return tuple(w.low + mpq(w.high - w.low) * (1 + share) / 2 for w, share in zip(system.disturbances, shares))
 
 
-def proof_along(legs: list[Leg], hazard: Polyhedron, deadline: Deadline) -> Safety | int | str | None:
-    """Without one: the mode whose strict guard is in the way, or a remark, or nothing."""
+def proof_along(legs: list[Leg], system: System, hazard: Polyhedron, deadline: Deadline) -> Safety | int | str | None:
+    """Into a hazard of the system. Without one: the mode whose strict guard is in the way, or a remark, or nothing."""
     first, *rest = legs
-    layout, system = first.move.layout, first.move.layout.system
+    layout = first.move.layout
     location, start = layout.starts[first.move.edge]
     x = _within(start, first.state, deadline)
     steps = [system.steps[leg.move.edge] for leg in rest]

@@ -41,7 +41,9 @@ class _Aim:
     chain: list[Link] = field(default_factory=list)
 
 
-def _is_stable(inquiry: Inquiry) -> bool:
+def is_one_stable_motion(inquiry: Inquiry) -> bool:
+    if not ONE_MOTION.is_met(inquiry):
+        return False
     move = inquiry.layout.moves[-1]
     values = np.linalg.eigvals(move.matrix[:-1, : len(move.matrix) - 1])
     if move.motion.jump:
@@ -50,7 +52,7 @@ def _is_stable(inquiry: Inquiry) -> bool:
 
 
 def search(inquiry: Inquiry) -> Search[None]:
-    if not _is_stable(inquiry):
+    if not is_one_stable_motion(inquiry):
         return
     core = yield from inquiry.new_core(inquiry.layout, offers=False)
     for bits in _BITS:

@@ -34,9 +34,13 @@ _CHARTS = 4  # at most, before the methods start
 
 
 class Inquiry(Contest):
-    def __init__(self, task: Task, methods: Sequence[Method[Inquiry]], watched: Sequence[Vector] = ()) -> None:
-        """`watched` are further forms in x that the chart is to have."""
-        super().__init__(task, methods, Gives.INVARIANT | Gives.TRAJECTORY)
+    def __init__(
+        self, task: Task, methods: Sequence[Method[Inquiry]], watched: Sequence[Vector] = (), is_convex: bool = False
+    ) -> None:
+        """`watched` are further forms in x that the chart is to have. If it `is_convex`, no cell may be split."""
+        super().__init__(task, methods, Gives.INVARIANT | Gives.BOUND | Gives.TRAJECTORY)
+        # The ends of a map's interval could lead into different cells, and the values between into none.
+        self.is_convex = is_convex or task.system.has_interval_maps
         self.result: Result | None = None
         self.detail = ""
         self.generator = np.random.default_rng(task.settings.seed)
@@ -50,7 +54,7 @@ class Inquiry(Contest):
     @cached_property
     def layout(self) -> Layout:
         system, deadline = self.task.system, self.task.deadline
-        corners = [_corners(start, system.dimension, deadline) for union in system.starts for start in union]
+        corners = [corners_of(start, system.dimension, deadline) for union in system.starts for start in union]
         points, lines = ([x for own in corners for x in own[k]] for k in (0, 1))
         layout = Layout(Chart.spanning(Relevant(system, points, lines, self.watched, deadline)))
         for _ in range(_CHARTS):
@@ -93,7 +97,9 @@ class Inquiry(Contest):
             return
         outcome, deadline = None, self.task.deadline
         with suppress(OutOfTime):  # a path that does not work out must leave time for others
-            outcome = counterexamples.proof_along(legs, hazard, deadline.within(max(_PATH_SECONDS, deadline.elapsed)))
+            outcome = counterexamples.proof_along(
+                legs, self.task.system, hazard, deadline.within(max(_PATH_SECONDS, deadline.elapsed))
+            )
         if isinstance(outcome, Safety):
             self.offer(outcome)
         elif isinstance(outcome, int):
@@ -102,7 +108,7 @@ class Inquiry(Contest):
             self.setbacks[outcome] = None
 
 
-def _corners(start: Polyhedron, d: int, deadline: Deadline) -> tuple[list[Vector], list[Vector]]:
+def corners_of(start: Polyhedron, d: int, deadline: Deadline) -> tuple[list[Vector], list[Vector]]:
     """Some points of a start, and directions that span it."""
     lp, points = Simplex(d, start.constraints(d), deadline), []
     for k in range(d):

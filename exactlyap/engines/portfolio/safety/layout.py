@@ -19,7 +19,6 @@ from exactlyap.exact.simplex import Infeasible, Optimal, Simplex, Unbounded
 from exactlyap.floating.arrays import Array, as_floats, padded
 from exactlyap.model.motions import Flow, Map
 from exactlyap.model.polyhedra import Polyhedron, disturbance_rows
-from exactlyap.model.system import System
 
 OUTSIDE = -1  # where a start comes from
 
@@ -107,7 +106,7 @@ class Move:
 
     def shift_of(self, form: Vector) -> Rational | None:
         """The least that a map, or a flow in unit time, adds to a form in (x, 1), if that is the same at every x."""
-        d, image = self.motion.dimension, at_worst(self.layout.system, self.pulled(form))
+        d, image = self.motion.dimension, self.layout.system.at_worst(self.pulled(form))
         change = difference(image, form) if self.motion.jump else image
         return None if any(change[:d]) else change[d]
 
@@ -182,12 +181,6 @@ class Layout:
     def has_split(self, cell: int, form: Vector) -> bool:
         sides = dict(_leaves(self.trees[self.locations[cell]]))[cell]
         return form in sides or negated(form) in sides
-
-
-def at_worst(system: System, form: Sequence[Rational]) -> Vector:
-    """The least that a form in y can be, as a form in (x, 1)."""
-    d = system.dimension
-    return *form[:d], form[d] + sum(min(c * w.low, c * w.high) for c, w in zip(form[d + 1 :], system.disturbances))
 
 
 def _leaves(tree: Tree, sides: tuple[Vector, ...] = ()) -> Iterator[tuple[int, tuple[Vector, ...]]]:

@@ -34,8 +34,7 @@ def search(inquiry: Inquiry, style: Style) -> Search[None]:
         except (Stuck, Undecidable) as error:
             stuck = error if isinstance(error, Stuck) else Stuck()
             layout, attempts = core.layout, attempts + 1
-            # The ends of a map's interval could lead into different cells, and the values between into none.
-            may_split = len(layout.locations) < _MOST_CELLS and not system.has_interval_maps and not style.is_filled
+            may_split = len(layout.locations) < _MOST_CELLS and not inquiry.is_convex and not style.is_filled
             if stuck.split and may_split:
                 core, blames, attempts = (yield from inquiry.new_core(layout.split(*stuck.split), ticks)), [], 0
             elif not stuck.is_convex:

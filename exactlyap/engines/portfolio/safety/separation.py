@@ -9,7 +9,6 @@ import numpy as np
 
 from exactlyap.deadline import Deadline
 from exactlyap.engines.portfolio.safety.chart import Chart
-from exactlyap.engines.portfolio.safety.layout import at_worst
 from exactlyap.engines.portfolio.safety.stepping import NEAR
 from exactlyap.errors import Undecidable
 from exactlyap.exact.rational import Vector, mpq, primitive, simplest_near
@@ -96,4 +95,4 @@ def exact_cut(chart: Chart, walls: Sequence[Vector], weights: Array) -> tuple[Ve
         if terms and abs(rest := sum(terms.values())) < 100 * _SNAP * abs(terms[largest]):
             factors[largest] -= mpq(rest) / walls[largest][j]
     total = [-sum(factor * walls[k][j] for k, factor in factors.items()) for j in range(system.width)]
-    return primitive(at_worst(system, total)), used
+    return primitive(system.at_worst(total)), used

@@ -1,4 +1,4 @@
-"""The trajectory of one stable flow that takes a form lowest. Each disturbance follows the sign of the adjoint."""
+"""The trajectory of one stable motion that takes a form lowest. Each disturbance follows the sign of the adjoint."""
 
 from __future__ import annotations
 
@@ -19,8 +19,10 @@ _ZOOMS, _ZOOM = 5, 17  # round the best time, and round each switch
 
 
 def worst_legs(layout: Layout, shadow: Array, deadline: Deadline) -> list[Leg]:
-    """Its legs, and then one that starts at its end. It ends early once the form is well below 0."""
+    """Its legs, and then one that starts at its end. A flow ends early once the form is well below 0."""
     move, r = layout.moves[-1], layout.chart.size
+    if move.motion.jump:
+        return _by_steps(layout, shadow, deadline)
     n, scales = len(shadow), timescales(move.matrix)
     flow = np.vstack([move.matrix, np.zeros((n - r - 1, n))])
 
@@ -65,6 +67,25 @@ def worst_legs(layout: Layout, shadow: Array, deadline: Deadline) -> list[Leg]:
     for time, gain in list(zip(np.diff(marks), np.diff(at_marks[:, r + 1 :], axis=0)))[::-1]:
         legs.append(Leg(move, np.append(point, np.where(gain > 0, -1.0, 1.0)), time))
         point = (exponentials(flow, [time])[0] @ legs[-1].point)[: r + 1]
+    return [*legs, Leg(move, point)]
+
+
+def _by_steps(layout: Layout, shadow: Array, deadline: Deadline) -> list[Leg]:
+    move, size = layout.moves[-1], layout.chart.size + 1
+    rows, power = shadow[None, :size], move.matrix[:, :size]
+    while np.abs(rows[-1, :-1]).max() > np.exp(-_LIFETIMES) and len(rows) < _MOST_TIMES:
+        deadline.check()
+        rows, power = np.vstack([rows, rows @ power]), power @ power
+    gains = rows @ move.matrix[:, size:]
+    corners = np.array(
+        [leg.point for leg in _corners(layout, -rows[np.unique(np.geomspace(1, len(rows), _AIMS).astype(int) - 1)])]
+    )
+    last = int(((rows @ corners.T).min(axis=1) - np.append(0, np.abs(gains[:-1]).sum(axis=1).cumsum())).argmin())
+    legs = [min(_corners(layout, -rows[last : last + 1]), key=lambda leg: leg.point @ rows[last])]
+    point = legs[0].point
+    for gain in gains[:last][::-1]:
+        legs.append(Leg(move, np.append(point, np.where(gain > 0, -1.0, 1.0))))
+        point = move.matrix @ legs[-1].point
     return [*legs, Leg(move, point)]
 
 

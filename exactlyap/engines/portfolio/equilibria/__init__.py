@@ -1,0 +1,1 @@
+"""Convergence to an equilibrium, for systems with offsets."""
