@@ -2740,7 +2740,7 @@ def read_limits(system: System, data: Json, place: str) -> tuple[Limits, list[Ve
     ranges = {k: vector(ends, 2, place) for k, ends in enumerate(items(data, place, d)) if ends is not None}
     affordable(100 * d * len(ranges), place)
     sides: list[Vector] = [
-        [s * (j == k) for j in range(d)] + [s * ends[s > 0]] for k, ends in ranges.items() for s in (1, -1)
+        [*(s * (j == k) for j in range(d)), s * ends[s > 0]] for k, ends in ranges.items() for s in (1, -1)
     ]
     ranges |= dict(enumerate([[1, 1], *map(list, system.disturbances)], d))
     affordable(len(ranges) * words(sum(length_of(end) for ends in ranges.values() for end in ends)), place)
@@ -3095,11 +3095,17 @@ def rescaled(system: System, least: int) -> System:
             found += [with_constant(mode, s, [(*s.items(), *[(d, -least)] * least)])] if s else []
         return [with_constant(mode, {d: least}, []), *found]
 
-    numbers: dict[Mode, int] = {}
-    places = [[numbers.setdefault(end, len(numbers)) for end in ends(mode)] for mode in system.modes]
-    within(sum(len(places[edge.mode]) for edge in system.edges), MAX_EDGES, "system", "edges after rescaling")
-    edges = dict.fromkeys(edge._replace(mode=q) for edge in system.edges for q in places[edge.mode])
-    return replace(system, modes=tuple(numbers), edges=tuple(edges))
+    alike: dict[
+        tuple[int, int, object], list[Mode]
+    ] = {}  # a mode with all the walls of another, and more, adds nothing
+    for (source, target, _), end in ((edge, end) for edge in system.edges for end in ends(system.modes[edge.mode])):
+        kept, walls = alike.setdefault((source, target, replace(end, domain=IDLE.domain)), []), {*end.domain.rows}
+        budget.spend(100 * d * (1 + len(kept)) * (d + len(walls)))
+        if not any(walls >= {*other.domain.rows} for other in kept):
+            kept[:] = [*(other for other in kept if not walls <= {*other.domain.rows}), end]
+    steps = [(key, mode) for key, kept in alike.items() for mode in kept]
+    edges = (Edge(key[0], key[1], q) for q, (key, _) in enumerate(steps))
+    return replace(system, modes=tuple(mode for _, mode in steps), edges=tuple(edges))
 
 
 def magnified(system: System, rate: Number, factor: Number, radii: Vector) -> System:

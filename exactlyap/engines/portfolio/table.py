@@ -46,6 +46,7 @@ _LARGE = (n.more_than(12), n.NO_DWELL, *_SPECTRA)
 _FORMS = (n.FEW_EDGES, n.CHECKABLE)
 
 _in_frame, _patient = partial(common_form.search, in_frame=True), partial(blocks.search, is_patient=True)
+_full_core = partial(refinement.search, style=Style(0.3, 1.0, is_filled=True, grain=0.05))
 
 # fmt: off
 METHODS: list[Method[Portfolio]] = [
@@ -101,8 +102,8 @@ SAFETY_METHODS: list[Method[Inquiry]] = [
     Method("response",      response.search,      (response.ONE_FLOW,), Gives.BOUND, share=10, start=0.15),
     Method("impulse",       impulse.search,       (impulse.ONE_MOTION,), _ANSWERS, share=10, start=-0.05),
     Method("cuts",          partial(refinement.search, style=Style(0.5, 1.0)), (), _ANSWERS, share=3),
-    Method("cuts",          partial(refinement.search, style=Style(0.3, 1.0, is_filled=True)), (refinement.DOMAINS,),
-           _ANSWERS, share=4, start=0.1, variant="round a full core"),
+    Method("cuts",          _full_core,           (refinement.DOMAINS,), _ANSWERS, share=4, start=0.1,
+           variant="round a full core"),
     Method("simulation",    shooting.search,      (),         Gives.TRAJECTORY, share=1.5, start=0.05),
 ]
 

@@ -66,6 +66,8 @@ class Algebra:
         self._moving = {*variables, *disturbances}  # by what they mention, as max(x, 0) is constant in one case
         self._is_coefficient = False
         self.clock = self._clock_of_parameters = clock
+        self._seen: dict[int, tuple[Tree, int]] = {}
+        self._numbers: dict[tuple[Tree, bool, bool], int] = {}
         self.assume(())
         for name, tree in definitions.items():  # a bad definition is an error even if nothing uses it
             with located(f"parameters.{name}"), suppress(Undecided):
@@ -87,7 +89,14 @@ class Algebra:
     def assume(self, signs: Sequence[SparseRow], calls: Mapping[int, Grid] | None = None) -> None:
         """Take these forms to be ≥ 0 from now on. `calls` are values that were found under some of these signs."""
         self._signs, self._case_values = set(signs), dict[str, Grid]()
-        self.calls = None if calls is None else dict(calls)  # by the identity of the tree
+        self.calls = None if calls is None else dict(calls)  # by the number of the tree
+
+    def _number_of(self, tree: Tree) -> int:
+        """The same for equal trees in like places. Each is compared once, and kept so that its id stays its own."""
+        if id(tree) not in self._seen:
+            key = tree, bool(self._defining), self._is_coefficient
+            self._seen[id(tree)] = tree, self._numbers.setdefault(key, len(self._numbers))
+        return self._seen[id(tree)][1]
 
     def evaluate(self, tree: Tree) -> Grid:
         self.arithmetic.operations = 0
@@ -119,9 +128,9 @@ class Algebra:
             case "call":
                 if self.calls is None:
                     return self._call(tree.text, tree.parts)
-                if id(tree) not in self.calls:
-                    self.calls[id(tree)] = self._call(tree.text, tree.parts)
-                return self.calls[id(tree)]
+                if (key := self._number_of(tree)) not in self.calls:
+                    self.calls[key] = self._call(tree.text, tree.parts)
+                return self.calls[key]
             case "index":
                 step = step_in(tree.parts)
                 if step and (value := self._at_step(tree.text, step, "{}[{}]")):

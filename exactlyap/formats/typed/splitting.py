@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
@@ -43,21 +42,23 @@ def _cases(algebra: Algebra, evaluate: Callable[[], T]) -> Iterator[tuple[_Case,
     """With offsets, a case with no interior is dropped. The others are closed, so they still cover the space."""
     d = algebra.ring.dimension
     space = Simplex(algebra.ring.moving + 1, [Row([(d, -1)], -1)])
-    waiting: list[tuple[_Case, dict[int, Grid], Simplex]] = [((), {}, space)]
-    for count in itertools.count(1):
-        if not waiting:
-            break
-        limits.at_most(count, 2 * limits.CASES, "cases from abs, min, max and sat")
-        case, calls, inside = waiting.pop()
-        algebra.assume(case, calls)
+    waiting: list[tuple[_Case, _Case, dict[int, Grid], Simplex]] = [((), (), {}, space)]
+    count = 1
+    while waiting:
+        signs, case, calls, inside = waiting.pop()
+        algebra.assume(signs, calls)
         try:
             yield case, evaluate()
         except Undecided as split:
-            for wall in (opposite(split.form), split.form):
-                side = inside.copy()
+            sides = {wall: inside.copy() for wall in (opposite(split.form), split.form)}
+            for wall, side in list(sides.items()):
                 side.add(Row(opposite(wall), -1))
-                if Cone(d, (*case, wall)).is_linear or not isinstance(side.maximize(), Infeasible):
-                    waiting.append(((*case, wall), algebra.calls or {}, side))
+                if not Cone(d, (*signs, wall)).is_linear and isinstance(side.maximize(), Infeasible):
+                    del sides[wall]
+            limits.at_most(count := count + len(sides) - 1, limits.CASES, "cases from abs, min, max and sat")
+            for wall, side in sides.items():  # a wall with nothing beyond it is not needed
+                own = ((*case, wall), side) if len(sides) > 1 else (case, inside)
+                waiting.append(((*signs, wall), own[0], algebra.calls or {}, own[1]))
     algebra.assume(())
 
 

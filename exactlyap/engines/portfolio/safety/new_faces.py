@@ -22,6 +22,10 @@ _SHORT_BITS = 80  # a longer face is rounded
 _ROUNDING_BITS, _ROUNDING_DEPTH = 24, 1e-4  # relative to the margin: how finely, and what that costs
 _LEAST_ROUNDED = 1e-6  # margin
 _HAIR = mpq(1, 2**70)  # the gap to a closed region that the core touches
+_TILT, _TILT_COST = (
+    2.0,
+    0.3,
+)  # times the tilt at which a flow runs along the face; and the share of a margin that it may cost
 _FINEST = 256  # times shorter than the longest Euler step
 _KEPT_IN_A_STEP = 0.9  # of a margin
 _LEAST_KEPT = 0.05  # of a margin, for a face that also clears the ways out
@@ -34,6 +38,7 @@ class Style(NamedTuple):
     haste: float  # of Euler steps: the share of the decay that their error may take
     is_exact: bool = False  # then no face is rounded
     is_filled: bool = False  # then the core is first closed under mixing, which shows the true margins of one cell
+    grain: float = _WIDEST  # the most margin that an Euler step counts on, as a later face may have much less
 
 
 class Miss(NamedTuple):
@@ -113,6 +118,8 @@ class Cutter:
         found = self._separate(move.source, walls, 1)
         if found and found.margin < -NEAR:
             return Miss(walls, found, float(time) or None)
+        if found and time and walls[1:] and self.core.stepper.glides[move.number].scales.is_stiff:
+            found = self._tilted(move, walls, found)
         cut, used = self._face(move.source, walls, 1, found, face, move not in face.tried)
         cut.move, cut.time = move, float(time) or None
         face.tried.add(move)
@@ -124,6 +131,18 @@ class Cutter:
             face.reasons.pop(move, None)
             self.draft.open.setdefault(face, {})[move] = None
         return cut
+
+    def _tilted(self, move: Move, walls: tuple[Vector, ...], found: Separation) -> Separation:
+        """A flow that heads for the face, but soon leaves by a wall, would keep moving it in. A tilt ends that."""
+        size, shadows = self.core.size, self.layout.shadows(walls)
+        rates = shadows @ self.core.stepper.glides[move.number].matrix @ found.point
+        if not (push := found.weights @ rates) > 0 or not (rates[:-1] < 0).any():
+            return found
+        k = int(np.where(rates[:-1] < 0, np.maximum(shadows[:-1] @ found.point, NEAR) / -rates[:-1], np.inf).argmin())
+        weights = found.weights + np.eye(len(walls))[k] * _TILT * push / -rates[k]
+        row = weights @ shadows
+        margin = -float((self.core.members(move.source)[1] @ row[:size]).max() + np.abs(row[size:]).sum())
+        return found._replace(weights=weights, margin=margin) if margin > (1 - _TILT_COST) * found.margin else found
 
     def guard(self, cell: int, k: int) -> Miss | None:
         """Keep the cell clear of its k-th hazard."""
@@ -200,14 +219,19 @@ class Cutter:
         return [move.intervals[2 * k + int(slope > 0)] for k, slope in enumerate(slopes)]
 
     def _euler_step(self, face: Cut, move: Move) -> Rational:
-        """Its error grows with the square of the step, and the decay pays for that in proportion to the margin."""
+        """Its error grows with the square of the step, and the decay pays for that in proportion to the margin.
+
+        A face that turns fast is soon done with, and so may lose more in unit time.
+        """
         glide = self.core.stepper.glides[move.number]
         bend, size = face.shadow @ glide.matrix @ glide.matrix, self.core.size
         points = self.core.members(move.source)[1]
         largest = np.abs(points @ bend[:size]).max(initial=0) + np.abs(bend[size:]).sum()
         longest, haste = glide.scales.euler, self.style.haste
-        time = min(longest, haste * glide.scales.decay * face.margin / max(largest, 1e-300))
         slope = face.shadow @ glide.matrix
+        normal, change = face.shadow[: size - 1], slope[: size - 1]
+        decay = max(glide.scales.decay, glide.scales.damping * np.linalg.norm(change - (change @ normal) * normal))
+        time = min(longest, haste * decay * min(face.margin, self.style.grain) / max(largest, 1e-300))
         values, slopes = points @ face.shadow[:size], points @ slope[:size] - np.abs(slope[size:]).sum()
         least = values.min(initial=np.inf)
         if haste > 1 / 4 and (values + longest * slopes).min(initial=np.inf) >= least - NEAR:

@@ -17,6 +17,8 @@ from exactlyap.floating.sampler import exponentials
 
 NEAR = 1e-9  # a point this far beyond a wall counts as on it
 _STILL = 1e-7  # of the fastest eigenvalue; a slower one counts as 0
+_CREEPING = 0.02  # likewise for one that grows
+_STIFF = 10  # Euler steps in a tick
 _TURN, _DECAY = 0.2, 0.25  # in one tick: the angle of the fastest rotation, and the decay of the slowest part
 _PARTS, _LEVELS = 32, 8  # in the search for a crossing, a tick is divided into parts, and so on
 
@@ -26,19 +28,25 @@ class Timescales(NamedTuple):
     euler: float  # the Euler step that shrinks the most
     decay: float  # the slowest rate
     speed: float  # the size of the largest eigenvalue
+    damping: float = _DECAY  # the least ratio of a rate to the size of its eigenvalue
+
+    @property
+    def is_stiff(self) -> bool:
+        return self.tick > _STIFF * self.euler
 
 
 def timescales(matrix: Array) -> Timescales:
     """Of a flow, in a chart."""
     values = np.linalg.eigvals(matrix[:-1, : len(matrix) - 1])
     size = float(np.abs(matrix).max()) or 1.0
-    moving = values[np.abs(values) > _STILL * max(size, np.abs(values).max())]
+    least = np.where((values.real > 0) & (np.abs(values.imag) < values.real), _CREEPING, _STILL)
+    moving = values[np.abs(values) > least * max(size, np.abs(values).max())]
     if not len(moving):
         return Timescales(_DECAY / size, 1 / size, _DECAY * size, 0.0)
     tick = min(_TURN / max(np.abs(moving.imag).max(), 1e-300), _DECAY / np.abs(moving).min())
     decays = np.where(moving.real < -_STILL * np.abs(moving), -moving.real, _DECAY * np.abs(moving))
     euler = float((decays / np.abs(moving) ** 2).min())
-    return Timescales(tick, euler, float(decays.min()), np.abs(moving).max())
+    return Timescales(tick, euler, float(decays.min()), np.abs(moving).max(), float((decays / np.abs(moving)).min()))
 
 
 class Glide:
