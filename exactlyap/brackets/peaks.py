@@ -134,7 +134,8 @@ class Peaks(Narrowing):
         watched = [dense(case.value, system.width)[: system.dimension] for own in self.outputs for case in own]
         self.task.progress("simulating")
         self.reaches = finish(
-            highest(Inquiry(replace(self.task, system=system), [], watched), self.outputs), self.task.deadline
+            highest(Inquiry(replace(self.task, system=system), [], watched), self.outputs, mpq(self.tolerance) / 50),
+            self.task.deadline,
         )
         for k in range(len(self.outputs)):
             self._prove_reach(k)

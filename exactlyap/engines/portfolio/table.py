@@ -46,7 +46,8 @@ _LARGE = (n.more_than(12), n.NO_DWELL, *_SPECTRA)
 _FORMS = (n.FEW_EDGES, n.CHECKABLE)
 
 _in_frame, _patient = partial(common_form.search, in_frame=True), partial(blocks.search, is_patient=True)
-_full_core = partial(refinement.search, style=Style(0.3, 1.0, is_filled=True, grain=0.05))
+_fine = partial(refinement.search, style=Style(0.5, 1.0, grain=0.05))
+_full_core = partial(refinement.search, style=Style(0.3, 1.0, is_filled=True))
 
 # fmt: off
 METHODS: list[Method[Portfolio]] = [
@@ -102,6 +103,7 @@ SAFETY_METHODS: list[Method[Inquiry]] = [
     Method("response",      response.search,      (response.ONE_FLOW,), Gives.BOUND, share=10, start=0.15),
     Method("impulse",       impulse.search,       (impulse.ONE_MOTION,), _ANSWERS, share=10, start=-0.05),
     Method("cuts",          partial(refinement.search, style=Style(0.5, 1.0)), (), _ANSWERS, share=3),
+    Method("cuts",          _fine,                (refinement.FLOWS,), _ANSWERS, share=4, start=0.3, variant="fine"),
     Method("cuts",          _full_core,           (refinement.DOMAINS,), _ANSWERS, share=4, start=0.1,
            variant="round a full core"),
     Method("simulation",    shooting.search,      (),         Gives.TRAJECTORY, share=1.5, start=0.05),

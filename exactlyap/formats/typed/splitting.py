@@ -48,7 +48,8 @@ def _cases(algebra: Algebra, evaluate: Callable[[], T]) -> Iterator[tuple[_Case,
         signs, case, calls, inside = waiting.pop()
         algebra.assume(signs, calls)
         try:
-            yield case, evaluate()
+            value = evaluate()
+            yield _needed_walls(case, d), value
         except Undecided as split:
             sides = {wall: inside.copy() for wall in (opposite(split.form), split.form)}
             for wall, side in list(sides.items()):
@@ -60,6 +61,17 @@ def _cases(algebra: Algebra, evaluate: Callable[[], T]) -> Iterator[tuple[_Case,
                 own = ((*case, wall), side) if len(sides) > 1 else (case, inside)
                 waiting.append(((*signs, wall), own[0], algebra.calls or {}, own[1]))
     algebra.assume(())
+
+
+def _needed_walls(case: _Case, d: int) -> _Case:
+    """In a deep network, later walls make most of the earlier ones needless."""
+    if len(case) <= 2 * d or Cone(d, case).is_linear:
+        return case
+    kept = list(case)
+    for wall in case:
+        others = [other for other in kept if other is not wall]
+        kept = others if _lies_within(Cone(d, tuple(others)), Cone(d, (wall,))) else kept
+    return tuple(kept)
 
 
 def expand(

@@ -22,7 +22,7 @@ from exactlyap.model.polyhedra import Polyhedron, box
 
 _TICKS = 256
 _ROOM, _INNER = 8, 4096  # the outer box over what a simulation reaches, and over the box round the equilibrium
-_SHARE = 0.01  # of the slowest decay or growth of any mode, for the claim; more costs part of the region
+_SHARE = 0.002  # of the slowest decay or growth of any mode, for the claim; more costs part of the region
 _BRINK, _BITS = 0.3, 30  # the share of the way from such a plane to the simulated states
 _STILL = 1e-8
 _ATTEMPTS, _RELAXED = 3, 8
@@ -53,6 +53,7 @@ def search(contest: Convergence) -> Search[None]:
             brinks = tuple(_brinks(core, contest.point))
             magnified = magnified.asking(hazards=tuple(own + brinks for own in magnified.hazards))
         inquiry = Inquiry(contest.subtask(magnified), contest.safety_methods, is_convex=True)
+        # The last row for invariants has the fullest core, which suits the mixing here. Others would only take time.
         methods = [m for m in contest.safety_methods if m.gives & Gives.INVARIANT and not m.unmet(inquiry)][-1:]
         yield from turns(inquiry, methods, lambda inquiry=inquiry: bool(inquiry.result))  # type: ignore[misc]
         if inquiry.result and inquiry.result.invariant:

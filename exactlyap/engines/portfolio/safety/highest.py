@@ -14,7 +14,7 @@ from exactlyap.engines.portfolio.safety.stepping import NEAR
 from exactlyap.engines.portfolio.safety.worst_input import worst_legs
 from exactlyap.engines.task import Search
 from exactlyap.exact.linear import dense
-from exactlyap.exact.rational import Rational, mpq, to_float
+from exactlyap.exact.rational import ONE, Rational, mpq, to_float
 from exactlyap.floating.arrays import Array, exact_float
 from exactlyap.model.outputs import Case, Output
 from exactlyap.model.polyhedra import Polyhedron
@@ -58,12 +58,15 @@ class _Gauge:
         return Reach(self.zero + exact_float(own.max()) * (self.unit or 1), legs, self.output[own.argmax()], spread)
 
 
-def highest(inquiry: Inquiry, outputs: Sequence[Output]) -> Search[list[Reach]]:
+def highest(inquiry: Inquiry, outputs: Sequence[Output], share: Rational) -> Search[list[Reach]]:
+    """A path may fall short by that `share` of its value, or of the spread if that is less, to be shorter."""
     core = yield from inquiry.new_core(inquiry.layout, offers=False)
     gauges = [_Gauge(core, output) for output in outputs]
     is_plain = not inquiry.task.system.has_domains and not any(case.where for output in outputs for case in output)
     if is_plain and is_one_stable_motion(inquiry):
-        return [max((_by_adjoint(gauge, row) for row in gauge.rows), key=lambda own: own.value) for gauge in gauges]
+        return [
+            max((_by_adjoint(gauge, row, share) for row in gauge.rows), key=lambda own: own.value) for gauge in gauges
+        ]
     aims = np.vstack([gauge.rows[:, : core.size] for gauge in gauges])
     history = [np.array([gauge.values(core.points).max() for gauge in gauges])]
     for doubling in range(_DOUBLINGS):
@@ -87,8 +90,13 @@ def _grows(history: Array) -> Array:
     return np.asarray((gains[1:] > _GROWTH * gains[:-1]).all(axis=0) & (gains[0] > _SETTLED))
 
 
-def _by_adjoint(gauge: _Gauge, row: Array) -> Reach:
+def _by_adjoint(gauge: _Gauge, row: Array, share: Rational) -> Reach:
     shadow = -row
     shadow[gauge.core.size - 1] = _OUT_OF_REACH
-    *legs, last = worst_legs(gauge.core.layout, shadow, gauge.core.deadline)
-    return gauge.reach(last.point, legs)
+
+    def within(play: Rational) -> Reach:
+        *legs, last = worst_legs(gauge.core.layout, shadow, gauge.core.deadline, to_float(play / (gauge.unit or ONE)))
+        return gauge.reach(last.point, legs)
+
+    whole = within(0)
+    return within(share * min(abs(whole.value), whole.spread))

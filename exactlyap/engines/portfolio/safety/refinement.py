@@ -17,6 +17,7 @@ _MOST_CELLS = 200
 _MOST_ATTEMPTS = 12  # with the same cells
 _LARGE = 100.0
 
+FLOWS = Need[Inquiry]("a flow", lambda inquiry: bool(inquiry.task.system.steps.flows))
 DOMAINS = Need[Inquiry]("a domain", lambda inquiry: inquiry.task.system.has_domains)
 
 

@@ -18,11 +18,14 @@ _AIMS = 96  # of the times, for finding the corners of a start
 _ZOOMS, _ZOOM = 5, 17  # round the best time, and round each switch
 
 
-def worst_legs(layout: Layout, shadow: Array, deadline: Deadline) -> list[Leg]:
-    """Its legs, and then one that starts at its end. A flow ends early once the form is well below 0."""
+def worst_legs(layout: Layout, shadow: Array, deadline: Deadline, play: float = 0.0) -> list[Leg]:
+    """Its legs, and then one that starts at its end. A flow ends early once the form is well below 0.
+
+    It may fall short by the `play`, if that makes it shorter.
+    """
     move, r = layout.moves[-1], layout.chart.size
     if move.motion.jump:
-        return _by_steps(layout, shadow, deadline)
+        return _by_steps(layout, shadow, deadline, play)
     n, scales = len(shadow), timescales(move.matrix)
     flow = np.vstack([move.matrix, np.zeros((n - r - 1, n))])
 
@@ -42,7 +45,7 @@ def worst_legs(layout: Layout, shadow: Array, deadline: Deadline) -> list[Leg]:
     corners = np.array([leg.point for leg in starts])
     pushed = np.append(0, np.abs(np.diff(rows[:, r + 1 :], axis=0)).sum(axis=1).cumsum())
     values = (rows[:, : r + 1] @ corners.T).min(axis=1) - pushed
-    last = int((values <= values.min() / 2).argmax() if values.min() < -1e-3 else values.argmin())
+    last = int((values <= values.min() / 2).argmax() if values.min() < -1e-3 else _early(values, play))
     slopes = rows[: last + 1] @ flow[:, r + 1 :]
     switches = [0.0]
     for k, j in zip(*np.nonzero(slopes[:-1] * slopes[1:] < 0)):
@@ -70,7 +73,7 @@ def worst_legs(layout: Layout, shadow: Array, deadline: Deadline) -> list[Leg]:
     return [*legs, Leg(move, point)]
 
 
-def _by_steps(layout: Layout, shadow: Array, deadline: Deadline) -> list[Leg]:
+def _by_steps(layout: Layout, shadow: Array, deadline: Deadline, play: float) -> list[Leg]:
     move, size = layout.moves[-1], layout.chart.size + 1
     rows, power = shadow[None, :size], move.matrix[:, :size]
     while np.abs(rows[-1, :-1]).max() > np.exp(-_LIFETIMES) and len(rows) < _MOST_TIMES:
@@ -80,13 +83,20 @@ def _by_steps(layout: Layout, shadow: Array, deadline: Deadline) -> list[Leg]:
     corners = np.array(
         [leg.point for leg in _corners(layout, -rows[np.unique(np.geomspace(1, len(rows), _AIMS).astype(int) - 1)])]
     )
-    last = int(((rows @ corners.T).min(axis=1) - np.append(0, np.abs(gains[:-1]).sum(axis=1).cumsum())).argmin())
+    last = _early((rows @ corners.T).min(axis=1) - np.append(0, np.abs(gains[:-1]).sum(axis=1).cumsum()), play)
     legs = [min(_corners(layout, -rows[last : last + 1]), key=lambda leg: leg.point @ rows[last])]
     point = legs[0].point
     for gain in gains[:last][::-1]:
         legs.append(Leg(move, np.append(point, np.where(gain > 0, -1.0, 1.0))))
         point = move.matrix @ legs[-1].point
     return [*legs, Leg(move, point)]
+
+
+def _early(values: Array, play: float) -> int:
+    """The bottom of the first dip that is deep enough; or, if the values only level off, where they get that deep."""
+    first = int((values <= values.min() + play).argmax())
+    near = values[first : first + first // 4 + 2]
+    return first + int(near.argmin())
 
 
 def _corners(layout: Layout, aims: Array) -> list[Leg]:
