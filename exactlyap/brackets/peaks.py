@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from contextlib import suppress
 from dataclasses import replace
@@ -47,6 +48,7 @@ class Peaks(Narrowing):
         self.lowers: dict[int, Side] = {}
         self.uppers: list[Rational] = []
         self.remarks: list[str] = []
+        self._probes = itertools.count()
 
     def _estimate(self, k: int) -> Rational:
         """A proved value, unless a simulation is clearly above it."""
@@ -86,7 +88,8 @@ class Peaks(Narrowing):
         return self._bounded_by(dict(enumerate(self._ends(value))))
 
     def settled(self, task: Task) -> Result:
-        return settle_safety(task, self.needs_set)
+        """Each probe has a seed of its own, as luck counts where a bound is tight."""
+        return settle_safety(task.with_settings(seed=(task.settings.seed + next(self._probes)) % 2**31), self.needs_set)
 
     def take(self, value: Rational, proof: Result) -> None:
         if proof.trajectory:
@@ -150,7 +153,7 @@ class Peaks(Narrowing):
             reason, is_hopeless = growth_reason(self.task, name, self.reaches[growing])
             self.remarks = [reason]
         spreads = (reach.spread / self._width(k) for k, reach in enumerate(self.reaches) if self._width(k))
-        gap, seconds = max(ONE, min(spreads, default=ONE) / 8), 2 * BRIEF_SECONDS
+        gap, seconds = max(ONE, min(spreads, default=ONE) / 3), max(2 * BRIEF_SECONDS, 3 * self.task.deadline.elapsed)
         first_gap, turn = gap, 0
         while not self.uppers:
             if is_hopeless:
@@ -164,7 +167,7 @@ class Peaks(Narrowing):
     def _narrow(self) -> str | None:
         """After one try at the goal, the gap shrinks step by step, and the time grows where a step fails."""
         assert self.stable
-        seconds, doubt = max(4 * BRIEF_SECONDS, 10 * self.stable.proof.seconds), None
+        seconds, doubt = max(4 * BRIEF_SECONDS, self.task.deadline.elapsed), None
         gap = ONE
         while not self.is_done:
             if self._gap < _NEAREST and not all(self._is_reached(k) for k in range(len(self.outputs))):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from exactlyap.errors import InputError
-from exactlyap.exact.linear import SparseRow, sparse
+from exactlyap.exact.linear import SparseRow, opposite, sparse
 from exactlyap.exact.rational import Rational
 from exactlyap.model.matrices import exact_vector, nesting
 from exactlyap.model.notation import form_text
@@ -42,4 +42,5 @@ def read_output(given: Any, d: int) -> Output:
 def output_text(output: Output, columns: Sequence[str]) -> str:
     forms = [form_text(case.value, columns) for case in output]
     text = forms[0] if len(forms) == 1 else f"max({', '.join(forms)})"
+    text = f"abs({forms[0]})" if len(output) == 2 and output[0].value == opposite(output[1].value) else text
     return "the output" if len(text) > 60 or any(case.where for case in output) else text
