@@ -2719,12 +2719,12 @@ def rule_response(system: System, claim: dict[str, Json], data: Json) -> Proved:
         "proof",
         "it is for one flow, with no cells",
     )
-    box, rows = read_limits(system, proof["box"], "proof.box")
+    box, rows = read_limits(system, proof["box"], budget, "proof.box")
     rows += [vector(row, d + 1, "proof.rows") for row in items(proof["rows"], "proof.rows")]
     starts = []
     for start, entry in zip(system.starts[0], items(proof["starts"], "proof.starts", len(system.starts[0]))):
         parts, known = fields(entry, "proof.starts", "box tree"), as_forms([*start.rows, *start.strict])
-        limits, sides = read_limits(system, parts["box"], "proof.starts")
+        limits, sides = read_limits(system, parts["box"], budget, "proof.starts")
         cell = Cell(0, list(map(slack_of, sides)))
         require_image_inside(known, no_reset(d), 0, [cell], parts["tree"], d, budget, "proof.starts")
         starts.append((limits, [*start.rows, *start.strict]))
@@ -2734,16 +2734,16 @@ def rule_response(system: System, claim: dict[str, Json], data: Json) -> Proved:
     return Proved("safe", "response", "", system.time)
 
 
-def read_limits(system: System, data: Json, place: str) -> tuple[Limits, list[Vector]]:
+def read_limits(system: System, data: Json, budget: Budget, place: str) -> tuple[Limits, list[Vector]]:
     """With the constant and the disturbances; and the upper and the lower side of each variable that has a range."""
     d = system.dimension
     ranges = {k: vector(ends, 2, place) for k, ends in enumerate(items(data, place, d)) if ends is not None}
-    affordable(100 * d * len(ranges), place)
+    budget.spend(100 * d * len(ranges))
     sides: list[Vector] = [
         [*(s * (j == k) for j in range(d)), s * ends[s > 0]] for k, ends in ranges.items() for s in (1, -1)
     ]
     ranges |= dict(enumerate([[1, 1], *map(list, system.disturbances)], d))
-    affordable(len(ranges) * words(sum(length_of(end) for ends in ranges.values() for end in ends)), place)
+    budget.spend(len(ranges) * words(sum(length_of(end) for ends in ranges.values() for end in ends)))
     scale = lcm(*(end.denominator for ends in ranges.values() for end in ends))
     return Limits({k: (int(low * scale), int(high * scale)) for k, (low, high) in ranges.items()}, scale), sides
 

@@ -106,6 +106,10 @@ def _bounded() -> el.Result:
     return unshifted(system, -1, el.solve(system.shifted(-1)))
 
 
+def _decided(side: str, top: str = "") -> el.Result:
+    return el.decide(el.loads(f'{top}\n[[modes]]\nmap = ["{side}"]'))
+
+
 CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "function": lambda: el.solve(OSCILLATOR, 4, engine="tree"),
     "function_3d": lambda: el.solve(HALVES, 6, engine="tree"),
@@ -150,4 +154,13 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "invariant_flows": lambda: el.safe(el.loads(THERMOSTAT)),
     "trajectory": lambda: el.safe(NOISY, unsafe="x1 >= 3.9"),
     "trajectory_flows": lambda: el.safe(el.loads(THERMOSTAT, parameters={"low": 19})),
+    "invariant_peak": lambda: el.peak(NOISY, "min(x1, 9)", tolerance="0.1").proofs["upper"],
+    "trajectory_peak": lambda: el.peak(NOISY, "abs(x1 + w)", tolerance="0.1").proofs["lower"],
+    "response": lambda: el.peak([[-1, 4], [0, -1]], "x1", initial="abs(x1) + abs(x2) <= 1").proofs["upper"],
+    "largest": lambda: el.safe([[0.5, 1], [0, -0.5]], discrete=True, safe="abs(x1) <= 1", largest=True),
+    "region": lambda: _decided("2*x1 - sat(1.5*x1)", 'initial = "abs(x1) <= 0.5"'),
+    "global": lambda: _decided("1 + sat(x1)/2"),
+    "local": lambda: _decided("2*x1 - 1"),
+    "rest": lambda: _decided("x1/2 + sat(x1)", "equilibrium = [2]"),
+    "trap": lambda: _decided("2*x1 - sat(1.5*x1)", 'initial = "x1 == 2"\nequilibrium = [0]'),
 }

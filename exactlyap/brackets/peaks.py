@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from exactlyap.brackets.bisection import BRIEF_SECONDS, Narrowing, Side
-from exactlyap.brackets.runaway import growth_reason
+from exactlyap.brackets.runaway import growth_reason, is_unbounded_at_start
 from exactlyap.engines.dispatch import settle_safety
 from exactlyap.engines.portfolio.safety.counterexamples import proof_along
 from exactlyap.engines.portfolio.safety.highest import Reach, highest
@@ -61,7 +61,8 @@ class Peaks(Narrowing):
         if self.system.output is None:
             return mpq(self.tolerance * max(0, self._estimate(k) + self._estimate(k ^ 1))) / 2
         size, least = abs(self._estimate(k)), self.tolerance**2 * self.reaches[k].spread
-        return mpq(self.tolerance * size if 2 * size > least else least)
+        is_clear = (k in self.lowers and self.lowers[k].value > 0) or min(self.uppers, default=0) < 0
+        return mpq(self.tolerance * size if is_clear or 2 * size > least else least)
 
     @property
     def is_done(self) -> bool:
@@ -146,6 +147,9 @@ class Peaks(Narrowing):
 
     def _find_bound(self) -> str | None:
         """Returns why there seems to be none."""
+        for output in self.outputs:
+            if is_unbounded_at_start(self.system, output):
+                return f"{output_text(output, self.system.columns)} has no bound on `initial`"
         growing = next((k for k, reach in enumerate(self.reaches) if reach.is_growing), None)
         is_hopeless = False
         if growing is not None:

@@ -1,4 +1,4 @@
-"""Why an output that keeps growing in a simulation may have no bound."""
+"""Why an output may have no bound."""
 
 from __future__ import annotations
 
@@ -10,12 +10,24 @@ from exactlyap.engines.dispatch import settle
 from exactlyap.engines.portfolio.safety.highest import Reach
 from exactlyap.engines.task import Task
 from exactlyap.errors import OutOfTime, Undecidable
+from exactlyap.exact.simplex import Simplex, Unbounded
 from exactlyap.model.cone import Cone
 from exactlyap.model.mode import Mode
 from exactlyap.model.notation import mode_text
+from exactlyap.model.outputs import Output
+from exactlyap.model.polyhedra import Polyhedron
 from exactlyap.model.system import System
 
 _SECONDS = 2.0
+
+
+def is_unbounded_at_start(system: System, output: Output) -> bool:
+    d = system.dimension
+    parts = ((start & Polyhedron(case.where), case) for union in system.starts for start in union for case in output)
+    aims = (
+        (Simplex(d, part.constraints(d)), tuple(term for term in case.value if term[0] < d)) for part, case in parts
+    )
+    return any(isinstance(lp.maximize(aim), Unbounded) for lp, aim in aims)
 
 
 def growth_reason(task: Task, name: str, reach: Reach) -> tuple[str, bool]:
@@ -23,7 +35,7 @@ def growth_reason(task: Task, name: str, reach: Reach) -> tuple[str, bool]:
     system, chart, seen = task.system, reach.legs[0].move.layout.chart, f"{name} keeps growing in a simulation"
     late = Counter(system.steps[leg.move.edge].mode for leg in reach.legs[1 + len(reach.legs) // 2 :])
     if not late:
-        return f"{name} has no bound on `initial`", True
+        return seen, False
 
     def linear_part(mode: Mode) -> Mode:
         motion = mode.motion.parts[0]

@@ -101,18 +101,18 @@ FORGERIES = [
         ESCAPES, "an interval is empty", invariant(on_the_line(DOUBLING, disturbances={"w": [1, 0]}), [[1, 1], [2, 1]])
     ),
     malformed(
-        "must be about safety", found(system(flow(row(x=-1, one=1)), variables=["x"]), 1, decrease=[UNIT_DECAY] * 2)
+        "not defined with offsets", found(system(flow(row(x=-1, one=1)), variables=["x"]), 1, decrease=[UNIT_DECAY] * 2)
     ),
     flaw(
-        "must be about safety",
+        "not defined with offsets",
         found(
             system(flow(row(x=-1), domain=[at_most(1)]), variables=["x"]), 1, decrease=[UNIT_DECAY] * 2, positivity=AXES
         ),
     ),
-    flaw("names no rule", SAFE | {"proof": SAFE["proof"] | {"rule": "trajectory"}}),
+    malformed("names no rule", SAFE | {"proof": SAFE["proof"] | {"rule": "trajectory"}}),
     lie(ESCAPES, "not defined with a dwell", invariant(on_the_line(flow(row(one=1), dwell=1)), into([[1, 1]]))),
-    flaw("it needs `initial`", changed(invariant(on_the_line(HALVING), HALVES, starts=[]), initial=None)),
-    flaw("it needs `initial`", changed(invariant(on_the_line(HALVING), HALVES, hazards=[]), safe=None)),
+    flaw("expected a list of 1", changed(invariant(on_the_line(HALVING), HALVES, starts=[]), initial=None)),
+    flaw("it needs `safe`", changed(invariant(on_the_line(HALVING), HALVES, hazards=[]), safe=None)),
     flaw("this proof needs format 3", SAFE | {"format": 2}),
     # An invariant
     lie(

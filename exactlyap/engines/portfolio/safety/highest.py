@@ -22,7 +22,8 @@ from exactlyap.model.polyhedra import Polyhedron
 _FIRST, _SHORT, _SHORT_ROUNDS, _DOUBLINGS = 64, 16, 4, 6  # ticks and rounds of the simulation
 _SETTLED = 1e-4  # in the chart: a round that gains less ends it
 _FARTHEST, _RUNAWAY = 1e30, 1e9
-_GROWTH = 1.3  # of the gain, from one round to the next that is twice as long
+_LATE = 0.3
+_EARLY, _MOST_SPREAD = 100, 1e6  # points; a spread that outgrows theirs by that factor is a runaway, and does not count
 _OUT_OF_REACH = 1e3
 
 
@@ -54,21 +55,23 @@ class _Gauge:
 
     def reach(self, point: Array, legs: list[Leg]) -> Reach:
         own, seen = self.values(point[None])[:, 0], self.values(self.core.points).max(axis=0)
-        spread = exact_float(max(own.max(), seen.max()) - seen.min()) * self.unit
+        whole, early = np.ptp(np.append(seen, own.max())), np.ptp(seen[:_EARLY])
+        spread = exact_float(early if whole > _MOST_SPREAD * early > 0 else whole) * self.unit
         return Reach(self.zero + exact_float(own.max()) * (self.unit or 1), legs, self.output[own.argmax()], spread)
 
 
 def highest(inquiry: Inquiry, outputs: Sequence[Output], share: Rational) -> Search[list[Reach]]:
     """A path may fall short by that `share` of its value, or of the spread if that is less, to be shorter."""
-    core = yield from inquiry.new_core(inquiry.layout, offers=False)
-    gauges = [_Gauge(core, output) for output in outputs]
     is_plain = not inquiry.task.system.has_domains and not any(case.where for output in outputs for case in output)
-    if is_plain and is_one_stable_motion(inquiry):
+    is_plain = is_plain and is_one_stable_motion(inquiry)
+    core = yield from inquiry.new_core(inquiry.layout if is_plain else inquiry.near_layout, offers=False)
+    gauges = [_Gauge(core, output) for output in outputs]
+    if is_plain:
         return [
             max((_by_adjoint(gauge, row, share) for row in gauge.rows), key=lambda own: own.value) for gauge in gauges
         ]
     aims = np.vstack([gauge.rows[:, : core.size] for gauge in gauges])
-    history = [np.array([gauge.values(core.points).max() for gauge in gauges])]
+    history = [np.array([gauge.values(core.points[core.parents < 0]).max() for gauge in gauges])]
     for doubling in range(_DOUBLINGS):
         for ticks in (_FIRST << doubling, *[_SHORT] * _SHORT_ROUNDS):
             yield from core.run(core.extremes(aims=aims), ticks, _FARTHEST)
@@ -86,8 +89,10 @@ def highest(inquiry: Inquiry, outputs: Sequence[Output], share: Rational) -> Sea
 
 
 def _grows(history: Array) -> Array:
-    gains = np.diff(history, axis=0)[-3:]
-    return np.asarray((gains[1:] > _GROWTH * gains[:-1]).all(axis=0) & (gains[0] > _SETTLED))
+    """Whether much of the rise came in the last two rounds."""
+    return np.asarray(history[-1] - history[-3:][0] > _LATE * (history[-1] - history[0]) + _SETTLED) & (
+        len(history) > 3
+    )
 
 
 def _by_adjoint(gauge: _Gauge, row: Array, share: Rational) -> Reach:

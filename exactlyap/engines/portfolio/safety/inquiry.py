@@ -52,20 +52,30 @@ class Inquiry(Contest):
         return f"trying {method}" + (self.detail and f"; {self.detail}")
 
     @cached_property
-    def layout(self) -> Layout:
+    def _layouts(self) -> list[Layout]:
+        """A first guess, and then each is fitted to a simulation in the one before."""
         system, deadline = self.task.system, self.task.deadline
         corners = [corners_of(start, system.dimension, deadline) for union in system.starts for start in union]
         points, lines = ([x for own in corners for x in own[k]] for k in (0, 1))
-        layout = Layout(Chart.spanning(Relevant(system, points, lines, self.watched, deadline)))
+        layouts = [Layout(Chart.spanning(Relevant(system, points, lines, self.watched, deadline)))]
         for _ in range(_CHARTS):
-            core = Core(layout, self.generator, deadline)
+            core = Core(layouts[-1], self.generator, deadline)
             core.add_corners(far=1)
             finish(core.run(np.arange(core.count), self._ticks, _FARTHEST, is_fresh=True), self.task.deadline)
             chart, is_new = core.fitted_chart()
-            layout = Layout(chart)
+            layouts.append(Layout(chart))
             if not is_new:
                 break
-        return layout
+        return layouts
+
+    @property
+    def layout(self) -> Layout:
+        return self._layouts[-1]
+
+    @property
+    def near_layout(self) -> Layout:
+        """If the trajectories outgrow every chart, the first still tells the states near the starts apart."""
+        return self._layouts[0 if len(self._layouts) > _CHARTS else -1]
 
     @property
     def _ticks(self) -> int:

@@ -35,11 +35,11 @@ class Timescales(NamedTuple):
         return self.tick > _STIFF * self.euler
 
 
-def timescales(matrix: Array) -> Timescales:
+def timescales(matrix: Array, still: float = _STILL) -> Timescales:
     """Of a flow, in a chart."""
     values = np.linalg.eigvals(matrix[:-1, : len(matrix) - 1])
     size = float(np.abs(matrix).max()) or 1.0
-    least = np.where((values.real > 0) & (np.abs(values.imag) < values.real), _CREEPING, _STILL)
+    least = np.where((values.real > 0) & (np.abs(values.imag) < values.real), _CREEPING, still)
     moving = values[np.abs(values) > least * max(size, np.abs(values).max())]
     if not len(moving):
         return Timescales(_DECAY / size, 1 / size, _DECAY * size, 0.0)

@@ -26,7 +26,7 @@ def worst_legs(layout: Layout, shadow: Array, deadline: Deadline, play: float = 
     move, r = layout.moves[-1], layout.chart.size
     if move.motion.jump:
         return _by_steps(layout, shadow, deadline, play)
-    n, scales = len(shadow), timescales(move.matrix)
+    n, scales = len(shadow), timescales(move.matrix, still=0)
     flow = np.vstack([move.matrix, np.zeros((n - r - 1, n))])
 
     def adjoint(times: Array) -> Array:

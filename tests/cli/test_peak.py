@@ -1,0 +1,111 @@
+"""`peak`, `--largest`, `--save-set` and `decide` with offsets, as scripts and readers see them."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+import exactlyap as el
+from tests.support import ROOT
+
+LOOP = """variables = ["x"]
+safe = ["abs(x) <= 3"]
+parameters = {g = 2}
+disturbances = {w = [-1, 1]}
+modes = [{map = ["x/2 + w"]}]
+"""
+NEW_RULES = sorted(
+    path
+    for path in (ROOT / "tests" / "stored" / "format_3").glob("*.cert.json")
+    if path.name.startswith(("largest", "response", "region", "global", "local", "rest", "trap")) or "peak" in path.name
+)
+
+
+@pytest.fixture
+def loop(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "loop.toml").write_text(LOOP)
+    return "loop.toml"
+
+
+def test_the_keys_and_the_files_of_a_peak(cli, loop):
+    code, answer, _ = cli("peak", loop, "--output", "-g*x", "--set", "g=3", "-o", "proofs", "--json")
+    assert (code, answer["status"], answer["certified"], answer["output"]) == (0, "bracketed", True, "-3*x")
+    assert float(answer["lower"]) <= 6 <= float(answer["upper"]) and answer["invariant"] and answer["trajectory"]
+    for name, claim, relation in (("lower", "at-least", ">="), ("upper", "at-most", "<=")):
+        checked = cli("check", f"proofs/{name}.json", "--system", loop, "--json")[1]
+        assert (checked["claim"], checked["bounds"]) == (claim, [f"-3*x {relation} {answer[name]}"])
+    assert cli("plot", "proofs", "-o", "peak.svg")[0] == 0
+
+
+def test_a_peak_is_held_to_the_disturbances_and_the_start_of_a_file(loop):
+    proof = el.peak(loop, "x").proofs["upper"].certificate
+    for other in (LOOP.replace("[-1, 1]", "[-2, 2]"), 'initial = "x == 1"\n' + LOOP):
+        assert el.check(proof, el.loads(other)).status == "invalid"
+
+
+def test_the_picture_of_a_peak_has_both_bounds_and_the_disturbance(loop):
+    peak = el.peak(loop, "x")
+    output, disturbance = el.draw(peak).axes
+    assert output.lines[-1].get_ydata()[0] == float(peak.upper) and set(disturbance.lines[0].get_ydata()) == {1}
+    assert float(peak.lower) <= output.lines[0].get_ydata()[-1] <= 2
+
+
+@pytest.mark.parametrize("ending", ["mat", "npz", "csv", "json"])
+def test_a_saved_set(cli, loop, ending):
+    code, text, _ = cli("safe", loop, "--largest", "--save-set", path := f"set.{ending}")
+    assert code == 0 and "rounded" in text
+    if ending == "csv":
+        table = np.loadtxt(path, delimiter=",")
+    else:
+        data = {"mat": loadmat, "npz": np.load, "json": lambda path: json.loads(open(path).read())}[ending](path)  # noqa: SIM115
+        table = np.column_stack([data["A"], data["b"]])
+    assert sorted(table.tolist()) == [[-1, 3], [1, 3]]
+
+
+def test_a_tube_is_saved_beside_one_json_object(cli, loop):
+    code, answer, errors = cli("peak", loop, "--save-set", "tube.npz", "--json")
+    assert code == 0 and "rounded" in errors and 2 <= np.load("tube.npz")["b"].max() <= float(answer["ranges"]["x"][1])
+
+
+def test_several_cells_are_never_stacked_into_one_set(tmp_path):
+    invariant = el.safe([[-1]], discrete=True, initial="1 <= x1 <= 2", safe="abs(x1) > 0.5").invariant
+    invariant.save(tmp_path / "cells.npz")
+    assert {"A1", "b1", "A2", "b2"} <= set(np.load(tmp_path / "cells.npz")) and "A" not in np.load(
+        tmp_path / "cells.npz"
+    )
+    with pytest.raises(el.InputError, match="a table holds one"):
+        invariant.save(tmp_path / "cells.csv")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["peak", "--save-set", "set.txt"], "ends in .mat, .npz, .csv or .json"),
+        (["safe", "--save-set", "a.json", "-o", "a.json"], "would be lost"),
+        (["peak", "--output", "x*x"], "output: "),
+        (["peak", "--output", "y"], "output: "),
+        (["peak", "--output", "[x; x]"], "output: "),
+        (["peak", "--output", "sat(x + w)"], "not in min or sat"),
+        (["decide"], "`exactlyap peak`"),
+    ],
+)
+def test_bad_input(cli, loop, arguments, message):
+    code, _, errors = cli(arguments[0], loop, *arguments[1:])
+    assert code == 2 and message in errors
+
+
+def test_largest_refuses_what_it_cannot_prove():
+    with pytest.raises(el.InputError, match="only maps that may switch freely"):
+        el.safe([[-1]], safe="x1 <= 1", largest=True)
+    with pytest.raises(el.InputError, match="no 'or' and no `unsafe`"):
+        el.safe([[0.5]], discrete=True, unsafe="1 <= x1 <= 2", largest=True)
+
+
+@pytest.mark.parametrize("path", NEW_RULES, ids=lambda path: path.name)
+def test_each_new_kind_of_certificate_is_shown_and_drawn(cli, path):
+    code, text, _ = cli("show", path)
+    assert code == 0 and text.startswith("Valid certificate: ")
+    assert cli("show", path, "--latex")[1].rstrip().endswith(r"\end{document}")
+    assert any(axes.lines for axes in el.draw(path).axes)
