@@ -20,7 +20,7 @@ from exactlyap.engines.dispatch import (
     settle_largest,
     settle_safety,
 )
-from exactlyap.engines.strict_guards import may_touch_open_wall, require_one_reading
+from exactlyap.engines.strict_guards import may_touch_open_wall, require_one_reading, strays_only_on_a_wall
 from exactlyap.engines.task import Progress, Task
 from exactlyap.errors import InputError, located
 from exactlyap.exact.linear import Matrix
@@ -340,6 +340,8 @@ def check(
             result = with_remarks(as_asked(system_from(data["system"], is_certified=True), result), result)
     if result.stability == "unstable" and not result.is_about_sets:
         result = with_remarks_on_cause(system_from(data["system"], is_certified=True), result)
+    if about and about.output and result.bounds and {case for case, _ in result.bounds} != set(about.output):
+        result = replace(result, notes=(*result.notes, "these bounds are not on the `output` that the system names"))
     return replace(result, status=Status.VALID, claim=result.status, engine="checker", seconds=clock.elapsed)
 
 
@@ -347,6 +349,8 @@ def _missed_by_safety(system: System, result: Result) -> str | None:
     """What a file says beyond the system that the checker sees."""
     if result.trajectory and may_touch_open_wall(system, result.trajectory):
         return "the trajectory may take a map on a wall that its strict guard leaves out"
+    if result.equilibrium and result.stability == "unstable" and strays_only_on_a_wall(system, result):
+        return "the proof may rest on a wall that a strict guard leaves out"
     if None not in (system.equilibrium, result.equilibrium) and system.equilibrium != result.equilibrium:
         return "it is about another equilibrium than the one that the system names"
     return missed_values(system, result.invariant)

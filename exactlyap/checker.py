@@ -2998,6 +2998,7 @@ def rule_region(system: System, claim: dict[str, Json], data: Json, point: Vecto
     cells, (rate, factor) = read_cells(system, claim), read_speeds(system, claim)
     require(factor != 0, "claim.growth_factor", "must be positive for a region")
     require_one_cell_each(system, cells)
+    affordable(10 * d * sum(len(rows) for _, rows in cells) * words(sum(map(length_of, point))), "claim.cells")
     moved = [(k, [[*row[:d], row[d] - sum(map(mul, row, point))] for row in rows]) for k, rows in cells]
     require(all(row[d] > 0 for _, rows in moved for row in rows), "claim.cells", "the equilibrium is not well inside")
     radii = vector(proof["radii"], d, "proof.radii")
@@ -3012,7 +3013,7 @@ def rule_region(system: System, claim: dict[str, Json], data: Json, point: Vecto
 
 def rule_global(system: System, claim: dict[str, Json], data: Json, point: Vector) -> Proved:
     """Each step is a mixture of steps of a linear system, and that has a function which also falls under mixtures."""
-    fields(claim, "claim", "status equilibrium")
+    fields(claim, "claim", "status equilibrium balance")
     proof, linear = fields(data, "proof", "rule claim proof"), rescaled(centred(system, point), 0)
     status, rule = word(proof["claim"], "status"), word(proof["proof"], "rule")
     is_convex = rule == "function" or (rule == "quadratic" and not taken(proof["proof"], "lookahead", "proof")[0])
@@ -3035,18 +3036,31 @@ def rule_global(system: System, claim: dict[str, Json], data: Json, point: Vecto
 
 def rule_local(system: System, claim: dict[str, Json], data: Json, point: Vector) -> Proved:
     """Near the point, the trajectories of a linear system are the system's own, and that one is unstable."""
-    instability = refute(
-        nearby(centred(system, point)), None, fields(data, "proof", "rule proof")["proof"], "proof.proof"
-    )
-    require(instability, "proof.proof", "it does not prove instability")
-    statement = f"it is not asymptotically stable: near it, and measured from it, {instability and instability.cause}"
+    proof = fields(data, "proof", "rule proof")["proof"]
+    if (found := refute(nearby(centred(system, point)), None, proof, "proof.proof")) is None:
+        raise Rejected("proof.proof: it does not prove instability")
+    instability = replace(found, cause=f"near it, and with the equilibrium as 0, {found.cause}")
+    statement = f"it is not asymptotically stable: {instability.cause}"
     return Proved("strays", "local", statement, system.time, "unstable", instability=instability)
+
+
+def require_still(system: System, point: Vector, weights: list[tuple[int, Number]], place: str) -> None:
+    """These modes hold the point, and a mixture of them does not move it. Only flows can mix."""
+    d, modes, total = system.dimension, centred(system, point).modes, dict[int, Number]()
+    require(any(y for _, y in weights), place, "it names no mode")
+    affordable(100 * sum(len(modes[q].entries) * words(modes[q].bits + length_of(y)) for q, y in weights), place)
+    for mode, y in ((modes[q], y) for q, y in weights):
+        require(not mode.is_map or len(weights) == 1, place, "a map does not mix")
+        require(all(dict(wall).get(d, 0) >= 0 for wall in mode.domain.rows), place, "a domain does not hold the point")
+        total |= {i: total.get(i, 0) + divide(y * value, mode.scale) for i, j, value in mode.entries if j == d}
+    require(not any(total.values()), place, "the point is moved")
 
 
 def centred(system: System, point: Vector) -> System:
     """In x - point. Supports become walls."""
     d = system.dimension
     size = sum(len(mode.entries) + d * len(all_walls(mode.domain, d)) + d for mode in system.modes)
+    size += d * sum(len(part.rows) + len(part.strict) for union in system.starts for part in union)
     affordable(100 * size * words(sum(map(length_of, point))), "claim.equilibrium")
 
     def moved(row: Iterable[tuple[int, Number]], less: Number = 0) -> Terms:
@@ -3147,11 +3161,7 @@ def rule_rest(system: System, claim: dict[str, Json], data: Json, point: Vector)
     require(not any(map(any, zone.spread)), "proof.steps", "their end is not known exactly")
     end = [divide(value, zone.center[d]) for value in zone.center[:d]]
     require(end != point, "proof.steps", "they end at the equilibrium")
-    mode = centred(system, end).modes[edge.mode]
-    require(
-        all(dict(wall).get(d, 0) >= 0 for wall in mode.domain.rows), "proof.stays", "its domain does not hold the end"
-    )
-    require(all(entry.column < d for entry in mode.entries), "proof.stays", "it moves the end")
+    require_still(system, end, [(edge.mode, 1)], "proof.stays")
     return Proved("strays", "rest", "comes to rest elsewhere", system.time, "unstable", states=states)
 
 
@@ -3232,8 +3242,8 @@ CLAIM_KEYS = {  # for each status, those that are required and those that may be
     "at-most": ("status bounds", "cells"),
     "at-least": ("status bounds", ""),
     "largest": ("status cells", ""),
-    "converges": ("status equilibrium", "cells decay_rate growth_factor"),
-    "strays": ("status equilibrium", ""),
+    "converges": ("status equilibrium balance", "cells decay_rate growth_factor"),
+    "strays": ("status equilibrium balance", ""),
 }
 
 
@@ -3351,12 +3361,13 @@ def check_equilibrium(system: System, status: str, claim: dict[str, Json], proof
     within(system.dimension, MAX_DENSE_DIMENSION, "claim", "variables for this claim")
     require(system.width <= system.dimension + 1, "system", "with a disturbance, there is no equilibrium")
     point, rule = vector(claim["equilibrium"], system.dimension, "claim.equilibrium"), word(proof, "rule")
+    require_still(system, point, multipliers(claim["balance"], len(system.modes), "claim.balance"), "claim.balance")
     start = "a trajectory from `initial`" if any(system.starts) else "some trajectory"
     starts = system.starts if any(system.starts) else ([Polyhedron((), ())],) * len(system.locations)
     proved = RULES_FOR_EQUILIBRIA[status][rule](replace(system, starts=starts, disturbances=()), claim, proof, point)
     statement = f"{start} {proved.statement}" if proved.states else proved.statement
     statement += "; a trajectory ends where no mode acts" * (status == "converges")
-    subject = f"of the point ({', '.join(map(brief, point))}) of the {system.time}-time system"
+    subject = f"of the equilibrium ({', '.join(map(brief, point))}) of the {system.time}-time system"
     return replace(proved, statement=f"{subject}: {statement}", equilibrium=point)
 
 

@@ -24,6 +24,7 @@ from exactlyap.formats.typed.parameters import read_parameters, replaced
 from exactlyap.formats.typed.rows import coefficient
 from exactlyap.model.bracket import MARGIN_FILES, SAFETY_FILES, Bracket
 from exactlyap.model.matrices import exact_vector
+from exactlyap.model.notation import point_text
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
 from exactlyap.proofs.certificates import as_asked
@@ -146,16 +147,18 @@ class _Margins(Narrowing):
         if not task.system.needs_equilibrium:
             return super().settled(task)
         with located(self.family.place_at(self._probed)):
-            return settle_convergence(replace(task, system=self._with_equilibrium(task)))
+            return self._about_equilibrium(replace(task, system=for_convergence(task.system)))
 
-    def _with_equilibrium(self, task: Task) -> System:
-        """A larger `initial` may take in others. The one that a smaller one picked is still meant."""
-        from exactlyap.engines.portfolio.equilibria.points import is_equilibrium
-
-        system = for_convergence(task.system)
-        known = (side.proof.equilibrium for side in (self.stable, self.unstable) if side)
-        picked = next((point for point in known if point and is_equilibrium(system, point)), None)
-        return system.asking(equilibrium=system.equilibrium or picked)
+    def _about_equilibrium(self, task: Task) -> Result:
+        """A larger `initial` may take in several. Then the one that another value picked is still meant."""
+        try:
+            return settle_convergence(task)
+        except InputError as error:
+            known = (side.proof.equilibrium for side in (self.stable, self.unstable) if side)
+            for point in filter(None, known) if task.system.equilibrium is None else ():
+                with suppress(InputError):
+                    return settle_convergence(replace(task, system=task.system.asking(equilibrium=point)))
+            raise error
 
     @property
     def has_offsets(self) -> bool:
@@ -208,5 +211,8 @@ def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
     scope = "nothing is proved about other values, as the systems need not be nested"
     if bracket.nested:
         scope = "the systems are nested, so the answer at each value holds on its side, as far as the range searched"
+    sides = (side for side in (margins.stable, margins.unstable) if side)
+    points = [(numeral(value, as_decimal=True), proof.equilibrium) for value, proof in sides if proof.equilibrium]
+    notes += tuple(f"at {family.name} = {value}, the equilibrium is {point_text(point)}" for value, point in points)
     notes = (*notes, scope)
     return replace(bracket, reason=None if bracket.certified else stopped, seconds=task.deadline.elapsed, notes=notes)

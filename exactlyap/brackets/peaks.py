@@ -29,7 +29,7 @@ from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Safety
 
 _BELOW, _ABOVE = mpq(1, 10), mpq(4, 5)  # the shares of the width that lie to each side of the estimate
-_SHORTFALLS = (0, mpq(1, 100), mpq(1, 10), 2)  # of the spread: less of a path is easier to prove
+_SHORTFALLS = (0, mpq(1, 100), mpq(1, 10), mpq(3, 10), mpq(3, 5), 2)  # of the spread: less of a path is easier to prove
 _PATH_SECONDS = 2.0
 _WIDER, _NARROWER, _NEAREST = 8, 3, mpq(13, 10)  # factors between one gap and the next
 _MOST_WIDENINGS = 3  # for an output that is known to grow

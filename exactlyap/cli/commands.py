@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import sys
 from argparse import Namespace
@@ -31,6 +32,7 @@ from exactlyap.model.system import System
 from exactlyap.plot.canvas import require_picture
 
 _READING = "parameters discrete arrays"  # the options of `load`
+_SIDES = RATE_FILES, MARGIN_FILES, SAFETY_FILES
 _WORKERS = "jobs scheduler"
 
 
@@ -100,7 +102,7 @@ def margin(options: Namespace) -> int:
 def _bracketed(call: Callable[..., Bracket], options: Namespace) -> int:
     if options.output is not None:
         require_folder(options.output)
-        for name in (*RATE_FILES, *MARGIN_FILES, *SAFETY_FILES) if os.path.isdir(options.output) else ():
+        for name in itertools.chain(*_SIDES) if os.path.isdir(options.output) else ():
             _guard_output(os.path.join(options.output, f"{name}.json"), options.system)
     with live_progress() as progress:
         bracket = call(progress=progress, **_picked(options, "tolerance time_limit seed"))
@@ -110,6 +112,11 @@ def _bracketed(call: Callable[..., Bracket], options: Namespace) -> int:
         show_answer(options, bracket.to_dict(), bracket_text(bracket))
     if saved and not options.json:
         print(f"Saved {' and '.join(map(str, saved))}.")
+    for side in (
+        next((pair for pair in _SIDES if set(pair) & set(bracket.proofs)), RATE_FILES) if options.output else ()
+    ):
+        if side not in bracket.proofs and os.path.exists(old := os.path.join(options.output, f"{side}.json")):
+            print(f"note: {old} is from an earlier run, and is no part of this answer", file=sys.stderr)
     _save_set(options, getattr(bracket, "invariant", None))
     return bracket.status.exit_code
 
@@ -262,4 +269,4 @@ def _guard_output(output: str | None, *inputs: str | None) -> None:
     if output is not None:
         require_writable(output)
         if any(path and os.path.realpath(path) == os.path.realpath(output) for path in inputs):
-            raise InputError(f"{output}: it is also an input, which would be lost; name another file")
+            raise InputError(f"{output}: it is also an input or another output, which would be lost; name another file")

@@ -9,16 +9,19 @@ from typing import Any
 from exactlyap.deadline import Deadline
 from exactlyap.engines.dispatch import settle
 from exactlyap.engines.task import Task
-from exactlyap.errors import InputError
-from exactlyap.exact.linear import dense, sparse, sparse_dot
+from exactlyap.errors import InputError, OutOfTime
+from exactlyap.exact.linear import dense, opposite, sparse, sparse_dot
 from exactlyap.exact.rational import ONE, mpq
 from exactlyap.model.cone import Cone
 from exactlyap.model.mode import Mode, Origin
 from exactlyap.model.polyhedra import Polyhedron
 from exactlyap.model.result import Result
+from exactlyap.model.settings import Settings
 from exactlyap.model.system import System
+from exactlyap.proofs.derived import Centred
 
 _CLEARANCE = mpq(1, 10**9)  # from a wall, relative to the wall's row and to the point
+_CHECKING_SECONDS = 60
 _SECONDS = 0.9  # also past the time limit
 
 
@@ -60,6 +63,46 @@ def may_touch_open_wall(system: System, trajectory: list[dict[str, Any]]) -> boo
         ]
         if all(is_on) if is_exact else any(is_on):
             return True
+    return False
+
+
+def as_written(mode: Mode) -> Polyhedron:
+    return Polyhedron(tuple(mode.cone.all_rows), mode.origin.open_walls if mode.origin else ())
+
+
+def has_gap_on_a_wall(system: System, deadline: Deadline) -> bool:
+    """Given that the closed domains cover the space: whether strict guards of maps leave a point with no mode."""
+    for steps in system.outgoing:
+        modes = [system.modes[step.mode] for step in steps]
+        domains = [as_written(m) if m.motion.jump else Polyhedron(tuple(m.cone.all_rows)) for m in modes]
+        left = [Polyhedron((opposite(wall), wall)) for domain in domains for wall in domain.strict]
+        for domain in domains:
+            deadline.check()
+            beyond = domain.outside()
+            parts = (Polyhedron(domain.rows[:k]) & part & own for part in left for k, own in enumerate(beyond))
+            left = [part for part in parts if not part.is_empty(system.dimension)]
+        if left:
+            return True
+    return False
+
+
+def strays_only_on_a_wall(system: System, result: Result) -> bool:
+    """For a certificate that a trajectory does not tend to an equilibrium. It has the closed form of each guard."""
+    assert result.equilibrium
+    deadline = Deadline(_CHECKING_SECONDS)
+    if result.rule == "rest" and result.trajectory:
+        y, last = (*map(mpq, result.trajectory[-1]["state"]), ONE), result.trajectory[-1].get("location", "")
+        loops = (system.modes[s.mode] for s in system.outgoing[system.locations.index(last)] if s.source == s.target)
+        return not any(as_written(mode).holds(y) and not any(mode.motion.parts[0].drift.apply(y)) for mode in loops)
+    try:
+        if result.rule == "trap":
+            return has_gap_on_a_wall(system, deadline)
+        linear = Centred(system, result.equilibrium).nearby()
+        require_one_reading(
+            Task(linear, Settings(), deadline), replace(result, modes_at_fault=(*range(len(linear.modes)),))
+        )
+    except (InputError, OutOfTime):
+        return True
     return False
 
 

@@ -9,9 +9,9 @@ from typing import Any
 from exactlyap.errors import is_unavailable, quoted
 from exactlyap.explain.safety import trajectory_lines
 from exactlyap.explain.switching import growth_phrase
-from exactlyap.model.bracket import Bracket, outwards
+from exactlyap.model.bracket import Bracket
 from exactlyap.model.gauges import gauge_of
-from exactlyap.model.notation import aligned, counted, mode_text
+from exactlyap.model.notation import aligned, counted, mode_text, outwards
 from exactlyap.model.peak import Peak
 from exactlyap.model.result import INTERRUPTED, Result, Status
 
@@ -136,7 +136,6 @@ def _advice(result: Result) -> list[str]:
         return []
     remedies = ["`exactlyap decide`"] * (result.engine != "decide" and not result.is_about_safety)
     remedies += ["a longer --time-limit", "another --seed"] * ("time limit" in (result.reason or ""))
-    remedies = ["a smaller `initial`"] * (result.equilibrium is not None) + remedies
     if result.is_about_safety:
         return [f"Safety is not decided. Try {', or '.join(['bounds with more room', *remedies])}."]
     return [f"Stability is not decided. Try {', or '.join(remedies)}."] if remedies else []

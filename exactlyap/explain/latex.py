@@ -36,7 +36,7 @@ def latex_document(system: System, result: Result) -> str:
         lines.append(rf"\section*{{{latex_text(system.name[:200])}}}")
     lines += _modes(system) + _edges(system)
     sentence = result.verdict().partition(": ")[2]
-    lines.append(latex_text(sentence[0].upper() + sentence[1:]))
+    lines.append(_with_relations(sentence[0].upper() + sentence[1:]))
     if result.cause:
         lines.append(latex_text(f"The cause: {result.cause}."))
     if system.positivity is Positivity.DOMAINS and result.rule not in checker.RULES_FOR_STABILITY:
@@ -83,10 +83,15 @@ def _modes(system: System) -> list[str]:
     return lines
 
 
+def _with_relations(text: str) -> str:
+    return latex_text(text).replace("$>$=", r"$\ge$").replace("$<$=", r"$\le$")
+
+
 def _safety(system: System, result: Result) -> list[str]:
-    sets = (latex_text(line[:_LONGEST_LINE]) for line in set_lines(system, result)[:_MOST_LINES])
-    lines = [r"\par\noindent " + line.replace("$>$=", r"$\ge$").replace("$<$=", r"$\le$") for line in sets]
-    lines += [rf"\par\noindent {latex_text(f'Note: {note}.')}" for note in result.notes]
+    texts = [*set_lines(system, result)[:_MOST_LINES], *(f"Note: {note}." for note in result.notes)]
+    lines = [
+        r"\par\noindent " + _with_relations(text[:_LONGEST_LINE].replace("`initial`", "initial set")) for text in texts
+    ]
     if result.trajectory:
         head, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in trajectory_table(result, _LINES_IN_A_BLOCK))
         columns = "l" * (1 + head.count(" & "))
@@ -97,7 +102,7 @@ def _safety(system: System, result: Result) -> list[str]:
     for location, union in zip(system.locations, result.invariant.unions):
         for cell in union if left > 0 else ():
             lines.append(rf"\par A cell of the invariant{location and f' at ${latex_location(location)}$'}:")
-            lines += [rf"\[ {latex_inequality(row, system.variables)} \]" for row in cell[:left]]
+            lines += [rf"\[ {latex_inequality(row, system.variables)} \]" for row in cell[:left]] or ["every state."]
             left -= max(1, len(cell))
     return lines + [r"\par The certificate has the rest."] * (left < 0)
 

@@ -52,6 +52,8 @@ def with_remarks(system: System, result: Result) -> Result:
         )
     if result.stability == "unstable" and result.rule != "local" and not any(system.starts):
         notes.append("there is no `initial`, so the question was about every start; give one to ask about a region")
+    if result.rule == "local" and system.edges:
+        notes.append("those starts may be at any location, also at one that `initial` does not lead to")
     result = replace(result, covers=covers, time=system.time, notes=(*notes, *result.notes))
     return replace(result, is_about_safety=result.equilibrium is None)
 

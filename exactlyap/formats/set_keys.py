@@ -49,7 +49,8 @@ class SetReader:
             cases = self._cases(self.rows.row(given, "output"))
         if any(k > len(self.rows.variables) for case in cases for wall in case.where for k, _ in wall):
             raise InputError(
-                "output: a disturbance can stand in abs and max, but not in min or sat: store it in a variable"
+                "output: with a disturbance in it, it can have no min or sat, and no abs or max that is "
+                "subtracted: store the disturbance in a variable"
             )
         return cases
 

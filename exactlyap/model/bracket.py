@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from exactlyap.errors import InputError, located, quoted
-from exactlyap.exact.rational import Rational, decimal_exponent, mpq, numeral, rational, rounded_text
+from exactlyap.exact.rational import Rational, decimal_exponent, mpq, rational
 from exactlyap.files import PathLike, make_folder, require_folder
 from exactlyap.model.gauges import DecayRate, GrowthFactor
+from exactlyap.model.notation import decimal_text, outwards
 from exactlyap.model.result import Result, Status, time_text
 
 DEFAULT_TOLERANCE = "0.001"
 RATE_FILES, MARGIN_FILES, SAFETY_FILES = ("lower", "upper"), ("stable", "unstable"), ("safe", "unsafe")
 
 _LEAST_TOLERANCE = mpq(1, 10**12)  # floating point proposes the proofs
-_LONGEST_PLAIN = 20  # characters of a number
 
 
 def relative_width(tolerance: Any) -> mpq:
@@ -120,16 +120,3 @@ class Bracket:
 
     def __repr__(self) -> str:
         return f"<Bracket {self.verdict()}>"
-
-
-def outwards(value: Rational, up: bool, digits: int) -> str:
-    return "-" * (value < 0) + rounded_text(abs(value), up=up == (value > 0), digits=digits) if value else "0"
-
-
-def decimal_text(value: Rational) -> str:
-    """Exact, and with a power of ten in place of a long run of zeros."""
-    text = numeral(value, as_decimal=True)
-    if len(text) <= _LONGEST_PLAIN:
-        return text
-    short = "-" * (value < 0) + rounded_text(abs(value), digits=_LONGEST_PLAIN)
-    return short if mpq(short) == value else text

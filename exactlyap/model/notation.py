@@ -15,6 +15,7 @@ _GREEK = frozenset(
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
     "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split(" ")
 )
+_LONGEST_PLAIN = 20  # characters of a number
 _LINE_WIDTH = 72
 _THIN_SPACE = r"\,"
 _MOST_PLACES = 20  # of a decimal in LaTeX; a float has fewer digits
@@ -33,14 +34,23 @@ def form_text(form: SparseRow, columns: Sequence[str]) -> str:
     """Of a form in y, whose constant has the name 1."""
     values = dict(form)
     constant = values.pop(columns.index("1"), 0)
-    text = _linear_form(tuple(values.values()), [columns[k] for k in values], _short, "*")
+    text = _linear_form(tuple(values.values()), [columns[k] for k in values], decimal_text, "*")
     if not constant or not values:
-        return _short(constant) if constant else text
-    return f"{text} {'-' if constant < 0 else '+'} {_short(abs(constant))}"
+        return decimal_text(constant) if constant else text
+    return f"{text} {'-' if constant < 0 else '+'} {decimal_text(abs(constant))}"
 
 
-def _short(value: Rational) -> str:
-    return numeral(value, as_decimal=True)
+def outwards(value: Rational, up: bool, digits: int) -> str:
+    return "-" * (value < 0) + rounded_text(abs(value), up=up == (value > 0), digits=digits) if value else "0"
+
+
+def decimal_text(value: Rational) -> str:
+    """Exact, and with a power of ten in place of a long run of zeros."""
+    text = numeral(value, as_decimal=True)
+    if len(text) <= _LONGEST_PLAIN:
+        return text
+    short = "-" * (value < 0) + rounded_text(abs(value), digits=_LONGEST_PLAIN)
+    return short if mpq(short) == value else text
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from exactlyap.exact.rational import Rational
-from exactlyap.model.bracket import Bracket, decimal_text
+from exactlyap.model.bracket import Bracket
 from exactlyap.model.invariant import Invariant
-from exactlyap.model.notation import brief_number
+from exactlyap.model.notation import brief_number, decimal_text
 from exactlyap.model.result import Status, time_text
 
 Ranges = dict[str, tuple[Rational, Rational]]

@@ -14,7 +14,7 @@ from exactlyap.model.function import Function
 from exactlyap.model.gauges import DecayRate, gauge_of
 from exactlyap.model.graph import ONLY_LOCATION
 from exactlyap.model.invariant import Invariant
-from exactlyap.model.notation import brief_number, counted, form_text, point_text
+from exactlyap.model.notation import brief_number, counted, decimal_text, form_text, point_text
 from exactlyap.model.outputs import Bound
 from exactlyap.model.system import System
 
@@ -274,7 +274,7 @@ class Result:
     def bound_texts(self) -> list[str]:
         relation = ">=" if Status.AT_LEAST in (self.status, self.claim) else "<="
         return [
-            f"{form_text(case.value, self.columns)} {relation} {numeral(bound, as_decimal=True)}"
+            f"{form_text(case.value, self.columns)} {relation} {decimal_text(bound)}"
             + "".join(f" where {form_text(wall, self.columns)} >= 0" for wall in case.where[:1])
             + "".join(f" and {form_text(wall, self.columns)} >= 0" for wall in case.where[1:])
             for case, bound in self.bounds

@@ -11,7 +11,7 @@ from exactlyap.exact.rational import ONE, to_float
 from exactlyap.explain.from_checker import exact
 from exactlyap.floating.arrays import Array, as_floats
 from exactlyap.floating.sampler import exponentials
-from exactlyap.model.bracket import outwards
+from exactlyap.model.notation import outwards
 from exactlyap.model.outputs import output_text
 from exactlyap.model.result import Result
 from exactlyap.model.system import System

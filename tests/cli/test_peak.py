@@ -1,6 +1,7 @@
 """`peak`, `--largest`, `--save-set` and `decide` with offsets, as scripts and readers see them."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,7 +60,7 @@ def test_a_saved_set(cli, loop, ending):
     if ending == "csv":
         table = np.loadtxt(path, delimiter=",")
     else:
-        data = {"mat": loadmat, "npz": np.load, "json": lambda path: json.loads(open(path).read())}[ending](path)  # noqa: SIM115
+        data = {"mat": loadmat, "npz": np.load, "json": lambda path: json.loads(Path(path).read_text())}[ending](path)
         table = np.column_stack([data["A"], data["b"]])
     assert sorted(table.tolist()) == [[-1, 3], [1, 3]]
 
@@ -67,6 +68,13 @@ def test_a_saved_set(cli, loop, ending):
 def test_a_tube_is_saved_beside_one_json_object(cli, loop):
     code, answer, errors = cli("peak", loop, "--save-set", "tube.npz", "--json")
     assert code == 0 and "rounded" in errors and 2 <= np.load("tube.npz")["b"].max() <= float(answer["ranges"]["x"][1])
+
+
+def test_a_proof_of_an_earlier_run_is_pointed_out(cli, loop):
+    cli("peak", loop, "--output", "x", "-o", "proofs")
+    Path(loop).write_text('initial = "x >= 0"\n' + LOOP)
+    code, _, errors = cli("peak", loop, "--output", "x", "-o", "proofs")
+    assert code == 4 and "upper.json is from an earlier run" in errors
 
 
 def test_several_cells_are_never_stacked_into_one_set(tmp_path):
@@ -87,7 +95,7 @@ def test_several_cells_are_never_stacked_into_one_set(tmp_path):
         (["peak", "--output", "x*x"], "output: "),
         (["peak", "--output", "y"], "output: "),
         (["peak", "--output", "[x; x]"], "output: "),
-        (["peak", "--output", "sat(x + w)"], "not in min or sat"),
+        (["peak", "--output", "sat(x + w)"], "can have no min or sat"),
         (["decide"], "`exactlyap peak`"),
     ],
 )

@@ -31,13 +31,15 @@ def line(*modes, **more):
     return system(*modes, **{"variables": ["x"]} | more)
 
 
-def about_one(about, status, rule, claim=(), point=1, **proof):
-    return certificate(about, {"status": status, "equilibrium": [point], **dict(claim)}, {"rule": rule, **proof})
+def about_one(about, status, rule, claim=(), balance=([0, 1],), **proof):
+    return certificate(
+        about, {"status": status, "equilibrium": [1], "balance": list(balance), **dict(claim)}, {"rule": rule, **proof}
+    )
 
 
 def from_everywhere(about, inner):
     proof = {"rule": "global", "claim": inner["claim"], "proof": inner["proof"]}
-    return certificate(about, {"status": "converges", "equilibrium": [1]}, proof)
+    return certificate(about, {"status": "converges", "equilibrium": [1], "balance": [[0, 1]]}, proof)
 
 
 def region(about, steps, speeds, rows=([1, 3], [-1, 1]), **more):
@@ -70,6 +72,7 @@ INWARDS = [[[[2, 1], [3, 2]], [[2, 1], [3, 2]]]]
 SLOW, STEADY = {"decay_rate": "1/2"}, {"growth_factor": "1/2"}
 REGION = region(line(SETTLING), INWARDS, SLOW)
 KEPT = [into([[0, 1], [2, 1]], [[1, 1], [2, 1]])]
+TO_TWO, ELSEWHERE = jump(row(x="1/2", one=1)), "a point that moves is an unstable equilibrium"
 STILL = jump(row(x=1))
 TRAP = trap(line(REPELLED))
 TWO_PLACES = line(STILL, jump(row(one=1)), edges=[["a", "b", 0], ["b", "b", 1]])
@@ -81,9 +84,13 @@ FORGERIES = [
     past("MAX_DENSE_DIMENSION", "variables for this claim", GLOBAL),
     malformed("with a disturbance", changed(GLOBAL, disturbances=NOISE, modes=[flow(row(x=-1, one=1, w=1))])),
     too_costly(GLOBAL),
+    lie(ELSEWHERE, "is moved", rest(line(TO_TWO), start=2)),
+    lie(ELSEWHERE, "names no mode", rest(line(TO_TWO), start=2, balance=[])),
+    lie(ELSEWHERE, "does not mix", rest(line(TO_TWO, jump(row(x="1/2"))), start=2, balance=[[0, 1], [1, 1]])),
+    too_costly(lambda checker: checker.require_still(checker.read_system(line(SETTLING)), [1], [(0, 10**999)], "")),
     # From everywhere
     lie(CONVERGES, "slower than claimed", from_everywhere(line(REPELLED), ABS_FALLS)),
-    malformed("moves it", from_everywhere(line(flow(row(x=-1, one=2))), ABS_FALLS)),
+    malformed("moves it", from_everywhere(line(SETTLING, flow(row(x=-1, one=2))), ABS_FALLS)),
     flaw("unknown key", claiming(GLOBAL, cells=[])),
     malformed("expected a claim of stability", from_everywhere(line(SETTLING), claiming(ABS_FALLS, status="none"))),
     genuine(from_everywhere(line(HALVING), ABS_HALVES)),
@@ -115,26 +122,32 @@ FORGERIES = [
             line(HALVING), KEPT, STEADY, cells=[{"steps": KEPT, "hazards": REGION["proof"]["cells"][0]["hazards"]}] * 2
         ),
     ),
-    malformed("moves it", region(line(jump(row(x="1/2", one=1))), KEPT, STEADY)),
+    malformed("moves it", region(line(HALVING, jump(row(x="1/2", one=1))), KEPT, STEADY)),
     too_costly(REGION),
+    malformed(
+        "too many steps", claiming(region(line(STILL), KEPT, STEADY, rows=[[1, 1]] * 6000), equilibrium=["1" * 30_000])
+    ),
     too_costly(lambda checker: checker.rescaled(checker.read_system(line(ON_A_WALL)), 1)),
     too_costly(lambda checker: checker.magnified(checker.read_system(line(flow(row(x=-1)))), 10**999, 1, [1])),
     # Near the equilibrium
     lie(STRAYS, "is Hurwitz", local(line(SETTLING))),
-    lie(
-        "a stable system with no convex function is unstable",
+    malformed(
         "does not prove instability",
         NO_CONVEX
         | {
             "format": 3,
-            "claim": {"status": "strays", "equilibrium": [0, 0]},
+            "claim": {"status": "strays", "equilibrium": [0, 0], "balance": [[0, 1]]},
             "proof": {"rule": "local", "proof": NO_CONVEX["proof"]},
         },
     ),
     # At rest elsewhere
-    lie(STRAYS, "moves the end", rest(line(HALVING))),
+    lie(STRAYS, "is moved", rest(line(HALVING))),
     lie(STRAYS, "end at the equilibrium", rest(line(HALVING), start=1)),
-    lie(STRAYS, "does not hold the end", rest(line(STILL | {"domain": row(x=1, one=-5)}, HALVING, initial=AT_ZERO))),
+    lie(
+        STRAYS,
+        "does not hold the point",
+        rest(line(STILL | {"domain": row(x=1, one=-5)}, HALVING, initial=AT_ZERO), balance=[[1, 1]]),
+    ),
     lie(STRAYS, "no loop at the last", rest(TWO_PLACES, location=1)),
     lie(STRAYS, "no loop at the last", rest(CHANGES_PLACE, location=1)),
     flaw(
@@ -148,7 +161,7 @@ FORGERIES = [
     malformed("expected a list of 2", trap(line(REPELLED), modes=[[1]])),
     lie(STRAYS, "not negative at the equilibrium", trap(line(SETTLING), -3, form=((1, -1), (-1, 2)))),
     lie(STRAYS, "do not end in the trap", trap(line(REPELLED), start=1)),
-    flaw("is negative", trap(line(jump(row(one=5))), -2)),
+    flaw("is negative", trap(line(REPELLED, jump(row(one=5))), modes=[[1, []], [-2, []]], cover=[0])),
     lie(
         "a trajectory that stops goes on for ever",
         "left over",

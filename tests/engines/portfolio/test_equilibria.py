@@ -1,6 +1,7 @@
 """`decide` with offsets, against closed forms and simulation."""
 
 import random
+from contextlib import suppress
 
 import pytest
 
@@ -117,3 +118,32 @@ def test_margin_brackets_a_region_past_other_equilibria(tmp_path):
 @pytest.mark.parametrize("seed", range(4))
 def test_no_simulation_contradicts_a_verdict(seed):
     assert not loops.judged_loop(seed, 1.5)[1]
+
+
+SQUEEZED = [{"map": ["x/2 + 1/2", "y/2"], "domain": "y <= 0"}, {"map": ["2*x - 1", "0"], "domain": "y >= 0"}]
+BRINK = [{"map": ["x/2"], "domain": "x <= 2"}, {"map": ["x/2 + 1"], "domain": "x >= 2"}]
+DOUBLED = [{"map": ["2*x - sat(1.5*x)"], "domain": guard} for guard in ("x >= 96", "x <= 96")]
+
+
+@pytest.mark.parametrize(
+    ("modes", "top", "rule"),
+    [
+        (SQUEEZED, {}, "local"),
+        (BRINK, {"initial": "0 <= x <= 2", "equilibrium": [0]}, "rest"),
+        (DOUBLED, {"initial": "x == 3", "equilibrium": [0]}, "trap"),
+    ],
+)
+def test_no_instability_rests_on_a_wall_that_a_strict_guard_leaves_out(modes, top, rule):
+    closed = el.decide(problem(*modes, **top))
+    strict = [mode | {"domain": mode["domain"].replace(">=", ">").replace("<= 96", "< 96")} for mode in modes]
+    assert closed.rule == rule and "strict guard" in el.check(closed.certificate, problem(*strict, **top)).reason
+    with suppress(el.InputError):
+        assert el.decide(problem(*strict, **top), time_limit=0.7).status != "unstable"
+
+
+def test_margin_asks_what_decide_would_and_names_the_equilibrium(tmp_path):
+    (path := tmp_path / "wells.toml").write_text(
+        'initial = "x1 == r"\n[parameters]\nr = 1\n[[modes]]\nmap = ["x1/2 + sat(x1)"]'
+    )
+    bracket = el.margin(path, vary="r", between=[-2, 3])
+    assert "give the same answer" in bracket.reason and "at r = 3, the equilibrium is (2)" in bracket.notes

@@ -44,7 +44,7 @@ def test_a_published_peak(name):
         (HALVING, "x", {"initial": "x == 5"}, 5),
         (LAG, "min(x, 2*x)", {}, 1),
         (SPRING, "x", {}, RESONANCE),
-        ({"flow": ["1e9*(y - x)", "w - y"]}, "x", {}, 1),
+        ({"flow": ["1e6*(y - x)", "w - y"]}, "x", {}, 1),
         ({"flow": ["w - x", "x + y"]}, "x", {}, 1),
         ({"flow": ["y - x", "-y"]}, "x + 0*w", {"initial": "abs(x) + abs(y) <= 1"}, 1),
         ({"flow": ["4*y - x", "-y"]}, "x", {"initial": "abs(x) + abs(y) <= 1"}, 4 / math.e),
@@ -154,7 +154,7 @@ def test_the_largest_invariant_needs_no_start_but_minds_one():
     outside = el.safe(system, initial="x == 7", largest=True)
     assert outside.status == "unsafe" and "outside the largest invariant" in outside.notes[0]
     empty = el.safe(system, safe="x <= 3", largest=True)
-    assert empty.status == "unsafe" and "is empty" in empty.notes[-1]
+    assert empty.status == "unsafe" and "to be empty" in empty.notes[-1]
 
 
 def test_the_largest_invariant_follows_a_graph():

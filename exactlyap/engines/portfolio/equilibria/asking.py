@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from exactlyap.engines.portfolio.equilibria.points import chosen
+from exactlyap.engines.portfolio.equilibria.points import balance, chosen
 from exactlyap.engines.portfolio.equilibria.simulation import simulated_about
 from exactlyap.engines.portfolio.run.method import Gives, Method
 from exactlyap.engines.portfolio.run.state import Methods
@@ -64,6 +64,7 @@ class Convergence(Contest):
 
     def offer(self, status: str, proof: dict[str, Any], is_rounded: bool = False, **claim: Any) -> None:
         claim = {"status": status, "equilibrium": list(map(numeral, self.point)), **claim}
+        claim["balance"] = [[q, numeral(y)] for q, y in (balance(self.system, self.point) or {}).items()]
         try:
             self.result = self.result or certify(self.system, Safety(claim, proof, is_rounded))
         except PastLimit as error:

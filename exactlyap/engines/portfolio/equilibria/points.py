@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from exactlyap.deadline import Deadline
+from exactlyap.engines.strict_guards import as_written
 from exactlyap.errors import InputError
 from exactlyap.exact.farkas import vanishing_combination
 from exactlyap.exact.linear import sparse, sparse_dot
-from exactlyap.exact.rational import ONE, Vector, mpq
+from exactlyap.exact.rational import ONE, Rational, Vector, mpq
 from exactlyap.exact.simplex import Infeasible, Row, Simplex, Unbounded
 from exactlyap.model.mode import Mode
 from exactlyap.model.notation import mode_text, point_text
@@ -36,8 +37,7 @@ def still_points(mode: Mode, within: Polyhedron, deadline: Deadline) -> list[Vec
 
 def is_allowed(mode: Mode, point: Vector) -> bool:
     """With a map's strict guards as they are written."""
-    left_out = mode.origin.open_walls if mode.origin and mode.motion.jump else ()
-    return Polyhedron(tuple(mode.cone.all_rows), left_out).holds((*point, ONE))
+    return (as_written(mode) if mode.motion.jump else Polyhedron(tuple(mode.cone.all_rows))).holds((*point, ONE))
 
 
 def _mover(system: System, point: Vector) -> int | None:
@@ -56,16 +56,19 @@ def equilibria(system: System, deadline: Deadline, within: Polyhedron | None = N
     return sorted(point for point in points if _mover(system, point) is None)
 
 
-def is_equilibrium(system: System, point: Vector) -> bool:
-    """Flows may also cancel each other there."""
-    active = [mode for mode in system.modes if is_allowed(mode, point)]
-    drifts = [sparse(mode.motion.parts[0].drift.apply((*point, ONE))) for mode in active]
-    return _mover(system, point) is None and (not all(drifts) or vanishing_combination(drifts) is not None)
+def balance(system: System, point: Vector) -> dict[int, Rational] | None:
+    """A mode that keeps the point still, or the weights of flows that cancel there. None if it is no equilibrium."""
+    active = [q for q, mode in enumerate(system.modes) if is_allowed(mode, point)]
+    drifts = [sparse(system.modes[q].motion.parts[0].drift.apply((*point, ONE))) for q in active]
+    if _mover(system, point) is not None:
+        return None
+    weights = {drifts.index(()): ONE} if () in drifts else vanishing_combination(drifts)
+    return {active[k]: y for k, y in weights.items()} if weights else None
 
 
 def chosen(system: System, deadline: Deadline, attracting: Callable[[list[Vector]], list[Vector]]) -> Vector:
     """The one that is named, or the only one; or the only one in `initial`, or that simulations from there tend to."""
-    if system.equilibrium and is_equilibrium(system, system.equilibrium):
+    if system.equilibrium and balance(system, system.equilibrium):
         return system.equilibrium
     points = equilibria(system, deadline)
     listed = ", ".join(map(point_text, points[:_MOST_LISTED])) + ", ..." * (len(points) > _MOST_LISTED)

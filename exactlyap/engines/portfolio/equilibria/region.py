@@ -60,7 +60,7 @@ def search(contest: Convergence) -> Search[None]:
             kinds = {"decay_rate": system.steps.flows, "growth_factor": system.steps.maps}
             _offer(contest, inquiry, radii, {key: numeral(value) for key, value in speeds.items() if kinds[key]})
             return
-    contest.setbacks["no convex region was found that holds `initial`"] = None
+    contest.setbacks["no convex region was found that holds all of `initial`"] = None
 
 
 def _speeds(core: Core) -> tuple[Rational, Rational]:

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from exactlyap.engines.portfolio.equilibria.asking import Convergence
-from exactlyap.engines.portfolio.equilibria.points import is_allowed, still_points
+from exactlyap.engines.portfolio.equilibria.points import still_points
 from exactlyap.engines.portfolio.equilibria.simulation import FARTHEST, simulated_about
 from exactlyap.engines.portfolio.safety.counterexamples import proof_along
 from exactlyap.engines.portfolio.safety.layout import Layout, Move
 from exactlyap.engines.portfolio.safety.reach import Core, Leg
+from exactlyap.engines.strict_guards import as_written, has_gap_on_a_wall
 from exactlyap.engines.task import Search
 from exactlyap.exact.linear import dense, product, sparse, transposed
 from exactlyap.exact.rational import integers, mpq, numeral, rounded_text
@@ -36,7 +37,7 @@ def at_rest(contest: Convergence) -> Search[None]:
         mode, where = system.modes[step.mode], {"location": step.source} if system.edges else {}
         for start in system.starts[step.source] if contest.has_starts else [Polyhedron()]:
             for x in still_points(mode, start, contest.task.deadline):
-                if x != contest.point and is_allowed(mode, x):
+                if x != contest.point and as_written(mode).holds((*x, 1)):
                     proof = {"rule": "rest", **where, "start": list(map(numeral, x)), "steps": [], "stays": step.number}
                     return contest.offer("strays", proof)
         yield
@@ -57,7 +58,7 @@ def trapped(contest: Convergence) -> Search[None]:
                 if (proof := _kept(contest, layout, form)) is None:
                     continue
                 covers = [cover_or_gap(system, deadline, k).cover for k in range(len(system.locations))]
-                if None in covers:
+                if None in covers or has_gap_on_a_wall(system, deadline):
                     contest.setbacks[
                         "a trajectory seems not to converge, but it could stop in a gap of the domains"
                     ] = None

@@ -14,6 +14,7 @@ from exactlyap.engines.portfolio.safety.chart import Chart
 from exactlyap.engines.portfolio.safety.layout import OUTSIDE, Layout
 from exactlyap.engines.portfolio.safety.relevant import Relevant
 from exactlyap.engines.task import Task, finish
+from exactlyap.errors import quoted
 from exactlyap.exact.linear import identity, negated
 from exactlyap.exact.rational import ZERO, Vector, primitive
 from exactlyap.model.notation import counted
@@ -49,8 +50,9 @@ def largest_invariant(task: Task) -> Result | str:
     ]
     sets = [Polytope(d, [_row(demand.form) for demand in demands], task.deadline) for _ in system.locations]
     taken = _closed(task, layout, sets, demands)
-    if all(own.reason_for((*[ZERO] * d, -1)) is not None for own in sets):
-        return "the largest invariant is empty: from every state, some trajectory leaves the safe set"
+    empty = [name for name, own in zip(system.locations, sets) if own.reason_for((*[ZERO] * d, -1)) is not None]
+    if len(empty) == len(sets):
+        return "the exact search found the largest invariant to be empty; the certificate shows only this trajectory"
     faces = [{k: Face(cell, taken[cell][k].form) for k in own.kept} for cell, own in enumerate(sets)]
 
     def reason(cell: int, form: Vector) -> list[Key]:
@@ -68,7 +70,11 @@ def largest_invariant(task: Task) -> Result | str:
     listed = [[paths[k][tuple(row)] for row in cell["rows"]] for k, cell in enumerate(outcome.claim["cells"])]
     task.progress("checking the certificate")
     finding = Safety(outcome.claim | {"status": "largest"}, outcome.proof | {"rule": "largest", "paths": listed})
-    return replace(certify(system, finding), method="largest")
+    return replace(
+        certify(system, finding),
+        method="largest",
+        notes=tuple(f"the set is empty in the location {quoted(name)}" for name in empty),
+    )
 
 
 def _closed(task: Task, layout: Layout, sets: list[Polytope], demands: list[_Demand]) -> list[list[_Demand]]:
