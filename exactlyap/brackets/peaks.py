@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -29,10 +30,11 @@ from exactlyap.proofs.certificates import certify
 from exactlyap.proofs.findings import Safety
 
 _BELOW, _ABOVE = mpq(1, 10), mpq(4, 5)  # the shares of the width that lie to each side of the estimate
+_REACHED = mpq(3, 20)  # as `_BELOW`, with room for rounding
 _SHORTFALLS = (0, mpq(1, 100), mpq(1, 10), mpq(3, 10), mpq(3, 5), 2)  # of the spread: less of a path is easier to prove
-_PATH_SECONDS = 2.0
+_QUICK_SECONDS, _PATH_SECONDS = 0.3, 2.0
 _WIDER, _NARROWER, _NEAREST = 8, 3, mpq(13, 10)  # factors between one gap and the next
-_MOST_WIDENINGS = 3  # for an output that is known to grow
+_MOST_WIDENINGS = 3  # with no answer, before the time grows instead
 _ROUNDING = mpq(1, 10**13)  # of a state after a flow
 
 
@@ -120,15 +122,15 @@ class Peaks(Narrowing):
             return certify(self._bounded_by(ends), finding)
         return None
 
-    def _prove_reach(self, k: int) -> None:
+    def _prove_reach(self, k: int, shortfalls: Sequence[Rational], seconds: float) -> None:
         reach = self.reaches[k]
-        for shortfall in _SHORTFALLS[-1:] if reach.is_runaway else _SHORTFALLS:
+        for shortfall in shortfalls[-1:] if reach.is_runaway else shortfalls:
             self.task.deadline.check()
             target = reach.value - (shortfall * reach.spread + _BELOW * self._width(k) or 1 + abs(reach.value))
             system = self._bounded_by({k: target})
             hazard = system.hazards[0][self.outputs[k].index(reach.case)]
             with suppress(OutOfTime):
-                found = proof_along(reach.legs, system, hazard, self.task.deadline.within(_PATH_SECONDS))
+                found = proof_along(reach.legs, system, hazard, self.task.deadline.within(seconds))
                 if isinstance(found, Safety) and (proof := self._checked({k: target}, found)):
                     self._take_trajectory(proof, k)
                     return
@@ -141,11 +143,17 @@ class Peaks(Narrowing):
             highest(Inquiry(replace(self.task, system=system), [], watched), self.outputs, mpq(self.tolerance) / 50),
             self.task.deadline,
         )
+        seconds = max(2 * BRIEF_SECONDS, 3 * self.task.deadline.elapsed)
         for k in range(len(self.outputs)):
-            self._prove_reach(k)
-        return self._find_bound() or self._narrow()
+            self._prove_reach(k, (_SHORTFALLS[0], _SHORTFALLS[-1]), _QUICK_SECONDS)
+        if reason := self._find_bound(seconds):
+            return reason
+        for k in range(len(self.outputs)):
+            if not self._is_reached(k):
+                self._prove_reach(k, _SHORTFALLS, _PATH_SECONDS)
+        return self._narrow()
 
-    def _find_bound(self) -> str | None:
+    def _find_bound(self, seconds: float) -> str | None:
         """Returns why there seems to be none."""
         for output in self.outputs:
             if is_unbounded_at_start(self.system, output):
@@ -157,12 +165,16 @@ class Peaks(Narrowing):
             reason, is_hopeless = growth_reason(self.task, name, self.reaches[growing])
             self.remarks = [reason]
         spreads = (reach.spread / self._width(k) for k, reach in enumerate(self.reaches) if self._width(k))
-        gap, seconds = max(ONE, min(spreads, default=ONE) / 3), max(2 * BRIEF_SECONDS, 3 * self.task.deadline.elapsed)
-        first_gap, turn = gap, 0
+        gap = first_gap = max(ONE, min(spreads, default=ONE) / 3)
+        unsettled, crossed = 0, 0
         while not self.uppers:
             if is_hopeless:
                 return self.remarks.pop()
-            if not self.probe(gap, seconds) and (turn := turn + 1) % _MOST_WIDENINGS == 0 and growing is None:
+            if self.probe(gap, seconds):
+                crossed += not self.uppers
+                if crossed > 1 and not self.remarks:
+                    self.remarks = ["trajectories cross ever higher bounds, so there may be none"]
+            elif (unsettled := unsettled + 1) % _MOST_WIDENINGS == 0 and growing is None:
                 gap, seconds = first_gap / _WIDER, 3 * seconds  # more room does not always make it easier
             gap *= _WIDER
         self.remarks = []
@@ -190,7 +202,7 @@ class Peaks(Narrowing):
         return None
 
     def _is_reached(self, k: int) -> bool:
-        return k in self.lowers and self._estimate(k) - self.lowers[k].value <= (1 - _ABOVE) * self._width(k)
+        return k in self.lowers and self._estimate(k) - self.lowers[k].value <= _REACHED * self._width(k)
 
     def progress(self) -> str:
         return self.peak().bounds() or "no bound yet"

@@ -42,6 +42,7 @@ def test_a_published_peak(name):
         (HALVING, "abs(x - w) - 10", {}, -7),
         (HALVING, "sat(x, -1, 1.5)", {}, 1.5),
         (HALVING, "x", {"initial": "x == 5"}, 5),
+        ({"map": ["2*x + w"]}, "sat(x)", {}, 1),
         (LAG, "min(x, 2*x)", {}, 1),
         (SPRING, "x", {}, RESONANCE),
         ({"flow": ["1e6*(y - x)", "w - y"]}, "x", {}, 1),

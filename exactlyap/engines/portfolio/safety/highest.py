@@ -103,5 +103,7 @@ def _by_adjoint(gauge: _Gauge, row: Array, share: Rational) -> Reach:
         *legs, last = worst_legs(gauge.core.layout, shadow, gauge.core.deadline, to_float(play / (gauge.unit or ONE)))
         return gauge.reach(last.point, legs)
 
-    whole = within(0)
-    return within(share * min(abs(whole.value), whole.spread))
+    points = gauge.core.points
+    seen = gauge.reach(points[gauge.values(points).max(axis=0).argmax()], [])
+    seen = seen if seen.value > 0 else within(0)  # a positive value can only be farther from 0 than that
+    return within(share * min(abs(seen.value), seen.spread))

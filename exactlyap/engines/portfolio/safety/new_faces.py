@@ -148,6 +148,9 @@ class Cutter:
         """Keep the cell clear of its k-th hazard."""
         hazard = self.layout.hazards(cell)[k]
         walls = self.layout.forms(hazard)
+        if self.layout.system.bounds and hazard.is_empty(self.layout.system.dimension):  # as beyond a saturation
+            self.draft.guards[cell, k] = []
+            return None
         found = self._separate(cell, walls, len(hazard.strict))
         if found and found.margin < -NEAR:
             return Miss(walls, found, None)
