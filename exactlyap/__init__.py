@@ -36,11 +36,11 @@ if TYPE_CHECKING:
     from exactlyap.hardness.formula import Formula as Formula
     from exactlyap.hardness.random_formulas import random_formula as random_formula
     from exactlyap.model.bracket import Bracket as Bracket
+    from exactlyap.model.extremes import Peak as Peak
     from exactlyap.model.function import Function as Function
     from exactlyap.model.invariant import Invariant as Invariant
     from exactlyap.model.misses import miss_edges as miss_edges
     from exactlyap.model.mode import Mode as Mode
-    from exactlyap.model.peak import Peak as Peak
     from exactlyap.model.result import Certificate as Certificate
     from exactlyap.model.result import Counterexample as Counterexample
     from exactlyap.model.result import Result as Result
@@ -60,7 +60,7 @@ _HOMES = {
     "model.function": "Function",
     "model.invariant": "Invariant",
     "model.mode": "Mode",
-    "model.peak": "Peak",
+    "model.extremes": "Peak",
     "model.result": "Certificate Counterexample Result Status",
     "model.system": "System",
 }

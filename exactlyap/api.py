@@ -34,9 +34,9 @@ from exactlyap.hardness.decoding import assignment_of
 from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.formula import Formula
 from exactlyap.model.bracket import DEFAULT_TOLERANCE, RATE_FILES, Bracket, relative_width
+from exactlyap.model.extremes import Peak
 from exactlyap.model.function import Function
 from exactlyap.model.mode import CLOCK_ADVICE
-from exactlyap.model.peak import Peak
 from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.model.settings import DEFAULT_TIME_LIMIT, Settings, choice, whole_number
 from exactlyap.model.system import System, as_modes
@@ -146,7 +146,7 @@ def rate(
     notes = (*task.system.notes, *domain_notes(task.system))
     bracket = bracket_rate(task, relative_width(tolerance))
     for proof in bracket.proofs.values():
-        require_one_reading(task, proof)
+        require_one_reading(task, proof, settle)
     return with_origins(task.system, replace(bracket, notes=notes))
 
 
@@ -177,7 +177,7 @@ def margin(
     if bracket.unstable_at is None or bracket.proofs["unstable"].is_about_sets:
         return bracket
     task = replace(task, system=family.at(bracket.unstable_at))
-    require_one_reading(task, bracket.proofs["unstable"])
+    require_one_reading(task, bracket.proofs["unstable"], settle)
     return with_origins(task.system, bracket)
 
 
@@ -349,7 +349,7 @@ def _missed_by_safety(system: System, result: Result) -> str | None:
     """What a file says beyond the system that the checker sees."""
     if result.trajectory and may_touch_open_wall(system, result.trajectory):
         return "the trajectory may take a map on a wall that its strict guard leaves out"
-    if result.equilibrium and result.stability == "unstable" and strays_only_on_a_wall(system, result):
+    if result.equilibrium and result.stability == "unstable" and strays_only_on_a_wall(system, result, settle):
         return "the proof may rest on a wall that a strict guard leaves out"
     if None not in (system.equilibrium, result.equilibrium) and system.equilibrium != result.equilibrium:
         return "it is about another equilibrium than the one that the system names"
@@ -508,7 +508,7 @@ def _task(system: System, settings: Settings, progress: Progress | None = None) 
 def _answer(task: Task, work: Callable[[Task], Result]) -> Result:
     notes = domain_notes(task.given)
     result = attempt(task, work)
-    require_one_reading(task, result)
+    require_one_reading(task, result, settle)
     return noted(task.given, result, notes)
 
 

@@ -30,9 +30,13 @@ For any proof, audit the sections Reading, Systems, Matrices, What can be proved
     trajectory      The rule `trajectory`; with flows also Arcs of flows, The exponential, and The rule `unstable_flow`
     largest         The rule `largest`, The rule `invariant`
     response        The rule `response`, The rule `invariant`
-    region          The rules `region`, `global` and `local`, The rule `invariant`
-    global, local   The rules `region`, `global` and `local`, and those of the proof within
-    rest, trap      The rules `rest` and `trap`, and those of `trajectory`; for a trap also The cover, Quadratic forms
+    region          The rules `region`, `global` and `local`, The rule `invariant`, The rule `function`
+    global          The rules `region`, `global` and `local`, and those of the proof within
+    local           The rules `region`, `global` and `local`, and those of the proof within
+    rest            The rules `rest` and `trap`, The rule `trajectory`; with flows also Arcs of flows,
+                    The exponential, and The rule `unstable_flow`
+    trap            those of `rest`: The rules `rest` and `trap`, The rule `trajectory`, Arcs of flows,
+                    The exponential, The rule `unstable_flow`; and also The cover, and Quadratic forms
 
 A lower bound within a proof is a proof of its own. "All trajectories" of a system with domains rests on The cover.
 

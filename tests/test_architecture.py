@@ -6,7 +6,7 @@ import re
 import sys
 from collections import Counter
 
-from exactlyap.engines.portfolio.table import METHODS, SAFETY_METHODS
+from exactlyap.engines.portfolio.table import CONVERGENCE_METHODS, METHODS, SAFETY_METHODS
 from tests.support import ROOT
 
 PACKAGE = ROOT / "exactlyap"
@@ -56,7 +56,8 @@ def test_no_two_files_differ_only_by_an_ending():
 
 def test_every_method_is_in_the_manual():
     page = (ROOT / "docs" / "methods.md").read_text()
-    assert [method.name for method in (*METHODS, *SAFETY_METHODS) if f"| `{method.name}` |" not in page] == []
+    methods = (*METHODS, *SAFETY_METHODS, *CONVERGENCE_METHODS)
+    assert [method.name for method in methods if f"| `{method.name}` |" not in page] == []
 
 
 def test_the_table_of_the_checker_names_every_section_that_a_rule_reaches():
@@ -65,10 +66,11 @@ def test_the_table_of_the_checker_names_every_section_that_a_rule_reaches():
     nodes = {node.name: node for node in ast.parse(CHECKER).body if isinstance(node, kinds)}
     common = re.search("For any proof, audit the sections (.*)", CHECKER)[1]
     for rule in (name.removeprefix("rule_") for name in nodes if name.startswith("rule_")):
+        row = re.search(f"^    {rule} .*(\\n {{5}}.*)*", CHECKER, re.MULTILINE)[0]
+        within = {"rule_function", "check_stability", "refute"} if "the proof within" in row else set()
         reached = [f"rule_{rule}"]
         for name in reached:
             names = {node.id for node in ast.walk(nodes[name]) if isinstance(node, ast.Name)}
-            reached += (names & nodes.keys()) - set(reached)
+            reached += (names & nodes.keys()) - set(reached) - within
         sections = {max(title for title in [(0, ""), *titles] if title[0] < nodes[name].lineno)[1] for name in reached}
-        row = re.search(f"^    {rule} .*(\\n {{5}}.*)*", CHECKER, re.MULTILINE)[0]
         assert [section for section in sections if section not in common + row] == [], rule

@@ -21,8 +21,8 @@ from exactlyap.exact.rational import ONE, ZERO, Rational, decimal_exponent, mpq,
 from exactlyap.explain.from_checker import proof_of
 from exactlyap.explain.safety import with_remarks
 from exactlyap.floating.arrays import exact_float
+from exactlyap.model.extremes import Peak, Ranges
 from exactlyap.model.outputs import Bound, Case, Output, output_text
-from exactlyap.model.peak import Peak, Ranges
 from exactlyap.model.polyhedra import Polyhedron
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System

@@ -27,7 +27,7 @@ from exactlyap.hardness.random_formulas import random_formula
 from exactlyap.model.bracket import MARGIN_FILES, RATE_FILES, SAFETY_FILES, Bracket
 from exactlyap.model.invariant import Invariant
 from exactlyap.model.result import Result
-from exactlyap.model.set_files import require_set_file, write_set
+from exactlyap.model.set_files import require_set_file
 from exactlyap.model.system import System
 from exactlyap.plot.canvas import require_picture
 
@@ -64,7 +64,8 @@ def _save_set(options: Namespace, invariant: Invariant | None) -> None:
     if invariant is None:
         print(f"note: this answer has no invariant, so {path} was not written", file=sys.stderr)
         return
-    write_set(invariant := invariant.minimal(), path)
+    invariant = invariant.minimal()
+    invariant.write(path)
     said = f"Saved the set to {path}, as A x <= b with {invariant.size}. Its floats are rounded; the proof is exact."
     print(said, file=sys.stderr if options.json else sys.stdout)
 

@@ -90,7 +90,7 @@ def for_convergence(system: System) -> System:
 
 def settle_convergence(task: Task) -> Result:
     from exactlyap.engines.portfolio import table
-    from exactlyap.engines.portfolio.equilibria.asking import Convergence, run_convergence
+    from exactlyap.engines.portfolio.equilibria.convergence import Convergence, run_convergence
 
     return run_convergence(Convergence(task, table.CONVERGENCE_METHODS, table.METHODS, table.SAFETY_METHODS))
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from exactlyap.deadline import Deadline
-from exactlyap.engines.dispatch import settle
 from exactlyap.engines.task import Task
 from exactlyap.errors import InputError, OutOfTime
 from exactlyap.exact.linear import dense, opposite, sparse, sparse_dot
@@ -24,8 +24,10 @@ _CLEARANCE = mpq(1, 10**9)  # from a wall, relative to the wall's row and to the
 _CHECKING_SECONDS = 60
 _SECONDS = 0.9  # also past the time limit
 
+Settle = Callable[[Task, bool], Result]  # decides a linear system, hastily if so told
 
-def require_one_reading(task: Task, result: Result) -> None:
+
+def require_one_reading(task: Task, result: Result, settle: Settle) -> None:
     """Refuse an instability that is not also found clear of the walls that the file leaves out."""
     modes = task.system.modes
     doubtful = [modes[q].origin for q in result.modes_at_fault or () if _clear_of_walls(modes[q]) != modes[q]]
@@ -34,7 +36,7 @@ def require_one_reading(task: Task, result: Result) -> None:
     inner = task.system.with_modes(map(_clear_of_walls, modes))
     deadline = Deadline(max(_SECONDS, min(task.deadline.elapsed, task.deadline.remaining)))
     task = replace(task, system=inner, deadline=deadline, workers=None)
-    if settle(task, is_hasty=True).stability != "unstable":
+    if settle(task, True).stability != "unstable":
         assert doubtful[0]
         raise InputError(
             f"modes[{doubtful[0].mode}].domain: the system is unstable if this strict guard takes in its wall, and may "
@@ -86,7 +88,7 @@ def has_gap_on_a_wall(system: System, deadline: Deadline) -> bool:
     return False
 
 
-def strays_only_on_a_wall(system: System, result: Result) -> bool:
+def strays_only_on_a_wall(system: System, result: Result, settle: Settle) -> bool:
     """For a certificate that a trajectory does not tend to an equilibrium. It has the closed form of each guard."""
     assert result.equilibrium
     deadline = Deadline(_CHECKING_SECONDS)
@@ -98,9 +100,8 @@ def strays_only_on_a_wall(system: System, result: Result) -> bool:
         if result.rule == "trap":
             return has_gap_on_a_wall(system, deadline)
         linear = Centred(system, result.equilibrium).nearby()
-        require_one_reading(
-            Task(linear, Settings(), deadline), replace(result, modes_at_fault=(*range(len(linear.modes)),))
-        )
+        every_mode = replace(result, modes_at_fault=(*range(len(linear.modes)),))
+        require_one_reading(Task(linear, Settings(), deadline), every_mode, settle)
     except (InputError, OutOfTime):
         return True
     return False

@@ -10,9 +10,9 @@ from exactlyap.errors import is_unavailable, quoted
 from exactlyap.explain.safety import trajectory_lines
 from exactlyap.explain.switching import growth_phrase
 from exactlyap.model.bracket import Bracket
+from exactlyap.model.extremes import Peak
 from exactlyap.model.gauges import gauge_of
 from exactlyap.model.notation import aligned, counted, mode_text, outwards
-from exactlyap.model.peak import Peak
 from exactlyap.model.result import INTERRUPTED, Result, Status
 
 _ONLY_THAT_RATE = "This is about that rate alone: the system may still be stable."

@@ -76,7 +76,12 @@ class Invariant:
     def save(self, path: PathLike) -> None:
         """Write A and b, rounded to floats and with no redundant rows, as .mat, .npz, .csv or .json."""
         require_set_file(path)
-        write_set(self.minimal(), path)
+        self.minimal().write(path)
+
+    def write(self, path: PathLike) -> None:
+        """As `save`, with the rows as they are."""
+        places = ((name, k) for name, union in zip(self.locations, self.unions) for k in range(len(union)))
+        write_set([(name, *self.to_numpy(name or None, k)) for name, k in places], self.variables, path)
 
     def to_dict(self) -> dict[str, Any]:
         """The key `invariant`, or else `cells`."""

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from exactlyap.errors import InputError
 from exactlyap.files import PathLike, readable_json, replacing, require_writable, write_text
-
-if TYPE_CHECKING:
-    from exactlyap.model.invariant import Invariant
 
 _ENDINGS = (".mat", ".npz", ".csv", ".json")
 
@@ -20,20 +18,19 @@ def require_set_file(path: PathLike) -> None:
     require_writable(path)
 
 
-def write_set(invariant: Invariant, path: PathLike) -> None:
-    """Several cells are A1, b1, A2, b2 and so on, and `locations` says where each is."""
+def write_set(cells: Sequence[tuple[str, Any, Any]], variables: Sequence[str], path: PathLike) -> None:
+    """A cell is its location, A and b. Several are written as A1, b1, A2 and so on, with their `locations`."""
     import numpy as np
 
     require_set_file(path)
     ending, arrays = Path(path).suffix.lower(), dict[str, Any]()
-    cells = [(name, k) for name, union in zip(invariant.locations, invariant.unions) for k in range(len(union))]
-    for number, (name, k) in enumerate(cells, 1):
+    for number, (_, matrix, bounds) in enumerate(cells, 1):
         mark = str(number) if cells[1:] else ""
-        arrays[f"A{mark}"], arrays[f"b{mark}"] = invariant.to_numpy(name or None, k)
+        arrays[f"A{mark}"], arrays[f"b{mark}"] = matrix, bounds
     if not all(np.isfinite(array).all() for array in arrays.values()):
         raise InputError(f"{path}: a number is too large for a float; the certificate has the exact set")
-    names: dict[str, Any] = {"variables": list(invariant.variables)} | (
-        {"locations": [name for name, _ in cells]} if cells[1:] else {}
+    names: dict[str, Any] = {"variables": list(variables)} | (
+        {"locations": [name for name, _, _ in cells]} if cells[1:] else {}
     )
     if ending == ".json":
         write_text(path, readable_json({key: array.tolist() for key, array in arrays.items()} | names) + "\n")

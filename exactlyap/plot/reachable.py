@@ -127,7 +127,8 @@ def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: 
                 axes.fill(*_in_plane(corners, name).T, label=names.get(name, name), linewidth=1.5, **styles[name])
                 if len(corners) == 1:
                     axes.plot(*_in_plane(corners, name)[0], "o", color=styles[name]["edgecolor"], zorder=4)
-        label = "simulated" if not result.trajectory or result.equilibrium else "the trajectory"
+        label = "the trajectory" if result.bounds else "the counterexample"
+        label = "simulated" if not result.trajectory or result.equilibrium else label
         style = {"color": canvas.PATH, "linewidth": 0.6, "marker": "." * (system.time == "discrete"), "markersize": 3}
         broken = [row for curve in curves.get(location, ()) for row in (*curve, np.full(len(shown), np.nan))]
         if broken:

@@ -156,12 +156,10 @@ def test_what_is_empty_or_unclear_is_refused(top, message):
         read("x", "y", **top)
 
 
-@pytest.mark.parametrize(
-    "call", [el.decide, el.solve, el.minimize, el.rate, el.crosscheck, lambda s: el.verify(s, [[1, 0]])]
-)
+@pytest.mark.parametrize("call", [el.solve, el.minimize, el.rate, el.crosscheck, lambda s: el.verify(s, [[1, 0]])])
 def test_a_command_for_linear_systems_names_the_one_that_takes_offsets(call):
     for system, place in ((read("x + 1", "y"), "map"), (read("x", "y", domain=["x >= 1"]), "domain")):
-        with pytest.raises(el.InputError, match=rf"modes\[0\].{place}: it has a constant offset.*`exactlyap safe`"):
+        with pytest.raises(el.InputError, match=rf"modes\[0\].{place}: it has a constant offset.*`exactlyap decide`"):
             call(system)
 
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 from functools import partial
 
 from exactlyap.engines.portfolio import tree_method
-from exactlyap.engines.portfolio.equilibria import linear, region, strays
-from exactlyap.engines.portfolio.equilibria.asking import Convergence
+from exactlyap.engines.portfolio.equilibria import reduced, region, strays
+from exactlyap.engines.portfolio.equilibria.convergence import Convergence
 from exactlyap.engines.portfolio.flows import (
     descent,
     each_location,
@@ -111,9 +111,9 @@ SAFETY_METHODS: list[Method[Inquiry]] = [
 
 CONVERGENCE_METHODS: list[Method[Convergence]] = [
     Method("rest",          strays.at_rest,       (),         Gives.INSTABILITY, is_first=True),
-    Method("local",         linear.nearby,        (),         Gives.INSTABILITY, start=-0.05),
+    Method("local",         reduced.nearby,       (),         Gives.INSTABILITY, start=-0.05),
     Method("trap",          strays.trapped,       (),         Gives.INSTABILITY, start=-0.02),
-    Method("global",        linear.everywhere,    (),         Gives.STABILITY),
+    Method("global",        reduced.everywhere,   (),         Gives.STABILITY),
     Method("region",        region.search,        (region.STARTS,), Gives.STABILITY, share=6),
 ]
 # fmt: on

@@ -9,10 +9,12 @@ import pytest
 import exactlyap as el
 from exactlyap.deadline import Deadline
 from exactlyap.engines import horn
+from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.safety.asking import run_safe
 from exactlyap.engines.portfolio.table import SAFETY_METHODS
 from exactlyap.engines.task import Task
 from exactlyap.exact.rational import mpq
+from exactlyap.model.outputs import Bound
 from exactlyap.model.settings import Settings
 from tests.support import ROOT
 from tools import affine, differential, samples
@@ -129,9 +131,15 @@ def test_the_arcs_of_a_thermostat_have_the_times_and_states_of_the_closed_form()
 @pytest.mark.parametrize("method", SAFETY_METHODS, ids=lambda method: method.key)
 def test_each_method_runs_alone(method):
     mode = {"map": ["0.5*x + 0.4*y", "0.5*y - 0.4*x + w"], "domain": "y <= 9"}
-    for bound, status in ((1.2, "unsafe"), (3, "safe"))[: 1 + (method.name != "simulation")]:
-        result = run_safe(task_of(problem(mode, disturbances=NOISE, safe=f"x <= {bound}")), [method])
-        assert (result.status, result.method) == (status, method.name)
+    if method.name == "response" or method.variant == "fine":
+        mode = {"flow": ["2*y - x", "w - y"]}  # x tends to 2 at most
+    for bound, status, gives in ((1.2, "unsafe", Gives.TRAJECTORY), (3, "safe", Gives.INVARIANT | Gives.BOUND)):
+        system = problem(mode, disturbances=NOISE, safe=f"x <= {bound}", output="x")
+        if method.variant == "for a peak":
+            system = system.with_bounds(Bound(case, mpq(str(bound))) for case in system.output)
+        if method.gives & gives:
+            result = run_safe(task_of(system), [method])
+            assert (result.status, result.method) == ("at-most" if system.bounds else status, method.name)
 
 
 def test_a_counterexample_only_on_the_wall_of_a_strict_guard_is_refused(monkeypatch):
@@ -148,7 +156,7 @@ def test_a_closed_branch_beside_a_strict_one_keeps_its_wall():
     mode = {"map": ["5", "y"], "domain": "x > 0 or (x == 0 and y >= 1)"}
     system = problem(mode, initial=["x == 0", "y == 1"], safe="x <= 4")
     assert el.safe(system).status == horn.run_spacer(task_of(system)).status == "unsafe"
-    with pytest.raises(el.InputError, match="write `safe` or `unsafe` in the file"):
+    with pytest.raises(el.InputError, match="write `safe`, `unsafe` or `initial` in the file"):
         el.safe(problem(mode), safe="x <= 4")
     assert horn.run_spacer(task_of(problem({"map": ["5"], "domain": "x^2 > 0"}, safe="x <= 4"))).status == "safe"
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from exactlyap.engines.portfolio.equilibria.asking import Convergence
+from exactlyap.engines.portfolio.equilibria.convergence import Convergence
 from exactlyap.engines.portfolio.equilibria.simulation import FARTHEST, simulated_about, units_about
 from exactlyap.engines.portfolio.run.method import Gives, Need
 from exactlyap.engines.portfolio.run.time_sharing import turns

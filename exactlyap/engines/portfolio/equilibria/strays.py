@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from exactlyap.engines.portfolio.equilibria.asking import Convergence
+from exactlyap.engines.portfolio.equilibria.convergence import Convergence
 from exactlyap.engines.portfolio.equilibria.points import still_points
 from exactlyap.engines.portfolio.equilibria.simulation import FARTHEST, simulated_about
 from exactlyap.engines.portfolio.safety.counterexamples import proof_along

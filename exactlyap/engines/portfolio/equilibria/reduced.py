@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from exactlyap.engines.portfolio.equilibria.asking import Convergence
-from exactlyap.engines.portfolio.run.deciding import deciding
+from exactlyap.engines.portfolio.equilibria.convergence import Convergence
+from exactlyap.engines.portfolio.run.deciding import deciding, run_decide
 from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.strict_guards import require_one_reading
 from exactlyap.engines.task import Search
@@ -17,7 +17,7 @@ def nearby(contest: Convergence) -> Search[None]:
         return
     result = yield from deciding(task, contest.linear_methods)
     if result.certificate and result.stability == "unstable":
-        require_one_reading(task, result)
+        require_one_reading(task, result, lambda own, is_hasty: run_decide(own, contest.linear_methods, is_hasty))
         contest.offer("strays", {"rule": "local", "proof": result.certificate.data["proof"]})
 
 
