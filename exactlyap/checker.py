@@ -31,7 +31,7 @@ For any proof, audit the sections Reading, Systems, Matrices, What can be proved
     largest         The rule `largest`, The rule `invariant`
     response        The rule `response`, The rule `invariant`
     region          The rules `region`, `global` and `local`, The rule `invariant`, The rule `function`
-    global          The rules `region`, `global` and `local`, and those of the proof within
+    global          The rules `region`, `global` and `local`, The rule `function`, and those of the proof within
     local           The rules `region`, `global` and `local`, and those of the proof within
     rest            The rules `rest` and `trap`, The rule `trajectory`; with flows also Arcs of flows,
                     The exponential, and The rule `unstable_flow`
