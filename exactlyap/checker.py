@@ -33,10 +33,10 @@ For any proof, audit the sections Reading, Systems, Matrices, What can be proved
     region          The rules `region`, `global` and `local`, The rule `invariant`, The rule `function`
     global          The rules `region`, `global` and `local`, The rule `function`, and those of the proof within
     local           The rules `region`, `global` and `local`, and those of the proof within
-    rest            The rules `rest` and `trap`, The rule `trajectory`; with flows also Arcs of flows,
-                    The exponential, and The rule `unstable_flow`
-    trap            those of `rest`: The rules `rest` and `trap`, The rule `trajectory`, Arcs of flows,
-                    The exponential, The rule `unstable_flow`; and also The cover, and Quadratic forms
+    rest            The rules `rest` and `trap`, The rules `region`, `global` and `local`, The rule `trajectory`;
+                    with flows also Arcs of flows, The exponential, and The rule `unstable_flow`
+    trap            The rules `rest` and `trap`, The rules `region`, `global` and `local`, The rule `trajectory`,
+                    The cover, Quadratic forms; with flows also Arcs of flows, The exponential, The rule `unstable_flow`
 
 A lower bound within a proof is a proof of its own. "All trajectories" of a system with domains rests on The cover.
 
