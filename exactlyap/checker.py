@@ -36,7 +36,8 @@ For any proof, audit the sections Reading, Systems, Matrices, What can be proved
     rest            The rules `rest` and `trap`, The rules `region`, `global` and `local`, The rule `trajectory`;
                     with flows also Arcs of flows, The exponential, and The rule `unstable_flow`
     trap            The rules `rest` and `trap`, The rules `region`, `global` and `local`, The rule `trajectory`,
-                    The cover, Quadratic forms; with flows also Arcs of flows, The exponential, The rule `unstable_flow`
+                    The cover, The rule `quadratic`, Quadratic forms; with flows also Arcs of flows, The exponential,
+                    and The rule `unstable_flow`
 
 A lower bound within a proof is a proof of its own. "All trajectories" of a system with domains rests on The cover.
 
