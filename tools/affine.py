@@ -140,7 +140,7 @@ def simulate(system: el.System, seed: int, steps: int = _STEPS) -> Iterator[tupl
     motions = [np.array(step.motion.parts[0].padded(width), float) for step in system.steps]
     domains = [_floats(step.cone.all_rows, width) for step in system.steps]
     lifted = (np.vstack([matrix, np.zeros((width - d, width))]) for matrix in motions)
-    ladders = [expm(matrix * _TICK / 8.0 ** np.arange(14)[:, None, None])[:, :d] for matrix in lifted]
+    ladders = [expm(matrix * _TICK / 8.0 ** np.arange(17)[:, None, None])[:, :d] for matrix in lifted]
     for _ in range(steps * (4 if system.steps.flows else 1)):
         yield x.copy(), at.copy()
         sides ^= generator.random(sides.shape) < np.linspace(0.01, 0.5, _RUNS)[:, None]
