@@ -18,6 +18,10 @@ class InputError(ExactlyapError, ValueError):
     """Bad input or usage. The message names the place and the cause."""
 
 
+class NotWhole(InputError):
+    """A number of steps is a fraction. `margin` then keeps its parameter to whole numbers."""
+
+
 class Undecidable(Exception):
     """Floating point cannot propose the proof that the question needs. The answer is `unknown`."""
 
@@ -62,7 +66,7 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise (NotWhole if isinstance(error, NotWhole) else InputError)(f"{place}: {error}") from None
 
 
 def is_unavailable(reason: object) -> bool:

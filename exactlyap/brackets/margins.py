@@ -13,12 +13,13 @@ from typing import Any
 from exactlyap.brackets.bisection import BRIEF_SECONDS, Narrowing, Side
 from exactlyap.engines.dispatch import for_convergence, settle_convergence, settle_safety
 from exactlyap.engines.task import Task
-from exactlyap.errors import InputError, InputWarning, located, quoted
+from exactlyap.errors import InputError, InputWarning, NotWhole, located, quoted
 from exactlyap.exact.rational import Rational, mpq, numeral
 from exactlyap.explain.safety import with_remarks
 from exactlyap.files import PathLike
 from exactlyap.formats import binary
 from exactlyap.formats.system_files import system_from, tables_in
+from exactlyap.formats.system_keys import SystemReader
 from exactlyap.formats.text import read_bytes
 from exactlyap.formats.typed.parameters import read_parameters, replaced
 from exactlyap.formats.typed.rows import coefficient
@@ -48,14 +49,43 @@ class Family:
         with located(path):
             if binary.holds_arrays(raw := read_bytes(path), path):
                 raise InputError("a file of matrices has no parameter to vary")
-            self.tables = tables_in(raw, path)
-            system_from(self.tables, {**others, name: numeral(self.ends[0])})  # for its warnings, once
-            if isinstance(self._parameters[name], list):
+            self.tables, self.varied, self.notes = tables_in(raw, path), name, tuple[str, ...]()
+            self._open_what_is_meant()
+            system_from(self.tables, {**others, self.varied: numeral(self.ends[0])})  # for its warnings, once
+            if isinstance(self._parameters[self.varied], list):
                 raise InputError(
                     f'{name} is an interval or a matrix: name one end, as in top = 1 and {name} = [0, "top"], '
                     "and vary that"
                 )
         self.at(self.ends[1])
+
+    def _open_what_is_meant(self) -> None:
+        """The name of a delay that varies means its upper end, and `dwell` the one number that the modes have."""
+        with warnings.catch_warnings(), suppress(InputError):  # the reading that follows reports any fault
+            warnings.simplefilter("ignore", InputWarning)
+            reader = SystemReader(self.tables, self.others, False, False)
+            parameters, modes = reader.top.get("parameters", {}), reader.tables
+            dwells = [mode["dwell"] for mode in modes if "dwell" in mode]
+            unused = self.name + "_end"
+            while unused in (*parameters, *reader.variables):
+                unused += "_"
+            if self.name == "dwell" and self.name not in parameters:
+                if dwells and not isinstance(dwells[0], list) and dwells == dwells[:1] * len(dwells):
+                    modes = [mode | {"dwell": unused} if "dwell" in mode else mode for mode in modes]
+                    self.tables = reader.top | {"modes": modes, "parameters": parameters | {unused: dwells[0]}}
+                    self.varied = unused
+            elif isinstance(ends := parameters.get(self.name), list) and reader.system() and reader.is_delay(self.name):
+                self.tables = reader.top | {"parameters": parameters | {self.name: [ends[0], unused], unused: ends[1]}}
+                self.varied, self.notes = unused, (f"each value is the upper end of the delay {self.name}",)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether the parameter counts steps."""
+        try:
+            self.at(min(self.ends) + mpq(1, 7))
+        except InputError as error:
+            return isinstance(error, NotWhole) and all(end.denominator == 1 for end in self.ends)
+        return False
 
     @property
     def _parameters(self) -> dict[str, Any]:
@@ -67,7 +97,7 @@ class Family:
     def at(self, value: Rational) -> System:
         with located(self.place_at(value)), warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
-            return system_from(self.tables, {**self.others, self.name: numeral(value)})
+            return system_from(self.tables, {**self.others, self.varied: numeral(value)})
 
     @cached_property
     def is_nested(self) -> bool:
@@ -79,9 +109,9 @@ class Family:
         from exactlyap.formats.typed.intervals import monotone_ends
 
         low, high = sorted(map(mpq, self.ends))
-        whole_range = {self.name: [numeral(low), numeral(high)]}
+        whole_range = {self.varied: [numeral(low), numeral(high)]}
         definitions = read_parameters(self._parameters, {**self.others, **whole_range})
-        algebra = Algebra(self.at(low).variables, {self.name: definitions.pop(self.name)})
+        algebra = Algebra(self.at(low).variables, {self.varied: definitions.pop(self.varied)})
         intervals = {name: tree.parts for name, tree in definitions.items() if tree.kind == "interval"}
         algebra.definitions = {name: tree for name, tree in definitions.items() if name not in intervals}
         widens: set[bool] = set()
@@ -124,6 +154,8 @@ class _Margins(Narrowing):
     def width(self) -> Rational:
         """About 0 no relative width can be met, so there it is the tolerance's square of the whole range."""
         first, second = self.family.ends
+        if self.family.is_whole:
+            return 1
         return max(super().width, self.tolerance**2 * abs(first - second) * self._holds_zero)
 
     @property
@@ -179,8 +211,23 @@ class _Margins(Narrowing):
         if not (self.stable and self.unstable):
             ends = " and ".join(numeral(end, as_decimal=True) for end in self.family.ends)
             return f"both ends, {ends}, give the same answer (widen --between)"
-        self.narrow(_COARSE_TOLERANCES if self.has_offsets else ())
+        if self.family.is_whole:
+            self._count()
+        else:
+            self.narrow(_COARSE_TOLERANCES if self.has_offsets else ())
         return None
+
+    def _count(self) -> None:
+        """Brief probes find the last unstable value. Its neighbour then gets ever more time."""
+        seconds, doubt = _END_SECONDS, None
+        while not self.is_done:
+            assert self.stable and self.unstable
+            good, bad = self.stable.value, self.unstable.value
+            inner = doubt if doubt is not None and min(good, bad) < doubt < max(good, bad) else good
+            if abs(inner - bad) > 1:
+                doubt = doubt if self.probe(value := int(inner + bad) // 2, _END_SECONDS) else value
+            else:
+                self.probe(inner, seconds := seconds * _END_GROWTH**2)
 
     def bracket(self) -> Bracket:
         names = SAFETY_FILES if self.task.system.has_demands else MARGIN_FILES
@@ -199,7 +246,7 @@ class _Margins(Narrowing):
 def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
     margins = _Margins(task, family, tolerance)
     stopped = margins.run(margins.search)
-    notes = task.system.notes
+    notes = family.at(margins.stable.value).notes if margins.stable else task.system.notes
     if not task.system.has_demands and not margins.has_offsets:
         bracket = replace(margins.bracket(), signal=margins.worst_signal())
     else:
@@ -214,5 +261,5 @@ def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
     sides = (side for side in (margins.stable, margins.unstable) if side)
     points = [(numeral(value, as_decimal=True), proof.equilibrium) for value, proof in sides if proof.equilibrium]
     notes += tuple(f"at {family.name} = {value}, the equilibrium is {point_text(point)}" for value, point in points)
-    notes = (*notes, scope)
+    notes = (*notes, *family.notes, scope)
     return replace(bracket, reason=None if bracket.certified else stopped, seconds=task.deadline.elapsed, notes=notes)

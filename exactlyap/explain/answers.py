@@ -61,11 +61,13 @@ def _signal_lines(signal: dict[str, Any], proof: Result) -> list[str]:
             return [f"{start}{_where(signal)}, and stay in {_mode(signal['weights'][0], proof)}.", end]
         return [f"{start}{_where(signal)}, and mix:", *(f"    {line}" for line in _first(shares, rest)), end]
     is_turn, steps = signal["kind"] == "turn", []
-    for step, run in groupby(signal["steps"]):
-        count = len(list(run))
+    for _, (step, *others) in groupby(signal["steps"], key=lambda step: step | {"location": None}):
+        count = 1 + len(others)
         time = f" for a time of {'about ' * is_turn}{step['duration']}" if "duration" in step else ""
         time += ", then its reset" * step.get("reset", False)
-        steps.append(f"{_mode(step, proof)}{time}{f' {count:,} times' * (count > 1)}{_where(step)}")
+        steps.append(
+            f"{_mode(step, proof)}{time}{f' {count:,} times' * (count > 1)}{_where(step, 'from' if others else 'in')}"
+        )
     period = "turn round the origin" if is_turn else "period"
     end = f"The growth in one {period} is a factor of {growth_phrase(signal['growth'])}."
     return [f"{start}, and repeat:", *(f"    {line}" for line in _first(steps, rest)), end]
@@ -81,15 +83,17 @@ def _first(parts: list[str], rest: str) -> list[str]:
     return parts[:_MOST_PARTS_PRINTED] + [rest] * (len(parts) > _MOST_PARTS_PRINTED)
 
 
-def _where(part: dict[str, Any]) -> str:
-    return f" in the location {quoted(part['location'])}" if "location" in part else ""
+def _where(part: dict[str, Any], word: str = "in") -> str:
+    return f" {word} the location {quoted(part['location'])}" if "location" in part else ""
 
 
 def bracket_text(bracket: Bracket) -> str:
     lines = [bracket.verdict()]
     if bracket.signal:
         lines.append(f"This is the worst {gauge_of(bracket.time).signal} that was found.")
-        lines += _signal_lines(bracket.signal, next(iter(bracket.proofs.values())))
+        lines += _signal_lines(
+            bracket.signal, next(proof for proof in bracket.proofs.values() if proof.overshoot is None)
+        )
     if isinstance(bracket, Peak):
         lines += _peak_lines(bracket)
     lines += [f"Note: {note}." for note in bracket.notes]

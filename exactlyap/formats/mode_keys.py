@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from exactlyap import limits
-from exactlyap.errors import InputError, located, quoted
+from exactlyap.errors import InputError, NotWhole, located, quoted
 from exactlyap.exact.rational import Rational, rational
+from exactlyap.formats.typed.history import History, Unfixed
 from exactlyap.formats.typed.indices import Clock
 from exactlyap.formats.typed.rows import Law, Part, RowReader, Typed, Whole, coefficient, plain_numbers, read_law
 from exactlyap.formats.typed.syntax import Tree
@@ -15,6 +18,7 @@ from exactlyap.model.cone import Cone
 from exactlyap.model.mode import added_entries
 from exactlyap.model.motions import Flow, Map
 from exactlyap.model.polyhedra import read_disturbances
+from exactlyap.model.runs import DWELL_WITH_DOMAIN
 
 if TYPE_CHECKING:
     from exactlyap.formats.typed.algebra import Algebra
@@ -22,7 +26,12 @@ if TYPE_CHECKING:
 
 class ModeReader:
     def __init__(
-        self, variables: tuple[str, ...], definitions: dict[str, Tree], laws: list[Law], inputs: list[str]
+        self,
+        variables: tuple[str, ...],
+        definitions: dict[str, Tree],
+        laws: list[Law],
+        inputs: list[str],
+        history: History | None = None,
     ) -> None:
         read_disturbances(dict.fromkeys(inputs, (0, 0)), variables)  # for their names
         self.rows, self.definitions, self.inputs = RowReader(variables, list(definitions), inputs), definitions, inputs
@@ -32,6 +41,7 @@ class ModeReader:
         # Where a flow might use it, u = -K*x(k) would mean a sampled input.
         letter = next((law.letter for law in laws if law.letter), "")
         self.clock = Clock(letter) if all(law.is_map for law in laws) else None
+        self.history = history if self.clock else None
         if definitions:
             _ = self.algebra  # so that a bad definition is reported at its own place
 
@@ -39,7 +49,7 @@ class ModeReader:
     def algebra(self) -> Algebra:
         from exactlyap.formats.typed.algebra import Algebra  # SymPy is slow to load, and rows of numbers do without it
 
-        return Algebra(self.rows.variables, self.definitions, self.clock, self.inputs)
+        return Algebra(self.rows.variables, self.definitions, self.clock, self.inputs, self.history)
 
     def disturbances(self, declared: dict[str, list[Tree]]) -> dict[str, Any]:
         """Those of the file, and then the intervals that only add to a right side."""
@@ -69,6 +79,8 @@ class ModeReader:
         flow = self.rows.law(law)
         domain = self.rows.domain(table.get("domain", []), f"{place}.domain")
         support = self.rows.support(table.get("support"), f"{place}.support")
+        if law.leads and not all(isinstance(row.content, Tree) for row in domain):
+            raise InputError(f"{place}.domain: a row of numbers does not say which step it is about: write a guard")
         if law.is_map and isinstance(law.lines, dict) and isinstance(flow, dict):
             self._mind_missing_rows(flow, support, law.place)
         if not isinstance(flow, Whole):
@@ -81,41 +93,69 @@ class ModeReader:
 
         self.algebra.clock = Clock(law.letter) if law.is_map else None
         try:
-            return expand(self.algebra, flow, domain, support, self.minds_strict_guards)
+            return self._for_each_delay(lambda: expand(self.algebra, flow, domain, support, self.minds_strict_guards))
         except InputError as error:
-            raise InputError(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
+            with nullcontext() if str(error).startswith(place) else located(place):
+                raise
 
-    def timing(self, table: dict[str, Any], parts: list[Part], place: str) -> tuple[Any, Map | None]:
-        """The dwell and the reset. A parameter could change in mid-dwell, which split modes would not cover."""
+    def _for_each_delay(self, read: Callable[[], list[Part]]) -> list[Part]:
+        """The longest first, as that shows at once how far back the text looks."""
+        algebra, waiting, parts = self.algebra, [dict[str, int]()], list[Part]()
+        while waiting:
+            if fixed := waiting.pop():
+                algebra.fix(fixed)
+            try:
+                setting = ", ".join(f"{name} = {value}" for name, value in fixed.items())
+                parts[:0] = [part._replace(delays=setting) for part in read()]
+            except Unfixed as open_delay:
+                name = open_delay.name
+                low, high = algebra.intervals[algebra.ring.names.index(name)]
+                if low.denominator != 1 or high.denominator != 1:
+                    raise NotWhole(f"{name} is a delay, so the ends of its interval must be whole numbers") from None
+                limits.at_most(len(parts) + len(waiting) + int(high - low), limits.CASES, "cases from delays")
+                waiting += [fixed | {name: value} for value in range(int(low), int(high) + 1)]
+            finally:
+                if fixed:
+                    algebra.fix({})
+        return parts
+
+    def timed(self, parts: list[Part], law: Law, table: dict[str, Any], place: str) -> list[Part]:
+        """With the dwell and the reset. A parameter could change in mid-dwell, which split modes would not cover."""
         dwell, reset = table.get("dwell"), None
-        if dwell is not None and len(parts) != 1:
+        if dwell is not None and law.is_map and table.keys() & {"domain", "support"}:
+            raise InputError(f"{place}: {DWELL_WITH_DOMAIN}")
+        if dwell is not None and not law.is_map and len(parts) != 1:
             raise InputError(
                 f"{place}: a flow with a dwell can have no domain, interval, abs, min or max: give each case a mode "
                 "of its own if it holds for a whole dwell, and each interval one value; modes for an interval's ends "
                 "prove nothing about the values between"
             )
         if "reset" in table:
-            law = read_law(table["reset"], f"{place}.reset", True)
-            first, *others = self.parts(law, {}, f"{place}.reset")
+            first, *others = self.parts(read_law(table["reset"], f"{place}.reset", True), {}, f"{place}.reset")
             if others:
                 raise InputError(
                     f"{place}.reset: it can have no interval, abs, min or max: make it a map on the next edge"
                 )
             reset = Map.of(first.cone.dimension, first.entries)
-        if dwell is None:
-            return None, reset
-        if isinstance(dwell, list) and len(dwell) == 2 and str(dwell[1]).lower() in ("inf", "infinity"):
-            dwell = dwell[0]
-        elif reset and not isinstance(dwell, list) and _may_not_decay(parts[0]):
-            time = quoted(dwell)[1:-1]
+        if dwell is not None:
+            may_be_period = reset is not None and not law.is_map and not isinstance(dwell, list)
+            dwell = self._dwell(dwell, may_be_period and _may_not_decay(parts[0]), place)
+        return [part._replace(dwell=dwell, reset=reset) for part in parts] if reset or dwell is not None else parts
+
+    def _dwell(self, given: Any, may_be_period: bool, place: str) -> Any:
+        if isinstance(given, list) and len(given) == 2 and str(given[1]).lower() in ("inf", "infinity"):
+            given = given[0]
+        elif may_be_period:
+            time = quoted(given)[1:-1]
             self.doubts.append(
                 f"{place}.dwell: with a reset and a flow that does not decay, one number could be a period or the "
                 f'least time: write ["{time}", "{time}"] for a period, or ["{time}", "inf"] for at least that'
             )
         with located(f"{place}.dwell"):
-            trees = [coefficient(end) for end in (dwell if isinstance(dwell, list) else [dwell])]
-            ends = [self._constant(tree, "a time") for tree in trees]
-        return ends if isinstance(dwell, list) else ends[0], reset
+            ends = [
+                self._constant(coefficient(end), "a time") for end in (given if isinstance(given, list) else [given])
+            ]
+        return ends if isinstance(given, list) else ends[0]
 
     def _constant(self, tree: Tree, role: str) -> Rational:
         if tree.kind == "number":
@@ -124,7 +164,7 @@ class ModeReader:
 
         try:
             value = self.algebra.arithmetic.single(self.algebra.evaluate(tree), role)
-        except Undecided:
+        except (Undecided, Unfixed):
             raise InputError(f"{role} must be a constant") from None
         return self.algebra.ring.constant(value, role)
 

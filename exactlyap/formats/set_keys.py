@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, located
+from exactlyap.exact.linear import SparseRow
 from exactlyap.formats.text import Numeral, known_keys
 from exactlyap.formats.typed.rows import RowReader, Typed, plain_numbers
 from exactlyap.model.outputs import Case, Output
@@ -47,6 +48,8 @@ class SetReader:
             elif isinstance(given, list) and self._has_variables(given):
                 raise InputError("output: it has several signals: ask for one at a time, or for max(...) of them")
             cases = self._cases(self.rows.row(given, "output"))
+        if any(k >= len(self.rows.variables) + len(self.rows.further) for case in cases for k, _ in case.value):
+            raise InputError("output: it cannot depend on a delayed value: store that in a variable first")
         if any(k > len(self.rows.variables) for case in cases for wall in case.where for k, _ in wall):
             raise InputError(
                 "output: with a disturbance in it, it can have no min or sat, and no abs or max that is "
@@ -132,5 +135,18 @@ class SetReader:
     def _of_states(self, union: list[Polyhedron], guard: Typed) -> list[Polyhedron]:
         with located(guard.place):
             if any(k > len(self.rows.variables) for part in union for wall in part.walls for k, _ in wall):
-                raise InputError("a set of states cannot depend on a disturbance: store it in a variable first")
+                raise InputError(
+                    "a set of states cannot depend on a disturbance or a delayed value: store it in a variable first"
+                )
         return union
+
+
+def moved(read: Any, move: Callable[[SparseRow], SparseRow]) -> Any:
+    """What a `SetReader` gave, with its rows in other columns."""
+    if isinstance(read, Polyhedron):
+        return Polyhedron(tuple(map(move, read.rows)), tuple(map(move, read.strict)))
+    if isinstance(read, Case):
+        return Case(move(read.value), tuple(map(move, read.where)))
+    if isinstance(read, dict):
+        return {key: moved(item, move) for key, item in read.items()}
+    return read and type(read)(moved(item, move) for item in read)

@@ -3,34 +3,20 @@
 from __future__ import annotations
 
 import os
-import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from exactlyap import limits
-from exactlyap.errors import InputError, InputWarning, located, quoted
-from exactlyap.exact.rational import numeral, rational
+from exactlyap.errors import InputError, located, quoted
 from exactlyap.files import PathLike
 from exactlyap.formats.binary import holds_arrays, system_of
 from exactlyap.formats.mode_keys import ModeReader
 from exactlyap.formats.set_keys import SetReader
-from exactlyap.formats.text import Numeral, decoded, known_keys, parse_tables, read_bytes, tidy
-from exactlyap.formats.typed.equations import Equation, default_spelling
-from exactlyap.formats.typed.parameters import read_parameters, warn_of_unused
-from exactlyap.formats.typed.rows import Law, Part, Whole, coefficient, read_law
-from exactlyap.formats.typed.syntax import Tree
-from exactlyap.model.cone import Cone
-from exactlyap.model.graph import Graph, read_graph
-from exactlyap.model.mode import Mode, Origin
+from exactlyap.formats.system_keys import SystemReader
+from exactlyap.formats.text import decoded, parse_tables, read_bytes, tidy
+from exactlyap.formats.typed.parameters import read_parameters
 from exactlyap.model.outputs import read_output
-from exactlyap.model.polyhedra import SET_KEYS
-from exactlyap.model.system import System, default_variables, variable_names
-
-_QUESTION_KEYS = ("disturbances", *SET_KEYS, "output", "equilibrium")
-_OPTIONAL_KEYS = (*"name source positivity pieces variables parameters edges".split(), *_QUESTION_KEYS)
-_MODE_KEYS = ("flow", "map", "domain", "support", "name", "dwell", "reset", "offset", "inputs")
-_MOVE_IT_UP = "in TOML a key belongs to the table above it, so move it to the top of the file"
+from exactlyap.model.system import System
 
 
 def load(
@@ -83,61 +69,7 @@ def system_from(
     data: Any, replacements: Mapping[str, Any] | None = None, discrete: bool = False, *, is_certified: bool = False
 ) -> System:
     """A system that `is_certified` means what the checker took it to mean, and so leaves no doubt."""
-    top = known_keys(data, ["modes"], _OPTIONAL_KEYS)
-    tables = _mode_tables(top["modes"])
-    laws, notes = _laws(tables, discrete)
-    names = [_text(table.get("name"), f"modes[{q}]") for q, table in enumerate(tables)]
-    jumps = [law.is_map or "dwell" in table for law, table in zip(laws, tables)]
-    graph = read_graph(_edges(top, any(jumps)), names, jumps)
-    definitions = read_parameters(top.get("parameters", {}), replacements or {})
-    disturbances = _disturbance_ends(top.get("disturbances", {}))
-    reader = ModeReader(_variables(top, laws[0], definitions), definitions, laws, list(disturbances))
-    reader.minds_strict_guards = bool(top.keys() & set(_QUESTION_KEYS))
-    groups, count = [], 0
-    for q, (table, law) in enumerate(zip(tables, laws)):
-        groups.append(reader.parts(law, table, f"modes[{q}]"))
-        count += len(groups[-1])
-        limits.at_most(count, limits.MODES, "modes")
-    timings = [reader.timing(table, parts, f"modes[{q}]") for q, (table, parts) in enumerate(zip(tables, groups))]
-    if not count:
-        raise InputError("modes: every domain is empty")
-    sets = SetReader(reader.rows, lambda: reader.algebra, graph.locations)
-    question = {key: sets.read(top[key], key) for key in SET_KEYS if key in top}
-    question["output"] = sets.output(top["output"]) if "output" in top else None
-    question["equilibrium"] = reader.numbers(top.get("equilibrium"), "equilibrium")
-    question["disturbances"] = reader.disturbances(disturbances)
-    for name in definitions:
-        if name.lower() in ("flow", "map", "domain", "dwell", "reset") and name not in reader.algebra.used:
-            raise InputError(
-                f"parameters.{name}: no mode uses it, and it could be meant as a key of one: "
-                "move it into that mode, or rename it"
-            )
-        if name.lower() in SET_KEYS and name not in reader.algebra.used and question.keys() & set(SET_KEYS):
-            raise InputError(f"parameters.{name}: nothing uses it, and it could be a key of the system; {_MOVE_IT_UP}")
-    if definitions:
-        warn_of_unused(definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *(replacements or ())])
-    modes, edges = _split_modes(groups, laws, names, graph, len(reader.rows.variables))
-    for k, mode in enumerate(modes):
-        with located(f"modes[{(q := mode.origin.mode if mode.origin else k)}]"):
-            modes[k] = mode.timed(*timings[q])
-    texts: dict[str, Any] = {key: _text(top.get(key), key) for key in ("name", "source")}
-    system = System(
-        modes,
-        top.get("positivity", "everywhere"),
-        edges=edges,
-        pieces=top.get("pieces"),
-        variables=reader.rows.variables,
-        notes=notes + reader.notes,
-        **texts,
-        **question,
-    )
-    if not is_certified:
-        _warn_of_idle_disturbances(system)
-    if reader.doubts and not is_certified:
-        is_saved = "positivity" in top and _as_written(tables) == _as_written(system.to_dict()["modes"])
-        if not is_saved:
-            raise InputError(reader.doubts[0])
-    return system
+    return SystemReader(data, replacements or {}, discrete, is_certified).system()
 
 
 def with_sets(system: System, **given: Any) -> System:
@@ -150,169 +82,3 @@ def with_sets(system: System, **given: Any) -> System:
         is_typed = isinstance(output, str | dict) or (isinstance(output, list) and str in map(type, output))
         system = system.asking(output=sets.output(output) if is_typed else read_output(output, system.dimension))
     return system.with_sets(**{key: sets.read(value, key) for key, value in given.items()})
-
-
-def _disturbance_ends(table: Any) -> dict[str, list[Tree]]:
-    if not isinstance(table, dict):
-        raise InputError(f"disturbances: expected a table such as w = [-1, 1], found {quoted(table)}")
-    limits.at_most(len(table), limits.DISTURBANCES, "disturbances")
-    found = {}
-    for name, ends in table.items():
-        with located(f"disturbances.{quoted(name)[1:-1]}"):
-            if name.strip().lower() in _OPTIONAL_KEYS:
-                raise InputError(f"it is a key of the system, not a disturbance; {_MOVE_IT_UP}")
-            if not isinstance(ends, list) or len(ends) != 2:
-                raise InputError(f"expected an interval [least, most], found {quoted(ends)}")
-            found[name] = list(map(coefficient, ends))
-    return found
-
-
-def _warn_of_idle_disturbances(system: System) -> None:
-    rows = (row for mode in system.modes for row in (*mode.cone.rows, *mode.motion.parts[0].rows.values()))
-    used = {k for row in rows for k, _ in row} if system.disturbances else set()
-    for k, disturbance in enumerate(system.disturbances, system.dimension + 1):
-        if k not in used:
-            warnings.warn(
-                f"disturbances.{disturbance.name[:40]}: no mode uses it, so it has no effect", InputWarning, 2
-            )
-
-
-def _as_written(value: Any) -> Any:
-    """For telling a saved file from a typed one. Its numbers are in quotes, and older ones leave zero rows out."""
-    if isinstance(value, dict):
-        return {key: _as_written(item) for key, item in value.items() if item != {}}
-    return list(map(_as_written, value)) if isinstance(value, list) else (type(value), value)
-
-
-def _split_modes(
-    groups: list[list[Part]], laws: list[Law], names: list[str | None], graph: Graph, dimension: int
-) -> tuple[list[Mode], list[tuple[str, str, int]] | None]:
-    """Each part of a file's mode is a mode, with its own copy of each edge."""
-    has_edges = len(graph.locations) > 1
-    modes: list[Mode] = []
-    places = []
-    for q, (parts, law, name) in enumerate(zip(groups, laws, names)):
-        is_void = has_edges and not parts  # then it stays, with its edges and so their locations
-        parts = [Part((), Cone(dimension, (), ()))] if is_void else parts
-        places.append(range(len(modes), len(modes) + len(parts)))
-        for entries, cone, values, open_walls, is_blurred in parts:
-            origin = Origin(q, values, open_walls, is_blurred, is_void)
-            modes.append(Mode.of(law.motion.summed(dimension, entries), cone, name, origin))
-    if not has_edges:
-        return modes, None
-    limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges after splitting")
-    return modes, [(source, target, part) for source, target, q in graph.named_edges() for part in places[q]]
-
-
-def _mode_tables(given: Any) -> list[dict[str, Any]]:
-    if isinstance(given, dict):  # MATLAB writes a list of one struct so, and so does [modes] in TOML
-        given = [given]
-    if not isinstance(given, list) or not given:
-        raise InputError("modes: expected a list of at least one mode ([[modes]] in TOML)")
-    limits.at_most(len(given), limits.MODES, "modes")
-    tables = []
-    for q, table in enumerate(given):
-        with located(f"modes[{q}]"):
-            tables.append(_mode_table(table))
-    return tables
-
-
-def _mode_table(given: Any) -> dict[str, Any]:
-    for written in given if isinstance(given, dict) else ():
-        key = str(written).strip().lower()
-        if key in _OPTIONAL_KEYS and key not in _MODE_KEYS:
-            raise InputError(f"unknown key {key!r}: it is a key of the system, not of a mode; {_MOVE_IT_UP}")
-    table = known_keys(given, [], _MODE_KEYS)
-    if "flow" in table and "map" in table:
-        raise InputError("it has both 'flow' and 'map': make them two modes")
-    if "flow" not in table and "map" not in table:
-        raise InputError("the key 'flow' is missing, or 'map' for a step in discrete time")
-    return table
-
-
-def _laws(tables: list[dict[str, Any]], discrete: bool) -> tuple[list[Law], list[str]]:
-    """With a note if some `flow` is read as a map."""
-    keys = ["map" if "map" in table else "flow" for table in tables]
-    laws = [read_law(table[key], f"modes[{q}].{key}", key == "map") for q, (table, key) in enumerate(zip(tables, keys))]
-    overruled = [law.place for law, key in zip(laws, keys) if law.is_map and key == "flow"]
-    for law in laws:
-        if discrete and not law.is_map:
-            raise InputError(
-                f"{law.place}: --discrete does not turn a flow into a map: write the key 'map', or leave --discrete out"
-            )
-        if overruled and not law.is_map and not law.has_left_sides:
-            raise InputError(
-                f"{law.place}: it could be a flow or a map, as {overruled[0]} holds next values: "
-                "use the key 'map' for every map"
-            )
-    if not overruled:
-        return laws, []
-    others = f", and so are {len(overruled) - 1:,} more" if overruled[1:] else ""
-    return laws, [f"{overruled[0]} has next values on its left sides, so it is read as a map{others}"]
-
-
-def _edges(top: dict[str, Any], has_jumps: bool) -> Any:
-    given, parameters = top.get("edges"), top.get("parameters")
-    is_astray = isinstance(parameters, dict) and any(str(key).lower() == "edges" for key in parameters)
-    if given is None and is_astray and has_jumps:
-        raise InputError(f"parameters.edges: 'edges' is a key of the system, not a parameter; {_MOVE_IT_UP}")
-    if not isinstance(given, list):
-        return given
-    if given and not any(isinstance(item, list | dict) for item in given):  # MATLAB writes one edge flat
-        given = [given]
-    limits.at_most(len(given), limits.EDGES, "edges")
-    return [
-        [_edge_item(item, f"edges[{k}]") for item in edge] if isinstance(edge, list) else edge
-        for k, edge in enumerate(given)
-    ]
-
-
-def _edge_item(item: Any, place: str) -> Any:
-    """A number without quotes is an integer, and no name. Programs that only have floats write 1.0."""
-    if not isinstance(item, Numeral):
-        return item
-    if not (whole := re.fullmatch(r"(-?[0-9]{1,18})(?:\.0+)?", item)):
-        raise InputError(f"{place}: expected a name or an integer, found the number {quoted(item)}")
-    return int(whole[1])
-
-
-def _text(value: Any, place: str) -> str | None:
-    if isinstance(value, list | dict):
-        raise InputError(f"{place}: expected text, found {quoted(value)}")
-    with located(place):
-        return None if value is None else numeral(rational(value)) if type(value) is int else str(value)
-
-
-def _variables(top: dict[str, Any], first: Law, definitions: dict[str, Tree]) -> tuple[str, ...]:
-    """Those that are listed, or else those on the left sides of the first mode, or else x1, x2, ..."""
-    if "variables" in top:
-        if names := variable_names(top["variables"]):
-            return tuple(map(str, names))
-        raise InputError("variables: expected at least one name")
-    lines = first.lines
-    if isinstance(lines, dict):
-        raise InputError(f"variables: a system whose first {first.motion.key} is a table must list its variables")
-    if isinstance(lines, Whole):
-        size, left = _size_of(lines, definitions), [lines.left]
-    else:
-        size, left = len(lines), [line.variable if isinstance(line, Equation) else "" for line in lines]
-    if first.is_one_text and any(left) and not all(left):
-        raise InputError(
-            f"{first.place}[{left.index('')}]: it could be an equation of its own, or the rest of the one before: "
-            "give it a left side, or end the line before with ..."
-        )
-    if not size:
-        raise InputError(f"{first.place}: it has no rows")
-    limits.at_most(size, limits.DIMENSION, "variables")
-    default = default_variables(size)
-    is_named = all(left) and len(set(left)) == size and set(map(default_spelling, left)) != set(default)
-    return tuple(left) if is_named else default
-
-
-def _size_of(flow: Whole, definitions: dict[str, Tree]) -> int:
-    from exactlyap.formats.typed.algebra import Algebra
-
-    algebra = Algebra((), definitions)
-    with located(flow.place):
-        value = algebra.evaluate(flow.tree)
-    return value.width if value.height == 1 else value.height

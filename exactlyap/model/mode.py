@@ -23,6 +23,7 @@ from exactlyap.model.matrices import (
 )
 from exactlyap.model.motions import Flow, Map, Motion, Timed
 from exactlyap.model.polyhedra import column, inequalities, is_inequalities
+from exactlyap.model.runs import DWELL_WITH_DOMAIN, Run
 
 CLOCK_ADVICE = (
     "add a clock variable t with the derivative 1, the longest time as the flow's domain, and a map that sets t to 0 "
@@ -52,6 +53,7 @@ class Mode:
     name: str | None = field(compare=False)
     origin: Origin | None = field(compare=False)
     labels: Sequence[tuple[str, ...]] = field(default=(), compare=False)  # of the tables that it was made from
+    run: Run | None = None  # a System turns it into edges
 
     def __init__(
         self,
@@ -104,16 +106,13 @@ class Mode:
         return Mode.of(motion or self.motion, cone or self.cone, self.name, self.origin)
 
     def timed(self, dwell: Any, reset: Map | None) -> Mode:
-        """This flow for a time within `dwell`, and then the reset."""
+        """This flow for a time within `dwell`, and then the reset. Or this map for so many steps."""
         if dwell is None:
             if reset:
                 raise InputError("reset: it needs a dwell; a jump at any time is a mode of its own, with a map")
             return self
         if not isinstance(self.motion, Flow):
-            raise InputError(
-                "dwell: it goes with a flow; to keep a map on for at least n steps, use 'edges': a chain of n edges "
-                "of that map to a location where it loops, and where the chains of the other maps start"
-            )
+            return self._repeated(Run.of(dwell), reset)
         if not self.is_linear or (reset and reset.width > self.dimension):
             raise InputError(f"dwell: it goes with no offset and no disturbance: {CLOCK_ADVICE}")
         if not self.cone.is_whole_space:
@@ -128,6 +127,15 @@ class Mode:
                 f"dwell: expected times with 0 <= least <= most, not all 0, found {', '.join(map(numeral, ends))}"
             )
         return self.changed(Timed(self.motion, ends[0], ends[1] if len(ends) == 2 else None, reset))
+
+    def _repeated(self, run: Run, reset: Map | None) -> Mode:
+        if reset:
+            raise InputError("reset: it goes with a flow; after a map, make it a map on the next edge")
+        if not self.cone.is_whole_space and not self.origin:  # the cases of a file's abs cover the space
+            raise InputError(DWELL_WITH_DOMAIN)
+        mode = self.changed()
+        mode.__dict__.update(run=run)
+        return mode
 
     @property
     def dimension(self) -> int:
@@ -171,9 +179,9 @@ class Mode:
 
     @property
     def dwell(self) -> Rational | tuple[Rational, Rational] | None:
-        if not isinstance(self.motion, Timed):
+        if (own := self.motion if isinstance(self.motion, Timed) else self.run) is None:
             return None
-        return self.motion.least if self.motion.most is None else (self.motion.least, self.motion.most)
+        return own.least if own.most is None else (own.least, own.most)
 
     @property
     def reset(self) -> Matrix | None:

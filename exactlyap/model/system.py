@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
@@ -33,6 +34,7 @@ from exactlyap.model.polyhedra import (
     read_disturbances,
     read_sets,
 )
+from exactlyap.model.runs import Group, unrolled
 from exactlyap.model.settings import choice, whole_number
 from exactlyap.model.steps import Step, Steps
 
@@ -95,10 +97,13 @@ class System:
         if len(names) != size:
             raise InputError(f"variables: expected {size} names, found {len(names)}")
         require_one_order([() if variables is None else names, *(order for mode in modes for order in mode.labels)])
+        graph = read_graph(edges, [mode.name for mode in modes], [mode.motion.jump is not None for mode in modes])
+        if any(mode.run for mode in modes):
+            graph = _counting_steps(graph, modes, any(own is not None for own in (initial, safe, unsafe, output)))
         shared: dict[Cone, Cone] = {}  # equal domains share one object, and so what is worked out about it
         self.__dict__.update(
             modes=tuple(mode.changed(cone=shared.setdefault(mode.cone, mode.cone)) for mode in modes),
-            graph=read_graph(edges, [mode.name for mode in modes], [mode.motion.jump is not None for mode in modes]),
+            graph=graph,
             notes=tuple(notes),
             positivity=Positivity(choice(positivity, list(Positivity), "positivity")),
             pieces=None if pieces is None else whole_number(pieces, "pieces", 1, limits.PIECES),
@@ -416,6 +421,21 @@ class System:
         name = f" {self.name!r}" if self.name else ""
         sizes = f"{len(self.modes)} modes" + (f", {len(self.locations)} locations" if self.edges else "")
         return f"<System{name}: dimension {self.dimension}, {sizes}, positivity {self.positivity}>"
+
+
+def _counting_steps(graph: Graph, modes: Sequence[Mode], has_sets: bool) -> Graph:
+    """A trajectory of the new graph may start in the middle of a run. That changes nothing about stability."""
+    if any(mode.motion.flow for mode in modes):
+        raise InputError("modes: a dwell in steps goes only with maps; beside flows, use 'edges' to count the steps")
+    if has_sets or not all(mode.is_linear for mode in modes):
+        raise InputError("modes: a dwell in steps goes with no offset, set or output: use 'edges' to count the steps")
+    groups: dict[tuple[int, bool], Group] = {}
+    names = Counter(mode.name for mode in modes)
+    for q, mode in enumerate(modes):
+        number = mode.origin.mode if mode.origin and mode.run else q
+        label = mode.name if mode.name and mode.name.isidentifier() and names[mode.name] == 1 else f"modes[{number}]"
+        groups.setdefault((number, not mode.run), Group(label, mode.run, [])).parts.append(q)
+    return read_graph(unrolled(graph, list(groups.values())), [None] * len(modes), [True] * len(modes))
 
 
 def stacked(groups: Sequence[Matrix]) -> Matrix:

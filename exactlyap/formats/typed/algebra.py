@@ -9,11 +9,12 @@ from contextlib import suppress
 from dataclasses import replace
 
 from exactlyap import limits
-from exactlyap.errors import InputError, located, quoted
+from exactlyap.errors import InputError, NotWhole, located, quoted
 from exactlyap.exact.linear import SparseRow, opposite
 from exactlyap.exact.rational import mpq, rational
-from exactlyap.formats.typed.equations import default_spelling
+from exactlyap.formats.typed.equations import default_spelling, future_value
 from exactlyap.formats.typed.grids import Arithmetic, Grid
+from exactlyap.formats.typed.history import FutureValue, History, Reread, Unfixed
 from exactlyap.formats.typed.indices import USUAL_LETTERS, Clock, Index, step_in
 from exactlyap.formats.typed.intervals import Ends
 from exactlyap.formats.typed.polynomials import Polynomial, Ring, irrational
@@ -30,6 +31,9 @@ _SYNONYMS = {"identity": "eye", "diagm": "diag", "block_diag": "blkdiag", "maxim
 _SYNONYMS |= {"clip": "sat", "clamp": "sat"}
 _EXPONENT_OR_NAME = re.compile(r"(-?[0-9.]+)([eE])([+-]?)([0-9]+)")
 
+Calls = dict[tuple[int, int], Grid]
+_When = tuple[str, int, bool]  # a parameter, the shift, and whether it is read in a map
+
 
 class Undecided(Exception):
     """abs, min, max or sat needs the sign of this form."""
@@ -42,6 +46,7 @@ class Algebra:
     """With no `variables` it only finds sizes: every unknown name is then the number 1.
 
     With a `clock`, parameters may say x(k). The attribute is then set for each mode: to None for a flow.
+    With a `history`, maps may have delayed values. Their symbols follow those of the disturbances.
     """
 
     def __init__(
@@ -50,27 +55,30 @@ class Algebra:
         definitions: Mapping[str, Tree],
         clock: Clock | None = None,
         disturbances: Sequence[str] = (),
+        history: History | None = None,
     ) -> None:
         limits.at_most(len(variables), limits.TYPED_DIMENSION, "variables in a typed system")
         limits.at_most(len(definitions), limits.TYPED_DIMENSION, "parameters")
         self.variables, self.definitions, self.disturbances = variables, definitions, disturbances
         intervals = [name for name, tree in definitions.items() if tree.kind == "interval"]
-        self.ring = Ring(variables, intervals, disturbances)
+        self.history, lags = history, history.lags if history else []
+        self.ring = Ring(variables, intervals, [*disturbances, *(f"{variables[k]}[k-{n}]" for k, n in lags)])
+        self._delayed = dict(zip(lags, self.ring.generators[len(variables) + len(disturbances) :]))
+        self._shift = 0  # in u[k-1], the definition of u is read one step back
         self.added: dict[int, int] = {}  # the column of each interval that only adds to some mode's right sides
         self.arithmetic = Arithmetic(self.ring, is_lenient=not variables)
-        self.state = Grid(len(variables), 1, {(k, 0): self.ring.generators[k] for k in range(len(variables))})
         self.intervals: dict[int, Ends] = {}
         self.used: set[str] = set()
-        self._values = dict(zip(self.ring.names, map(Grid.scalar, self.ring.generators)))
+        self._symbols = {name: k for k, name in enumerate(self.ring.names)}
         self._defining: list[str] = []
         self._moving = {*variables, *disturbances}  # by what they mention, as max(x, 0) is constant in one case
         self._is_coefficient = False
         self.clock = self._clock_of_parameters = clock
         self._seen: dict[int, tuple[Tree, int]] = {}
         self._numbers: dict[tuple[Tree, bool, bool], int] = {}
-        self.assume(())
+        self.fix({})
         for name, tree in definitions.items():  # a bad definition is an error even if nothing uses it
-            with located(f"parameters.{name}"), suppress(Undecided):
+            with located(f"parameters.{name}"), suppress(Undecided, Unfixed, FutureValue):
                 self._define(name, tree)
 
     def _define(self, name: str, tree: Tree) -> None:
@@ -86,10 +94,15 @@ class Algebra:
             raise InputError('the lower end of the interval is above the upper end; a row is written "[5 2]"')
         self.intervals[self.ring.names.index(name)] = low, high
 
-    def assume(self, signs: Sequence[SparseRow], calls: Mapping[int, Grid] | None = None) -> None:
+    def fix(self, delays: Mapping[str, int]) -> None:
+        """Give these interval parameters one value each from now on."""
+        self._fixed, self._values = delays, dict[_When, Grid]()
+        self.assume(())
+
+    def assume(self, signs: Sequence[SparseRow], calls: Calls | None = None) -> None:
         """Take these forms to be ≥ 0 from now on. `calls` are values that were found under some of these signs."""
-        self._signs, self._case_values = set(signs), dict[str, Grid]()
-        self.calls = None if calls is None else dict(calls)  # by the number of the tree
+        self._signs, self._case_values = set(signs), dict[_When, Grid]()
+        self.calls = None if calls is None else dict(calls)  # by the number of the tree, and the shift
 
     def _number_of(self, tree: Tree) -> int:
         """The same for equal trees in like places. Each is compared once, and kept so that its id stays its own."""
@@ -128,7 +141,7 @@ class Algebra:
             case "call":
                 if self.calls is None:
                     return self._call(tree.text, tree.parts)
-                if (key := self._number_of(tree)) not in self.calls:
+                if (key := (self._number_of(tree), self._shift)) not in self.calls:
                     self.calls[key] = self._call(tree.text, tree.parts)
                 return self.calls[key]
             case "index":
@@ -214,7 +227,7 @@ class Algebra:
     def _known(self, written: str) -> str | None:
         """x₁ and mathematical italics come from a PDF, and x_1 from LaTeX."""
         spellings = (written, unicodedata.normalize("NFKC", written), default_spelling(written))
-        return next((name for name in spellings if name in self._values or name in self.definitions), None)
+        return next((name for name in spellings if name in self._symbols or name in self.definitions), None)
 
     def _lookup(self, written: str) -> Grid:
         if (name := self._known(written)) is None:
@@ -222,7 +235,10 @@ class Algebra:
         self.used.add(name)
         if name in self._moving:
             self._moving.update(self._defining)
-        if known := self._values.get(name) or self._case_values.get(name):
+        if name in self._symbols:
+            return Grid.scalar(self._symbol(name))
+        key = name, self._shift, self.clock is not None
+        if known := self._values.get(key) or self._case_values.get(key):
             return known
         if name in self._defining:
             raise InputError(f"the parameter {quoted(name)} is defined by itself")
@@ -232,19 +248,47 @@ class Algebra:
             value = self._evaluate(self.definitions[name])
         finally:
             self._defining.pop()
-        (self._case_values if self._signs else self._values)[name] = value
+        (self._case_values if self._signs else self._values)[key] = value
         return value
+
+    def _symbol(self, name: str) -> Polynomial:
+        if (k := self._symbols[name]) < len(self.variables):
+            return self._variables_now([k])[0]
+        if self._shift:
+            raise InputError(
+                f"{name} varies, and its value at another step is not read: add a variable whose next value is the "
+                "term with it, and use that"
+            )
+        if not self.history or name not in self.history.delays:
+            return self.ring.generators[k]
+        if name not in self._fixed:
+            raise Unfixed(name)
+        return self.ring.number(self._fixed[name])
+
+    def _variables_now(self, places: Sequence[int]) -> list[Polynomial]:
+        leads = self.history.leads if self.history and self.clock else {}
+        lags = [(k, leads.get(k, 0) - self._shift) for k in places]
+        for k, steps in lags:
+            if steps < 0:
+                index = (self.clock and self.clock.letter or "k") + f"{self._shift:+}" * bool(self._shift)
+                raise future_value(f"{self.variables[k]}[{index}]", self.variables[k])
+        if self.history:
+            self.history.require(lag for lag in lags if lag[1] and lag not in self._delayed)
+        elif self._shift:
+            raise InputError("a delayed value is read only where every mode is a map: add a variable that stores it")
+        return [self._delayed[k, steps] if steps else self.ring.generators[k] for k, steps in lags]
 
     def _built_in(self, name: str) -> Grid:
         if not self.variables:
             return Grid.scalar(self.ring.one)
         if name == STATE:
             self._moving.update(self._defining)
-            return self.state
+            column = self._variables_now(range(len(self.variables)))
+            return Grid(len(column), 1, {(k, 0): value for k, value in enumerate(column)})
         if name == INPUTS and self.disturbances:
             self._moving.update(self._defining)
-            column = enumerate(self.ring.generators[self.ring.dimension : self.ring.moving])
-            return Grid(len(self.disturbances), 1, {(k, 0): generator for k, generator in column})
+            column = list(map(self._symbol, self.disturbances))
+            return Grid(len(column), 1, {(k, 0): value for k, value in enumerate(column)})
         if name == "I":
             return self.arithmetic.filled("eye", len(self.variables), len(self.variables))
         if near := _IRRATIONALS.get(name.rpartition(".")[2]):
@@ -265,7 +309,8 @@ class Algebra:
         """Whether the name is the state, a variable, or a parameter such as u = -K*x."""
         if (known := self._known(name)) is None:
             return self._is_column(name)
-        self._lookup(known)
+        with suppress(Undecided, FutureValue):  # either shows that it moves
+            self._lookup(known)
         return known in self._moving
 
     def _at_step(self, name: str, step: Index, spelling: str) -> Grid | None:
@@ -273,9 +318,11 @@ class Algebra:
         clock = self._clock_of_parameters if self._defining else self.clock
         if step.letter not in (*USUAL_LETTERS, clock and clock.letter) or not step.letter:
             return None
-        value, written = self._lookup(name), spelling.format(name, step.letter + step.shift)
-        if not self.variables:
-            return value
+        written = spelling.format(name, step.letter + step.shift)
+        if not self.variables or not (self._known(name) or self._is_column(name)):
+            value = self._lookup(name)
+            if not self.variables:
+                return value
         if self._known(step.letter):
             if not clock or not self._moves(name):
                 return None
@@ -295,8 +342,23 @@ class Algebra:
             )
         if not self._moves(name):
             raise InputError(f"{quoted(written)}: write the parameter {name} alone; an interval already varies in time")
-        clock.require_present(written, name, step)
-        return value
+        clock.require_letter(written, step)
+        self._moving.update(self._defining)
+        outer = self._shift
+        self._shift += self._steps(step.terms, written) if step.terms else 0
+        try:
+            return self._lookup(name)
+        finally:
+            self._shift = outer
+
+    def _steps(self, tree: Tree, written: str) -> int:
+        value = self._scalar(tree, "an index")
+        if self.history and (used := self.ring.intervals_in(value)):
+            self.history.delays |= {self.ring.names[k] for k in used}
+            raise Reread
+        if not value.is_ground or (steps := self.ring.constant(value, "a delay")).denominator != 1:
+            raise NotWhole(f"in {quoted(written)}, the delay must be a whole number of steps")
+        return int(steps)
 
     def _call(self, written: str, arguments: Sequence[Tree]) -> Grid:
         name = written.rpartition(".")[2].lower()

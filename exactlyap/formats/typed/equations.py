@@ -7,6 +7,8 @@ import unicodedata
 from typing import NamedTuple
 
 from exactlyap.errors import InputError, quoted
+from exactlyap.formats.typed.history import FutureValue
+from exactlyap.formats.typed.indices import has_step
 from exactlyap.formats.typed.spellings import BESIDE, LETTER
 from exactlyap.formats.typed.syntax import Tree, parse_formula, split_outside_brackets
 
@@ -24,7 +26,8 @@ _DERIVATIVES = [
         r"d(x)\((\d{1,5})\)",
     )
 ]
-_NEXT_VALUE = re.compile(rf"{_NAME}(?:\(({LETTER})\+1\)|\[({LETTER})\+1\]|\^?\+|\^\(\+\))")
+_AT_STEP = rf"({LETTER})([+-][0-9]{{1,4}})?"
+_NEXT_VALUE = re.compile(rf"{_NAME}(?:\({_AT_STEP}\)|\[{_AT_STEP}\]|_([kn])|\^?\+|\^\(\+\))")
 _OTHER_VALUE = re.compile(rf"(\w+?)(?:[(\[]({LETTER})([+-]\w+)?[)\]]|_([kn]))")
 # Left alone, the right side of x+ = v+ - x would be read as v + (-x).
 _PLUS_AS_NEXT = re.compile(r"([^\W\d]\w{0,40})(?:\(\d\))?(?:\^\(?\+|\+(?=\s*+(?:[-+*/),;\]]|$)))")
@@ -38,6 +41,7 @@ class Equation(NamedTuple):
     written: str = ""
     is_step: bool = False
     letter: str = ""  # the k of x[k+1]
+    lead: int = 0  # 1 for x[k+2], and -1 for x[k]
 
 
 def equations_in(text: str) -> list[str]:
@@ -59,17 +63,19 @@ def read_equation(text: str, is_map: bool) -> Equation:
         raise InputError(f"a second derivative is not read: write {name}' = w and w' = ..., with a new variable w")
     cuts = re.finditer(r"[* ]|(?<=[\d)])(?=[^\W\d])", written)  # m*v' = ...
     for factor, rest in [("", written), *((written[: cut.start()], written[cut.end() :]) for cut in cuts)]:
-        step = _NEXT_VALUE.fullmatch(rest)
+        step = None if is_derivative(rest) and rest.endswith("(t)") else _NEXT_VALUE.fullmatch(rest)
         name = step[1] + (step[2] or "") if step else _differentiated(rest)
         if not name or (rest != written and len(split_outside_brackets(factor, r"(?<![eE^])[-+]")) != 1):
             continue
-        letter = (step[3] or step[4] or "") if step else ""
+        letter = (step[3] or step[5] or step[7] or "") if step else ""
         if step and not letter:
             _require_plain_plus(name[:40], left[1], right)
-        tree = parse_formula(right)
+        tree, lead = parse_formula(right), int(step[4] or step[6] or 0) - 1 if step and letter else 0
+        if lead and (not has_step(tree, letter) or (letter == "t" and not is_map)):
+            break
         if factor:
             tree = Tree("product", "", (tree, parse_formula(factor.replace(" ", BESIDE))), ("*", "/"))
-        return Equation(tree, name, written, bool(step), letter)
+        return Equation(tree, name, written, bool(step), letter, lead)
     raise _unread(written, is_map)
 
 
@@ -77,36 +83,26 @@ def _require_plain_plus(name: str, left: str, right: str) -> None:
     if left.endswith("+") and not left.endswith("^+"):
         raise InputError(f"'+=' could give the next value or add to {name}: write {name}+ = ... with all of that value")
     if ahead := _PLUS_AS_NEXT.search(right):
-        raise shifted_value(f"{ahead[1]}+", ahead[1], is_future=True)
+        raise future_value(f"{ahead[1]}+", ahead[1])
 
 
 def _unread(written: str, is_map: bool) -> InputError:
     other = _OTHER_VALUE.fullmatch(written)
     if other and (is_map or other[3] or other[2] != "t"):
-        name, k, shift = other[1][:40], other[2] or other[4], other[3] or ""
-        if re.fullmatch(r"\+[2-9]", shift):
-            return InputError(
-                f"{quoted(written)} is more than one step ahead: write {name}[{k}+1] = w[{k}] and w[{k}+1] = ..., "
-                "with a new variable w for each further step"
-            )
+        name, k = other[1][:40], other[2] or other[4]
         return InputError(
-            f"{quoted(written)} is not the next value: shift the index, so that {name}[{k}+1] stands on the left "
-            f"and {name}[{k}] on the right"
+            f"{quoted(written)} is not the next value, so the right side must say at which steps its values are: "
+            f"write as in {name}[{k}+1] = a*{name}[{k}] + b*{name}[{k}-1]"
         )
     if is_map:
         return InputError(f"{quoted(written)} is no next value: write x[k+1] = ..., or the right side alone")
     return InputError(f"{quoted(written)} is no derivative: write x' = ..., or the right side alone")
 
 
-def shifted_value(written: str, name: str, is_future: bool) -> InputError:
-    if is_future:
-        return InputError(
-            f"{quoted(written)} is a future value, and only present ones may stand here: "
-            f"put the right side of the equation for {name} in its place"
-        )
-    return InputError(
-        f"{quoted(written)} is a delayed value: add a variable whose next value is {name}, and use that; "
-        "each step of delay takes one, and a delay that varies takes a mode for each of its values"
+def future_value(written: str, name: str) -> FutureValue:
+    return FutureValue(
+        f"{quoted(written)} is a future value, and only earlier ones than that on the left may stand here: "
+        f"put the right side of the equation for {name} in its place"
     )
 
 

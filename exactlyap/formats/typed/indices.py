@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from exactlyap.errors import InputError, quoted
-from exactlyap.formats.typed.equations import shifted_value
 from exactlyap.formats.typed.syntax import Tree
 
 USUAL_LETTERS = ("k", "n", "t")  # any other counts only if a left side has it
@@ -16,6 +15,7 @@ USUAL_LETTERS = ("k", "n", "t")  # any other counts only if a left side has it
 class Index(NamedTuple):
     letter: str
     shift: str = ""  # such as -1
+    terms: Tree | None = None  # of that
 
 
 def step_in(arguments: Sequence[Tree]) -> Index | None:
@@ -27,8 +27,14 @@ def step_in(arguments: Sequence[Tree]) -> Index | None:
         return Index(tree.text)
     if tree.kind == "sum" and len(tree.parts) > 1 and tree.operators[0] == "+" and tree.parts[0].kind == "name":
         terms = (sign + (part.text or "...") for sign, part in zip(tree.operators[1:], tree.parts[1:]))
-        return Index(tree.parts[0].text, "".join(terms))
+        return Index(tree.parts[0].text, "".join(terms), Tree("sum", "", tree.parts[1:], tree.operators[1:]))
     return None
+
+
+def has_step(tree: Tree, letter: str) -> bool:
+    """Whether it has some value at a step that this letter counts."""
+    step = step_in(tree.parts) if tree.kind in ("index", "call") else None
+    return (step is not None and step.letter == letter) or any(has_step(part, letter) for part in tree.parts)
 
 
 @dataclass
@@ -37,9 +43,7 @@ class Clock:
 
     letter: str = ""
 
-    def require_present(self, written: str, name: str, step: Index) -> None:
+    def require_letter(self, written: str, step: Index) -> None:
         self.letter = self.letter or step.letter
         if step.letter != self.letter:
             raise InputError(f"{quoted(written)} counts steps by {step.letter}, not by {self.letter}: use one letter")
-        if step.shift:
-            raise shifted_value(written, name, is_future=step.shift[0] == "+")

@@ -51,6 +51,7 @@ class Law(NamedTuple):
     is_one_text: bool = False  # so that a line might be the rest of the one before
     has_left_sides: bool = False
     letter: str = ""  # the k of x[k+1]
+    leads: tuple[tuple[str, int], ...] = ()  # of each left side that is not one step ahead
 
     @property
     def motion(self) -> type[Flow | Map]:
@@ -65,6 +66,9 @@ class Part(NamedTuple):
     values: str = ""
     open_walls: tuple[SparseRow, ...] = ()
     is_blurred: bool = False
+    delays: str = ""  # the values that those which vary have in it
+    dwell: Any = None
+    reset: Map | None = None
 
 
 def coefficient(value: Any, place: str = "") -> Tree:
@@ -154,7 +158,10 @@ def _with_kind(law: Law, lines: dict[str, Any]) -> Law:
         raise InputError(
             f"{place}: it could be a derivative or a next value: give it a left side, or use the key 'map'"
         )
-    return law._replace(is_map=law.is_map or bool(steps), has_left_sides=bool(named), letter=letter)
+    if any(equation.lead for equation in steps) and len(named) < len(lines):
+        raise InputError(f"{next(place for place in lines if place not in named)}: give it a left side, as the others")
+    leads = tuple((equation.variable, equation.lead) for equation in steps if equation.lead)
+    return law._replace(is_map=law.is_map or bool(steps), has_left_sides=bool(named), letter=letter, leads=leads)
 
 
 def plain_numbers(row: Typed) -> SparseRow | None:
@@ -202,6 +209,11 @@ class RowReader:
                 raise InputError(f"{place}[{k}]: a second equation for {self.variables[i]}")
             rows[i] = self.row(line.right if isinstance(line, Equation) else line, f"{place}[{k}]")
         return rows
+
+    def leads(self, law: Law) -> dict[int, int]:
+        if isinstance(law.lines, Whole):
+            return {k: lead for _, lead in law.leads for k in self.columns.values()}
+        return {self.column(n if n in self.columns else default_spelling(n), law.place): lead for n, lead in law.leads}
 
     def _require_row_count(self, count: int, place: str) -> None:
         if count != len(self.variables):

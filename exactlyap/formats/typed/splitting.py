@@ -11,8 +11,7 @@ from exactlyap.errors import InputError, InputWarning, located
 from exactlyap.exact.linear import SparseRow, dense, difference, opposite, sparse
 from exactlyap.exact.rational import ONE, numeral
 from exactlyap.exact.simplex import Infeasible, Row, Simplex, Unbounded
-from exactlyap.formats.typed.algebra import Algebra, Undecided
-from exactlyap.formats.typed.grids import Grid
+from exactlyap.formats.typed.algebra import Algebra, Calls, Undecided
 from exactlyap.formats.typed.guards import (
     Walls,
     all_of,
@@ -42,7 +41,7 @@ def _cases(algebra: Algebra, evaluate: Callable[[], T]) -> Iterator[tuple[_Case,
     """With offsets, a case with no interior is dropped. The others are closed, so they still cover the space."""
     d = algebra.ring.dimension
     space = Simplex(algebra.ring.moving + 1, [Row([(d, -1)], -1)])
-    waiting: list[tuple[_Case, _Case, dict[int, Grid], Simplex]] = [((), (), {}, space)]
+    waiting: list[tuple[_Case, _Case, Calls, Simplex]] = [((), (), {}, space)]
     count = 1
     while waiting:
         signs, case, calls, inside = waiting.pop()
