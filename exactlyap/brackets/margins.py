@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections.abc import Mapping
@@ -218,8 +219,8 @@ class _Margins(Narrowing):
         return None
 
     def _count(self) -> None:
-        """Brief probes find the last unstable value. Its neighbour then gets ever more time."""
-        seconds, doubt = _END_SECONDS, None
+        """Brief probes find the last unstable value. Its neighbour then gets all the time."""
+        doubt = None
         while not self.is_done:
             assert self.stable and self.unstable
             good, bad = self.stable.value, self.unstable.value
@@ -227,7 +228,7 @@ class _Margins(Narrowing):
             if abs(inner - bad) > 1:
                 doubt = doubt if self.probe(value := int(inner + bad) // 2, _END_SECONDS) else value
             else:
-                self.probe(inner, seconds := seconds * _END_GROWTH**2)
+                self.probe(inner, math.inf)
 
     def bracket(self) -> Bracket:
         names = SAFETY_FILES if self.task.system.has_demands else MARGIN_FILES
@@ -246,7 +247,7 @@ class _Margins(Narrowing):
 def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
     margins = _Margins(task, family, tolerance)
     stopped = margins.run(margins.search)
-    notes = family.at(margins.stable.value).notes if margins.stable else task.system.notes
+    notes = family.at(margins.unstable.value).notes if margins.unstable else task.system.notes
     if not task.system.has_demands and not margins.has_offsets:
         bracket = replace(margins.bracket(), signal=margins.worst_signal())
     else:

@@ -58,6 +58,7 @@ def noted(system: System, result: Result, about_domains: list[str]) -> Result:
 def with_origins(system: System, bracket: Bracket) -> Bracket:
     parts = bracket.signal and (bracket.signal.get("steps") or bracket.signal["weights"])
     moved = [q for q in dict.fromkeys(part["mode"] for part in parts or ()) if system.modes[q].origin != Origin(q)]
+    moved = [q for q in moved if not system.modes[q].name or (system.modes[q].origin or Origin(q)).values]
     return replace(bracket, notes=(*bracket.notes, *_origin_notes(system, moved[:8])))
 
 

@@ -85,4 +85,4 @@ class Lifting:
     def note(self) -> str:
         depths = dict(self.past)
         spans = (f"{self.variables[k]}[k-1]" + f" to {self.variables[k]}[k-{n}]" * (n > 1) for k, n in depths.items())
-        return f"the state also holds the delayed values {', '.join(spans)}, which may start anywhere"
+        return f"the state also holds the delayed values {', '.join(spans)}"

@@ -33,6 +33,7 @@ _DEEPEST = 10  # with walls, no cycle may be known; the overreach then looks thi
 _SPARE = 0.1  # of the gap to 1: for the pieces outside the cores, and as much for rounding
 _FIRST_LESSON = 12  # the round in which the ancestry is first searched for cycles, and again at each doubling
 _SMALL_CUBE = 1e-2  # smaller adds fewer pieces, and may raise the overshoot
+_NEAR_BORDER = 0.99  # above this factor, a start from a cube takes far more pieces than a tight one
 _POLYGON_ROOM = 1.05
 _PATIENCE = 1e8  # effort: about two seconds' worth, before an easier aim is tried
 # Restarts trade time for the chance of fewer pieces.
@@ -79,7 +80,8 @@ def _aim(cycles: Cycles, ambition: float) -> float:
 
 def _grow(portfolio: Portfolio, cycles: Cycles, ambition: float, patience: float) -> Search[bool]:
     while cycles.worst.factor < NEARLY_ONE:
-        run = MapGrowth(cycles, _aim(cycles, ambition))
+        is_tight = patience == math.inf and cycles.worst.factor > _NEAR_BORDER and not portfolio.task.system.steps.flows
+        run = MapGrowth(cycles, _aim(cycles, ambition), is_tight=is_tight)
         if patience < math.inf and cycles.graph.has_walls and portfolio.task.system.steps.flows:
             run.tuning = run.tuning._replace(diverged=_EULER_DIVERGED)
         yield from run.run(patience)
