@@ -12,6 +12,7 @@ from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
 from exactlyap.engines.dispatch import (
     attempt,
+    find_function,
     for_convergence,
     run_engine,
     run_portfolio,
@@ -73,7 +74,7 @@ def solve(
     pieces = system.pieces if pieces is None else pieces
     settings = Settings(pieces, engine, time_limit, seed, branching, center, epsilon, arithmetic, jobs, scheduler, rate)
     if animate is None:
-        return _answer(_task(system, settings, progress), run_engine)
+        return _answer(_task(system, settings, progress), find_function)
     from exactlyap.plot.pictures import Film
 
     _refuse_dwells(system, "animate")

@@ -26,6 +26,7 @@ For any proof, audit the sections Reading, Systems, Matrices, What can be proved
     turn            The rules `star` and `turn`, The rule `chain`
     words           The rule `words`, The rule `function`
     absolute        The rule `absolute`, The rule `function`
+    gaps            The rule `gaps`, and those of the proof within
     invariant       The rule `invariant`
     trajectory      The rule `trajectory`; with flows also Arcs of flows, The exponential, and The rule `unstable_flow`
     largest         The rule `largest`, The rule `invariant`
@@ -384,6 +385,7 @@ class System:
     disturbances: tuple[tuple[Number, Number], ...] = ()  # the least and the most of each
     starts: tuple[list[Polyhedron], ...] = ()  # of each location
     hazards: tuple[list[Polyhedron], ...] = ()  # of each location: beyond each row of `safe`, and then `unsafe`
+    in_time: bool = False  # whether only time counts, so that stable means ‖x(t)‖ ≤ K·exp(-rate·t)·‖x(0)‖
 
     @property
     def width(self) -> int:
@@ -445,7 +447,7 @@ class System:
 
 
 def read_system(data: Json) -> System:
-    top = fields(data, "system", "modes", f"name source positivity pieces variables edges {KEYS_OF_QUESTIONS}")
+    top = fields(data, "system", "modes", f"name source positivity pieces variables edges decay {KEYS_OF_QUESTIONS}")
     positivity = word(top, "positivity") if "positivity" in top else "everywhere"
     require(positivity in ("everywhere", "domains"), "system.positivity", "expected everywhere or domains")
     within(len(items(top["modes"], "system.modes")), MAX_MODES, "system.modes", "modes")
@@ -458,7 +460,11 @@ def read_system(data: Json) -> System:
     sets = {key: read_sets(top, key, variables, locations) for key in ("initial", "safe", "unsafe")}
     hazards = tuple(beyond + unsafe for beyond, unsafe in zip(sets["safe"], sets["unsafe"]))
     system = System(len(variables.columns), positivity == "everywhere", modes, (*variables.columns,), locations, edges)
-    return replace(system, disturbances=variables.disturbances, starts=sets["initial"], hazards=hazards)
+    decay = word(top, "decay") if "decay" in top else "time and jumps"
+    require(decay in ("time and jumps", "time"), "system.decay", "expected 'time and jumps' or 'time'")
+    require(decay != "time" or system.time != "discrete", "system.decay", "with maps alone, no time passes")
+    system = replace(system, disturbances=variables.disturbances, starts=sets["initial"], hazards=hazards)
+    return replace(system, in_time=decay == "time")
 
 
 def read_sets(
@@ -775,6 +781,7 @@ class Proved:
     overshoot: Number | None = None
     lower_bound: int | None = None
     is_timed: bool = False
+    in_time: bool = False  # whether the bound has no decay for the jumps
     is_covered: bool | None = None  # whether no trajectory can leave the domains
     # Of a refutation:
     max_pieces: int | None = None
@@ -862,6 +869,7 @@ def rule_function(system: System, claim: dict[str, Json], data: Json, is_covered
     return replace(
         found,
         is_timed=system.is_timed,
+        in_time=factor == 1,
         decay_rate=rate,
         growth_factor=factor,
         overshoot=overshoot,
@@ -888,7 +896,8 @@ def read_speeds(system: System, claim: dict[str, Json]) -> tuple[Number | None, 
     rate = number(claim["decay_rate"], "claim.decay_rate") if "decay_rate" in claim else None
     factor = number(claim["growth_factor"], "claim.growth_factor") if "growth_factor" in claim else None
     require(rate is None or rate > 0, "claim.decay_rate", "must be positive")
-    require(factor is None or 0 <= factor < 1, "claim.growth_factor", "must be at least 0, and below 1")
+    is_tie = factor == 1 and system.in_time and not system.is_timed
+    require(factor is None or 0 <= factor < 1 or is_tie, "claim.growth_factor", "must be at least 0, and below 1")
     return rate, factor
 
 
@@ -2527,6 +2536,52 @@ def require_above_image(
     require(min(total) >= 0, budget.place, "the weights do not cover the image of a piece")
 
 
+# The rule `gaps` -----------------------------------------------------------------------------------------------------
+
+
+def rule_gaps(system: System, data: Json) -> Proved:
+    """For dwells from 0. From x = Rx, y(t) = R·exp(At)·x is a mixture of x and of values of z = y + lead·y'.
+
+    So if a convex V has V(z) ≤ factor·V(x) throughout, then V(y(t)) ≤ (factor + (1 - factor)·exp(-t/lead))·V(x).
+    """
+    proof, d, budget = fields(data, "proof", "rule lead modes claim proof"), system.dimension, Budget("proof")
+    require(system.in_time, "system.decay", "this rule shows decay in time alone, so it needs 'time'")
+    lead, timings = number(proof["lead"], "proof.lead"), [mode.timing for mode in system.modes if mode.timing]
+    require(lead > 0, "proof.lead", "must be positive")
+    longest = [timing.most for timing in timings if timing.most is not None]
+    require(len(longest) == len(system.modes), "system", "each mode needs a dwell with an upper end")
+    modes = list(system.modes)
+    for q in {index(given, len(modes), "proof.modes") for given in items(proof["modes"], "proof.modes")}:
+        flow, reset, least, _ = timings[q]
+        require(not least, "proof.modes", "the dwell of one does not start at 0")
+        homes = {edge.source for edge in system.edges if edge.mode == q}
+        require(all(a == b for a, b, p in system.edges if p == q), "proof.modes", "an edge of one is not a loop")
+        for earlier in (timings[p].reset for _, b, p in system.edges if b in homes):
+            budget.spend_products(1, d, reset.bits + earlier.bits)
+            kept = [[value * reset.scale for value in row] for row in dense(earlier, d)]
+            require(times(dense(reset, d), dense(earlier, d)) == kept, "proof.modes", "a reset moves a fresh sample")
+        budget.spend_products(20, d, reset.bits + flow.bits + length_of(lead))
+        slopes = times(dense(reset, d), dense(flow, d))
+        led = {
+            (i, j): divide(value * flow.scale + lead * slopes[i][j], reset.scale * flow.scale)
+            for i, row in enumerate(dense(reset, d))
+            for j, value in enumerate(row)
+        }
+        modes[q] = replace(modes[q], timing=timings[q]._replace(reset=mode_of(led, reset.domain, True)))
+    proved = convex_proof(replace(system, modes=tuple(modes), in_time=False), proof)
+    rate = divide(1 - (proved.growth_factor or 0), max(longest) + lead)
+    overshoot = (proved.overshoot or 1) * max(1, *(divide(row_norm(dense(t.reset, d)), t.reset.scale) for t in timings))
+    stable = Proved("stable", "gaps", in_time_text(rate, overshoot), system.time, "stable", is_timed=True, in_time=True)
+    return replace(stable, decay_rate=rate, overshoot=overshoot, is_covered=True)
+
+
+def in_time_text(rate: Number, overshoot: Number) -> str:
+    return (
+        f"only time counts, and the system has decay rate {brief(rate)}; every trajectory obeys "
+        f"|x(t)| <= K exp(-rate t) |x(0)| outside the dwells, in the maximum norm, with K = {rounded_up(overshoot)}"
+    )
+
+
 # The rule `invariant` ------------------------------------------------------------------------------------------------
 
 
@@ -3020,19 +3075,10 @@ def rule_global(system: System, claim: dict[str, Json], data: Json, point: Vecto
     """Each step is a mixture of steps of a linear system, and that has a function which also falls under mixtures."""
     fields(claim, "claim", "status equilibrium balance")
     proof, linear = fields(data, "proof", "rule claim proof"), rescaled(centred(system, point), 0)
-    status, rule = word(proof["claim"], "status"), word(proof["proof"], "rule")
-    is_convex = rule == "function" or (rule == "quadratic" and not taken(proof["proof"], "lookahead", "proof")[0])
-    require(is_convex or system.time == "continuous", "proof.proof", "with maps, V must be convex")
-    require(status in ("found", "stable"), "proof.claim", "expected a claim of stability")
-    inner = fields(proof["claim"], "proof.claim", *CLAIM_KEYS[status])
-    proved = (
-        rule_function(linear, inner, proof["proof"], True, 3)
-        if status == "found"
-        else check_stability(linear, inner, proof["proof"], True)
-    )
+    proved = convex_proof(linear, proof)
     statement = (
-        f"every trajectory tends to it, with {speeds_text(inner)}, and an overshoot of at most "
-        f"{rounded_up(proved.overshoot or 1)} in the maximum norm"
+        f"every trajectory tends to it, with {speeds_text(fields(proof['claim'], '', *CLAIM_KEYS[proved.status]))}, "
+        f"and an overshoot of at most {rounded_up(proved.overshoot or 1)} in the maximum norm"
     )
     return replace(
         proved, status="converges", rule="global", statement=statement, pieces=None, lower_bound=None, is_covered=None
@@ -3266,11 +3312,12 @@ def check(data: Json, about: Json = None) -> Proved:
     given, status = system if about is None else read_system(about), word(top["claim"], "status")
     parts = asked_about(status, word(top["proof"], "rule"))
     require(version > 2 or not (parts or needs_format_3(top["proof"])), "format", "this proof needs format 3")
+    require(version > 2 or not system.in_time, "format", "`decay` needs format 3")
     if status in RULES_FOR_SETS and status != "largest":
         system, given = map(with_origin_by_default, (system, given))
     if about is not None:
         require_same_system(system, given, parts)
-        system = replace(system, variables=given.variables)
+        system = replace(system, variables=given.variables, in_time=given.in_time)
     require(status in CLAIM_KEYS, "claim.status", f"expected one of {', '.join(CLAIM_KEYS)}")
     required, optional = CLAIM_KEYS[status]
     claim = fields(top["claim"], "claim", required, optional if status == "found" or version > 1 else "")
@@ -3365,6 +3412,7 @@ def brief(value: Number) -> str:
 def check_equilibrium(system: System, status: str, claim: dict[str, Json], proof: Json) -> Proved:
     within(system.dimension, MAX_DENSE_DIMENSION, "claim", "variables for this claim")
     require(system.width <= system.dimension + 1, "system", "with a disturbance, there is no equilibrium")
+    require(not system.in_time, "system.decay", "this claim is not defined where only time counts")
     point, rule = vector(claim["equilibrium"], system.dimension, "claim.equilibrium"), word(proof, "rule")
     require_still(system, point, multipliers(claim["balance"], len(system.modes), "claim.balance"), "claim.balance")
     start = "a trajectory from `initial`" if any(system.starts) else "some trajectory"
@@ -3377,6 +3425,9 @@ def check_equilibrium(system: System, status: str, claim: dict[str, Json], proof
 
 
 def check_stability(system: System, claim: dict[str, Json], proof: Json, is_covered: bool) -> Proved:
+    if word(proof, "rule") == "gaps":
+        fields(claim, "claim", "status", "rate")
+        return rule_gaps(system, proof)
     rule, (rate, factor) = word(proof, "rule"), read_speeds(system, claim)
     serves = rule == "quadratic" if system.is_timed else rule in RULES_FOR_STABILITY
     require(serves, "proof", "it names no rule that can prove this claim")
@@ -3385,7 +3436,19 @@ def check_stability(system: System, claim: dict[str, Json], proof: Json, is_cove
     statement = f"the system is stable with {speeds}; {bound_text(system, overshoot, is_covered, has_rate=False)}"
     stable = Proved("stable", rule, statement, system.time, "stable", is_timed=system.is_timed, is_covered=is_covered)
     rate = None if system.is_timed else rate  # it does not hold during the dwells
-    return replace(stable, decay_rate=rate, growth_factor=factor, overshoot=overshoot)
+    return replace(stable, decay_rate=rate, growth_factor=factor, overshoot=overshoot, in_time=factor == 1)
+
+
+def convex_proof(system: System, outer: dict[str, Json]) -> Proved:
+    """The `claim` and `proof` within another proof. Unless there are only flows, their V must be convex."""
+    status, rule = word(outer["claim"], "status"), word(outer["proof"], "rule")
+    is_convex = rule == "function" or (rule == "quadratic" and not taken(outer["proof"], "lookahead", "proof")[0])
+    require(is_convex or system.time == "continuous", "proof.proof", "with maps, V must be convex")
+    require(status in ("found", "stable"), "proof.claim", "expected a claim of stability")
+    claim = fields(outer["claim"], "proof.claim", *CLAIM_KEYS[status])
+    if status == "found":
+        return rule_function(system, claim, outer["proof"], True, 3)
+    return check_stability(system, claim, outer["proof"], True)
 
 
 def check_bound(system: System, claim: dict[str, Json], proof: Json, is_covered: bool, version: int) -> Proved:
@@ -3395,6 +3458,11 @@ def check_bound(system: System, claim: dict[str, Json], proof: Json, is_covered:
         proved = rule_function(faster(system, rate), claim, proof, is_covered, version)
     else:
         proved = check_stability(faster(system, rate), claim, proof, is_covered)
+    if proved.rule == "gaps":
+        decay = rate + (proved.decay_rate or 0)
+        statement = in_time_text(decay, proved.overshoot or 1)
+        stability = "stable" if decay > 0 else "undecided"
+        return replace(proved, status="bounded", statement=statement, stability=stability, decay_rate=decay)
     if system.time == "discrete":
         factor = rate * (proved.growth_factor or 0)
         proved, is_stable = replace(proved, growth_factor=factor), factor < 1
@@ -3480,9 +3548,27 @@ def faster(system: System, rate: Number) -> System:
     return replace(system, modes=tuple(map(moved, system.modes)))
 
 
+def discounted(system: System, discount: Number) -> System:
+    """With each map divided by the discount. If a map does not raise V, it then lowers V, and jumps count again."""
+    require(discount > 1, "proof.discount", "must be above 1")
+    affordable(200 * words(length_of(discount)) * sum(len(mode.entries) for mode in system.modes), "proof.discount")
+
+    def lowered(mode: Mode) -> Mode:
+        matrix = {(i, j): divide(value, mode.scale * discount) for i, j, value in mode.entries}
+        return mode_of(matrix, mode.domain, True) if mode.is_map and not mode.timing else mode
+
+    return replace(system, modes=tuple(map(lowered, system.modes)), in_time=False)
+
+
 def refute(system: System, size: Size | None, proof: Json, place: str) -> Instability | None:
     """No function of that size exists; with no size, none at all."""
     rule = word(proof, "rule")
+    given, proof = taken(proof, "discount", place) if system.in_time else ([], proof)
+    if given:
+        found = refute(discounted(system, number(given[0], f"{place}.discount")), size, proof, place)
+        return found and replace(found, cause=f"with each map divided by {str(given[0]).strip()}, {found.cause}")
+    is_strict = rule in (*RULES_FOR_FLOWS, "too_few") or (rule == "cycle" and taken(proof, "durations", place)[0])
+    require(is_strict or not system.in_time, place, "where only time counts, this proof needs a `discount`")
     if rule in RULES_FOR_FLOWS:
         given, proof = taken(proof, "location", place)
         system = flows_at(system, index(given[0] if given else 0, len(system.locations), f"{place}.location"))

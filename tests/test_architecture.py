@@ -67,7 +67,7 @@ def test_the_table_of_the_checker_names_every_section_that_a_rule_reaches():
     common = re.search("For any proof, audit the sections (.*)", CHECKER)[1]
     for rule in (name.removeprefix("rule_") for name in nodes if name.startswith("rule_")):
         row = re.search(f"^    {rule} .*(\\n {{5}}.*)*", CHECKER, re.MULTILINE)[0]
-        within = {"rule_function", "check_stability", "refute"} if "the proof within" in row else set()
+        within = {"rule_function", "check_stability", "refute", "convex_proof"} if "the proof within" in row else set()
         reached = [f"rule_{rule}"]
         for name in reached:
             names = {node.id for node in ast.walk(nodes[name]) if isinstance(node, ast.Name)}

@@ -119,6 +119,8 @@ def _plan(
         known[name] = NOTHING_KNOWN if is_changed else answers[path.parent].get(path.stem, NOTHING_KNOWN)
         data = {key: value for key, value in system.to_dict().items() if key not in ("name", "source")}
         text = json.dumps(data)
+        if system.counts_only_time and any(mode.dwells_from_zero for mode in system.modes):
+            del data["decay"]  # it is implied, and stored results have digests without it
         for table in (mode.get("map", mode.get("reset")) for mode in data["modes"]):
             for zero_row in [key for key in table if not table[key]] if isinstance(table, dict) else ():
                 del table[zero_row]  # stored results have digests without these

@@ -6,9 +6,12 @@ import itertools
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from exactlyap import limits
+from exactlyap.engines.in_time import answer_in_time
+from exactlyap.engines.stand_ins import Work
 from exactlyap.engines.task import Task, finish, present
 from exactlyap.errors import InputError, OutOfTime
 from exactlyap.model.result import Result, Status
@@ -47,6 +50,20 @@ def run_portfolio(task: Task, minimizing: bool = False) -> Result:
 
 
 def settle(task: Task, is_hasty: bool = False) -> Result:
+    return _through_stand_ins(task, partial(_settle_ordinary, is_hasty=is_hasty), is_deciding=True)
+
+
+def find_function(task: Task) -> Result:
+    return _through_stand_ins(task, run_engine, is_deciding=False)
+
+
+def _through_stand_ins(task: Task, work: Work, is_deciding: bool) -> Result:
+    if task.given.counts_only_time:
+        return answer_in_time(task, work, run_engine, is_deciding)
+    return work(task)
+
+
+def _settle_ordinary(task: Task, is_hasty: bool) -> Result:
     from exactlyap.engines.portfolio import table
     from exactlyap.engines.portfolio.run.deciding import run_decide
 

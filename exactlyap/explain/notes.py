@@ -7,16 +7,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from exactlyap import checker
-from exactlyap.errors import InputWarning, quoted
-from exactlyap.exact.linear import negated
-from exactlyap.exact.rational import Vector, primitive
+from exactlyap.errors import InputError, InputWarning, quoted
+from exactlyap.exact.linear import Matrix, negated, sparse
+from exactlyap.exact.rational import primitive
 from exactlyap.exact.simplex import Row, Simplex
 from exactlyap.model.bracket import Bracket
 from exactlyap.model.mode import Origin
 from exactlyap.model.notation import point_text
+from exactlyap.model.quotient import Quotient, modulo_line
 from exactlyap.model.result import Result
-from exactlyap.model.system import System
+from exactlyap.model.system import System, default_variables
 from exactlyap.verifier.coverage import coverage
+
+IN_TIME_NOTE = (
+    "only time counts: a trajectory that jumps for ever within a finite time stays bounded, and need not tend to 0"
+)
 
 
 def domain_notes(system: System) -> list[str]:
@@ -51,8 +56,9 @@ def noted(system: System, result: Result, about_domains: list[str]) -> Result:
         notes.append("an interval may vary in time, so the system need not be unstable at a fixed value")
     if coverage(system).gap is not None and result.rule == "too_few":
         notes.append('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do')
+    notes += [IN_TIME_NOTE] * bool(result.decay)
     result = with_remarks_on_cause(system, result)
-    return replace(result, time=result.time or system.time, notes=(*notes, *result.notes))
+    return replace(result, time=result.time or system.time, modulo=system.modulo, notes=(*notes, *result.notes))
 
 
 def with_origins(system: System, bracket: Bracket) -> Bracket:
@@ -80,21 +86,45 @@ def with_remarks_on_cause(system: System, result: Result) -> Result:
     sentences = [result.cause]
     if system.time == "hybrid" and all(system.modes[q].map for q in result.modes_at_fault or ()):
         sentences.append(
-            "This cycle takes no time. If time must pass between jumps, "
-            "keep the domain of each map clear of the states that the maps lead to"
+            "This cycle takes no time. "
+            + (
+                "It grows all the same, so no bound in time holds"
+                if system.counts_only_time
+                else 'To ask only for decay as time passes, add this line at the top of the file: decay = "time"'
+            )
         )
-    if direction := _direction_at_rest(system):
-        sentences.append(
-            f"Every mode leaves the direction {point_text(direction)} at rest, as in a consensus. "
-            "To ask whether the state tends to that line, write the system in differences that are 0 on it"
-        )
+    if directions := _at_rest(system):
+        sentences.append(f"Every mode leaves the direction {point_text(directions[0])} at rest, as in a consensus")
+        if line := _line_to_add(system, directions):
+            sentences.append(f"To ask only whether the differences die out, {line}")
     return replace(result, cause=". ".join(filter(None, sentences)))
 
 
-def _direction_at_rest(system: System) -> Vector | None:
+def _at_rest(system: System, known: Matrix = ()) -> Matrix:
+    """A basis of what every mode moves only along the `known` directions. The first lies in a domain."""
     if system.dimension > checker.MAX_DENSE_DIMENSION:
+        return ()
+    d, drifts = system.dimension, dict.fromkeys(part.drift for mode in system.modes for part in mode.motion.parts)
+    normals = Simplex(d, [Row(sparse(line)) for line in known]).lines()
+    rows = dict.fromkeys(sparse(drift.pull(normal)) for drift in drifts for normal in normals)
+    lines = [primitive(line) for line in Simplex(d, [Row(row) for row in rows if row]).lines()]
+    signed = (sorted((line, negated(line)), reverse=True) for line in lines)
+    inside = [next((x for x in pair if any(cone.holds(x) for cone in system.cones)), None) for pair in signed]
+    return tuple(filter(None, inside))
+
+
+def _line_to_add(system: System, directions: Matrix) -> str | None:
+    """A double integrator's common speed only moves what is at rest, so it is taken in too."""
+    while not system.delayed and len(directions) < len(more := _at_rest(system, directions)) < system.dimension:
+        directions = more
+    try:
+        System(system.modes, edges=system.edges, modulo=directions)
+    except InputError:
         return None
-    rows = dict.fromkeys(row for mode in system.modes for part in mode.motion.parts for row in part.drift.rows.values())
-    lines = [primitive(line) for line in Simplex(system.dimension, list(map(Row, rows))).lines()]
-    points = (point for line in lines for point in sorted((line, negated(line)), reverse=True))
-    return next((point for point in points if any(cone.holds(point) for cone in system.cones)), None)
+    if system.modulo and system.delayed:
+        return None
+    if system.modulo:
+        quotient = Quotient(system.modulo, default_variables(len(system.modulo[0])))
+        return f"write {modulo_line((*system.modulo, *map(quotient.point, directions)))}"
+    own = tuple(line[: system.dimension - system.delayed] for line in directions)
+    return f"add this line at the top of the file: {modulo_line(own)}"

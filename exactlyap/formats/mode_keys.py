@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -74,6 +74,15 @@ class ModeReader:
             return given and [self.numbers(item, key) for item in given]
         with located(key):
             return self._constant(coefficient(given), "an entry")
+
+    def matrix(self, given: Any, key: str) -> Any:
+        """As `numbers`, or one typed matrix."""
+        if isinstance(given, list):
+            return self.numbers(given, key)
+        with located(key), self._constants("an entry"):
+            value, ring = self.algebra.evaluate(coefficient(given)), self.algebra.ring
+            rows = ([value.spread((i, j), ring.zero) for j in range(value.width)] for i in range(value.height))
+            return [[ring.constant(entry, "an entry") for entry in row] for row in rows]
 
     def _split(self, law: Law, table: dict[str, Any], place: str) -> list[Part]:
         flow = self.rows.law(law)
@@ -160,13 +169,17 @@ class ModeReader:
     def _constant(self, tree: Tree, role: str) -> Rational:
         if tree.kind == "number":
             return rational(tree.text)
+        with self._constants(role):
+            return self.algebra.ring.constant(self.algebra.arithmetic.single(self.algebra.evaluate(tree), role), role)
+
+    @contextmanager
+    def _constants(self, role: str) -> Iterator[None]:
         from exactlyap.formats.typed.algebra import Undecided
 
         try:
-            value = self.algebra.arithmetic.single(self.algebra.evaluate(tree), role)
+            yield
         except (Undecided, Unfixed):
             raise InputError(f"{role} must be a constant") from None
-        return self.algebra.ring.constant(value, role)
 
     def _mind_missing_rows(self, rows: dict[int, Typed], support: tuple[int, ...] | None, place: str) -> None:
         """No row means "stays" in a flow, but "becomes 0" in a map. Who writes out a row that stays knows that."""

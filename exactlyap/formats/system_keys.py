@@ -23,10 +23,11 @@ from exactlyap.model.cone import Cone
 from exactlyap.model.graph import Graph, read_graph
 from exactlyap.model.mode import Mode, Origin
 from exactlyap.model.polyhedra import SET_KEYS, column
-from exactlyap.model.system import System, default_variables, variable_names
+from exactlyap.model.quotient import read_directions
+from exactlyap.model.system import IN_BOTH, IN_TIME, System, default_variables, variable_names
 
 _QUESTION_KEYS = ("disturbances", *SET_KEYS, "output", "equilibrium")
-_OPTIONAL_KEYS = (*"name source positivity pieces variables parameters edges".split(), *_QUESTION_KEYS)
+_OPTIONAL_KEYS = (*"name source positivity pieces variables parameters edges modulo decay".split(), *_QUESTION_KEYS)
 _MODE_KEYS = ("flow", "map", "domain", "support", "name", "dwell", "reset", "offset", "inputs")
 _MOVE_IT_UP = "in TOML a key belongs to the table above it, so move it to the top of the file"
 
@@ -40,6 +41,7 @@ class SystemReader:
         self.names = [_text(table.get("name"), f"modes[{q}]") for q, table in enumerate(self.tables)]
         jumps = [law.is_map or "dwell" in table for law, table in zip(self.laws, self.tables)]
         self.graph = read_graph(_edges(top, any(jumps)), self.names, jumps)
+        _refuse_misplaced(top.get("parameters"))
         self.definitions = read_parameters(top.get("parameters", {}), replacements)
         self.disturbances = _disturbance_ends(top.get("disturbances", {}))
         self.variables = _variables(top, self.laws[0], self.definitions)
@@ -66,6 +68,7 @@ class SystemReader:
         question = {key: sets.read(top[key], key) for key in SET_KEYS if key in top}
         question["output"] = sets.output(top["output"]) if "output" in top else None
         equilibrium = reader.numbers(top.get("equilibrium"), "equilibrium")
+        modulo = read_directions(reader.matrix(top["modulo"], "modulo"), len(self.variables)) if "modulo" in top else ()
         disturbances = reader.disturbances(self.disturbances)
         self._mind_unused(reader)
         variables, notes = self.variables, self.notes + reader.notes
@@ -85,9 +88,13 @@ class SystemReader:
             notes=notes,
             equilibrium=equilibrium,
             disturbances=disturbances,
+            modulo=[lifting.constant(line) if lifting else line for line in modulo] or None,
+            decay=_text(top.get("decay", IN_BOTH if self.is_certified else None), "decay"),
             **texts,
             **question,
         )
+        if lifting:
+            system = system.asking(modulo=modulo, delayed=len(lifting.past))
         if not self.is_certified:
             _warn_of_idle_disturbances(system)
         if reader.doubts and not self.is_certified:
@@ -129,12 +136,19 @@ class SystemReader:
                     f"parameters.{name}: no mode uses it, and it could be meant as a key of one: "
                     "move it into that mode, or rename it"
                 )
-            if name.lower() in SET_KEYS and self.top.keys() & set(SET_KEYS):
+            is_misplaced = name.lower() == "modulo" or (name.lower() in SET_KEYS and self.top.keys() & set(SET_KEYS))
+            if is_misplaced:
                 raise InputError(
                     f"parameters.{name}: nothing uses it, and it could be a key of the system; {_MOVE_IT_UP}"
                 )
         if self.definitions:
             warn_of_unused(self.definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *self.replaced])
+
+
+def _refuse_misplaced(parameters: Any) -> None:
+    for name, value in parameters.items() if isinstance(parameters, dict) else ():
+        if name.strip().lower() == "decay" and value in (IN_TIME, IN_BOTH) and "time" not in parameters:
+            raise InputError(f"parameters.{name}: it is a key of the system, not a parameter; {_MOVE_IT_UP}")
 
 
 def _leads(laws: list[Law], variables: tuple[str, ...]) -> dict[int, int]:

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from exactlyap.errors import InputError, located, quoted
+from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Rational, decimal_exponent, mpq, rational
 from exactlyap.files import PathLike, make_folder, require_folder
 from exactlyap.model.gauges import DecayRate, GrowthFactor
+from exactlyap.model.mode import numerals
 from exactlyap.model.notation import decimal_text, outwards
-from exactlyap.model.result import Result, Status, time_text
+from exactlyap.model.result import Result, Status, modulo_text, time_text
 
 DEFAULT_TOLERANCE = "0.001"
 RATE_FILES, MARGIN_FILES, SAFETY_FILES = ("lower", "upper"), ("stable", "unstable"), ("safe", "unsafe")
@@ -47,6 +49,7 @@ class Bracket:
     signal: dict[str, Any] | None = None
     safe_at: Rational | None = None
     unsafe_at: Rational | None = None
+    modulo: Matrix = ()
 
     @property
     def certified(self) -> bool:
@@ -67,13 +70,18 @@ class Bracket:
     def covers(self) -> str | None:
         return next((proof.covers for proof in self.proofs.values() if proof.covers), None)
 
+    @property
+    def decay(self) -> str | None:
+        return next((proof.decay for proof in self.proofs.values() if proof.decay), None)
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         data: dict[str, Any] = {"status": str(self.status), "certified": self.certified}
         data |= {key: getattr(self, key) for key in ("stability", "time", "covers", "quantity", "parameter")}
         for key in ("lower", "upper", "stable_at", "unstable_at", "safe_at", "unsafe_at"):
             data[key] = None if getattr(self, key) is None else decimal_text(getattr(self, key))
-        data |= {key: getattr(self, key) for key in ("exact", "nested", "signal", "reason")}
+        data |= {key: getattr(self, key) for key in ("exact", "nested", "signal", "reason", "decay")}
+        data["modulo"] = numerals(self.modulo) or None
         data |= {"seconds": round(self.seconds, 4), "notes": list(self.notes) or None}
         return {key: value for key, value in data.items() if value is not None}
 
@@ -98,12 +106,15 @@ class Bracket:
         """What is proved so far, rounded outwards."""
         proviso = next((proof.proviso for proof in self.proofs.values() if proof.proviso), "")
         if self.quantity is None:
-            sides = [(f"stable{proviso}", self.stable_at), ("unstable", self.unstable_at)]
+            sides = [
+                (f"stable{' in time' * bool(self.decay)}{proviso}", self.stable_at),
+                ("unstable", self.unstable_at),
+            ]
             sides += [(f"safe{proviso}", self.safe_at), ("unsafe", self.unsafe_at)]
             said = [f"{word} at {self.parameter} = {decimal_text(value)}" for word, value in sides if value is not None]
-            return " and ".join(said) and f"the system is {' and '.join(said)}"
+            return " and ".join(said) and f"the system{modulo_text(self.modulo)} is {' and '.join(said)}"
         name = (DecayRate if self.quantity == DecayRate.quantity else GrowthFactor).name
-        return self._between(name + (proviso and f",{proviso},"))
+        return self._between(name + modulo_text(self.modulo) + (proviso and f",{proviso},"))
 
     def _between(self, name: str) -> str:
         if self.lower is not None and self.lower == self.upper:

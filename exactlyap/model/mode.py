@@ -184,6 +184,10 @@ class Mode:
         return own.least if own.most is None else (own.least, own.most)
 
     @property
+    def dwells_from_zero(self) -> bool:
+        return isinstance(self.motion, Timed) and not self.motion.least
+
+    @property
     def reset(self) -> Matrix | None:
         return next((part.matrix for part in self.motion.parts[1:]), None)
 

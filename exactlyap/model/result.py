@@ -14,6 +14,7 @@ from exactlyap.model.function import Function
 from exactlyap.model.gauges import DecayRate, gauge_of
 from exactlyap.model.graph import ONLY_LOCATION
 from exactlyap.model.invariant import Invariant
+from exactlyap.model.mode import numerals
 from exactlyap.model.notation import brief_number, counted, decimal_text, form_text, point_text
 from exactlyap.model.outputs import Bound
 from exactlyap.model.system import System
@@ -24,6 +25,7 @@ _MEANS = {
     "quadratic": "a quadratic Lyapunov function",
     "star": "a Lyapunov function whose level set is a polygon that need not be convex",
     "absolute": "a Lyapunov function that is polyhedral in the sizes of the variables",
+    "gaps": "a convex Lyapunov function that falls from each sample to the next, however close they are",
     "words": "a norm that shrinks along every long enough sequence of modes",
 }
 _MOST_BOUNDS, _LONGEST_EXACT = 4, 16  # in one sentence; and characters of a number there
@@ -154,6 +156,10 @@ class Result:
     equilibrium: Vector | None = None
     bounds: tuple[Bound, ...] = ()
     columns: tuple[str, ...] = ()  # the names in the forms of those
+    modulo: Matrix = ()
+    decay: str | None = None  # "time", if jumps are only shown not to undo it
+    about: str | None = None  # "outer" or "inner", if a file stands for two systems
+    side: System | None = None  # that one
 
     @property
     def is_about_sets(self) -> bool:
@@ -188,7 +194,8 @@ class Result:
         data |= self.invariant.to_dict() if self.invariant else {"trajectory": self.trajectory}
         data["equilibrium"] = self.equilibrium and list(map(numeral, self.equilibrium))
         data["bounds"] = self.bound_texts() or None
-        plain = "claim max_pieces lower_bound minimal rule signal reason solver_answer engine method"
+        data["modulo"] = numerals(self.modulo) or None
+        plain = "decay about claim max_pieces lower_bound minimal rule signal reason solver_answer engine method"
         data |= {key: getattr(self, key) for key in plain.split()}
         data |= {"seconds": round(self.seconds, 4), "stats": asdict(self.stats), "notes": list(self.notes) or None}
         return {key: value for key, value in data.items() if value is not None}
@@ -210,12 +217,14 @@ class Result:
 
     def _statement(self, status: Status) -> str:
         system = f"the {self.time}-time system" if self.time else "the system"
+        system += modulo_text(self.modulo)
+        stable = f"exponentially stable{' in time' * bool(self.decay)}{self.proviso}"
         if self.equilibrium is not None:
             return self._about_equilibrium(system, f"the equilibrium {_point(self.equilibrium)}")
         if self.is_about_safety:
             return self._about_safety(system, status)
         if status is Status.BOUNDED:
-            is_stable = f" is exponentially stable{self.proviso}, and" * (self.stability == "stable")
+            is_stable = f" is {stable}, and" * (self.stability == "stable")
             return f"{system}{is_stable} obeys an exponential bound"
         if self.function is not None:
             count = counted(self.function.size, "piece")
@@ -225,9 +234,9 @@ class Result:
                 count += ", the fewest possible"
             elif self.lower_bound is not None:
                 count += f", and every such function needs at least {self.lower_bound:,}"
-            return f"{system} is exponentially stable{self.proviso}, by a polyhedral Lyapunov function with {count}"
+            return f"{system} is {stable}, by a polyhedral Lyapunov function with {count}"
         if status is Status.STABLE:
-            return f"{system} is exponentially stable{self.proviso}, by {_MEANS[self.rule or '']}"
+            return f"{system} is {stable}, by {_MEANS[self.rule or '']}"
         if status is Status.UNSTABLE:
             return f"{system} has a trajectory that does not tend to 0"
         if self.stability == "unstable":
@@ -311,10 +320,10 @@ class Result:
         factors = [rounded_text(self.overshoot, up=True)]
         if self.decay_rate is not None:
             factors.append(f"exp({exponent_text(self.decay_rate)} t)")
-        if self.growth_factor is not None:
+        if self.growth_factor is not None and not self.decay:
             factors.append(f"{factor_text(self.growth_factor)}^k")
         now, start = self.gauge.now, self.gauge.start
-        after = ", after k jumps" * (self.time == "hybrid") + ", outside the dwells" * self.is_timed
+        after = ", after k jumps" * (self.time == "hybrid" and not self.decay) + ", outside the dwells" * self.is_timed
         now, start = (f"{text} - equilibrium" if self.equilibrium else text for text in (now, start))
         return f"|{now}| <= {' * '.join(factors)} * |{start}| in the maximum norm{after}{self.proviso}"
 
@@ -341,6 +350,12 @@ def _point(point: Vector) -> str:
     if all(len(numeral(value)) <= _LONGEST_EXACT for value in point):
         return point_text(point)
     return "near " + point_text(tuple(mpq(brief_number(value)) for value in point))
+
+
+def modulo_text(directions: Matrix) -> str:
+    """To follow the word "system"."""
+    named = [*map(point_text, directions[:4]), *["more"] * (len(directions) > 4)]
+    return f" modulo {' and '.join(named)}" if named else ""
 
 
 def time_text(time: str | None) -> str:

@@ -34,10 +34,12 @@ from exactlyap.model.polyhedra import (
     read_disturbances,
     read_sets,
 )
+from exactlyap.model.quotient import Quotient, read_directions
 from exactlyap.model.runs import Group, unrolled
 from exactlyap.model.settings import choice, whole_number
 from exactlyap.model.steps import Step, Steps
 
+IN_BOTH, IN_TIME = "time and jumps", "time"  # what a trajectory must decay in
 _LARGEST_DENSE_DIMENSION = 16
 
 
@@ -67,6 +69,9 @@ class System:
     name: str | None = field(compare=False)
     source: str | None = field(compare=False)
     notes: tuple[str, ...] = field(compare=False)  # how it was read, for every answer about it
+    decay: str
+    modulo: Matrix = field(compare=False)  # in the variables as they were given; these are already the differences
+    delayed: int = field(compare=False)  # how many of those hold delayed values
 
     def __init__(
         self,
@@ -86,6 +91,8 @@ class System:
         unsafe: Any = None,
         output: Any = None,
         equilibrium: Any = None,
+        modulo: Any = None,
+        decay: str | None = None,
     ) -> None:
         modes = as_modes(modes, discrete)
         size = modes[0].dimension
@@ -98,12 +105,21 @@ class System:
             raise InputError(f"variables: expected {size} names, found {len(names)}")
         require_one_order([() if variables is None else names, *(order for mode in modes for order in mode.labels)])
         graph = read_graph(edges, [mode.name for mode in modes], [mode.motion.jump is not None for mode in modes])
+        has_sets = any(own is not None for own in (initial, safe, unsafe, output, equilibrium))
         if any(mode.run for mode in modes):
-            graph = _counting_steps(graph, modes, any(own is not None for own in (initial, safe, unsafe, output)))
+            graph = _counting_steps(graph, modes, has_sets)
+        if modulo is not None:
+            modulo = read_directions(modulo, size)
+            modes, names = _in_differences(modes, Quotient(modulo, names), has_sets)
+            size = len(names)
+            notes = (*notes, f"here x stands for the differences {', '.join(names[:8])}{', ...' * (size > 8)}")
         shared: dict[Cone, Cone] = {}  # equal domains share one object, and so what is worked out about it
         self.__dict__.update(
             modes=tuple(mode.changed(cone=shared.setdefault(mode.cone, mode.cone)) for mode in modes),
             graph=graph,
+            decay=_decay(decay, modes),
+            modulo=modulo or (),
+            delayed=0,
             notes=tuple(notes),
             positivity=Positivity(choice(positivity, list(Positivity), "positivity")),
             pieces=None if pieces is None else whole_number(pieces, "pieces", 1, limits.PIECES),
@@ -232,6 +248,10 @@ class System:
         return bool(self.steps.dwells)
 
     @property
+    def counts_only_time(self) -> bool:
+        return self.decay == IN_TIME
+
+    @property
     def has_domains(self) -> bool:
         return not all(cone.is_whole_space for cone in self.cones)
 
@@ -300,7 +320,7 @@ class System:
 
     def with_modes(self, modes: Iterable[Mode]) -> System:
         """The same graph, with other modes in the places of these."""
-        return System(modes, self.positivity, edges=self.edges, variables=self.variables)
+        return System(modes, self.positivity, edges=self.edges, variables=self.variables, decay=self.decay)
 
     def in_coordinates(self, change: Matrix, back: Matrix, tidied: Callable[[Matrix], Iterable[Vector]]) -> System:
         """In z = change·x, where x = back·z. The walls of each domain are `tidied`."""
@@ -355,10 +375,12 @@ class System:
         sets = self._sets_dict() if with_sets else {}
         is_sparse = is_sparse or self.has_offsets
         named = self.variables != default_variables(self.dimension) or any(sets.values())
+        is_implied = any(mode.dwells_from_zero for mode in self.modes)  # though not in a certificate
         data = {
             "name": self.name,
             "source": self.source,
             "positivity": str(self.positivity),
+            "decay": self.decay if self.counts_only_time or (with_sets and is_implied) else None,
             "pieces": self.pieces,
             "variables": list(self.variables) if named or is_sparse else None,
             **sets,
@@ -421,6 +443,31 @@ class System:
         name = f" {self.name!r}" if self.name else ""
         sizes = f"{len(self.modes)} modes" + (f", {len(self.locations)} locations" if self.edges else "")
         return f"<System{name}: dimension {self.dimension}, {sizes}, positivity {self.positivity}>"
+
+
+def _in_differences(
+    modes: Sequence[Mode], quotient: Quotient, has_sets: bool
+) -> tuple[tuple[Mode, ...], tuple[str, ...]]:
+    if has_sets:
+        raise InputError("modulo: it goes with no set, `output` or `equilibrium`; `safe` and `peak` do without it")
+    changed = []
+    for q, mode in enumerate(modes):
+        with located(f"modes[{mode.origin.mode if mode.origin else q}]"):
+            changed.append(quotient.mode(mode))
+    return tuple(changed), quotient.variables
+
+
+def _decay(given: str | None, modes: Sequence[Mode]) -> str:
+    """Without jumps, the two mean the same."""
+    if given is None:
+        return IN_TIME if any(mode.dwells_from_zero for mode in modes) else IN_BOTH
+    if choice(given, (IN_BOTH, IN_TIME), "decay") == IN_BOTH or not any(mode.motion.jump for mode in modes):
+        return IN_BOTH
+    if not any(mode.motion.flow for mode in modes):
+        raise InputError('decay: with maps alone no time passes, so "time" would claim no decay: leave the key out')
+    if not all(mode.is_linear for mode in modes):
+        raise InputError('decay: "time" goes with no offset and no disturbance')
+    return IN_TIME
 
 
 def _counting_steps(graph: Graph, modes: Sequence[Mode], has_sets: bool) -> Graph:

@@ -16,7 +16,7 @@ from exactlyap.model.mode import numerals
 from exactlyap.model.outputs import Bound, Case
 from exactlyap.model.polyhedra import CONSTANT
 from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Certificate, Result, Status
-from exactlyap.model.system import System
+from exactlyap.model.system import IN_BOTH, IN_TIME, System
 from exactlyap.proofs.findings import Finding, Found, Refutation, Safety, Stable
 from exactlyap.verifier.coverage import coverage
 from exactlyap.verifier.evidence import Line
@@ -41,7 +41,8 @@ def certify(system: System, finding: Finding | Stable | Safety) -> Result:
         is_newer = finding.rate is not None or finding.rule in ("cycle", "turn")
     # The oldest format that serves, as checkers that read only that are in people's hands.
     version = 2 if is_newer or not system.is_plain else 1
-    if checker.needs_format_3(proof) or (isinstance(finding, Found) and finding.validity.has_bounded_tail):
+    has_tail = isinstance(finding, Found) and finding.validity.has_bounded_tail
+    if checker.needs_format_3(proof) or has_tail or system.counts_only_time:
         version = 3
     data = {"format": version, "system": system.to_dict(with_sets=False), "claim": claim, "proof": proof}
     if not isinstance(finding, Refutation) and (remarks := _remarks(system, finding)):
@@ -100,9 +101,13 @@ def unshifted(system: System, rate: Rational, result: Result) -> Result:
     assert result.certificate
     data = result.certificate.data
     claim = data["claim"] | {"rate": numeral(rate)} | ({"status": "bounded"} if result.stability == "stable" else {})
-    return _checked(
-        data | {"format": max(2, data["format"]), "system": system.to_dict(with_sets=False), "claim": claim}
-    )
+    about = system.asking(decay=IN_TIME if "decay" in data["system"] else IN_BOTH).to_dict(with_sets=False)
+    return _checked(data | {"format": max(2, data["format"]), "system": about, "claim": claim})
+
+
+def restated(system: System, claim: dict[str, Any], proof: dict[str, Any]) -> Result:
+    """What a proof about a system that stands in for this one shows about it."""
+    return _checked({"format": 3, "system": system.to_dict(with_sets=False), "claim": claim, "proof": proof})
 
 
 def _checked(data: dict[str, Any], is_rounded: bool = False) -> Result:
@@ -166,6 +171,7 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         epsilon=_exact(proved.epsilon),
         rate=_exact(proved.rate),
         is_timed=proved.is_timed,
+        decay=IN_TIME if proved.in_time else None,
         is_rate_limit=proved.is_rate_limit,
         max_pieces=proved.max_pieces,
         lower_bound=proved.lower_bound,
