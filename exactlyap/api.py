@@ -21,11 +21,14 @@ from exactlyap.engines.dispatch import (
     settle_largest,
     settle_safety,
 )
+from exactlyap.engines.in_time import judged_in_time
+from exactlyap.engines.stand_ins import asked_of
 from exactlyap.engines.strict_guards import may_touch_open_wall, require_one_reading, strays_only_on_a_wall
 from exactlyap.engines.task import Progress, Task
+from exactlyap.engines.two_sides import answer_by_sides, on_side
 from exactlyap.errors import InputError, located
 from exactlyap.exact.linear import Matrix
-from exactlyap.explain.notes import domain_notes, noted, with_origins, with_remarks_on_cause
+from exactlyap.explain.notes import IN_TIME_NOTE, domain_notes, noted, side_notes, with_origins, with_remarks_on_cause
 from exactlyap.explain.safety import with_remarks
 from exactlyap.explain.switching import with_signal
 from exactlyap.files import PathLike
@@ -77,7 +80,7 @@ def solve(
         return _answer(_task(system, settings, progress), find_function)
     from exactlyap.plot.pictures import Film
 
-    _refuse_dwells(system, "animate")
+    _as_in_the_paper(system, "animate")
     if settings.engine not in ("auto", "tree") or settings.is_parallel:
         raise InputError("animate: it films the tree engine, on one core")
     film, task = Film(system, animate), _task(system, replace(settings, engine="tree"), progress)
@@ -107,7 +110,7 @@ def decide(
     if system.needs_equilibrium:
         system = for_convergence(system)
         result = attempt(_affine_task(system, settings, progress), settle_convergence)
-        return replace(with_remarks(system, result), engine="decide", is_about_safety=False)
+        return replace(with_remarks(system, result), engine="decide", is_about_safety=False, modulo=system.modulo)
     result = _answer(_task(system, settings, progress), settle)
     return with_signal(replace(result, engine="decide"))
 
@@ -124,7 +127,7 @@ def minimize(
 ) -> Result:
     """The function with the fewest pieces found in the time, and a certified lower bound on that number."""
     settings = Settings(time_limit=time_limit, seed=seed, jobs=jobs, scheduler=scheduler)
-    task = _task(_refuse_dwells(_linear(as_system(system, discrete), "minimize"), "minimize"), settings, progress)
+    task = _task(_as_in_the_paper(_linear(as_system(system, discrete), "minimize"), "minimize"), settings, progress)
     return _answer(task, lambda task: run_portfolio(task, minimizing=True))
 
 
@@ -146,9 +149,7 @@ def rate(
     task = _task(_linear(as_system(system, discrete), "rate"), settings, progress)
     notes = (*task.system.notes, *domain_notes(task.system))
     bracket = bracket_rate(task, relative_width(tolerance))
-    for proof in bracket.proofs.values():
-        require_one_reading(task, proof, settle)
-    return with_origins(task.system, replace(bracket, notes=notes))
+    return _as_written(task, replace(bracket, notes=notes))
 
 
 def margin(
@@ -175,10 +176,16 @@ def margin(
     else:
         task = _task(first, settings, progress)
     bracket = bracket_margin(task, family, relative_width(tolerance))
-    if bracket.unstable_at is None or bracket.proofs["unstable"].is_about_sets:
-        return bracket
-    task = replace(task, system=family.at(bracket.unstable_at))
-    require_one_reading(task, bracket.proofs["unstable"], settle)
+    at = bracket.stable_at if bracket.unstable_at is None else bracket.unstable_at
+    if at is None or any(proof.is_about_sets for proof in bracket.proofs.values()):
+        return replace(bracket, modulo=first.modulo)
+    return _as_written(replace(task, system=family.at(at)), bracket)
+
+
+def _as_written(task: Task, bracket: Bracket) -> Bracket:
+    """The task has the system of the side that is a trajectory."""
+    for proof in bracket.proofs.values():
+        require_one_reading(asked_of(task, proof.side or task.system), proof, settle)
     return with_origins(task.system, bracket)
 
 
@@ -248,14 +255,17 @@ def verify(
         _linear(as_system(system, discrete), "verify"),
         choice(engine, ("simplex", "smt", "milp"), "engine"),
     )
-    rows = _as_pieces(pieces, system if engine == "simplex" else _refuse_dwells(system, f"the engine {engine}"))
+    rows = _as_pieces(pieces, system if engine == "simplex" else _as_in_the_paper(system, f"the engine {engine}"))
 
     def judge(task: Task) -> Result:
         if engine != "simplex":
             from exactlyap.engines.cegis.solvers.outcomes import verify_by_solver
 
             return verify_by_solver(task, engine, rows)
-        verdict = task.judge(rows, engine)
+        if task.system.enclosure:
+            return answer_by_sides(task, judge)
+        may_tie = task.system.counts_only_time and not task.system.is_timed
+        verdict = judged_in_time(task, rows, engine) if may_tie else task.judge(rows, engine)
         if isinstance(verdict, Found):
             return replace(certify(task.system, verdict), status=Status.VALID)
         return verdict.result(task.system, rows)
@@ -278,7 +288,7 @@ def crosscheck(
     system = as_system(system, discrete)
     if asks_safety(system, pieces):
         return compare_safety(_safety_task(system, Settings(time_limit=time_limit, seed=seed)))
-    system = _refuse_dwells(_linear(system, "crosscheck of a Lyapunov function"), "crosscheck")
+    system = _as_in_the_paper(_linear(system, "crosscheck of a Lyapunov function"), "crosscheck")
     pieces = _needed_pieces(system, pieces)
     task = _task(system, Settings(pieces, time_limit=time_limit, seed=seed))
     notes = domain_notes(system)
@@ -305,7 +315,7 @@ def export(
     system = as_system(system, discrete)
     if asks_safety(system, pieces):
         return write_clauses(_safety_task(system, Settings()).system, path)
-    system = _refuse_dwells(_linear(system, "export of a Lyapunov problem"), "export")
+    system = _as_in_the_paper(_linear(system, "export of a Lyapunov problem"), "export")
     count = whole_number(witnesses, "witnesses", 0, 10_000)
     return write_problem(system, _needed_pieces(system, pieces), path, count, Settings(seed=seed).seed)
 
@@ -317,8 +327,35 @@ def check(
     discrete: bool | None = None,
 ) -> Result:
     """Run the checker on a certificate. With `system`, the certificate must also be about that system."""
+    given = None if system is None else as_system(system, discrete)
+    result = _check_on_a_side(certificate, given) if given and given.enclosure else _check(certificate, given)
+    if result.certified:
+        notes = (*(side_notes(given, [result]) if given else ()), *[IN_TIME_NOTE] * bool(result.decay), *result.notes)
+        return replace(result, modulo=given.modulo if given else (), notes=notes)
+    return result
+
+
+def _check_on_a_side(certificate: Certificate | dict[str, Any] | PathLike, system: System) -> Result:
+    """A function must be one of an outer system, and a refutation must be about an inner one."""
+    assert system.enclosure
+    if (alone := _check(certificate, None)).certificate is None:
+        return alone
+    is_inner, count = (
+        alone.overshoot is None,
+        len(system_from(alone.certificate.data["system"], is_certified=True).modes),
+    )
+    sides = () if alone.is_about_sets or (alone.lower_bound or 1) > 1 else system.enclosure.systems(is_inner)
+    for side in sides:
+        if len(side.modes) == count and (result := _check(alone.certificate, side)).certified:
+            return on_side(result, side, is_inner)
+    reason = (
+        f"system: {system.enclosure.cause}, so this claim must be about its {'inner' if is_inner else 'outer'} system"
+    )
+    return Result(Status.INVALID, reason=f"{reason}, and it is not", engine="checker", seconds=alone.seconds)
+
+
+def _check(certificate: Certificate | dict[str, Any] | PathLike, about: System | None) -> Result:
     clock = Deadline()
-    about = None if system is None else as_system(system, discrete)
     try:
         data: Any = (
             checker.load(certificate)
@@ -386,7 +423,8 @@ def draw(
         main, *others = drawn_from(subject)
         return picture(*valid(main), view, path, variables, [valid(other) for other in others])
     system = as_system(subject, discrete)
-    return picture(system, verify(system, pieces), view, path, variables)
+    result = verify(system, pieces)
+    return picture(result.side or system.outer, result, view, path, variables)
 
 
 def drawn_from(subject: Any) -> list[Any]:
@@ -480,6 +518,14 @@ def _affine_task(system: System, settings: Settings, progress: Progress | None =
     return Task(system, settings, Deadline(settings.time_limit), progress=progress or (lambda text: None))
 
 
+def _as_in_the_paper(system: System, what: str) -> System:
+    """For what needs one list of modes, under each of which V must fall."""
+    system.require_exact(what)
+    if system.counts_only_time and not system.is_timed:
+        raise InputError(f'decay: {what} needs every jump to lower V: with "time", use decide, rate, margin or solve')
+    return _refuse_dwells(system, what)
+
+
 def _refuse_dwells(system: System, what: str) -> System:
     if system.is_timed:
         raise InputError(
@@ -509,7 +555,7 @@ def _task(system: System, settings: Settings, progress: Progress | None = None) 
 def _answer(task: Task, work: Callable[[Task], Result]) -> Result:
     notes = domain_notes(task.given)
     result = attempt(task, work)
-    require_one_reading(task, result, settle)
+    require_one_reading(asked_of(task, result.side) if result.side else task, result, settle)
     return noted(task.given, result, notes)
 
 

@@ -3567,7 +3567,7 @@ def refute(system: System, size: Size | None, proof: Json, place: str) -> Instab
     if given:
         found = refute(discounted(system, number(given[0], f"{place}.discount")), size, proof, place)
         return found and replace(found, cause=f"with each map divided by {str(given[0]).strip()}, {found.cause}")
-    is_strict = rule in (*RULES_FOR_FLOWS, "too_few") or (rule == "cycle" and taken(proof, "durations", place)[0])
+    is_strict = rule in (*RULES_FOR_FLOWS, "too_few") or taken(proof, "durations", place)[0]  # such a cycle grows
     require(is_strict or not system.in_time, place, "where only time counts, this proof needs a `discount`")
     if rule in RULES_FOR_FLOWS:
         given, proof = taken(proof, "location", place)

@@ -106,6 +106,10 @@ def _bounded() -> el.Result:
     return unshifted(system, -1, el.solve(system.shifted(-1)))
 
 
+def _resetting(gain: int) -> System:
+    return System([[[-1, 1], [-1, -1]], Mode(map=[[gain, 0], [0, 0]])], decay="time")
+
+
 def _decided(side: str, top: str = "") -> el.Result:
     return el.decide(el.loads(f'{top}\n[[modes]]\nmap = ["{side}"]'))
 
@@ -149,6 +153,9 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "unstable_flow_ranks": lambda: el.decide([np.eye(13, k=1, dtype=int) - np.diag(range(13))]),
     "absolute": lambda: _by("absolute", System([ring("0.9")], discrete=True)),
     "words": lambda: _by("words", SWING),
+    "gaps": lambda: el.decide([Mode([[1, 1], [0, 0]], dwell=[0, "1/2"], reset=[[1, 0], [-2, 0]])]),
+    "function_ties": lambda: el.solve(_resetting(1)),
+    "cycle_discount": lambda: el.decide(_resetting(2)),
     "invariant": lambda: el.safe(NOISY, safe="x1 <= 4"),
     "invariant_cells": lambda: el.safe([[-1]], discrete=True, initial="1 <= x1 <= 2", safe="abs(x1) > 0.5"),
     "invariant_flows": lambda: el.safe(el.loads(THERMOSTAT)),

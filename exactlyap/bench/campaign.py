@@ -15,7 +15,7 @@ from exactlyap.bench.single import DIED, Run, perform
 from exactlyap.bench.verdicts import ANSWERS_FILE, NOTHING_KNOWN, Bounds, contradictions, load_answers
 from exactlyap.cluster import connect
 from exactlyap.engines.task import Progress
-from exactlyap.errors import InputError, is_unavailable
+from exactlyap.errors import InputError, is_unavailable, located
 from exactlyap.files import PathLike
 from exactlyap.formats import binary
 from exactlyap.formats.system_files import load
@@ -117,6 +117,8 @@ def _plan(
         name += path.suffix if name in known else ""
         is_changed = reading["parameters"] or (is_binary and is_about_binaries)
         known[name] = NOTHING_KNOWN if is_changed else answers[path.parent].get(path.stem, NOTHING_KNOWN)
+        with located(path):
+            system.require_exact("bench")
         data = {key: value for key, value in system.to_dict().items() if key not in ("name", "source")}
         text = json.dumps(data)
         if system.counts_only_time and any(mode.dwells_from_zero for mode in system.modes):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -103,9 +104,11 @@ class Narrowing(ABC):
         if signal := signal_data(self.unstable.proof, shift):
             return signal
         deadline = self.task.deadline.within(BRIEF_SECONDS)
-        task = replace(self.task, system=self.system_at(self.unstable.value), deadline=deadline, workers=None)
-        proof = settle(task)
-        return signal_data(proof, shift) if proof.stability == "unstable" else None
+        system = self.unstable.proof.side or self.system_at(self.unstable.value)
+        with suppress(OutOfTime):
+            proof = settle(replace(self.task, system=system, deadline=deadline, workers=None))
+            return signal_data(proof, shift) if proof.stability == "unstable" else None
+        return None
 
     def probe(self, value: Rational, seconds: float) -> bool:
         if proof := self.answer_at(value, seconds):

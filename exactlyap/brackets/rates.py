@@ -15,6 +15,7 @@ from exactlyap.engines.portfolio.run.method import Gives
 from exactlyap.engines.portfolio.run.state import Portfolio
 from exactlyap.engines.portfolio.run.time_sharing import run_first, run_rest
 from exactlyap.engines.task import Task
+from exactlyap.engines.two_sides import on_side, why_open
 from exactlyap.errors import OutOfTime, Undecidable
 from exactlyap.exact.linear import Matrix, identity, negated
 from exactlyap.exact.rational import Rational, decimal_exponent, mpq, short_near, to_float
@@ -32,6 +33,7 @@ _COARSE_STEP = mpq(1, 10)  # of the scale; if the first probe fails, the next is
 _COARSE_TOLERANCE = mpq(1, 30)  # of a first bracket, in case the time runs out
 _LEAST_SCALE = mpq(1, 10**6)  # of the fastest speed, for steps about an estimate of 0
 _OVERTIME_SECONDS = 0.5  # by which the last checks may pass the time limit
+_SHARE_OF_A_SIDE = mpq(2, 5)  # of the tolerance, for an outer or an inner system
 _FEWEST_DIGITS = 6  # of the stable end
 _LARGEST_ESTIMATED = 1_000  # variables
 # A bracket may close on a round value, by a cube or its images.
@@ -107,6 +109,10 @@ class Rates(Narrowing):
             return self.bracket().certified or portfolio.obstacle is not None
 
         alone, speed = self._from_modes_alone()
+        if self.system.counts_only_time:  # the methods below count each jump
+            self._surround(alone, speed)
+            self.narrow([_COARSE_TOLERANCE])
+            return None
         portfolio.estimate, portfolio.least_scale = mpq(alone), to_float(speed * _LEAST_SCALE)
         portfolio.tolerance, portfolio.take_bound, portfolio.setbacks = float(self.tolerance), take, self.setbacks
         run_first(portfolio, is_done)
@@ -175,6 +181,34 @@ class Rates(Narrowing):
 
 
 def bracket_rate(task: Task, tolerance: Rational) -> Bracket:
+    return (_between_sides if task.system.enclosure else _of_one_system)(task, tolerance)
+
+
+def _between_sides(task: Task, tolerance: Rational) -> Bracket:
+    """The bound on all trajectories comes from outer systems, and the slow trajectory from inner ones."""
+    enclosure, gauge = task.system.enclosure, task.system.gauge
+    assert enclosure
+    names = ("upper", "lower")[:: gauge.slower]  # of the outer and of the inner end
+    best = Bracket(Status.UNKNOWN, {}, gauge.quantity, time=task.system.time, reason=why_open(task.system))
+    for sides in itertools.zip_longest(enclosure.systems(False), enclosure.systems(True)):
+        for is_inner, (name, side) in enumerate(zip(names, sides)):
+            if side is None or not task.deadline.remaining:
+                continue
+            deadline = task.deadline.within(task.deadline.remaining / (1 + bool(sides[1]) + enclosure.can_tighten))
+            own = _of_one_system(replace(task, system=side, deadline=deadline), tolerance * _SHARE_OF_A_SIDE)
+            value, known = getattr(own, name), getattr(best, name)
+            if name in own.proofs and (known is None or (value < known) == (name == "upper")):
+                proofs = best.proofs | {name: on_side(own.proofs[name], side, bool(is_inner))}
+                best = replace(best, proofs=proofs, signal=own.signal if is_inner else best.signal, **{name: value})
+        low, high = best.lower, best.upper
+        if low is not None and high is not None and high - low <= tolerance * min(abs(low), abs(high)):
+            return replace(best, status=Status.BRACKETED, reason=None, seconds=task.deadline.elapsed)
+        if not task.deadline.remaining:
+            return replace(best, reason=task.why_stopped(), seconds=task.deadline.elapsed)
+    return replace(best, seconds=task.deadline.elapsed)
+
+
+def _of_one_system(task: Task, tolerance: Rational) -> Bracket:
     rates = Rates(task, tolerance)
     stopped = rates.run(rates.search)
     names = ("unstable", "stable")[:: rates.gauge.slower]

@@ -231,7 +231,8 @@ def plot(options: Namespace) -> int:
     others: list[tuple[System, Result]] = []
     if options.function:
         given = _system(options, options.subject)
-        system, result = given, api.verify(given, options.function)
+        result = api.verify(given, options.function)
+        system = result.side or given.outer
     else:
         _refuse_reading_options(options, "it goes with a system and --function")
         main, *more = api.drawn_from(options.subject)

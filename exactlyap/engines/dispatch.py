@@ -13,6 +13,7 @@ from exactlyap import limits
 from exactlyap.engines.in_time import answer_in_time
 from exactlyap.engines.stand_ins import Work
 from exactlyap.engines.task import Task, finish, present
+from exactlyap.engines.two_sides import answer_by_sides
 from exactlyap.errors import InputError, OutOfTime
 from exactlyap.model.result import Result, Status
 from exactlyap.model.system import System
@@ -58,6 +59,8 @@ def find_function(task: Task) -> Result:
 
 
 def _through_stand_ins(task: Task, work: Work, is_deciding: bool) -> Result:
+    if task.given.enclosure:
+        return answer_by_sides(task, partial(_through_stand_ins, work=work, is_deciding=is_deciding))
     if task.given.counts_only_time:
         return answer_in_time(task, work, run_engine, is_deciding)
     return work(task)

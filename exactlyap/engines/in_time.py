@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from exactlyap.engines.stand_ins import Attempt, Work, about, first_answer
+from exactlyap.engines.stand_ins import Attempt, Work, asked_of, first_answer
 from exactlyap.engines.task import Task
 from exactlyap.errors import Refused
 from exactlyap.exact.linear import Matrix, dot, product, transposed
-from exactlyap.exact.rational import ONE, Rational, mpq, numeral
+from exactlyap.exact.rational import ONE, Rational, mpq, numeral, rounded_text
 from exactlyap.model.mode import Mode
 from exactlyap.model.motions import Map, Timed
 from exactlyap.model.result import Counterexample, Result, Status
@@ -20,6 +20,7 @@ from exactlyap.proofs.certificates import restated
 from exactlyap.proofs.findings import Found
 
 _SHARES = [mpq(1, 10**n) for n in (2, 3, 4, 6)]  # by which a map is lowered, or of a dwell that is left out
+_SPARE_RATES, _DISCOUNT_SHARE = [mpq(1, n) for n in (20, 100, 1_000, 10_000)], mpq(1, 250)
 _LEADS = [mpq(1, n) for n in (4, 20, 100, 500, 2_500, 20_000)]  # of the longest dwell
 _CLOSING_ROUNDS = 6
 _LIMITS = (
@@ -33,7 +34,7 @@ def answer_in_time(task: Task, work: Work, find: Work, is_deciding: bool) -> Res
     system = task.given
     series: list[Iterator[Attempt]] = [iter([partial(_as_ordinary, work)])]
     if system.steps.maps and not system.is_timed:
-        series.append(partial(_with_ties, find, 1 + share, is_deciding) for share in _SHARES)
+        series.append(partial(_with_ties, find, share, is_deciding) for share in _SPARE_RATES)
     if is_deciding and (modes := _led_modes(system)):
         series.append(partial(_by_gaps, work, modes, share) for share in _LEADS)
     series.append(partial(_refuted, work, share) for share in _SHARES)
@@ -71,12 +72,12 @@ def _relaxed(system: System, discount: Rational = ONE, cut: Rational = 0) -> Sys
 
 def _as_ordinary(work: Work, task: Task) -> Result | None:
     """Its stability is the stronger claim. Its instability carries over only if time passes in it."""
-    result = work(about(task, _relaxed(task.given)))
+    result = work(asked_of(task, _relaxed(task.given)))
     return result if result.overshoot is not None else _carried_over(task, result)
 
 
 def _refuted(work: Work, share: Rational, task: Task) -> Result | None:
-    result = work(about(task, _relaxed(task.given, 1 + share, share)))
+    result = work(asked_of(task, _relaxed(task.given, 1 + share, share)))
     return _carried_over(task, result) or _carried_over(task, result, discount=numeral(1 + share, as_decimal=True))
 
 
@@ -88,9 +89,13 @@ def _carried_over(task: Task, result: Result, **more: str) -> Result | None:
     return None
 
 
-def _with_ties(find: Work, discount: Rational, is_deciding: bool, task: Task) -> Result | None:
-    """A function that the maps hardly raise takes in its own images, until they do not raise it at all."""
-    function = find(about(task, _relaxed(task.given, discount))).function
+def _with_ties(find: Work, share: Rational, is_deciding: bool, task: Task) -> Result | None:
+    """A function that the maps hardly raise takes in its own images, until they do not raise it at all.
+
+    The flows must lower the new pieces too. So they are asked for a spare rate, which is large beside the discount.
+    """
+    discount, spare = 1 + share * _DISCOUNT_SHARE, share * _speed(task.given)
+    function = find(asked_of(task, _relaxed(task.given, discount).shifted(spare))).function
     pieces = function.stacked_for(task.system) if function else None
     for _ in range(_CLOSING_ROUNDS):
         if pieces is None or isinstance(found := _judged(task, pieces, "ties", 2 * discount), Counterexample):
@@ -101,6 +106,15 @@ def _with_ties(find: Work, discount: Rational, is_deciding: bool, task: Task) ->
             return replace(task.certify(found), status=Status.STABLE if is_deciding else Status.FOUND)
         pieces = _with_images(task.system, found)
     return None
+
+
+def _speed(system: System) -> Rational:
+    """Of the fastest flow, to one digit, whatever the units of the variables."""
+    import numpy as np
+
+    flows = [step.motion for step in system.steps.flows if step.motion.largest]
+    sizes = (mpq(np.abs(np.linalg.eigvals(flow.floats(flow.largest))).max()) * flow.largest for flow in flows)
+    return mpq(rounded_text(max(sizes, default=0) or system.largest or 1, digits=1))
 
 
 def _with_images(system: System, found: Found) -> Matrix:

@@ -47,6 +47,6 @@ def first_answer(task: Task, *series: Iterable[Attempt]) -> Result | None:
     return None
 
 
-def about(task: Task, system: System) -> Task:
+def asked_of(task: Task, system: System) -> Task:
     """The same question, with any demand on the rate."""
     return replace(task, system=system, rate=0, unshifted=None).faster_by(task.rate)

@@ -43,12 +43,14 @@ def located_points(proof: Proof) -> list[tuple[Vector, int]]:
 
 
 class Checked:
-    """The system that a proof is about, so with a rate the shifted one. Its edges have the proof's numbers."""
+    """The system that a proof is about, so shifted by any rate or discount. Its edges have the proof's numbers."""
 
     def __init__(self, result: Result) -> None:
         assert result.certificate
         system = checker.read_system(result.certificate.data["system"])
         self._system = checker.faster(system, *plain([result.rate])) if result.rate else system
+        self.discount = exact(proof_of(result).get("discount", 1))
+        self._system = checker.discounted(self._system, *plain([self.discount])) if self.discount > 1 else self._system
         self.dimension, self.locations = system.dimension, system.locations
         self.edges = [Edge(*edge) for edge in system.edges]  # with the repeats that `System` drops
 

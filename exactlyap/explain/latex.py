@@ -160,12 +160,13 @@ def _bound(system: System, result: Result) -> list[str]:
     factors = [_scientific(rounded_text(result.overshoot, up=True))]
     if result.decay_rate is not None:
         factors.append(rf"\, e^{{{_scientific(exponent_text(result.decay_rate))} \, t}}")
-    if result.growth_factor is not None:
+    if result.growth_factor is not None and not result.decay:
         factors.append(rf"\, ({_scientific(factor_text(result.growth_factor))})^k")
     now, start = system.gauge.now, system.gauge.start
     subject = (
         f"After $k$ jumps,{' and outside the dwells,' * result.is_timed} every" if system.time == "hybrid" else "Every"
     )
+    subject = ("Outside the dwells, every" if result.is_timed else "Every") if result.decay else subject
     return [
         f"{subject} trajectory{result.proviso and ',' + result.proviso + ','} obeys",
         rf"\[ \|{now}\|_\infty \le {' '.join(factors)} \, \|{start}\|_\infty . \]",

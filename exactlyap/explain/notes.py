@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from exactlyap import checker
@@ -13,7 +13,7 @@ from exactlyap.exact.rational import primitive
 from exactlyap.exact.simplex import Row, Simplex
 from exactlyap.model.bracket import Bracket
 from exactlyap.model.mode import Origin
-from exactlyap.model.notation import point_text
+from exactlyap.model.notation import counted, point_text
 from exactlyap.model.quotient import Quotient, modulo_line
 from exactlyap.model.result import Result
 from exactlyap.model.system import System, default_variables
@@ -44,8 +44,21 @@ def domain_notes(system: System) -> list[str]:
     return notes
 
 
-def noted(system: System, result: Result, about_domains: list[str]) -> Result:
-    notes = [*system.notes, *about_domains]
+def side_notes(system: System, results: Iterable[Result]) -> list[str]:
+    roles = {
+        "outer": "an outer system with {}, which has every trajectory of this one as a mixture",
+        "inner": "an inner system with {}, whose trajectories are all this one's",
+    }
+    proofs = (
+        roles[own.about].format(counted(len(own.side.modes), "mode")) for own in results if own.about and own.side
+    )
+    said = ", and one about ".join(proofs)
+    return [f"{system.enclosure.cause}, so there is a proof about {said}"] if system.enclosure and said else []
+
+
+def noted(given: System, result: Result, about_domains: list[str]) -> Result:
+    system = result.side or given
+    notes = [*system.notes, *side_notes(given, [result]), *about_domains]
     if result.stability != "stable" and any(s.motion.reset and not s.motion.most for s in system.steps.dwells):
         notes.append('a dwell of one number T means "at least T"; for a fixed period, write [T, T]')
     failure, way_out = result.counterexample, coverage(system).way_out
@@ -61,11 +74,13 @@ def noted(system: System, result: Result, about_domains: list[str]) -> Result:
     return replace(result, time=result.time or system.time, modulo=system.modulo, notes=(*notes, *result.notes))
 
 
-def with_origins(system: System, bracket: Bracket) -> Bracket:
+def with_origins(given: System, bracket: Bracket) -> Bracket:
+    system = next((proof.side for proof in bracket.proofs.values() if proof.about == "inner" and proof.side), given)
+    notes = (*bracket.notes, *side_notes(given, bracket.proofs.values()), *[IN_TIME_NOTE] * bool(bracket.decay))
     parts = bracket.signal and (bracket.signal.get("steps") or bracket.signal["weights"])
     moved = [q for q in dict.fromkeys(part["mode"] for part in parts or ()) if system.modes[q].origin != Origin(q)]
     moved = [q for q in moved if not system.modes[q].name or (system.modes[q].origin or Origin(q)).values]
-    return replace(bracket, notes=(*bracket.notes, *_origin_notes(system, moved[:8])))
+    return replace(bracket, modulo=given.modulo, notes=(*notes, *_origin_notes(system, moved[:8])))
 
 
 def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:

@@ -25,7 +25,7 @@ _EVIDENCE = {
 
 def refutation_lines(system: System, result: Result) -> list[str]:
     """Of the certificate's proof, or of its lower bound if it proves a function."""
-    if not result.certificate or result.rule in checker.RULES_FOR_STABILITY:
+    if not result.certificate or (result.overshoot is not None and not result.function):
         return []
     proof = result.certificate.data["proof"]
     if result.function:
@@ -44,6 +44,8 @@ def refutation_lines(system: System, result: Result) -> list[str]:
         first, *rest = _DESCRIPTIONS[rule](refuted, lowered(proof))
     if rule in checker.RULES_FOR_FLOWS and not system.is_plain:
         rest.append(f"This is about the flows{_where(system, proof.get('location', 0))} alone.")
+    if "discount" in proof:
+        rest.insert(0, f"The proof has each map divided by {numeral(exact(proof['discount']))}, so it is no mere tie.")
     if result.rate:  # a rate of 0 changes nothing
         rest.insert(0, f"Here {system.gauge.shift_text.format(numeral(result.rate))}.")
         if signal and result.stability == "unstable":

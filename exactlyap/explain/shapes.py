@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from exactlyap import checker
 from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import numeral
-from exactlyap.explain.from_checker import Checked, exact, proof_of
+from exactlyap.explain.from_checker import Checked, exact, lowered, proof_of
 from exactlyap.model.function import Function
 from exactlyap.model.motions import Timed
 from exactlyap.model.notation import counted, mode_text, point_text
-from exactlyap.model.result import Result, Status, factor_text
+from exactlyap.model.result import Certificate, Result, Status, factor_text
 from exactlyap.model.system import System
 
 LARGEST_SHOWN = 8, 24  # the dimension, and the number of modes or of domain rows
@@ -25,6 +27,14 @@ class Tree(NamedTuple):
 def forms(system: System, result: Result) -> list[Matrix]:
     """Of the rule `quadratic`: the P of each location."""
     return _by_location(system, proof_of(result)["forms"])
+
+
+def within(system: System, result: Result) -> Result:
+    """Of the rule `gaps`: as much of a result as says what its V is."""
+    inner = {key: lowered(proof_of(result)[key]) for key in ("claim", "proof")}
+    pieces = inner["claim"].get("pieces")
+    function = pieces and Function.from_groups(_by_location(system, pieces), system.variables, system.locations)
+    return replace(result, rule=checker.word(inner["proof"], "rule"), function=function, certificate=Certificate(inner))
 
 
 def corners(result: Result) -> Matrix:
@@ -90,7 +100,15 @@ def claim_sentences(system: System, result: Result) -> list[str]:
         sentences.append(
             f"V proves stability once {system.gauge.shift_text.format(numeral(rate))}, which gives the bound."
         )
-    if system.is_timed and result.overshoot is not None:
+    if result.rule == "gaps":
+        lead = numeral(exact(proof_of(result)["lead"]))
+        sentences.append(
+            f"By the rule gaps: with R(I + {lead} A) in place of the reset R of each dwell from 0, a convex V falls by "
+            "a fixed factor in every dwell. So with R, it falls in proportion to the time."
+        )
+    elif result.decay and result.overshoot is not None:
+        sentences.append("V falls along each flow, and no map raises it.")
+    elif system.is_timed and result.overshoot is not None:
         condition = "" if result.stability == "stable" else "With that change, "
         resets = " A dwell ends after its reset." * any(mode.reset for mode in system.modes)
         falls = "V falls from the end of one dwell to the end of the next, and may rise within a dwell."
@@ -131,6 +149,9 @@ def _matrix_lines(name: str, matrix: Matrix) -> list[str]:
 def _level_lines(system: System, result: Result) -> list[str]:
     """Nothing for other rules than these."""
     lines = []
+    if result.rule == "gaps":
+        inner = within(system, result)
+        return [inner.function.to_text()] if inner.function else _level_lines(system, inner)[1:]
     if result.rule == "quadratic":
         for location, form in zip(system.locations, forms(system, result)):
             lines += _matrix_lines(f"P{location and f'[{location}]'}", form)

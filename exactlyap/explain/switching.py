@@ -136,11 +136,18 @@ def as_given(signal: Signal, result: Result, shift: Rational | None) -> Signal:
 
 def read_signal(result: Result, system: Checked | None = None) -> Signal | None:
     """Of the system that the proof is about, so with a rate of the shifted one. None if the proof holds none."""
-    rule = result.rule
-    if not result.certificate or not (result.stability == "unstable" or rule in ("cycle", "turn")):
+    if not result.certificate or not (result.stability == "unstable" or result.rule in ("cycle", "turn")):
         return None
     proof, system = proof_of(result), system or Checked(result)
-    if rule == "turn":
+    signal = _shifted_signal(result, proof, system)
+    if signal is None or system.discount == 1:
+        return signal
+    maps = sum(system.motion(step.edge.mode).flow is None for step in signal.steps)
+    return replace(signal, gain=signal.gain + maps * log2(system.discount))
+
+
+def _shifted_signal(result: Result, proof: Proof, system: Checked) -> Signal | None:
+    if (rule := result.rule) == "turn":
         location = proof.get("location", 0)
         return _turn(system, proof["points"], [Edge(location, location, q) for q in proof["modes"]])
     if "corners" in proof:

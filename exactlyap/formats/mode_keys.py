@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from exactlyap import limits
 from exactlyap.errors import InputError, NotWhole, located, quoted
 from exactlyap.exact.rational import Rational, rational
-from exactlyap.formats.typed.history import History, Unfixed
+from exactlyap.formats.typed.history import History, Room, Unfixed
 from exactlyap.formats.typed.indices import Clock
 from exactlyap.formats.typed.rows import Law, Part, RowReader, Typed, Whole, coefficient, plain_numbers, read_law
 from exactlyap.formats.typed.syntax import Tree
+from exactlyap.formats.uncertain_dwells import outer_dwells
 from exactlyap.model.cone import Cone
-from exactlyap.model.mode import added_entries
-from exactlyap.model.motions import Flow, Map
+from exactlyap.model.enclosure import Bounding
+from exactlyap.model.mode import Mode, added_entries
+from exactlyap.model.motions import Flow, Map, Timed
 from exactlyap.model.polyhedra import read_disturbances
 from exactlyap.model.runs import DWELL_WITH_DOMAIN
 
@@ -32,6 +34,7 @@ class ModeReader:
         laws: list[Law],
         inputs: list[str],
         history: History | None = None,
+        room: Room | None = None,
     ) -> None:
         read_disturbances(dict.fromkeys(inputs, (0, 0)), variables)  # for their names
         self.rows, self.definitions, self.inputs = RowReader(variables, list(definitions), inputs), definitions, inputs
@@ -42,6 +45,7 @@ class ModeReader:
         letter = next((law.letter for law in laws if law.letter), "")
         self.clock = Clock(letter) if all(law.is_map for law in laws) else None
         self.history = history if self.clock else None
+        self.room, self.bounding = room, Bounding()
         if definitions:
             _ = self.algebra  # so that a bad definition is reported at its own place
 
@@ -49,7 +53,7 @@ class ModeReader:
     def algebra(self) -> Algebra:
         from exactlyap.formats.typed.algebra import Algebra  # SymPy is slow to load, and rows of numbers do without it
 
-        return Algebra(self.rows.variables, self.definitions, self.clock, self.inputs, self.history)
+        return Algebra(self.rows.variables, self.definitions, self.clock, self.inputs, self.history, self.room)
 
     def disturbances(self, declared: dict[str, list[Tree]]) -> dict[str, Any]:
         """Those of the file, and then the intervals that only add to a right side."""
@@ -101,8 +105,11 @@ class ModeReader:
         from exactlyap.formats.typed.splitting import expand
 
         self.algebra.clock = Clock(law.letter) if law.is_map else None
+        self.bounding.place = place
         try:
-            return self._for_each_delay(lambda: expand(self.algebra, flow, domain, support, self.minds_strict_guards))
+            return self._for_each_delay(
+                partial(expand, self.algebra, flow, domain, support, self.minds_strict_guards, self.bounding)
+            )
         except InputError as error:
             with nullcontext() if str(error).startswith(place) else located(place):
                 raise
@@ -129,27 +136,53 @@ class ModeReader:
         return parts
 
     def timed(self, parts: list[Part], law: Law, table: dict[str, Any], place: str) -> list[Part]:
-        """With the dwell and the reset. A parameter could change in mid-dwell, which split modes would not cover."""
-        dwell, reset = table.get("dwell"), None
+        """With the dwell, and with each corner of the reset."""
+        dwell, resets = table.get("dwell"), [Part((), Cone(len(self.rows.variables)))]
+        if dwell is None and "reset" not in table:
+            return parts
         if dwell is not None and law.is_map and table.keys() & {"domain", "support"}:
             raise InputError(f"{place}: {DWELL_WITH_DOMAIN}")
-        if dwell is not None and not law.is_map and len(parts) != 1:
+        is_timed = dwell is not None and not law.is_map
+        if is_timed and not (all(part.cone.is_whole_space for part in parts) and (parts or self.bounding.is_inner)):
             raise InputError(
-                f"{place}: a flow with a dwell can have no domain, interval, abs, min or max: give each case a mode "
-                "of its own if it holds for a whole dwell, and each interval one value; modes for an interval's ends "
-                "prove nothing about the values between"
+                f"{place}: a flow with a dwell can have no domain, abs, min or max: a case that holds for a whole "
+                "dwell can be a mode of its own, and a factor that varies within a dwell can be an interval"
             )
         if "reset" in table:
-            first, *others = self.parts(read_law(table["reset"], f"{place}.reset", True), {}, f"{place}.reset")
-            if others:
-                raise InputError(
-                    f"{place}.reset: it can have no interval, abs, min or max: make it a map on the next edge"
-                )
-            reset = Map.of(first.cone.dimension, first.entries)
+            resets = self.parts(read_law(table["reset"], f"{place}.reset", True), {}, f"{place}.reset")
+            if not all(reset.cone.is_whole_space for reset in resets):
+                raise InputError(f"{place}.reset: it can have no abs, min or max: make it a map on the next edge")
         if dwell is not None:
-            may_be_period = reset is not None and not law.is_map and not isinstance(dwell, list)
-            dwell = self._dwell(dwell, may_be_period and _may_not_decay(parts[0]), place)
-        return [part._replace(dwell=dwell, reset=reset) for part in parts] if reset or dwell is not None else parts
+            may_be_period = is_timed and "reset" in table and not isinstance(dwell, list)
+            dwell = self._dwell(dwell, may_be_period and any(map(_may_not_decay, parts)), place)
+        jumps = [Map.of(own.cone.dimension, own.entries) if "reset" in table else None for own in resets]
+        if is_timed and parts[1:] and not self.bounding.is_inner:
+            with located(place):
+                return self._varying_in_dwell(parts, dwell, jumps, place)
+        return [
+            part._replace(dwell=dwell, reset=jump, values=", ".join(filter(None, (part.values, reset.values))))
+            for part in parts
+            for jump, reset in zip(jumps, resets)
+        ]
+
+    def _varying_in_dwell(self, parts: list[Part], dwell: Any, resets: list[Map | None], place: str) -> list[Part]:
+        """A mode for each corner would prove nothing about the values between."""
+        cone = parts[0].cone
+        flows = [Flow.summed(cone.dimension, part.entries) for part in parts]
+        motions = [Mode.of(flow, cone).timed(dwell, reset).motion for flow in flows for reset in resets]
+        timings = [motion for motion in motions[: len(resets)] if isinstance(motion, Timed)]
+        if not timings[0].least or timings[0].most is None:
+            raise InputError(
+                "with an interval or an irrational number in its flow, a dwell must start above 0 and have an upper "
+                "end: write dwell = [least, most], or give the flow rational numbers"
+            )
+        limits.at_most(cone.dimension, limits.EXPONENTIAL_DIMENSION, "variables for a flow that varies in a dwell")
+        self.bounding.place = place
+        self.bounding.note("the flow may vary within a dwell", can_tighten=True)
+        return [
+            Part(own.flow.entries, cone, "a bound on what varies", dwell=[own.least, own.most], reset=own.reset)
+            for own in outer_dwells(flows, timings, self.bounding.level)
+        ]
 
     def _dwell(self, given: Any, may_be_period: bool, place: str) -> Any:
         if isinstance(given, list) and len(given) == 2 and str(given[1]).lower() in ("inf", "infinity"):

@@ -33,6 +33,20 @@ def load_function(path: PathLike, variables: tuple[str, ...], has_edges: bool = 
     if text.lstrip().startswith("{") or re.match(r"\s*\[\s*\{", text):
         return function_in(parse_tables(text, as_json=True), variables, has_edges)
     limits.at_most(len(text), limits.FILE_BYTES, "bytes in the file")
+    if "max(" in text and (names := _plain_names(variables)) != variables:
+        for old, new in sorted(zip(variables, names), key=lambda pair: -len(pair[0])):
+            text = text.replace(old, new) if old != new else text
+        function = _function_of(text, names)
+        return Function.from_groups(function.groups, variables, function.locations)
+    return _function_of(text, variables)
+
+
+def _plain_names(variables: tuple[str, ...]) -> tuple[str, ...]:
+    """A formula would take x[k-1] and (x2 - x1) apart."""
+    return tuple(f"variable_{k}_" if name.endswith(("]", ")")) else name for k, name in enumerate(variables))
+
+
+def _function_of(text: str, variables: tuple[str, ...]) -> Function:
     starts = list(_LOCATED_FORMULA.finditer(text))  # first, as a location's name keeps its dashes
     text = text.translate(DASHES)
     if starts:

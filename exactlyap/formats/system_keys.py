@@ -15,13 +15,15 @@ from exactlyap.formats.mode_keys import ModeReader
 from exactlyap.formats.set_keys import SetReader, moved
 from exactlyap.formats.text import Numeral, known_keys
 from exactlyap.formats.typed.equations import Equation, default_spelling
-from exactlyap.formats.typed.history import History, Lifting, Reread, Unfixed
+from exactlyap.formats.typed.history import History, Lifting, Reread, Room, Unfixed
 from exactlyap.formats.typed.parameters import read_parameters, warn_of_unused
 from exactlyap.formats.typed.rows import Law, Part, RowReader, Whole, coefficient, read_law
 from exactlyap.formats.typed.syntax import Tree
 from exactlyap.model.cone import Cone
+from exactlyap.model.enclosure import Bounding, Enclosure
 from exactlyap.model.graph import Graph, read_graph
 from exactlyap.model.mode import Mode, Origin
+from exactlyap.model.motions import Map
 from exactlyap.model.polyhedra import SET_KEYS, column
 from exactlyap.model.quotient import read_directions
 from exactlyap.model.system import IN_BOTH, IN_TIME, System, default_variables, variable_names
@@ -45,13 +47,35 @@ class SystemReader:
         self.definitions = read_parameters(top.get("parameters", {}), replacements)
         self.disturbances = _disturbance_ends(top.get("disturbances", {}))
         self.variables = _variables(top, self.laws[0], self.definitions)
-        self.history = History(_leads(self.laws, self.variables))
+        self.history, self.room = History(_leads(self.laws, self.variables)), Room()
+        self.lifting: Lifting | None = None  # the same for an outer and an inner system
 
     def system(self) -> System:
+        """If the text stands for two, this has the modes of the outer one."""
+        system = self._settled(bounding := Bounding())
+        assert system
+        if not bounding.causes:
+            return system
+        cause = next(iter(bounding.causes))
+        if system.has_offsets or self.top.keys() & set(_QUESTION_KEYS):
+            raise InputError(
+                f"{cause}, and that is read only where there is no offset, set or disturbance: write rational numbers, "
+                "and give each use of an interval a parameter of its own"
+            )
+        return system.asking(enclosure=Enclosure(cause, bounding.can_tighten, self._side))
+
+    def _side(self, bounding: Bounding) -> System | None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            system = self._settled(bounding)
+        kind = "inner" if bounding.is_inner else "outer"
+        return system and system.asking(name=f"an {kind} system of {system.name or 'a typed one'}")
+
+    def _settled(self, bounding: Bounding) -> System | None:
         while True:
             try:
                 with suppress(Reread):
-                    return self._read()
+                    return self._read(bounding)
             except Unfixed as open_delay:
                 raise InputError(f"parameters.{open_delay.name}: it is a delay, so only maps may use it") from None
 
@@ -59,11 +83,15 @@ class SystemReader:
         """Known once the system has been read."""
         return name in self.history.delays
 
-    def _read(self) -> System:
-        top = self.top
-        reader = ModeReader(self.variables, self.definitions, self.laws, list(self.disturbances), self.history)
+    def _read(self, bounding: Bounding) -> System | None:
+        top, inputs = self.top, list(self.disturbances)
+        reader = ModeReader(self.variables, self.definitions, self.laws, inputs, self.history, self.room)
+        reader.bounding = bounding
         reader.minds_strict_guards = bool(top.keys() & set(_QUESTION_KEYS))
-        groups = self._parts(reader)
+        if not any(groups := self._parts(reader)):
+            if bounding.is_inner:
+                return None
+            raise InputError("modes: every domain is empty")
         sets = SetReader(reader.rows, lambda: reader.algebra, self.graph.locations)
         question = {key: sets.read(top[key], key) for key in SET_KEYS if key in top}
         question["output"] = sets.output(top["output"]) if "output" in top else None
@@ -77,7 +105,7 @@ class SystemReader:
             question = {key: moved(value, lifting.row) for key, value in question.items()}
             equilibrium = equilibrium and lifting.constant(column(equilibrium, len(variables), "equilibrium"))
             variables, notes = lifting.variables, notes + [lifting.note()] * bool(lifting.past)
-        modes, edges = _split_modes(groups, self.laws, self.names, self.graph, len(variables))
+        modes, edges = _split_modes(groups, self.laws, self.tables, self.names, self.graph, len(variables))
         texts: dict[str, Any] = {key: _text(top.get(key), key) for key in ("name", "source")}
         system = System(
             modes,
@@ -109,14 +137,12 @@ class SystemReader:
             groups.append(reader.timed(reader.parts(law, table, f"modes[{q}]"), law, table, f"modes[{q}]"))
             count += len(groups[-1])
             limits.at_most(count, limits.MODES, "modes")
-        if not count:
-            raise InputError("modes: every domain is empty")
         return groups
 
     def _lifting(self, groups: list[list[Part]]) -> Lifting | None:
-        if not self.history.lags:
-            return None
-        lifting = Lifting(self.variables, len(self.disturbances), self.history.lags, _columns_in(groups))
+        if self.lifting or not self.history.lags:
+            return self.lifting
+        self.lifting = lifting = Lifting(self.variables, len(self.disturbances), self.history.lags, _columns_in(groups))
         if lifting.past and "initial" in self.top:
             raise InputError(
                 "initial: the delayed values could equal the start, be 0, or be anywhere in this set: leave it out "
@@ -205,20 +231,26 @@ def _as_written(value: Any) -> Any:
 
 
 def _split_modes(
-    groups: list[list[Part]], laws: list[Law], names: list[str | None], graph: Graph, dimension: int
+    groups: list[list[Part]],
+    laws: list[Law],
+    tables: list[dict[str, Any]],
+    names: list[str | None],
+    graph: Graph,
+    dimension: int,
 ) -> tuple[list[Mode], list[tuple[str, str, int]] | None]:
     """Each part of a file's mode is a mode, with its own copy of each edge."""
     has_edges = len(graph.locations) > 1
     modes: list[Mode] = []
     places = []
-    for q, (parts, law, name) in enumerate(zip(groups, laws, names)):
+    for q, (parts, law, table, name) in enumerate(zip(groups, laws, tables, names)):
         is_void = has_edges and not parts  # then it stays, with its edges and so their locations
         parts = [Part((), Cone(dimension, (), ()))] if is_void else parts
         places.append(range(len(modes), len(modes) + len(parts)))
         for part in parts:
             origin = Origin(q, part.values, part.open_walls, part.is_blurred, is_void)
             label = ", ".join(filter(None, (name, part.delays))) or name
-            mode = Mode.of(law.motion.summed(dimension, part.entries), part.cone, label, origin)
+            motion = Map if is_void and "dwell" in table else law.motion  # its edges need not be loops
+            mode = Mode.of(motion.summed(dimension, part.entries), part.cone, label, origin)
             with located(f"modes[{q}]"):
                 modes.append(mode.timed(part.dwell, part.reset))
     if not has_edges:

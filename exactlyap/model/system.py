@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass, field, fields
@@ -10,11 +11,12 @@ from functools import cached_property
 from typing import Any
 
 from exactlyap import limits
-from exactlyap.errors import InputError, located, quoted
+from exactlyap.errors import InputError, InputWarning, located, quoted
 from exactlyap.exact.linear import Matrix, SparseRow, dense, identity, negated, opposite, product, sparse
 from exactlyap.exact.rational import ZERO, Rational, Vector, mpq, numeral
 from exactlyap.files import PathLike, readable_json, write_text
 from exactlyap.model.cone import Cone
+from exactlyap.model.enclosure import Enclosure
 from exactlyap.model.gauges import DecayRate, gauge_of
 from exactlyap.model.graph import Graph, read_graph
 from exactlyap.model.matrices import nesting, require_one_order
@@ -72,6 +74,7 @@ class System:
     decay: str
     modulo: Matrix = field(compare=False)  # in the variables as they were given; these are already the differences
     delayed: int = field(compare=False)  # how many of those hold delayed values
+    enclosure: Enclosure[System] | None = field(compare=False)  # then these are the modes of an outer system
 
     def __init__(
         self,
@@ -120,6 +123,7 @@ class System:
             decay=_decay(decay, modes),
             modulo=modulo or (),
             delayed=0,
+            enclosure=None,
             notes=tuple(notes),
             positivity=Positivity(choice(positivity, list(Positivity), "positivity")),
             pieces=None if pieces is None else whole_number(pieces, "pieces", 1, limits.PIECES),
@@ -171,12 +175,15 @@ class System:
 
     def with_sets(self, **given: Any) -> System:
         """With these for `initial`, `safe` or `unsafe`, and the others as they are."""
+        if given:
+            self.require_exact("a question about sets")
         system = self.asking()
         system._take_sets(**{key: self._listed(sets) for key, sets in self.given_sets.items()} | given)
         return system
 
     def with_bounds(self, given: Iterable[Bound]) -> System:
         """With one hazard for each, in place of `safe` and `unsafe`."""
+        self.require_exact("a question about sets")
         bounds, d = tuple(given), self.dimension
         excesses = ((case, dense(self.highest(case), d + 1), bound) for case, bound in bounds)
         hazards = tuple(Polyhedron(case.where, (sparse((*form[:d], form[d] - b)),)) for case, form, b in excesses)
@@ -250,6 +257,24 @@ class System:
     @property
     def counts_only_time(self) -> bool:
         return self.decay == IN_TIME
+
+    @property
+    def outer(self) -> System:
+        """What proofs of stability are about. Mostly that is the system itself."""
+        return next(self.enclosure.systems(is_inner=False)) if self.enclosure else self
+
+    @property
+    def inner(self) -> System | None:
+        """What proofs of instability are about."""
+        return next(self.enclosure.systems(is_inner=True), None) if self.enclosure else self
+
+    def require_exact(self, what: str) -> None:
+        if self.enclosure:
+            raise InputError(
+                f"{self.enclosure.cause}, so the text stands for an outer and an inner system, and {what} takes only "
+                "one: keep the typed file for decide, rate, margin, solve and verify, or in Python take `system.outer` "
+                "or `system.inner`"
+            )
 
     @property
     def has_domains(self) -> bool:
@@ -371,6 +396,7 @@ class System:
 
     def to_dict(self, with_sets: bool = True) -> dict[str, Any]:
         """The system in the schema of its files, with exact numbers as strings."""
+        self.require_exact("a file of rows of numbers")
         is_sparse = self.dimension > _LARGEST_DENSE_DIMENSION or any(c.support is not None for c in self.cones)
         sets = self._sets_dict() if with_sets else {}
         is_sparse = is_sparse or self.has_offsets
@@ -437,6 +463,8 @@ class System:
 
     def save(self, path: PathLike) -> None:
         """Write the system as JSON."""
+        if not self.enclosure and (self.hides_paths or (self.has_interval_maps and self.has_demands)):
+            warnings.warn(f"{path}: it gets only the ends of a map's interval, a smaller system", InputWarning, 2)
         write_text(path, readable_json(self.to_dict()) + "\n")
 
     def __repr__(self) -> str:

@@ -34,6 +34,7 @@ _STABLE_CAPTIONS = {
     "quadratic": "quadratic Lyapunov function",
     "star": "Lyapunov function whose level set need not be convex",
     "absolute": "Lyapunov function of the sizes of the variables",
+    "gaps": "stable in time, however close the samples are",
     "words": "stable: V falls over several steps, though not always in each",
 }
 _LEGEND_STYLE = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
@@ -150,6 +151,8 @@ def _sets_picture(
 
 
 def _scene(system: System, result: Result) -> Scene:
+    if result.rule == "gaps":
+        result = shapes.within(system, result)
     if result.rule == "quadratic":
         return Scene(system, levels=Ellipsoid.each(shapes.forms(system, result)))
     if result.rule == "star":

@@ -63,6 +63,7 @@ class Dwell:
     def __init__(self, step: Step[Timed]) -> None:
         sampler = step.motion.sampler
         times = np.unique(np.linspace(*sampler.span(is_loop=False), _DWELL_TIMES))
+        times = times[times > 0] if times.any() else times  # a run of gaps of 0 would show nothing
         self.times, self.reset = times * to_float(sampler.unit), drawable(step.motion.jump)
         if not max(times[-1], self.times[-1]) < _LARGEST:
             raise InputError("the dwells are too long to draw in floating point")

@@ -79,9 +79,12 @@ def _draw_bound(axes: Any, result: Result, clock: Array, overshoot: float) -> No
 
 def _draw_timed_bounds(axes: Any, result: Result, runs: Sequence[Trajectory]) -> None:
     """Marks and no line: the bound counts each run's own jumps, and does not hold within a dwell."""
-    if result.growth_factor is None:
+    if result.overshoot is None:
         return
-    rate, factor = to_float(result.decay_rate or 0), to_float(result.growth_factor)
+    rate, factor = (
+        to_float(result.decay_rate or 0),
+        1 if result.growth_factor is None else to_float(result.growth_factor),
+    )
     for k, run in enumerate(runs):
         at = run.arrivals
         bound = np.minimum(np.exp(-rate * run.times[at]) * factor ** run.jumps[at], _LARGEST_BOUND)

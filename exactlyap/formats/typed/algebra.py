@@ -10,23 +10,24 @@ from dataclasses import replace
 
 from exactlyap import limits
 from exactlyap.errors import InputError, NotWhole, located, quoted
+from exactlyap.exact import ranges
 from exactlyap.exact.linear import SparseRow, opposite
 from exactlyap.exact.rational import mpq, rational
 from exactlyap.formats.typed.equations import default_spelling, future_value
 from exactlyap.formats.typed.grids import Arithmetic, Grid
-from exactlyap.formats.typed.history import FutureValue, History, Reread, Unfixed
+from exactlyap.formats.typed.history import FutureValue, History, Reread, Room, Unfixed
 from exactlyap.formats.typed.indices import USUAL_LETTERS, Clock, Index, step_in
 from exactlyap.formats.typed.intervals import Ends
-from exactlyap.formats.typed.polynomials import Polynomial, Ring, irrational
+from exactlyap.formats.typed.irrationals import matrix_exponential, scalar_function
+from exactlyap.formats.typed.polynomials import Polynomial, Ring
 from exactlyap.formats.typed.syntax import JUXTAPOSED, Tree, entry_in_brackets
 from exactlyap.model.settings import suggestion, whole_number
 
 STATE, INPUTS = "x", "w"  # the columns of all the variables and of all the disturbances, unless the name is taken
 
-_IRRATIONALS = {"pi": "3.14159265", "π": "3.14159265", "e": "2.71828183"}
-_SCALAR_FUNCTIONS = {"sqrt": (1,), "float": (1,), "float64": (1,), "rational": (2,), "fraction": (2,)}
+_SCALAR_FUNCTIONS = {"rational": (2,), "fraction": (2,)} | dict.fromkeys("sqrt exp sin cos float float64".split(), (1,))
 _ENTRYWISE_FUNCTIONS = {"abs": (1,), "min": (2,), "max": (2,), "sat": (1, 3)}  # with their numbers of arguments
-_MATRIX_FUNCTIONS = ("eye", "zeros", "ones", "diag", "blkdiag", "transpose", "inv")
+_MATRIX_FUNCTIONS = ("eye", "zeros", "ones", "diag", "blkdiag", "transpose", "inv", "expm")
 _SYNONYMS = {"identity": "eye", "diagm": "diag", "block_diag": "blkdiag", "maximum": "max", "minimum": "min"}
 _SYNONYMS |= {"clip": "sat", "clamp": "sat"}
 _EXPONENT_OR_NAME = re.compile(r"(-?[0-9.]+)([eE])([+-]?)([0-9]+)")
@@ -47,6 +48,7 @@ class Algebra:
 
     With a `clock`, parameters may say x(k). The attribute is then set for each mode: to None for a flow.
     With a `history`, maps may have delayed values. Their symbols follow those of the disturbances.
+    With `room`, numbers may be irrational.
     """
 
     def __init__(
@@ -56,13 +58,14 @@ class Algebra:
         clock: Clock | None = None,
         disturbances: Sequence[str] = (),
         history: History | None = None,
+        room: Room | None = None,
     ) -> None:
         limits.at_most(len(variables), limits.TYPED_DIMENSION, "variables in a typed system")
         limits.at_most(len(definitions), limits.TYPED_DIMENSION, "parameters")
         self.variables, self.definitions, self.disturbances = variables, definitions, disturbances
         intervals = [name for name, tree in definitions.items() if tree.kind == "interval"]
         self.history, lags = history, history.lags if history else []
-        self.ring = Ring(variables, intervals, [*disturbances, *(f"{variables[k]}[k-{n}]" for k, n in lags)])
+        self.ring = Ring(variables, intervals, [*disturbances, *(f"{variables[k]}[k-{n}]" for k, n in lags)], room)
         self._delayed = dict(zip(lags, self.ring.generators[len(variables) + len(disturbances) :]))
         self._shift = 0  # in u[k-1], the definition of u is read one step back
         self.added: dict[int, int] = {}  # the column of each interval that only adds to some mode's right sides
@@ -291,8 +294,10 @@ class Algebra:
             return Grid(len(column), 1, {(k, 0): value for k, value in enumerate(column)})
         if name == "I":
             return self.arithmetic.filled("eye", len(self.variables), len(self.variables))
-        if near := _IRRATIONALS.get(name.rpartition(".")[2]):
-            raise irrational(name, rational(near))
+        if name.rpartition(".")[2] in ("pi", "π"):
+            return Grid.scalar(self.ring.irrational("pi", "pi", ranges.pi()))
+        if name.rpartition(".")[2] == "e":
+            raise InputError(f"unknown name {quoted(name)}: define it, or for Euler's number write exp(1)")
         stem, _, letter = name.rpartition("_")
         # K_t is more likely a parameter that was forgotten than the constant K at step t.
         if self._moves(stem) and (value := self._at_step(stem, Index(letter), "{}_{}")):
@@ -370,20 +375,21 @@ class Algebra:
         if name not in (functions := _SCALAR_FUNCTIONS | _ENTRYWISE_FUNCTIONS):
             if not self.variables:
                 return Grid.scalar(self.ring.one)
-            if name in ("expm", "c2d"):
+            if name == "c2d":
                 raise InputError(
-                    f'{quoted(written)} is irrational: in place of the map expm(A*h), write flow = "A" with '
-                    'dwell = ["h", "h"]; a matrix that acts after it is the reset'
+                    f'{quoted(written)} is not read: for a held input, write the map "expm([A B; zeros(m, n + m)]*h)" '
+                    'or a flow with dwell = ["h", "h"]'
                 )
             raise InputError(
-                f"{quoted(written)} is nonlinear or irrational; the functions are abs, min, max, sat, sqrt, "
-                "eye, zeros, ones, diag, blkdiag, transpose and inv"
+                f"{quoted(written)} is nonlinear or irrational; the functions are abs, min, max and sat; sqrt, exp, "
+                "sin, cos and expm of numbers; and eye, zeros, ones, diag, blkdiag, transpose and inv"
             )
         if len(arguments) not in (wanted := functions[name]):
             raise InputError(f"{name} takes {' or '.join(map(str, wanted))} argument{'s' * (wanted != (1,))}")
         if name in _ENTRYWISE_FUNCTIONS:
             return self._entrywise(name, list(map(self._evaluate, arguments)))
-        return Grid.scalar(self._scalar_function(name, [self._scalar(a, f"an argument of {name}") for a in arguments]))
+        role = f"an argument of {name}" + " (for a matrix exponential, write expm)" * (name == "exp")
+        return Grid.scalar(self._scalar_function(name, [self._scalar(argument, role) for argument in arguments]))
 
     def _indexed(self, name: str, arguments: Sequence[Tree]) -> Grid:
         """v(t) is v. x(2) and A(1, 2) count from 1, as only MATLAB writes them so."""
@@ -427,6 +433,8 @@ class Algebra:
             raise InputError(f"{name} takes 1 argument")
         if name == "diag":
             return self.arithmetic.diag(values[0])
+        if name == "expm":
+            return matrix_exponential(self.arithmetic, values[0]) if self.variables else values[0]
         if name == "transpose":
             return values[0].transposed()
         return replace(self.arithmetic.power(replace(values[0], is_numpy=False), -1), is_numpy=values[0].is_numpy)
@@ -434,6 +442,8 @@ class Algebra:
     def _scalar_function(self, name: str, values: Sequence[Polynomial]) -> Polynomial:
         if name.startswith("float"):
             return values[0]
+        if name in ("exp", "sin", "cos"):
+            return scalar_function(self.ring, name, values[0])
         if name == "sqrt":
             return self.ring.power(values[0], mpq(1, 2))
         return self.ring.times(values[0], self.ring.power(values[1], mpq(-1)))
@@ -452,6 +462,7 @@ class Algebra:
             first, second = (values[0], -values[0]) if name == "abs" else values
             return first if self._is_nonnegative(first - second, name) != (name == "min") else second
         value, low, high = values if values[1:] else (values[0], -self.ring.one, self.ring.one)
+        self.ring.require_rational(high - low)
         if self.variables and not ((high - low).is_ground and (high - low).LC >= 0):
             raise InputError("sat(u, low, high) needs low <= high, a fixed distance apart; otherwise write min and max")
         if self._is_nonnegative(value - high, name):
@@ -461,6 +472,8 @@ class Algebra:
     def _is_nonnegative(self, value: Polynomial, function: str) -> bool:
         if value.is_ground or not self.variables:
             return bool(value.LC >= 0)
+        if (within := self.ring.range_of(value)) and not within.low < 0 < within.high:
+            return within.low >= 0
         if used := self.ring.intervals_in(value):
             name = self.ring.names[min(used)]
             raise InputError(

@@ -19,6 +19,13 @@ class Reread(Exception):
     """The text needs more symbols than were set aside. They have been noted, so reading it again gets further."""
 
 
+@dataclass
+class Room:
+    """For how many irrational numbers there are symbols."""
+
+    size: int = 0
+
+
 class Unfixed(Exception):
     """The text has a meaning for each whole value of this interval parameter."""
 

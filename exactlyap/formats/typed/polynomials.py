@@ -1,12 +1,14 @@
 """Polynomials in the variables and the interval parameters, kept within the limits. SymPy does the arithmetic.
 
-Dividing by an interval brings in one more generator, which stands for the reciprocal of the divisor.
+Dividing by an interval brings in one more generator, which stands for the reciprocal of the divisor. So does each
+irrational number.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import reduce
+from typing import Any, Protocol, TypeAlias
 
 from gmpy2 import iroot
 from sympy import QQ, Symbol
@@ -14,8 +16,12 @@ from sympy.polys.rings import PolyRing
 
 from exactlyap import limits
 from exactlyap.errors import InputError
+from exactlyap.exact import ranges
 from exactlyap.exact.linear import SparseRow
-from exactlyap.exact.rational import ZERO, Rational, bounded, mpq, numeral, primitive, rounded_text
+from exactlyap.exact.ranges import Range
+from exactlyap.exact.rational import ZERO, Rational, bounded, mpq, numeral, primitive
+from exactlyap.formats.typed.history import Reread, Room
+from exactlyap.model.notation import brief_number
 
 Polynomial: TypeAlias = Any  # SymPy has no types
 
@@ -24,31 +30,83 @@ _HIGHEST_DEGREE = 16
 MOST_FACTORS, _MOST_TERMS_FACTORED, _MOST_NAMES_FACTORED = 4, 200, 20
 
 
+class Powers(Protocol):
+    """A number, or what stands for one in a polynomial."""
+
+    def __pow__(self, exponent: int, /) -> mpq: ...
+
+
 def irrational(what: str, near: Rational) -> InputError:
     return InputError(
-        f"{what} is irrational: write a rational near it, such as {rounded_text(near, digits=5)}, "
-        "and the answer is about that number"
+        f"{what} is irrational, which only a coefficient of a flow or a map may be: write a rational near it, "
+        f"such as {brief_number(near)}, and the answer is about that number"
     )
 
 
 class Ring:
-    """The generators are the variables, the disturbances, the interval parameters and the reciprocals, in that order.
+    """The generators are the variables, the disturbances, the interval parameters and then those that come in.
 
     The columns of a row are the variables, the constant and the disturbances.
     """
 
-    def __init__(self, variables: Sequence[str], intervals: Sequence[str], disturbances: Sequence[str] = ()) -> None:
+    def __init__(
+        self, variables: Sequence[str], intervals: Sequence[str], disturbances: Sequence[str], room: Room | None
+    ) -> None:
         self.dimension, self.names = len(variables), [*variables, *disturbances, *intervals]
         self.moving = len(variables) + len(disturbances)
-        spare = 2 * limits.INTERVAL_PARAMETERS if intervals else 1
+        spare = (2 * limits.INTERVAL_PARAMETERS if intervals else 1) + (room.size if room else 0)
         self._ring = PolyRing([Symbol(f"g{k}") for k in range(len(self.names) + spare)], QQ)
         self.zero, self.one, self.generators = self._ring.zero, self._ring.one, self._ring.gens
         self.divisors: dict[int, Polynomial] = {}
+        self.ranges: dict[int, Range] = {}  # of the irrational numbers
+        self.symbols: dict[Hashable, int] = {}  # of those, by how they came about
+        self._room, self._squares = room, dict[int, Polynomial]()
+
+    def reserve(self, count: int) -> None:
+        limits.at_most(needed := len(self.ranges) + count, limits.IRRATIONAL_NUMBERS, "irrational numbers")
+        if self._room and needed > self._room.size:
+            self._room.size = needed + len(self.ranges)
+            raise Reread
+
+    def irrational(self, name: str, key: Hashable, within: Range) -> Polynomial:
+        if not self.dimension:  # only sizes matter
+            return self.one
+        if self._room is None:
+            raise irrational(name, within.middle)
+        if key not in self.symbols:
+            self.reserve(1)
+            self.symbols[key], self.ranges[len(self.names)] = len(self.names), within
+            self.names.append(name)
+        return self.generators[self.symbols[key]]
+
+    def irrationals_in(self, value: Polynomial) -> list[int]:
+        return [k for k in self.ranges if any(powers[k] for powers in value)]
+
+    def without_irrationals(self, value: Polynomial) -> Polynomial:
+        return self._ring.from_dict({p: c for p, c in value.items() if not any(p[k] for k in self.ranges)})
+
+    def require_rational(self, value: Polynomial) -> None:
+        for k in self.irrationals_in(value):
+            raise irrational(self.names[k], self.ranges[k].middle)
+
+    def range_of(self, value: Polynomial) -> Range | None:
+        """None if it is no number."""
+        total = Range.about(0)
+        for powers, coefficient in value.items():
+            factors = [self.ranges.get(k) for k, n in enumerate(powers) for _ in range(n)]
+            if None in factors:
+                return None
+            total = total.plus(reduce(Range.times, filter(None, factors), Range.about(exact(coefficient))))
+        return total
+
+    def polynomial(self, terms: Mapping[tuple[int, ...], Rational]) -> Polynomial:
+        return self._ring.from_dict({powers: self.number(value).LC for powers, value in terms.items()})
 
     def number(self, value: Rational) -> Polynomial:
         return self._ring.ground_new(QQ(int(value.numerator), int(value.denominator)))
 
     def constant(self, value: Polynomial, role: str) -> mpq:
+        self.require_rational(value)
         if not value.is_ground:
             raise InputError(f"{role} must be a constant, not {self.monomial(max(value))}: that is nonlinear")
         return exact(value.LC)
@@ -61,7 +119,7 @@ class Ring:
         return next((self.monomial(powers) for powers in value if any(powers[: self.moving])), None)
 
     def intervals_in(self, value: Polynomial) -> set[int]:
-        used = {k for powers in value for k in range(self.moving, len(self.names)) if powers[k]}
+        used = {k for powers in value for k in range(self.moving, len(self.names)) if powers[k]} - self.ranges.keys()
         within = (self.intervals_in(self.divisors[k]) for k in used if k in self.divisors)
         return {k for k in used if k not in self.divisors}.union(*within)
 
@@ -82,6 +140,8 @@ class Ring:
     def times(self, left: Polynomial, right: Polynomial) -> Polynomial:
         limits.at_most(len(left) * len(right), limits.TERMS, "terms")
         value = self.bounded(left * right)
+        for k, square in self._squares.items():
+            value = value.rem(self.generators[k] ** 2 - square) if value.degree(k) > 1 else value
         if value and sum(highest := max(value, key=sum)) > _HIGHEST_DEGREE:
             raise InputError(f"nonlinear term {self.monomial(highest)}")
         return value
@@ -89,20 +149,44 @@ class Ring:
     def power(self, base: Polynomial, exponent: mpq) -> Polynomial:
         if max(abs(exponent.numerator), exponent.denominator) > limits.EXPONENT:
             raise InputError(f"an exponent is too large: the limit is {limits.EXPONENT:,}")
-        if not base.is_ground and exponent.denominator == 1 and (exponent >= 0 or not self.state_term(base)):
+        if exponent.denominator != 1:
+            return self.power(self._root(base, int(exponent.denominator)), mpq(exponent.numerator))
+        if not base.is_ground and (exponent >= 0 or not self.state_term(base)):
             factor, total = base if exponent >= 0 else self._reciprocal(base), self.one
             for _ in range(abs(int(exponent))):
                 total = self.times(total, factor)
             return total
-        if not base.is_ground and not self.state_term(base):
-            name = self.names[min(self.intervals_in(base))]
-            raise InputError(f"a root of the interval parameter {name} is not read: make the root the parameter")
-        value = self.constant(base, "a divisor" if exponent.denominator == 1 else "the argument of a root")
-        if not value and exponent < 0:
+        if not (value := self.constant(base, "a divisor")) and exponent < 0:
             raise InputError("division by zero")
-        return self.number(bounded(_root(value, int(exponent.denominator)) ** int(exponent.numerator)))
+        return self.number(bounded(value ** int(exponent)))
+
+    def _root(self, base: Polynomial, degree: int) -> Polynomial:
+        if not self.state_term(base) and (used := self.intervals_in(base)):
+            name = self.names[min(used)]
+            raise InputError(f"a root of the interval parameter {name} is not read: make the root the parameter")
+        within = self.range_of(base) or Range.about(self.constant(base, "the argument of a root"))
+        written = numeral(within.low)[:40] if base.is_ground else "..."
+        name = f"{'sqrt' if degree == 2 else 'the root of '}({written})"
+        if within.low < 0:
+            raise InputError(f"{name} is not real" if within.high < 0 else f"{name} may not be real")
+        (above, is_exact), (below, is_exact_too) = (
+            iroot(n, degree) for n in (within.low.numerator, within.low.denominator)
+        )
+        if base.is_ground and is_exact and is_exact_too:
+            return self.number(mpq(above, below))
+        symbol = self.irrational(name, (degree, base), ranges.root(within, degree))
+        if degree == 2 and base.is_ground and self.dimension:
+            self._squares[self.symbols[degree, base]] = base
+        return symbol
 
     def _reciprocal(self, value: Polynomial) -> Polynomial:
+        if within := self.range_of(value):
+            if within.low <= 0 <= within.high:
+                raise InputError("division by a number that may be zero")
+            if len(value) == 1 and set(self.irrationals_in(value)) <= self._squares.keys():
+                return self.times(value, self.power(self.times(value, value), mpq(-1)))
+            return self.irrational("1/(...)", (-1, value), Range(1 / within.high, 1 / within.low))
+        self.require_rational(value)
         (above,), below = self.over_one_denominator([value])
         constant, factors = self.factors(above) or (mpq(1), [(above, 1)])
         result = self.times(below, self.power(self.number(constant), mpq(-1)))
@@ -141,7 +225,7 @@ class Ring:
         without = self._ring.from_dict({powers: c for powers, c in value.items() if not powers[k]})
         return self.bounded(self.times(without, self.divisors[k]) + (value - without).quo(self.generators[k]))
 
-    def at(self, value: Polynomial, point: Mapping[int, mpq]) -> dict[tuple[int, ...], mpq]:
+    def at(self, value: Polynomial, point: Mapping[int, Powers]) -> dict[tuple[int, ...], mpq]:
         """The coefficient of each product of variables, with the other generators at these values."""
         terms: dict[tuple[int, ...], mpq] = {}
         for powers, coefficient in value.items():
@@ -153,8 +237,9 @@ class Ring:
             terms[state] = mpq(bounded(terms.get(state, ZERO) + term))
         return terms
 
-    def row(self, value: Polynomial, point: Mapping[int, mpq]) -> SparseRow:
+    def row(self, value: Polynomial, point: Mapping[int, Powers]) -> SparseRow:
         """The coefficients of a form of degree 1."""
+        self.require_rational(value)
         d = self.dimension
         for powers in value:
             if sum(state := powers[: self.moving]) > 1:
@@ -170,6 +255,7 @@ class Ring:
         return tuple((k, mpq(v)) for (k, _), v in zip(row, primitive([v for _, v in row])))
 
     def require_no_interval(self, value: Polynomial) -> None:
+        self.require_rational(value)
         if used := self.intervals_in(value):
             name = self.names[min(used)]
             raise InputError(
@@ -180,16 +266,3 @@ class Ring:
 
 def exact(coefficient: Any) -> mpq:
     return mpq(int(coefficient.numerator), int(coefficient.denominator))
-
-
-def _root(value: mpq, degree: int) -> mpq:
-    if degree == 1:
-        return value
-    what = f"{'sqrt' if degree == 2 else 'the root of '}({numeral(value)[:40]})"
-    if value < 0:
-        raise InputError(f"{what} is not real")
-    (above, above_is_exact), (below, below_is_exact) = (iroot(n, degree) for n in (value.numerator, value.denominator))
-    if not (above_is_exact and below_is_exact):
-        finer = (iroot(n << 64 * degree, degree)[0] for n in (value.numerator, value.denominator))
-        raise irrational(what, mpq(*finer))
-    return mpq(above, below)

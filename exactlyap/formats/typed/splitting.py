@@ -9,7 +9,7 @@ from typing import TypeVar
 from exactlyap import limits
 from exactlyap.errors import InputError, InputWarning, located
 from exactlyap.exact.linear import SparseRow, dense, difference, opposite, sparse
-from exactlyap.exact.rational import ONE, numeral
+from exactlyap.exact.rational import ONE
 from exactlyap.exact.simplex import Infeasible, Row, Simplex, Unbounded
 from exactlyap.formats.typed.algebra import Algebra, Calls, Undecided
 from exactlyap.formats.typed.guards import (
@@ -26,6 +26,7 @@ from exactlyap.formats.typed.polynomials import Polynomial, exact
 from exactlyap.formats.typed.rows import Part, Typed, Whole
 from exactlyap.formats.typed.syntax import Tree
 from exactlyap.model.cone import Cone
+from exactlyap.model.enclosure import Bounding
 from exactlyap.model.matrices import Entries
 from exactlyap.model.outputs import Case, Output
 from exactlyap.model.polyhedra import Polyhedron
@@ -79,6 +80,7 @@ def expand(
     domain: Sequence[Typed],
     support: tuple[int, ...] | None,
     is_exact: bool,
+    bounding: Bounding,
 ) -> list[Part]:
     """Only if it `is_exact` do the parts, less their open walls, always make up just the domain that is written."""
     groups: dict[Entries, list[Part]] = {}
@@ -100,7 +102,7 @@ def expand(
             cone = Cone(d, tuple(dict.fromkeys([*(wall for wall, _ in walls), *case])), support)
             if cone.is_linear or not _is_empty(cone):
                 parts.append(Part((), cone, "", tuple(dict.fromkeys(wall for wall, is_strict in walls if is_strict))))
-        for entries, setting in _corner_flows(algebra, sides):
+        for entries, setting in _corner_flows(algebra, sides, bounding):
             group = groups.setdefault(entries, [])
             group += [part._replace(entries=entries, values=group[0].values if group else setting) for part in parts]
             limits.at_most(len(groups) * len(parts), limits.MODES, "modes")
@@ -188,16 +190,17 @@ def _form(algebra: Algebra, row: Typed) -> Polynomial:
         return algebra.ring.form((k, algebra.coefficient(tree)) for k, tree in row.content.items())
 
 
-def _corner_flows(algebra: Algebra, sides: _Sides) -> Iterator[tuple[Entries, str]]:
-    ring = algebra.ring
+def _corner_flows(algebra: Algebra, sides: _Sides, bounding: Bounding) -> Iterator[tuple[Entries, str]]:
     sides, added = _without_added(algebra, sides)
-    for corner in corners(ring, algebra.intervals, [side for _, side in sides.values()]):
+    rows = sorted(sides)
+    for numerators, point, divisor, values in corners(
+        algebra.ring, algebra.intervals, [sides[i][1] for i in rows], bounding
+    ):
         entries = list(added)
-        for i, (place, side) in sorted(sides.items()):
-            with located(place):
-                entries += [(i, j, value) for j, value in ring.row(side, corner)]
-        named = (f"{ring.names[k]} = {numeral(value)}" for k, value in corner.items() if k in algebra.intervals)
-        yield tuple(entries), ", ".join(named)
+        for i, side in zip(rows, numerators):
+            with located(sides[i][0]):
+                entries += [(i, j, value / divisor) for j, value in algebra.ring.row(side, point)]
+        yield tuple(entries), values
 
 
 def _without_added(algebra: Algebra, sides: _Sides) -> tuple[_Sides, Entries]:
