@@ -26,7 +26,7 @@ For any proof, audit the sections Reading, Systems, Matrices, What can be proved
     turn            The rules `star` and `turn`, The rule `chain`
     words           The rule `words`, The rule `function`
     absolute        The rule `absolute`, The rule `function`
-    gaps            The rule `gaps`, and those of the proof within
+    gaps            The rule `gaps`, The rule `function`, and those of the proof within
     invariant       The rule `invariant`
     trajectory      The rule `trajectory`; with flows also Arcs of flows, The exponential, and The rule `unstable_flow`
     largest         The rule `largest`, The rule `invariant`
@@ -2557,10 +2557,9 @@ def rule_gaps(system: System, data: Json) -> Proved:
         homes = {edge.source for edge in system.edges if edge.mode == q}
         require(all(a == b for a, b, p in system.edges if p == q), "proof.modes", "an edge of one is not a loop")
         for earlier in (timings[p].reset for _, b, p in system.edges if b in homes):
-            budget.spend_products(1, d, reset.bits + earlier.bits)
+            budget.spend_products(20, d, reset.bits + earlier.bits + flow.bits + length_of(lead))
             kept = [[value * reset.scale for value in row] for row in dense(earlier, d)]
             require(times(dense(reset, d), dense(earlier, d)) == kept, "proof.modes", "a reset moves a fresh sample")
-        budget.spend_products(20, d, reset.bits + flow.bits + length_of(lead))
         slopes = times(dense(reset, d), dense(flow, d))
         led = {
             (i, j): divide(value * flow.scale + lead * slopes[i][j], reset.scale * flow.scale)
@@ -3563,12 +3562,12 @@ def discounted(system: System, discount: Number) -> System:
 def refute(system: System, size: Size | None, proof: Json, place: str) -> Instability | None:
     """No function of that size exists; with no size, none at all."""
     rule = word(proof, "rule")
-    given, proof = taken(proof, "discount", place) if system.in_time else ([], proof)
-    if given:
-        found = refute(discounted(system, number(given[0], f"{place}.discount")), size, proof, place)
-        return found and replace(found, cause=f"with each map divided by {str(given[0]).strip()}, {found.cause}")
-    is_strict = rule in (*RULES_FOR_FLOWS, "too_few") or taken(proof, "durations", place)[0]  # such a cycle grows
-    require(is_strict or not system.in_time, place, "where only time counts, this proof needs a `discount`")
+    if system.in_time and rule in ("tree", "cycle"):  # the other rules see no map
+        given, proof = taken(proof, "discount", place)
+        if given:
+            found = refute(discounted(system, number(given[0], f"{place}.discount")), size, proof, place)
+            return found and replace(found, cause=f"with each map divided by {str(given[0]).strip()}, {found.cause}")
+        require(taken(proof, "durations", place)[0], place, "where only time counts, this proof needs a `discount`")
     if rule in RULES_FOR_FLOWS:
         given, proof = taken(proof, "location", place)
         system = flows_at(system, index(given[0] if given else 0, len(system.locations), f"{place}.location"))

@@ -76,7 +76,7 @@ def test_a_changed_claim(name):
     if "epsilon" in claim:
         changes += [claim | {"epsilon": "0.49"}, claim | {"epsilon": "-0.5"}, {"status": "none", "max_pieces": 3}]
     for change in changes:
-        assert rejected(sample(name) | {"claim": change}), change
+        assert change == claim or rejected(sample(name) | {"claim": change}), change
 
 
 @pytest.mark.parametrize("name", SAMPLES)

@@ -121,7 +121,7 @@ def test_an_unstable_outer_system_is_never_the_answer():
     assert el.decide(hump(3).outer).status == "unstable"
     assert [call(hump(3)).stability for call in (el.decide, el.solve)] == ["stable"] * 2
     assert el.verify(hump(3), SQUARE).status == "valid"
-    thin = read({"map": [["1 + sin(pi) - 1e-90"]]})  # stable by less than the enclosure can see
+    thin = read({"map": [["1 + 1e78*sin(pi) - 1e-9"]]})  # sin(pi) is only known to be tiny
     assert el.decide(thin.outer).status == "unstable"
     assert {call(thin).status for call in (el.decide, el.solve, lambda s: el.verify(s, [[1], [-1]]))} == {"unknown"}
     sampled = el.load(MODELS / "uncertain_sampled.toml")

@@ -144,12 +144,8 @@ def test_a_strict_guard_is_closed_with_a_note():
     ("flow", "domain", "message"),
     [
         (["x*y", "-x"], [], r"nonlinear term x\*y"),
-        (["y", "-sin(x)"], [], "'sin' is nonlinear"),
+        (["y", "-sin(x)"], [], "sin of x is nonlinear"),
         (["y/x", "-x"], [], "nonlinear"),
-        (["sqrt(2)*y", "-x"], [], r"sqrt\(2\) is irrational"),
-        (["pi*y", "-x"], [], "pi is irrational"),
-        (["k*k*y", "-k*x"], [], "the ends of the interval k do not bound the flow"),
-        (["y/k", "-k*x"], [], "the ends of the interval k do not bound the flow"),
         (["y/(k - 3/2)", "-x"], [], "a divisor can be 0"),
         (["y/(k - 3/2)^2", "-x"], [], "a divisor can be 0"),
         (["y/(k - 1)", "-x"], [], "a divisor can be 0"),

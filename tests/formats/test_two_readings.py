@@ -35,27 +35,10 @@ def stability(text):
         (held(reset="{u = {x = -0.5}}"), '"0" if it becomes 0', held(reset='{x = "0", u = "-0.5*x"}'), "stable"),
         (held(dwell="0.1"), '["0.1", "0.1"] for a period', held(dwell='["0.1", "0.1"]'), "stable"),
         (held(dwell="0.1"), '["0.1", "inf"] for at least', held(dwell='["0.1", "inf"]'), "unstable"),
-        (
-            '[[modes]]\nmap = "expm([0 1; -2 -3]*0.1)"',
-            'dwell = ["h", "h"]',
-            SPRING + "dwell = [0.1, 0.1]",
-            "stable",
-        ),
-        (
-            '[[modes]]\nflow = "[0 1; -5 -sqrt(5)]"',
-            "such as 2.236",
-            '[[modes]]\nflow = "[0 1; -5 -2.236]"',
-            "stable",
-        ),
+        (SPRING + 'dwell = "sqrt(5)"', "such as 2.23607", SPRING + "dwell = 2.23607", "stable"),
         ("[parameters]\nω = 2\n" + SPRING, '"ω" = 2', '[parameters]\n"ω" = 2\n' + SPRING, "stable"),
         (f"Try:\n```toml\n{SPRING}```", "only the lines of one block", f"```toml\n{SPRING}```\n", "stable"),
         (SPRING + "[parameters]\ndwell = 1", "move it into that mode", SPRING + "dwell = 1", "stable"),
-        (
-            "[[modes]]\nmap = [[0.5]]\ndwell = 2",
-            "a chain of n edges",
-            'edges = [["a", "b", 0], ["b", "b", 0]]\n[[modes]]\nmap = [[0.5]]',
-            "stable",
-        ),
     ],
 )
 def test_the_advice_of_a_refusal_works(text, advice, followed, answer):

@@ -49,6 +49,8 @@ SETTLES = {"status": "converges", "equilibrium": [0], "balance": [[0, 1]]}
 FORGERIES = [
     genuine(gaps(in_time(FREELY))),
     genuine(repeats(2, discount=2)),
+    genuine(no_function(in_time(flow(1), jump(1)), "unstable_flow", weights=[[0, 1]])),
+    genuine(no_function(system(flow(-1), jump(1)), "cycle", edges=[1])),
     lie("the map repeats for ever", "below 1", tie(system(flow(-1), jump(1)))),
     lie("x never moves", "no time passes", found(in_time(jump(1)), None, 1, jumps=[BY_NORM] * 2)),
     lie("x doubles", "below 1", claiming(tie(in_time(flow(-1), jump(2))), growth_factor=2)),
@@ -83,5 +85,5 @@ FORGERIES = [
     ),
     flaw("claim", claiming(gaps(in_time(FREELY)), growth_factor="1e-9")),
     malformed("proof.modes", gaps(in_time(FREELY)) | {"proof": gaps(in_time(FREELY))["proof"] | {"modes": [1]}}),
-    too_costly(gaps(in_time(FREELY))),
+    malformed("proof: too many steps", gaps(in_time(*[flow([[10**3000] * 60] * 60, dwell=[0, 1])]))),
 ]

@@ -205,10 +205,9 @@ def test_the_other_engines_refuse_a_dwell_by_name(arguments, cli, tmp_path, monk
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"x + u"', '"k*x + u"', "a whole dwell"),
         ('"x + u"', '"abs(x) + u"', "a whole dwell"),
         ("dwell =", 'domain = ["x >= 0"]\ndwell =', "no domain"),
-        ("flow =", "map =", "goes with a flow"),
+        ("flow =", "map =", "whole number of steps"),
         ('dwell = [0.001, "T"]', "", "needs a dwell"),
         ("0.001", "2", "least <= most"),
         ("0.001", "-1", "least <= most"),

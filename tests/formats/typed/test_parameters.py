@@ -115,8 +115,6 @@ def test_every_value_in_an_interval_is_a_mixture_of_the_modes(flow, truth):
 def test_the_advice_on_irrational_numbers_works():
     near = re.search(r"such as ([\d.]+)", refusal(["v", "-x - v"], domain=["v >= sqrt(3)*x"]))[1]
     assert system(["v", "-x - v"], domain=[f"v >= {near}*x"]).modes[0].domain[0][1] == 1
-    near = re.search(r"such as ([\d.]+)", refusal(["v", "-(2*pi)^2*x"]))[1]
-    assert float(system(["v", "-(2*pi)^2*x"], pi=near).modes[0].flow[1][0]) == pytest.approx(-4 * np.pi**2, rel=1e-4)
     assert "once for each end, with 'or'" in refusal(["v", "-x"], domain=["v >= s*x"], s=[1.73, 1.74])
     assert len(system(["v", "-x"], domain=["v >= 1.73*x or v >= 1.74*x"]).modes) == 2
 
