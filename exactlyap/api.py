@@ -346,7 +346,7 @@ def _check_on_a_side(certificate: Certificate | dict[str, Any] | PathLike, syste
     )
     sides = () if alone.is_about_sets or (alone.lower_bound or 1) > 1 else system.enclosure.systems(is_inner)
     for side in sides:
-        if len(side.modes) == count and (result := _check(alone.certificate, side)).certified:
+        if len(side.modes) == count and (result := _check(alone.certificate, side, system)).certified:
             return on_side(result, side, is_inner)
     reason = (
         f"system: {system.enclosure.cause}, so this claim must be about its {'inner' if is_inner else 'outer'} system"
@@ -354,7 +354,9 @@ def _check_on_a_side(certificate: Certificate | dict[str, Any] | PathLike, syste
     return Result(Status.INVALID, reason=f"{reason}, and it is not", engine="checker", seconds=alone.seconds)
 
 
-def _check(certificate: Certificate | dict[str, Any] | PathLike, about: System | None) -> Result:
+def _check(
+    certificate: Certificate | dict[str, Any] | PathLike, about: System | None, whole: System | None = None
+) -> Result:
     clock = Deadline()
     try:
         data: Any = (
@@ -377,7 +379,8 @@ def _check(certificate: Certificate | dict[str, Any] | PathLike, about: System |
         with located(_place(certificate)):
             result = with_remarks(as_asked(system_from(data["system"], is_certified=True), result), result)
     if result.stability == "unstable" and not result.is_about_sets:
-        result = with_remarks_on_cause(system_from(data["system"], is_certified=True), result)
+        own = system_from(data["system"], is_certified=True)
+        result = with_remarks_on_cause(own, result, whole or own)
     if about and about.output and result.bounds and {case for case, _ in result.bounds} != set(about.output):
         result = replace(result, notes=(*result.notes, "these bounds are not on the `output` that the system names"))
     return replace(result, status=Status.VALID, claim=result.status, engine="checker", seconds=clock.elapsed)

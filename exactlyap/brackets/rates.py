@@ -110,6 +110,9 @@ class Rates(Narrowing):
 
         alone, speed = self._from_modes_alone()
         if self.system.counts_only_time:  # the methods below count each jump
+            self.probe(0, 4 * BRIEF_SECONDS)
+            if self.unstable and (signal := read_signal(self.unstable.proof)) and not signal.time:
+                return "a cycle of jumps grows in no time, so no decay rate holds"
             self._surround(alone, speed)
             self.narrow([_COARSE_TOLERANCE])
             return None

@@ -23,6 +23,7 @@ _SHARES = [mpq(1, 10**n) for n in (2, 3, 4, 6)]  # by which a map is lowered, or
 _SPARE_RATES, _DISCOUNT_SHARE = [mpq(1, n) for n in (20, 100, 1_000, 10_000)], mpq(1, 250)
 _LEADS = [mpq(1, n) for n in (4, 20, 100, 500, 2_500, 20_000)]  # of the longest dwell
 _CLOSING_ROUNDS = 6
+_ONLY_DECIDE = "no function was found that falls by a fixed factor in each dwell, however short"
 _LIMITS = (
     "no proof of decay in time was found. A map may leave V as it is only where no mode has a dwell, and a dwell from "
     "0 needs a reset that changes nothing when it is repeated, among dwells that all have an upper end"
@@ -33,12 +34,13 @@ def answer_in_time(task: Task, work: Work, find: Work, is_deciding: bool) -> Res
     """`work` puts the question to an ordinary system, and `find` looks for a polyhedral function of one."""
     system = task.given
     series: list[Iterator[Attempt]] = [iter([partial(_as_ordinary, work)])]
+    series.append(partial(_refuted, work, share) for share in _SHARES)
     if system.steps.maps and not system.is_timed:
         series.append(partial(_with_ties, find, share, is_deciding) for share in _SPARE_RATES)
     if is_deciding and (modes := _led_modes(system)):
         series.append(partial(_by_gaps, work, modes, share) for share in _LEADS)
-    series.append(partial(_refuted, work, share) for share in _SHARES)
-    return first_answer(task, *series) or Result(Status.UNKNOWN, reason=_LIMITS)
+    reason = _ONLY_DECIDE if not is_deciding and _led_modes(system) else _LIMITS
+    return first_answer(task, *series) or Result(Status.UNKNOWN, reason=reason)
 
 
 def judged_in_time(task: Task, pieces: Matrix, method: str) -> Found | Counterexample:

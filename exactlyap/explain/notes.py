@@ -70,7 +70,7 @@ def noted(given: System, result: Result, about_domains: list[str]) -> Result:
     if coverage(system).gap is not None and result.rule == "too_few":
         notes.append('if V need only be positive on the domains, set positivity = "domains": fewer pieces may do')
     notes += [IN_TIME_NOTE] * bool(result.decay)
-    result = with_remarks_on_cause(system, result)
+    result = with_remarks_on_cause(system, result, given)
     return replace(result, time=result.time or system.time, modulo=system.modulo, notes=(*notes, *result.notes))
 
 
@@ -94,8 +94,11 @@ def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:
             yield f"modes[{q}] is {', '.join(words)}" + (f", with {origin.values}" if origin.values else "")
 
 
-def with_remarks_on_cause(system: System, result: Result) -> Result:
-    """For instabilities that the owner may not count as such: jumps that take no time, and a state at rest."""
+def with_remarks_on_cause(system: System, result: Result, whole: System) -> Result:
+    """For instabilities that the owner may not count as such: jumps that take no time, and a state at rest.
+
+    The proof may be about an inner `system` of the `whole`.
+    """
     if result.stability != "unstable":
         return result
     sentences = [result.cause]
@@ -108,9 +111,9 @@ def with_remarks_on_cause(system: System, result: Result) -> Result:
                 else 'To ask only for decay as time passes, add this line at the top of the file: decay = "time"'
             )
         )
-    if directions := _at_rest(system):
+    if directions := _at_rest(whole):
         sentences.append(f"Every mode leaves the direction {point_text(directions[0])} at rest, as in a consensus")
-        if line := _line_to_add(system, directions):
+        if line := _line_to_add(whole, directions):
             sentences.append(f"To ask only whether the differences die out, {line}")
     return replace(result, cause=". ".join(filter(None, sentences)))
 

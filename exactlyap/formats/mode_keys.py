@@ -92,8 +92,10 @@ class ModeReader:
         flow = self.rows.law(law)
         domain = self.rows.domain(table.get("domain", []), f"{place}.domain")
         support = self.rows.support(table.get("support"), f"{place}.support")
-        if law.leads and not all(isinstance(row.content, Tree) for row in domain):
-            raise InputError(f"{place}.domain: a row of numbers does not say which step it is about: write a guard")
+        if law.leads and (support is not None or not all(isinstance(row.content, Tree) for row in domain)):
+            raise InputError(
+                f"{place}: a support or a row of numbers does not say which step it is about: write a guard"
+            )
         if law.is_map and isinstance(law.lines, dict) and isinstance(flow, dict):
             self._mind_missing_rows(flow, support, law.place)
         if not isinstance(flow, Whole):

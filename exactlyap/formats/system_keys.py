@@ -21,7 +21,7 @@ from exactlyap.formats.typed.rows import Law, Part, RowReader, Whole, coefficien
 from exactlyap.formats.typed.syntax import Tree
 from exactlyap.model.cone import Cone
 from exactlyap.model.enclosure import Bounding, Enclosure
-from exactlyap.model.graph import Graph, read_graph
+from exactlyap.model.graph import read_graph
 from exactlyap.model.mode import Mode, Origin
 from exactlyap.model.motions import Map
 from exactlyap.model.polyhedra import SET_KEYS, column
@@ -49,10 +49,19 @@ class SystemReader:
         self.variables = _variables(top, self.laws[0], self.definitions)
         self.history, self.room = History(_leads(self.laws, self.variables)), Room()
         self.lifting: Lifting | None = None  # the same for an outer and an inner system
+        self.decay, self.time = _text(top.get("decay", IN_BOTH if is_certified else None), "decay"), ""  # likewise
 
     def system(self) -> System:
         """If the text stands for two, this has the modes of the outer one."""
-        system = self._settled(bounding := Bounding())
+        try:
+            system = self._settled(bounding := Bounding())
+        except InputError as error:
+            if bounding.causes and "`modulo` does not fit" in str(error):
+                raise InputError(
+                    f"modulo: {next(iter(bounding.causes))}, and the outer system that encloses it does not keep "
+                    'these directions: write rational numbers, or for expm(A*h) flow = "A" with dwell = ["h", "h"]'
+                ) from None
+            raise
         assert system
         if not bounding.causes:
             return system
@@ -62,6 +71,7 @@ class SystemReader:
                 f"{cause}, and that is read only where there is no offset, set or disturbance: write rational numbers, "
                 "and give each use of an interval a parameter of its own"
             )
+        self.decay, self.time = system.decay, system.time
         return system.asking(enclosure=Enclosure(cause, bounding.can_tighten, self._side))
 
     def _side(self, bounding: Bounding) -> System | None:
@@ -69,7 +79,9 @@ class SystemReader:
             warnings.simplefilter("ignore", InputWarning)
             system = self._settled(bounding)
         kind = "inner" if bounding.is_inner else "outer"
-        return system and system.asking(name=f"an {kind} system of {system.name or 'a typed one'}")
+        if system is None or system.time != self.time:  # its rates would mean something else
+            return None
+        return system.asking(name=f"an {kind} system of {system.name or 'a typed one'}")
 
     def _settled(self, bounding: Bounding) -> System | None:
         while True:
@@ -105,7 +117,7 @@ class SystemReader:
             question = {key: moved(value, lifting.row) for key, value in question.items()}
             equilibrium = equilibrium and lifting.constant(column(equilibrium, len(variables), "equilibrium"))
             variables, notes = lifting.variables, notes + [lifting.note()] * bool(lifting.past)
-        modes, edges = _split_modes(groups, self.laws, self.tables, self.names, self.graph, len(variables))
+        modes, edges = self._modes(groups, len(variables), bounding.is_inner)
         texts: dict[str, Any] = {key: _text(top.get(key), key) for key in ("name", "source")}
         system = System(
             modes,
@@ -117,7 +129,7 @@ class SystemReader:
             equilibrium=equilibrium,
             disturbances=disturbances,
             modulo=[lifting.constant(line) if lifting else line for line in modulo] or None,
-            decay=_text(top.get("decay", IN_BOTH if self.is_certified else None), "decay"),
+            decay=self.decay,
             **texts,
             **question,
         )
@@ -152,6 +164,29 @@ class SystemReader:
         if is_uneven and (key := next((key for key in ("safe", "unsafe", "output") if key in self.top), None)):
             raise InputError(f"{key}: it needs all left sides at one step: shift the index of an equation")
         return lifting
+
+    def _modes(
+        self, groups: list[list[Part]], dimension: int, is_inner: bool
+    ) -> tuple[list[Mode], list[tuple[str, str, int]] | None]:
+        """Each part of a file's mode is a mode, with its own copy of each edge."""
+        has_edges, graph = len(self.graph.locations) > 1, self.graph
+        modes: list[Mode] = []
+        places = []
+        for q, (parts, law, table, name) in enumerate(zip(groups, self.laws, self.tables, self.names)):
+            is_void = (has_edges or is_inner) and not parts  # then it stays, with its edges and its kind of time
+            parts = [Part((), Cone(dimension, (), ()))] if is_void else parts
+            motion = Map if is_void and "dwell" in table else law.motion  # its edges need not be loops
+            places.append(range(len(modes), len(modes) + len(parts)))
+            for part in parts:
+                origin = Origin(q, part.values, part.open_walls, part.is_blurred, is_void)
+                label = ", ".join(filter(None, (name, part.delays))) or name
+                mode = Mode.of(motion.summed(dimension, part.entries), part.cone, label, origin)
+                with located(f"modes[{q}]"):
+                    modes.append(mode.timed(part.dwell, part.reset))
+        if "edges" not in self.top:
+            return modes, None
+        limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges after splitting")
+        return modes, [(a or "any", b or "any", part) for a, b, q in graph.named_edges() for part in places[q]]
 
     def _mind_unused(self, reader: ModeReader) -> None:
         for name in self.definitions:
@@ -228,35 +263,6 @@ def _as_written(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _as_written(item) for key, item in value.items() if item != {}}
     return list(map(_as_written, value)) if isinstance(value, list) else (type(value), value)
-
-
-def _split_modes(
-    groups: list[list[Part]],
-    laws: list[Law],
-    tables: list[dict[str, Any]],
-    names: list[str | None],
-    graph: Graph,
-    dimension: int,
-) -> tuple[list[Mode], list[tuple[str, str, int]] | None]:
-    """Each part of a file's mode is a mode, with its own copy of each edge."""
-    has_edges = len(graph.locations) > 1
-    modes: list[Mode] = []
-    places = []
-    for q, (parts, law, table, name) in enumerate(zip(groups, laws, tables, names)):
-        is_void = has_edges and not parts  # then it stays, with its edges and so their locations
-        parts = [Part((), Cone(dimension, (), ()))] if is_void else parts
-        places.append(range(len(modes), len(modes) + len(parts)))
-        for part in parts:
-            origin = Origin(q, part.values, part.open_walls, part.is_blurred, is_void)
-            label = ", ".join(filter(None, (name, part.delays))) or name
-            motion = Map if is_void and "dwell" in table else law.motion  # its edges need not be loops
-            mode = Mode.of(motion.summed(dimension, part.entries), part.cone, label, origin)
-            with located(f"modes[{q}]"):
-                modes.append(mode.timed(part.dwell, part.reset))
-    if not has_edges:
-        return modes, None
-    limits.at_most(sum(len(places[edge.mode]) for edge in graph.edges), limits.EDGES, "edges after splitting")
-    return modes, [(source, target, part) for source, target, q in graph.named_edges() for part in places[q]]
 
 
 def _mode_tables(given: Any) -> list[dict[str, Any]]:

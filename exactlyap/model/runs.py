@@ -47,10 +47,9 @@ class Group(NamedTuple):
     parts: list[int]
 
 
-def unrolled(graph: Graph, groups: Sequence[Group]) -> list[tuple[str, str, int]]:
+def unrolled(graph: Graph, groups: Sequence[Group], has_edges: bool) -> list[tuple[str, str, int]]:
     """Edges that each take one step, in place of those that take a whole run."""
     edges: dict[tuple[str, str, int], None] = {}
-    has_edges = len(graph.locations) > 1
     for source, target, group in _given(graph, groups) if has_edges else _free(groups):
         for ends in _steps(source, target, group, f", on the way to {target}" * has_edges):
             edges |= dict.fromkeys((*ends, q) for q in group.parts)
@@ -73,7 +72,7 @@ def _free(groups: Sequence[Group]) -> Iterator[tuple[str, str, Group]]:
 
 def _given(graph: Graph, groups: Sequence[Group]) -> Iterator[tuple[str, str, Group]]:
     firsts = {group.parts[0]: group for group in groups}
-    edges = [edge for edge in graph.named_edges() if edge[2] in firsts]
+    edges = [(a or _FREE, b or _FREE, q) for a, b, q in graph.named_edges() if q in firsts]
     leaving = {(source, q) for source, _, q in edges}
     for source, target, q in edges:
         if _is_bounded(firsts[q]) and (target, q) in leaving:

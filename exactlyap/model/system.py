@@ -110,7 +110,7 @@ class System:
         graph = read_graph(edges, [mode.name for mode in modes], [mode.motion.jump is not None for mode in modes])
         has_sets = any(own is not None for own in (initial, safe, unsafe, output, equilibrium))
         if any(mode.run for mode in modes):
-            graph = _counting_steps(graph, modes, has_sets)
+            graph = _counting_steps(graph, modes, has_sets, edges is not None)
         if modulo is not None:
             modulo = read_directions(modulo, size)
             modes, names = _in_differences(modes, Quotient(modulo, names), has_sets)
@@ -498,7 +498,7 @@ def _decay(given: str | None, modes: Sequence[Mode]) -> str:
     return IN_TIME
 
 
-def _counting_steps(graph: Graph, modes: Sequence[Mode], has_sets: bool) -> Graph:
+def _counting_steps(graph: Graph, modes: Sequence[Mode], has_sets: bool, has_edges: bool) -> Graph:
     """A trajectory of the new graph may start in the middle of a run. That changes nothing about stability."""
     if any(mode.motion.flow for mode in modes):
         raise InputError("modes: a dwell in steps goes only with maps; beside flows, use 'edges' to count the steps")
@@ -510,7 +510,7 @@ def _counting_steps(graph: Graph, modes: Sequence[Mode], has_sets: bool) -> Grap
         number = mode.origin.mode if mode.origin and mode.run else q
         label = mode.name if mode.name and mode.name.isidentifier() and names[mode.name] == 1 else f"modes[{number}]"
         groups.setdefault((number, not mode.run), Group(label, mode.run, [])).parts.append(q)
-    return read_graph(unrolled(graph, list(groups.values())), [None] * len(modes), [True] * len(modes))
+    return read_graph(unrolled(graph, list(groups.values()), has_edges), [None] * len(modes), [True] * len(modes))
 
 
 def stacked(groups: Sequence[Matrix]) -> Matrix:

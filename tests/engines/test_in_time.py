@@ -98,3 +98,9 @@ def test_what_is_refused():
         el.loads('[parameters]\ndecay = "time"\n[[modes]]\nflow = [[-1]]')
     with pytest.raises(el.InputError, match="minimize needs every jump to lower V"):
         el.minimize(RESET)
+
+
+def test_the_rate_of_a_flow_beside_a_map_that_keeps_or_raises_the_norm():
+    bracket = el.rate(read({"flow": [[-1]]}, {"map": [[-1]]}), tolerance="0.1")
+    assert bracket.certified and bracket.lower <= 1 <= bracket.upper
+    assert "no decay rate holds" in el.rate(read({"flow": [[-1]]}, {"map": [[2]]})).reason

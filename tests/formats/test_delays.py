@@ -90,6 +90,8 @@ def test_a_delay_keeps_offsets_disturbances_and_sets_in_their_places():
         ("y[k+1] = y[k-0.5]", {}, "whole number of steps"),
         ("y[k+1] = y[k-tau]", {"parameters": {"tau": [1, 2.5]}}, "must be whole numbers"),
         ("y[k+1] = y[k-tau]", {"parameters": {"tau": [-1, 2]}}, "future value"),
+        ("y[k+1] = y[k-tau] + y[k-tau/h]", {"parameters": {"tau": [0, 1], "h": 0.5}}, "could skip some delays"),
+        ("y[k+1] = y/2", {"safe": "y[k-1] <= 1"}, "only a map may use"),
         ("y[k+1] = y[k-y]", {}, "whole number of steps"),
         ("y[k] = y[k]/2", {}, "future value"),
         ("y[k+2] = y/2", {}, "must say at which steps"),
@@ -166,6 +168,7 @@ def test_a_longest_run_holds_an_unstable_map_in_check():
         ([{"dwell": 2}, {"map": None, "flow": [[-1]]}], {}, "only with maps"),
         ([{"dwell": 2}, {}], {"safe": "x1 <= 1"}, "no offset, set or output"),
         ([{"dwell": [1, 2]}, {}], {"edges": [["a", "a", 0], ["a", "b", 1], ["b", "a", 1]]}, "can follow itself"),
+        ([{"dwell": [1, 2]}, {}], {"edges": [["a", "a", 0], ["a", "a", 1]]}, "can follow itself"),
     ],
 )
 def test_dwells_in_steps_that_are_refused(modes, top, message):

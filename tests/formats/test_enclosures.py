@@ -192,3 +192,19 @@ def test_saving_only_the_ends_of_an_interval_warns(tmp_path):
 def test_what_is_refused(mode, message):
     with pytest.raises(el.InputError, match=message):
         read(mode, parameters={"h": [0, 1]})
+
+
+def test_an_inner_system_keeps_the_kind_of_time_and_the_kind_of_decay():
+    bracket = el.rate(read({"flow": ["-10*sqrt(2)*x1"]}, {"map": [[0.5]]}), time_limit=0.5)
+    assert bracket.upper is None and bracket.lower < 10 * math.sqrt(2)
+    assert el.decide(read({"flow": ["-sqrt(2)*x1"]}, {"map": [[2]]})).time == "hybrid"
+    close = read({"flow": [[-1]], "dwell": [0, 1], "reset": [["1/sqrt(2)"]]}, {"map": [[1]]})
+    assert close.inner is None and close.outer.decay == "time"
+
+
+def test_what_is_said_of_a_consensus_holds_for_the_modes_that_the_inner_system_lacks():
+    system = read({"flow": "[-sqrt(2) 0; 0 -1]"}, {"flow": "[-1 1; 1 -1]"})
+    result = el.decide(system)
+    assert "at rest" not in result.cause + el.check(result.certificate, system).cause
+    with pytest.raises(el.InputError, match="the outer system that encloses it does not keep"):
+        read({"map": "expm([-1 1; 1 -1])"}, modulo=[1, 1])

@@ -32,8 +32,8 @@ _SYNONYMS = {"identity": "eye", "diagm": "diag", "block_diag": "blkdiag", "maxim
 _SYNONYMS |= {"clip": "sat", "clamp": "sat"}
 _EXPONENT_OR_NAME = re.compile(r"(-?[0-9.]+)([eE])([+-]?)([0-9]+)")
 
-Calls = dict[tuple[int, int], Grid]
-_When = tuple[str, int, bool]  # a parameter, the shift, and whether it is read in a map
+Calls = dict[tuple[int, int, bool], Grid]
+_When = tuple[str, int, bool, bool]  # a parameter, the shift, and whether it is read in a map, and in an index
 
 
 class Undecided(Exception):
@@ -75,7 +75,7 @@ class Algebra:
         self._symbols = {name: k for k, name in enumerate(self.ring.names)}
         self._defining: list[str] = []
         self._moving = {*variables, *disturbances}  # by what they mention, as max(x, 0) is constant in one case
-        self._is_coefficient = False
+        self._is_coefficient = self._is_index = False
         self.clock = self._clock_of_parameters = clock
         self._seen: dict[int, tuple[Tree, int]] = {}
         self._numbers: dict[tuple[Tree, bool, bool], int] = {}
@@ -144,7 +144,7 @@ class Algebra:
             case "call":
                 if self.calls is None:
                     return self._call(tree.text, tree.parts)
-                if (key := (self._number_of(tree), self._shift)) not in self.calls:
+                if (key := (self._number_of(tree), self._shift, self._is_index)) not in self.calls:
                     self.calls[key] = self._call(tree.text, tree.parts)
                 return self.calls[key]
             case "index":
@@ -240,7 +240,7 @@ class Algebra:
             self._moving.update(self._defining)
         if name in self._symbols:
             return Grid.scalar(self._symbol(name))
-        key = name, self._shift, self.clock is not None
+        key = name, self._shift, self.clock is not None, self._is_index
         if known := self._values.get(key) or self._case_values.get(key):
             return known
         if name in self._defining:
@@ -262,7 +262,7 @@ class Algebra:
                 f"{name} varies, and its value at another step is not read: add a variable whose next value is the "
                 "term with it, and use that"
             )
-        if not self.history or name not in self.history.delays:
+        if not self.history or name not in self.history.delays or self._is_index:
             return self.ring.generators[k]
         if name not in self._fixed:
             raise Unfixed(name)
@@ -336,6 +336,8 @@ class Algebra:
                 f"{quoted(written)} could be {name} at a step, or use the {role} {step.letter}: "
                 f"write {name} alone for its present value, or rename the {role}"
             )
+        if not clock and self.history and step.shift:
+            raise InputError(f"{quoted(written)} is a value at another step, which only a map may use: store it first")
         if not clock:
             if step.letter == "t" and step.shift and self._moves(name):
                 raise InputError(f"{quoted(written)} is a value at another time, and a flow with a delay is not read")
@@ -357,10 +359,24 @@ class Algebra:
             self._shift = outer
 
     def _steps(self, tree: Tree, written: str) -> int:
-        value = self._scalar(tree, "an index")
-        if self.history and (used := self.ring.intervals_in(value)):
-            self.history.delays |= {self.ring.names[k] for k in used}
+        was_index, self._is_index = self._is_index, True
+        try:
+            value = self._scalar(tree, "an index")
+        finally:
+            self._is_index = was_index
+        used = {k: self.ring.names[k] for k in sorted(self.ring.intervals_in(value))}
+        if self.history and not self.history.delays >= set(used.values()):
+            self.history.delays |= set(used.values())
             raise Reread
+        for k, name in used.items() if self.history else ():
+            if value.diff(self.ring.generators[k]) not in (self.ring.one, -self.ring.one):
+                raise InputError(
+                    f"in {quoted(written)}, whole values of {name} could skip some delays: give the delay in steps an "
+                    "interval of its own"
+                )
+            if name not in self._fixed:
+                raise Unfixed(name)
+            value = value.subs(self.ring.generators[k], self._fixed[name])
         if not value.is_ground or (steps := self.ring.constant(value, "a delay")).denominator != 1:
             raise NotWhole(f"in {quoted(written)}, the delay must be a whole number of steps")
         return int(steps)

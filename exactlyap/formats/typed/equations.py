@@ -101,7 +101,7 @@ def _unread(written: str, is_map: bool) -> InputError:
 
 def future_value(written: str, name: str) -> FutureValue:
     return FutureValue(
-        f"{quoted(written)} is a future value, and only earlier ones than that on the left may stand here: "
+        f"{quoted(written)} is a future value, which is not known before this step: "
         f"put the right side of the equation for {name} in its place"
     )
 
