@@ -297,7 +297,7 @@ def crosscheck(
 
 
 def export(
-    system: SystemLike,
+    system: SystemLike | Certificate,
     path: PathLike,
     pieces: int | None = None,
     *,
@@ -307,17 +307,40 @@ def export(
 ) -> Exported:
     """Write the problem as SMT-LIB 2, LP or MPS, at the rays of the domains and up to `witnesses` other points.
 
-    With `safe` or `unsafe`, and no number of pieces, it writes Horn clauses.
+    With `safe` or `unsafe`, and no number of pieces, it writes Horn clauses. To a .v file, it writes a certificate
+    as a proof for Coq.
     """
-    from exactlyap.engines.cegis.export import write_problem
+    from exactlyap.engines.cegis.export import Exported, write_problem
     from exactlyap.engines.horn import write_clauses
 
+    if is_for_coq(path):
+        return Exported(0, True, theorem=_to_coq(system, path, pieces))
     system = as_system(system, discrete)
     if asks_safety(system, pieces):
         return write_clauses(_safety_task(system, Settings()).system, path)
     system = _as_in_the_paper(_linear(system, "export of a Lyapunov problem"), "export")
     count = whole_number(witnesses, "witnesses", 0, 10_000)
     return write_problem(system, _needed_pieces(system, pieces), path, count, Settings(seed=seed).seed)
+
+
+def is_for_coq(path: PathLike) -> bool:
+    return str(path).lower().endswith(".v")
+
+
+def _to_coq(certificate: Any, path: PathLike, pieces: int | None) -> str:
+    from exactlyap.coq.document import require_coq_name, write_coq
+
+    require_coq_name(path)
+    if pieces is not None:
+        raise InputError("pieces: a proof for Coq has those of its certificate")
+    try:
+        result = valid(certificate)[1]
+    except InputError as error:
+        raise InputError(
+            f"{error}; a .v file is made from a certificate, as `solve -o` and `safe -o` save it"
+        ) from None
+    with located(_place(certificate)):
+        return write_coq(result, path)
 
 
 def check(

@@ -3356,9 +3356,7 @@ def with_origin_by_default(system: System) -> System:
 
 def check_sets(system: System, status: str, claim: dict[str, Json], proof: Json) -> Proved:
     bounds = read_bounds(system, claim["bounds"]) if "bounds" in claim else None
-    if bounds is not None:
-        hazards = [beyond_bound(system, bound, status == "at-most") for bound in bounds]
-        system = replace(system, hazards=(hazards,) * len(system.locations))
+    system = with_hazards(system, status, bounds)
     require(any(system.hazards), "system", "it needs `safe` or `unsafe`, or the claim a bound")
     proved = RULES_FOR_SETS[status][word(proof, "rule")](system, claim, proof)
     offence, always = (
@@ -3376,6 +3374,14 @@ def check_sets(system: System, status: str, claim: dict[str, Json], proof: Json)
         f"can do so from every other state{'; the cells hold `initial`' * any(system.starts)}",
     }[status]
     return replace(proved, statement=f"the {system.time}-time system {statement}", bounds=bounds)
+
+
+def with_hazards(system: System, status: str, bounds: list[Bound] | None) -> System:
+    """Those of the claim's bounds, if it has any."""
+    if bounds is None:
+        return system
+    hazards = [beyond_bound(system, bound, status == "at-most") for bound in bounds]
+    return replace(system, hazards=(hazards,) * len(system.locations))
 
 
 def read_bounds(system: System, data: Json) -> list[Bound]:

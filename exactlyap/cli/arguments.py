@@ -132,10 +132,15 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--reproducer", metavar="FILE", help="where to save a contradiction (default: a new file here)")
     _search(sub)
 
-    sub = command("export", "write the problem for another solver", "system.toml -m 4 -o problem.smt2")
+    sub = command(
+        "export",
+        "write the problem for another solver, or a certificate for Coq",
+        "system.toml -m 4 -o problem.smt2",
+        "proof.json -o proof.v",
+    )
     _system(sub)
     _pieces(sub)
-    sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ends in .smt2, .lp or .mps")
+    sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ends in .smt2, .lp, .mps or .v")
     sub.add_argument("--witnesses", type=int, default=24, metavar="N", help="points besides the rays (default: 24)")
     _seed(sub)
 

@@ -153,11 +153,14 @@ def crosscheck(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
-    system = _system(options)
+    if api.is_for_coq(options.output):
+        _refuse_reading_options(options, "a proof for Coq is made from a certificate")
+    system = options.system if api.is_for_coq(options.output) else _system(options)
     _guard_output(options.output, options.system)
     done = api.export(system, options.output, **_picked(options, "pieces witnesses seed"))
     data = {"output": options.output, "witnesses": done.witnesses, "whole_problem": done.whole_problem}
-    detail = "" if done.is_about_safety else f", with {done.witnesses} witnesses"
+    data = {"output": options.output, "theorem": done.theorem} if done.theorem else data
+    detail = "" if done.is_about_safety or done.theorem else f", with {done.witnesses} witnesses"
     return show_answer(options, data, f"Wrote {options.output}{detail}. {done.scope}")
 
 

@@ -25,9 +25,12 @@ class Exported:
     witnesses: int
     whole_problem: bool
     is_about_safety: bool = False
+    theorem: str | None = None  # of a file for Coq
 
     @property
     def scope(self) -> str:
+        if self.theorem:
+            return f"If `coqc` accepts it, this is proved: {self.theorem}"
         if self.is_about_safety and self.whole_problem:
             return "The Horn clauses are satisfiable (sat) exactly if the system is safe."
         if self.is_about_safety:
@@ -43,7 +46,7 @@ def write_problem(
     """`exists` is the known answer, if there is one."""
     suffix = Path(path).suffix.lower()
     if suffix not in _COMMENT_MARKS:
-        raise InputError(f"{path}: the name must end in .smt2, .lp or .mps")
+        raise InputError(f"{path}: the name must end in .smt2, .lp or .mps, or for a certificate in .v")
     limits.at_most(unknowns(system, pieces), 20 * limits.UNKNOWNS, UNKNOWNS_TEXT)
     pool = Pool(system, seed, NEVER)
     chosen = [pool[w] for w in (*range(pool.rays), *pool.spread_out(witnesses))]
