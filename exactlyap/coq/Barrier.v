@@ -96,7 +96,8 @@ Lemma dot_change c u v : dot c (fun i => u i - v i) = dot c u - dot c v.
 Proof. rewrite (dot_ext c _ (fun i => 1 * u i + -1 * v i)), dot_linear; intros; lra. Qed.
 
 Lemma mixtures_below sys l x v c bound : velocity sys l x v ->
-  (forall e w, acts sys e l x w -> motion e = Flow -> dot c (times (matrix e) (lift sys x w)) < bound) -> dot c v < bound.
+  (forall e w, acts sys e l x w -> motion e = Flow -> dot c (times (matrix e) (lift sys x w)) < bound) ->
+    dot c v < bound.
 Proof.
   intros V H. induction V as [|u v p _ ? _ ? [[| <-] ?]]; [auto|..]; rewrite dot_linear; nra.
 Qed.

@@ -32,7 +32,8 @@ Section Bound.
   Definition step_test (e : edge) (piece : row) (it : line) : bool :=
     let test := line_test (source e) (domain e) (pulled (matrix e) piece) in
     match motion e with
-    | Flow => test piece (fun a v miss => leq (v * mu + miss) (- rate * a * mu) && (less 0 a || less (v * mu + miss) 0)) it
+    | Flow => test piece (fun a v miss => leq (v * mu + miss) (- rate * a * mu) &&
+      (less 0 a || less (v * mu + miss) 0)) it
     | Map => let (_, own, _, _) := it in
         (own =? 0)%Z && test [] (fun a v miss => less 0 a && leq (v * mu + miss) (factor * a * mu)) it
     end.
@@ -114,7 +115,8 @@ Section Bound.
 
   Lemma flow_ok l T path v :
     (forall x w e u, acts sys e l x w -> 0 <= u -> below (pieces_at l) x u -> Q2R mu * norm d x <= u) ->
-    (forall e c, In e (edges sys) -> motion e = Flow -> In c (pieces_at (source e)) -> exists it, step_test e c it = true) ->
+    (forall e c, In e (edges sys) -> motion e = Flow -> In c (pieces_at (source e)) ->
+      exists it, step_test e c it = true) ->
     flows sys l T path -> 0 <= v -> below (pieces_at l) (path 0) v ->
     below (pieces_at l) (path T) (v * exp (- Q2R rate * T)).
   Proof.
@@ -132,7 +134,8 @@ Section Bound.
       { intros b B. specialize (Within b B). lra. }
       destruct (Lines e a) as (it & Test); auto.
       enough (dot a (times (matrix e) (lift sys (path s) w)) <= - Q2R rate * (fall s + spare s)) by lra.
-      apply (decrease_ok e a it); auto; [lra|apply (Positive _ _ _ _ Acts); [lra|easy]|]. rewrite dot_lift by eauto. lra.
+      apply (decrease_ok e a it); auto; [lra|apply (Positive _ _ _ _ Acts); [lra|easy]|]. rewrite dot_lift by eauto.
+      lra.
     - intros a A. specialize (Start a A). unfold fall, spare. rewrite !Rmult_0_r, exp_0. lra.
   Qed.
 End Bound.
@@ -143,7 +146,8 @@ Theorem bound_is_sound sys pieces mu overshoot rate factor where_ positive steps
 Proof.
   unfold check_bound. intros [[[[[Mu Factor]%andb_prop K]%andb_prop Sizes]%andb_prop Axes]%andb_prop Steps]%andb_prop.
   unpack. to_reals. set (d := dimension sys) in *.
-  assert (Small : forall l c, In c (pieces_at pieces l) -> (length c <= d)%nat /\ Q2R (size c) <= Q2R overshoot * Q2R mu).
+  assert (Small : forall l c, In c (pieces_at pieces l) ->
+    (length c <= d)%nat /\ Q2R (size c) <= Q2R overshoot * Q2R mu).
   { intros l c I. unfold pieces_at in I. destruct (nth_in_or_default l pieces []) as [G|E]; [|now rewrite E in I].
     rewrite forallb_forall in Sizes. specialize (Sizes _ G). rewrite forallb_forall in Sizes. specialize (Sizes _ I).
     unpack. now to_reals. }
@@ -151,21 +155,25 @@ Proof.
   assert (Positive : forall l x v, (l < locations sys)%nat -> applies sys where_ l x -> 0 <= v ->
     below (pieces_at pieces l) x v -> Q2R mu * norm d x <= v).
   { intros l x v L Applies V Below. destruct where_.
-    - destruct (pairwise_ok _ _ _ Axes l) as (lines & H); [apply in_seq; lia|]. now apply (positive_ok _ _ _ Mu Short _ _ _ _ x _ H).
+    - destruct (pairwise_ok _ _ _ Axes l) as (lines & H); [apply in_seq; lia|].
+      now apply (positive_ok _ _ _ Mu Short _ _ _ _ x _ H).
     - destruct Applies as (e & w & Edge & <- & _ & Walls). destruct (pairwise_ok _ _ _ Axes e Edge) as (lines & H).
       now apply (positive_ok _ _ _ Mu Short _ _ _ _ w _ H). }
-  assert (Applies : forall e l x w, acts sys e l x w -> applies sys where_ l x) by (destruct where_; simpl; [|red]; eauto).
+  assert (Applies : forall e l x w, acts sys e l x w ->
+    applies sys where_ l x) by (destruct where_; simpl; [|red]; eauto).
   intros l0 x0 t k l x L0 Reaches. pose proof (norm_nonnegative d x0).
   set (level t k := Q2R overshoot * Q2R mu * norm d x0 * Q2R factor ^ k * exp (- Q2R rate * t)).
   assert (Level : forall t k, 0 <= level t k).
   { intros. unfold level. apply Rmult_le_pos; [|left; apply exp_pos].
     apply Rmult_le_pos; [|now apply pow_le]. apply Rmult_le_pos; nra. }
   enough ((l < locations sys)%nat /\ below (pieces_at pieces l) x (level t k)) as [L Below].
-  { intro A. apply (Rmult_le_reg_l _ _ _ Mu). pose proof (Positive l x _ L A (Level t k) Below). unfold level in *. fold d. lra. }
+  { intro A. apply (Rmult_le_reg_l _ _ _ Mu). pose proof (Positive l x _ L A (Level t k) Below). unfold level in *.
+    fold d. lra. }
   induction Reaches as [|t k l x e w _ [L Below] Acts IsMap|t k l x T path _ [L Below] Same Flows].
   - split; [easy|]. intros c [Fits Size]%Small. pose proof (size_norm d c x0 Fits).
     unfold level. rewrite Rmult_0_r, exp_0. simpl. nra.
-  - pose proof Acts as (Edge & <- & _ & Walls). destruct (pairwise_ok _ _ _ Steps e Edge) as (lines & [? Lines]%andb_prop).
+  - pose proof Acts as (Edge & <- & _ & Walls). destruct (pairwise_ok _ _ _ Steps e Edge) as (lines & [?
+    Lines]%andb_prop).
     split; [now unpack|]. intros c I. rewrite IsMap in Lines. destruct (pairwise_ok _ _ _ Lines c I) as (it & Test).
     replace (level t (S k)) with (Q2R factor * level t k) by (unfold level; simpl; ring).
     apply (jump_ok _ _ _ _ _ Mu Short _ _ _ _ _ _ IsMap Test); eauto.

@@ -75,7 +75,8 @@ Section System.
     forall l0 x0 t k l x, (l0 < locations sys)%nat -> reaches l0 x0 t k l x -> applies where_ l x ->
       norm d x <= Q2R overshoot * exp (- Q2R rate * t) * Q2R factor ^ k * norm d x0.
 
-  (* The paper's condition (1), for m real pieces c l 0, c l 1, ... at each location l. Pieces may repeat. *)
+  (* Condition (1) of Berger and Sankaranarayanan, for m real pieces c l 0, c l 1, ... at each location l.
+     Pieces may repeat. *)
   Definition good (m : nat) (c : nat -> nat -> vector) (l i : nat) (x : vector) : Prop :=
     0 < inner d (c l i) x /\
     forall e w, acts e l x w ->

@@ -1,4 +1,4 @@
-(* Each definition has something that meets it, so no theorem about it is vacuous. *)
+(* Each definition has something that meets it. *)
 
 From Coq Require Import Reals QArith Qreals List Lra Lia.
 From Exactlyap Require Import Definitions Rows Barrier.
@@ -14,7 +14,8 @@ Module Examples.
   Ltac may_act_here :=
     split; [simpl; auto|]; split; [easy|]; split; [now intros []|try easy; intros ? [<-|[]]; compute_rows; lra].
 
-  Lemma smooth_flow sys (f f' : R -> R) T : 0 <= T -> dimension sys = 1%nat -> (forall s, derivable_pt_lim f s (f' s)) ->
+  Lemma smooth_flow sys (f f' : R -> R) T : 0 <= T -> dimension sys = 1%nat ->
+    (forall s, derivable_pt_lim f s (f' s)) ->
     (forall s, exists v, velocity sys 0 (at_ (f s)) v /\ v 0%nat = f' s) -> reaches sys 0 (at_ (f 0)) T 0 0 (at_ (f T)).
   Proof.
     intros ? D Smooth Moves. rewrite <- (Rplus_0_l T) at 1.
@@ -26,9 +27,11 @@ Module Examples.
 
   (* x' = -x has the trajectory exp(-t). *)
   Definition decay : mode := {| motion := Flow; matrix := [[-1]%Q]; domain := [] |}.
-  Example a_flow T : 0 <= T -> reaches (on_the_line [decay] []) 0 (at_ (1 * exp (-1 * 0))) T 0 0 (at_ (1 * exp (-1 * T))).
+  Example a_flow T : 0 <= T -> reaches (on_the_line [decay] []) 0 (at_ (1 * exp (-1 * 0))) T 0 0 (at_ (1 * exp (-1 *
+    T))).
   Proof.
-    intro. apply (smooth_flow _ (fun t => 1 * exp (-1 * t)) (fun t => -1 * (1 * exp (-1 * t)))); auto using exponential_slope.
+    intro. apply (smooth_flow _ (fun t => 1 * exp (-1 * t)) (fun t =>
+      -1 * (1 * exp (-1 * t)))); auto using exponential_slope.
     intro. eexists. split; [apply (one_flow _ _ _ (Edge 0 0 decay) (at_ 0)); [may_act_here|easy]|compute_rows; lra].
   Qed.
 
@@ -37,7 +40,8 @@ Module Examples.
   Proof.
     intro Bound. specialize (Bound _ _ _ _ _ _ Nat.lt_0_1 (a_flow 1 Rle_0_1) I). revert Bound. compute_rows.
     rewrite Rmult_0_r, exp_0, !Rmult_1_l, !Rabs_pos_eq, !Rmax_right by (lra || left; apply exp_pos).
-    match goal with |- exp ?a <= _ * exp ?b * _ * _ -> _ => assert (exp b < exp a) by (apply exp_increasing; lra) end. lra.
+    match goal with |- exp ?a <= _ * exp ?b * _ * _ -> _ => assert (exp b < exp a) by (apply exp_increasing; lra) end.
+    lra.
   Qed.
 
   (* With x' = -1 for x >= 0 and x' = 1 for x <= 0, a trajectory slides at 0. *)
@@ -67,7 +71,8 @@ Module Examples.
   (* V(x) = max(x, -x) meets condition (1) for x' = -x. *)
   Example a_function : lyapunov_function (on_the_line [decay] []) Everywhere 2 (fun _ i => at_ (if i then 1 else -1)).
   Proof.
-    intros l x i _ Nonzero _ _ Maximal. pose proof (Maximal 0%nat Nat.lt_0_2) as A. pose proof (Maximal 1%nat Nat.lt_1_2) as B.
+    intros l x i _ Nonzero _ _ Maximal. pose proof (Maximal 0%nat Nat.lt_0_2) as A.
+    pose proof (Maximal 1%nat Nat.lt_1_2) as B.
     assert (x 0%nat <> 0) by (intro E; simpl in Nonzero; rewrite E, Rabs_R0, Rmax_left in Nonzero; lra).
     split; [|intros e w ([<-|[]] & _)]; revert A B; compute_rows; destruct i; lra.
   Qed.

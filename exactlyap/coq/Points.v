@@ -26,12 +26,14 @@ Section Points.
 
   Definition may_act (e : edge) (l : nat) (x w : row) : bool :=
     (source e =? l)%nat && forallb (fun h => leq 0 (at_point x w h)) (domain e) &&
-    forallb (fun j => let (low, high) := nth j (disturbances sys) (0, 0)%Q in leq low (nth j w 0%Q) && leq (nth j w 0%Q) high)
+    forallb (fun j => let (low, high) := nth j (disturbances sys) (0, 0)%Q in leq low (nth j w 0%Q) &&
+      leq (nth j w 0%Q) high)
       (seq 0 (length (disturbances sys))).
 
   Definition lies_in (union : list polyhedron) (l : nat) (x : row) : bool :=
     existsb (fun p => (home p =? l)%nat &&
-      forallb (fun h => leq 0 (at_point x [] h)) (weak p) && forallb (fun h => less 0 (at_point x [] h)) (strict p)) union.
+      forallb (fun h => leq 0 (at_point x [] h)) (weak p) && forallb (fun h =>
+        less 0 (at_point x [] h)) (strict p)) union.
 
   (* A step is the number of an edge, and a disturbance. *)
   Fixpoint ends_in (hazards : list polyhedron) (l : nat) (x : row) (steps : list (N * row)) : bool :=
@@ -76,7 +78,8 @@ Section Points.
   Proof.
     intros X (p & P & [[Home Weak]%andb_prop Strict]%andb_prop)%existsb_exists. rewrite forallb_forall in *. unpack.
     assert (Z : same [] (fun _ => 0)) by (intros []; apply Q2R_0).
-    exists p. repeat split; auto; [intros h H%Weak|intros h H%Strict]; unpack; now rewrite Q2R_0, (at_point_ok _ _ _ _ _ X Z) in H.
+    exists p. repeat split; auto; [intros h H%Weak|intros h H%Strict]; unpack;
+      now rewrite Q2R_0, (at_point_ok _ _ _ _ _ X Z) in H.
   Qed.
 
   Theorem unsafety_is_sound initial hazards l0 x0 steps :

@@ -107,7 +107,8 @@ Qed.
 Inductive weights := W (place weight : N) (rest : weights) | No.
 Fixpoint total (ys : weights) : Q := match ys with No => 0%Q | W _ y rest => add (whole y) (total rest) end.
 Fixpoint weighted (ys : weights) (rows : list row) : row :=
-  match ys with No => [] | W k y rest => plus_row (scaled (whole y) (nth (N.to_nat k) rows [])) (weighted rest rows) end.
+  match ys with No => [] | W k y rest => plus_row (scaled (whole y) (nth (N.to_nat k) rows [])) (weighted rest rows)
+    end.
 
 Lemma total_ok ys : 0 <= Q2R (total ys).
 Proof. induction ys; simpl; [|rewrite Q2R_0; lra]. rewrite add_ok. pose proof (whole_ok weight). lra. Qed.

@@ -87,7 +87,8 @@ Section Safety.
 
   Lemma now_ok h x w : dot (now h) (lift sys x w) = value sys h x.
   Proof.
-    unfold now, with_constant. rewrite dot_plus, dot_single, lift_one, value_parts, dot_lift by apply firstn_le_length. lra.
+    unfold now, with_constant. rewrite dot_plus, dot_single, lift_one, value_parts, dot_lift by
+      apply firstn_le_length. lra.
   Qed.
 
   Lemma after_ok M h x w : dot (after M h) (lift sys x w) = value sys h (times M (lift sys x w)).
@@ -134,7 +135,8 @@ Section Safety.
     - destruct (nth_error _ _) as [c|] eqn:E; [|easy]. apply andb_prop in Test as [? Lines]. unpack.
       exists c. repeat split; eauto using nth_error_In. intros f I. rewrite <- Image.
       destruct (pairwise_ok _ _ _ Lines f I). eauto using follows_ok.
-    - apply andb_prop in Test as [A U]. destruct (Rle_dec 0 (dot (image h) (lift sys x w))); [apply (IHa _ A)|apply (IHu _ U)];
+    - apply andb_prop in Test as [A U]. destruct (Rle_dec 0 (dot (image h) (lift sys x w)));
+      [apply (IHa _ A)|apply (IHu _ U)];
         apply hold_both; auto; intros f [<-|[]]; rewrite ?dot_opposite; lra.
   Qed.
 
@@ -146,7 +148,8 @@ Section Safety.
     rewrite dot_minus, !dot_plus, !dot_scaled, dot_pulled, now_ok in E. apply (weighted_holds zs) in Walls.
     assert (Faces : -1 * dot (weighted ys (map now (faces c))) (lift sys x w) <= Q2R (total ys) * out).
     { apply weighted_ok; [lra|]. intros h (g & <- & G%Near)%in_map_iff. rewrite now_ok. lra. }
-    set (rise := dot (firstn d f) _) in *. pose proof (whole_ok lead). pose proof (whole_ok own). pose proof (total_ok ys).
+    set (rise := dot (firstn d f) _) in *. pose proof (whole_ok lead). pose proof (whole_ok own).
+    pose proof (total_ok ys).
     replace (value sys f x) with (- out) in E by lra.
     enough (0 < Q2R (whole lead) * (rise + Q2R steepness * out)) by nra.
     assert (0 <= Q2R (whole lead) * (Q2R steepness * out)) by (apply Rmult_le_pos; nra).
@@ -171,7 +174,8 @@ Section Safety.
     - intros s g e w S G Near On Acts IsFlow. pose proof Acts as (Edge & Source & _).
       destruct (Lines e g) as (it & Test); auto. rewrite dot_opposite. rewrite Parts in On.
       apply (turn_ok _ _ _ _ (place c) _ _ _ Test); auto; [| |lra].
-      + pose proof (exp_pos (Q2R steepness * s)). unfold out. enough (exp (Q2R steepness * s) <= exp (Q2R steepness * T)) by nra.
+      + pose proof (exp_pos (Q2R steepness * s)). unfold out.
+        enough (exp (Q2R steepness * s) <= exp (Q2R steepness * T)) by nra.
         destruct Steep as [| <-]; [left; apply exp_increasing; nra|rewrite !Rmult_0_l; lra].
       + intros b B%Near. rewrite Parts in B. lra.
     - intros g G%Start. rewrite Parts. unfold out. rewrite Rmult_0_r, exp_0. lra.
@@ -180,15 +184,19 @@ Section Safety.
   Theorem safety_is_sound initial hazards starts proofs :
     check_safe initial hazards starts proofs = true -> ~ can_reach sys initial hazards.
   Proof.
-    intros [[[Steep Reach]%andb_prop Starts]%andb_prop Cells]%andb_prop (l0 & x0 & t & k & l & x & Start & Reaches & Bad).
+    intros [[[Steep Reach]%andb_prop Starts]%andb_prop Cells]%andb_prop (l0 & x0 & t & k & l & x & Start & Reaches &
+      Bad).
     unpack. to_reals.
-    assert (Rows : forall p y, (forall h, In h (weak p) -> 0 <= value sys h y) -> (forall h, In h (strict p) -> 0 < value sys h y) ->
+    assert (Rows : forall p y, (forall h, In h (weak p) -> 0 <= value sys h y) -> (forall h, In h (strict p) ->
+      0 < value sys h y) ->
       forall h, In h (weak p ++ strict p) -> 0 <= value sys h y) by (intros p y ? ? h []%in_app_or; auto with real).
-    assert (Steps : forall c e, In c cells -> In e (edges sys) -> source e = place c -> exists it, step_holds c e it = true).
+    assert (Steps : forall c e, In c cells -> In e (edges sys) -> source e = place c ->
+      exists it, step_holds c e it = true).
     { intros c e C ? ?%Nat.eqb_eq. destruct (pairwise_ok _ _ _ Cells c C) as (it & [Test _]%andb_prop).
       apply (pairwise_ok _ _ _ Test). now apply filter_In. }
     assert (Covered : covered l x).
-    { clear Bad. induction Reaches as [|t k l x e w _ (c & C & <- & Inside) Acts IsMap|t k l x T path _ (c & C & <- & Inside) Same Flows].
+    { clear Bad. induction Reaches as [|t k l x e w _ (c & C & <- & Inside) Acts IsMap|t k l x T path _ (c & C & <- &
+      Inside) Same Flows].
       - destruct Start as (p & P & <- & Weak & Strict). destruct (pairwise_ok _ _ _ Starts p P) as (how & Test).
         apply (lands_ok now _ x0 x0 x0 (fun h => now_ok h _ _) _ _ Test), hold_now. now apply Rows.
       - pose proof Acts as (Edge & Source & _). destruct (Steps c e) as (it & Test); auto.

@@ -24,10 +24,15 @@ from exactlyap.model.result import Result, factor_text
 
 _SOLVE = "`exactlyap solve SYSTEM -o proof.json` looks for a polyhedral function, whose proof can be exported"
 _TREE = (
-    "`exactlyap solve SYSTEM -m M --engine tree --branching clause -o proof.json`, with M above the dimension, looks "
+    "`exactlyap solve SYSTEM -m M --engine tree -o proof.json`, with M above the dimension, looks "
     "for a proof that M pieces are too few, and that can be exported"
 )
 _SET = "with --save-set, `safe` and `peak` look for an invariant, whose proof can be exported"
+_CONFIRMING = """The rest is the proof, and need not be read. To be sure that it proves this claim, and from the axioms of \
+the real numbers alone, run coqc on a second file with these lines:
+  Require {0}.
+  Check ({0}.certified : {0}.claim).
+  Print Assumptions {0}.certified."""
 _ADVICE = dict.fromkeys(checker.RULES_FOR_STABILITY, _SOLVE) | {"response": _SET}
 _ADVICE |= dict.fromkeys([*checker.RULES_FOR_M_PIECES, *checker.RULES_FOR_ANY_PIECES], _TREE)
 _ADVICE |= {"largest": "`exactlyap safe` without --largest gives an invariant, whose proof can be exported"}
@@ -45,6 +50,7 @@ class _Source(NamedTuple):
     proved: checker.Proved
     claim: Proof
     proof: Proof
+    bounds: list[str]
 
     @property
     def positivity(self) -> str:
@@ -73,19 +79,21 @@ def write_coq(result: Result, path: PathLike) -> str:
     subject.write(statement)
     if proved.status in checker.RULES_FOR_SETS:
         subject.write_sets(statement)
-    theorem = _RULES[proved.rule](_Source(subject, proved, data["claim"], data["proof"]), evidence)
+    theorem = _RULES[proved.rule](
+        _Source(subject, proved, data["claim"], data["proof"], result.bound_texts()), evidence
+    )
     title = f"A proof for {one_line(about['name'])}" if about.get("name") else "A proof"
     opening = [
         f"{title}, written by exactlyap. To check it, run: coqc {Path(path).name}",
         *("", "THE SYSTEM", *subject.in_words(), "", "THE THEOREM", *theorem.words, ""),
-        "This comment is not checked. The definitions, the system and `claim` below say the same, and Coq checks that.",
+        "Coq does not read this comment. It checks `claim` below, so compare that, and the system, with what is said here.",
     ]
     parts = [
         terms.comment("\n".join(opening)),
         _module("Definitions"),
         "\n".join(statement.lines),
         f"Definition claim : Prop := {theorem.claim}.",
-        terms.comment("Nothing below needs to be read but the last lines, which prove `claim` and print the axioms."),
+        terms.comment(_CONFIRMING.format(Path(path).stem)),
         *map(_module, f"Rows Barrier Examples {theorem.modules}".split()),
         "\n".join(evidence.lines),
         f"Theorem certified : claim.\nProof. apply ({theorem.soundness}). vm_cast_no_check (eq_refl true). Qed.",
@@ -110,10 +118,10 @@ def _require_covered(system: checker.System, proved: checker.Proved, proof: Proo
         what, advice = f"{rule} with a `frame`", None
     elif proved.rule == "trajectory" and any("duration" in lowered(step) for step in proof["steps"]):
         what = f"{rule} with a flow, whose states are not rational"
-    elif proved.rule == "tree" and (checker.word(proof, "branching") != "clause" or exact(proof.get("delta", 0))):
-        what = f"{rule} with {'`delta`' if 'delta' in proof else 'the branching `maximum`'}"
+    elif proved.rule == "tree" and exact(proof.get("delta", 0)):
+        what = f"{rule} with `delta`"
     elif proved.rule == "tree" and (proved.rate or "discount" in proof):
-        what, advice = f"{rule} with a `rate` or a `discount`", None
+        what, advice = f"{rule} with a rate, or where only time counts", None
     else:
         return
     raise InputError(f"the export to Coq does not cover {what}" + (f"; {advice}" if advice else ""))
@@ -134,7 +142,7 @@ def _function(source: _Source, script: Script) -> _Theorem:
         overshoot + f" * exp({rate[1:] if rate[0] == '-' else '-' + rate} t)" * in_time + f" * {factor}^k" * in_jumps
     )
     after = " and ".join(["the time t"] * in_time + ["k jumps"] * in_jumps)
-    proviso = "" if system.everywhere else ", whenever it is in a domain of its location"
+    proviso = source.subject.proviso
     words = [
         "A trajectory moves only by modes that may act where it is. So it ends if it comes to a gap in the domains.",
         f"After {after}, every trajectory obeys |x| <= {bound} * |x(0)| in the maximum norm{proviso}.",
@@ -144,8 +152,10 @@ def _function(source: _Source, script: Script) -> _Theorem:
     return _Theorem(words, claim, "Bound", f"bound_is_sound the_system {arguments}")
 
 
-def _sets_in_words(subject: Subject) -> list[str]:
+def _sets_in_words(source: _Source) -> list[str]:
+    subject, bounds = source.subject, " and ".join(source.bounds)
     return [
+        *[f"The certificate claims {bounds}. The hazards stand for that, at the worst disturbance."] * bool(bounds),
         *subject.set_in_words("The initial set is the union of", subject.system.starts),
         *subject.set_in_words("The hazards are", subject.system.hazards),
     ]
@@ -154,26 +164,30 @@ def _sets_in_words(subject: Subject) -> list[str]:
 def _invariant(source: _Source, script: Script) -> _Theorem:
     assert source.proved.cells is not None
     arguments = InvariantLines(source.subject, source.proved.cells, source.proof).arguments(script)
-    words = [*_sets_in_words(source.subject), "No trajectory from the initial set ever meets a hazard."]
+    words = [*_sets_in_words(source), f"No trajectory from the initial set meets a hazard{source.subject.proviso}."]
     return _Theorem(
         words, "~ can_reach the_system initial hazards", "Safety", f"safety_is_sound the_system {arguments}"
     )
 
 
 def _trajectory(source: _Source, script: Script) -> _Theorem:
-    words = [*_sets_in_words(source.subject), "Some trajectory from the initial set meets a hazard."]
+    words = [*_sets_in_words(source), "Some trajectory from the initial set meets a hazard."]
     soundness = f"unsafety_is_sound the_system {trajectory_arguments(script, source.proof)}"
     return _Theorem(words, "can_reach the_system initial hazards", "Points", soundness)
 
 
 def _tree(source: _Source, script: Script) -> _Theorem:
     system, m = source.subject.system, source.proved.max_pieces or 0
-    points, nodes = tree_arguments(script, system, source.proof)
+    arguments = tree_arguments(script, system, source.proof)
     size = counted(m, "real piece") + " at each location" * (len(system.locations) > 1)
     where = "at every x but 0" if system.everywhere else "on the domains"
-    words = [f"No function max_i c_i . x with at most {size} meets condition (1) {where}."]
+    words = [
+        "Condition (1) is that of Berger and Sankaranarayanan: each maximal piece is positive, and falls under each mode "
+        "that may act. A system with no such function may still be stable.",
+        f"No function max_i c_i . x with at most {size} meets condition (1) {where}.",
+    ]
     claim = f"~ exists c, lyapunov_function the_system {source.positivity} {m} c"
-    return _Theorem(words, claim, "Points Tree", f"tree_is_sound the_system {source.positivity} {m} {points} {nodes}")
+    return _Theorem(words, claim, "Points Tree", f"tree_is_sound the_system {source.positivity} {m} {arguments}")
 
 
 _RULES: dict[str, Callable[[_Source, Script], _Theorem]] = {

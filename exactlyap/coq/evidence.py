@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,7 +12,7 @@ from exactlyap import checker
 from exactlyap.coq import terms
 from exactlyap.coq.statement import Subject
 from exactlyap.coq.terms import Script, Weights, exact_row
-from exactlyap.exact.linear import SparseRow, opposite
+from exactlyap.exact.linear import SparseRow, opposite, sparse, sparse_dot
 from exactlyap.exact.rational import ONE, ZERO, Rational, common_denominator, mpq
 from exactlyap.explain.from_checker import Proof, exact, lowered
 
@@ -201,8 +202,8 @@ def trajectory_arguments(script: Script, proof: Proof) -> str:
     return f"initial hazards {start} {script.many('N * row', steps)}"
 
 
-def tree_arguments(script: Script, system: checker.System, proof: Proof) -> tuple[str, str]:
-    """The points and the nodes."""
+def tree_arguments(script: Script, system: checker.System, proof: Proof) -> str:
+    """The tilt is a direction that is normal to no point. It breaks ties between pieces."""
     homes = proof.get("locations") or [0] * len(proof["points"])
     edges = {tuple(edge): at for at, edge in enumerate(system.edges)}
 
@@ -218,7 +219,14 @@ def tree_arguments(script: Script, system: checker.System, proof: Proof) -> tupl
             return f"Leaf {terms.listed(f'Fact {y} {fact(*row[1:])}' for y, row in zip(ys, given))}"
         split = lowered(given)
         children = terms.listed(f"({j}%nat, {at - 1 - child}%N)" for j, child in split["children"])
-        return f"Branch {split['point']} {split['piece']} {children}"
+        return f"Branch {split['point']} {split.get('piece', 0)} {children}"
 
     points = (f"({home}%nat, {terms.row(_row(point))}%Q)" for home, point in zip(homes, proof["points"]))
-    return script.many("nat * row", points), script.many("node", (node(*own) for own in enumerate(proof["nodes"])))
+    rows, curve = (
+        list(map(_row, proof["points"])),
+        ([t**k for k in range(system.dimension)] for t in itertools.count(1)),
+    )
+    tilt = next(own for own in curve if all(sparse_dot(row, own) for row in rows))
+    nodes = script.many("node", (node(*own) for own in enumerate(proof["nodes"])))
+    by_clause = "true" if checker.word(proof, "branching") == "clause" else "false"
+    return f"{by_clause} {script.many('nat * row', points)} {terms.row(sparse(tilt))}%Q {nodes}"

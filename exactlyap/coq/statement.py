@@ -14,6 +14,7 @@ from exactlyap.exact.rational import mpq
 from exactlyap.model.notation import decimal_text, form_text
 
 _MOST_DESCRIBED = 12  # modes or polyhedra in the opening comment
+_WIDEST_FILLED = 12  # columns; longer rows leave out their last zeros
 
 
 @dataclass
@@ -40,14 +41,23 @@ class Subject:
     def intervals(self) -> list[tuple[mpq, ...]]:
         return [tuple(mpq(end.numerator, end.denominator) for end in ends) for ends in self.system.disturbances]
 
+    @property
+    def proviso(self) -> str:
+        """Coq is not shown that the domains leave no gap."""
+        d = self.system.dimension
+        is_free = all(any(domain.is_whole_space(d) for domain in own) for own in self.system.domains)
+        return "" if is_free else " while it stays in the domains"
+
     def mode_lines(self, q: int) -> list[str]:
-        is_map, name = self.system.modes[q].is_map, self.names[q]
+        system, name = self.system, self.names[q]
         guards = " and ".join(f"{form_text(wall, self.columns)} >= 0" for wall in self.walls[q])
-        head = (
-            f"mode {q}{f' ({one_line(name)})' if name else ''} may act {f'where {guards}' if guards else 'everywhere'}:"
-        )
-        sides = zip(self.columns, self.matrices[q])
-        return [head, *(f"  {x}{'+' if is_map else chr(39)} = {form_text(row, self.columns)}" for x, row in sides)]
+        ways = [(system.locations[a], system.locations[b]) for a, b, own in system.edges if own == q]
+        said = " or ".join(f"at {a}" if a == b else f"from {a} to {b}" for a, b in ways[:_MOST_DESCRIBED])
+        said = f" {said}{' and so on' * (len(ways) > _MOST_DESCRIBED)}," * (len(system.locations) > 1)
+        title = f"mode {q} ({one_line(name)})" if name else f"mode {q}"
+        mark = "+" if system.modes[q].is_map else "'"
+        sides = (f"  {x}{mark} = {form_text(row, self.columns)}" for x, row in zip(self.columns, self.matrices[q]))
+        return [f"{title} may act{said} {f'where {guards}' if guards else 'in every state'}:", *sides]
 
     def location_text(self, location: int) -> str:
         return f" at the location {location} ({self.system.locations[location]})" * (len(self.system.locations) > 1)
@@ -58,7 +68,7 @@ class Subject:
         for name, (low, high) in zip(self.columns[system.dimension + 1 :], self.intervals):
             yield f"The disturbance {name} is any signal from {decimal_text(low)} to {decimal_text(high)}."
         if len(system.locations) > 1:
-            yield f"There are {len(system.locations):,} locations, which `the_edges` connects."
+            yield f"There are {len(system.locations):,} locations, and a mode acts only on its own edges."
         for q in range(min(len(system.modes), _MOST_DESCRIBED)):
             yield from (f"  {line}" for line in self.mode_lines(q))
         yield from ["  The other modes are listed below."] * (len(system.modes) > _MOST_DESCRIBED)
@@ -75,10 +85,13 @@ class Subject:
     def write(self, script: Script) -> None:
         system = self.system
         script.lines.append(terms.comment(f"The system. The columns of a row are: {', '.join(self.columns)}."))
+        width = system.width * (system.width <= _WIDEST_FILLED)
         for q, mode in enumerate(system.modes):
             script.lines += [terms.comment(one_line(self.names[q]))] if self.names[q] else []
-            fields = f"motion := {'Map' if mode.is_map else 'Flow'};\n  matrix := {terms.rows(self.matrices[q])};"
-            script.define("mode", f"{{|\n  {fields}\n  domain := {terms.rows(self.walls[q])} |}}", f"mode_{q}")
+            fields = (
+                f"motion := {'Map' if mode.is_map else 'Flow'};\n  matrix := {terms.rows(self.matrices[q], width)};"
+            )
+            script.define("mode", f"{{|\n  {fields}\n  domain := {terms.rows(self.walls[q], width)} |}}", f"mode_{q}")
         if len(system.locations) > 1:
             numbered = ", ".join(f"{k} is {name}" for k, name in enumerate(system.locations))
             script.lines.append(terms.comment(f"The locations: {numbered}."))

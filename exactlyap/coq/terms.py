@@ -24,12 +24,12 @@ def number(value: Rational) -> str:
     return f"({numeral(value)})%Q"
 
 
-def row(terms: SparseRow) -> str:
-    return listed(map(numeral, dense(terms, terms[-1][0] + 1 if terms else 0)))
+def row(terms: SparseRow, width: int = 0) -> str:
+    return listed(map(numeral, dense(terms, max(width, terms[-1][0] + 1 if terms else 0))))
 
 
-def rows(matrix: Iterable[SparseRow]) -> str:
-    return f"{listed(map(row, matrix))}%Q"
+def rows(matrix: Iterable[SparseRow], width: int = 0) -> str:
+    return f"{listed(row(own, width) for own in matrix)}%Q"
 
 
 def listed(items: Iterable[str]) -> str:
