@@ -28,8 +28,8 @@ _TREE = (
     "for a proof that M pieces are too few, and that can be exported"
 )
 _SET = "with --save-set, `safe` and `peak` look for an invariant, whose proof can be exported"
-_CONFIRMING = """The rest is the proof, and need not be read. To be sure that it proves this claim, and from the axioms of \
-the real numbers alone, run coqc on a second file with these lines:
+_CONFIRMING = """The rest is the proof, and need not be read.
+To be sure that it proves this claim, from the axioms of the real numbers alone, run coqc on a file with these lines:
   Require {0}.
   Check ({0}.certified : {0}.claim).
   Print Assumptions {0}.certified."""
@@ -86,7 +86,7 @@ def write_coq(result: Result, path: PathLike) -> str:
     opening = [
         f"{title}, written by exactlyap. To check it, run: coqc {Path(path).name}",
         *("", "THE SYSTEM", *subject.in_words(), "", "THE THEOREM", *theorem.words, ""),
-        "Coq does not read this comment. It checks `claim` below, so compare that, and the system, with what is said here.",
+        "Coq does not read this comment. It checks `claim` below, so compare that and the system with it.",
     ]
     parts = [
         terms.comment("\n".join(opening)),
@@ -182,8 +182,8 @@ def _tree(source: _Source, script: Script) -> _Theorem:
     size = counted(m, "real piece") + " at each location" * (len(system.locations) > 1)
     where = "at every x but 0" if system.everywhere else "on the domains"
     words = [
-        "Condition (1) is that of Berger and Sankaranarayanan: each maximal piece is positive, and falls under each mode "
-        "that may act. A system with no such function may still be stable.",
+        "Condition (1) is that of Berger and Sankaranarayanan: each maximal piece is positive, and falls under "
+        "each mode that may act. A system with no such function may still be stable.",
         f"No function max_i c_i . x with at most {size} meets condition (1) {where}.",
     ]
     claim = f"~ exists c, lyapunov_function the_system {source.positivity} {m} c"
