@@ -14,7 +14,7 @@ demo: $(VENV)/.installed
 	$(BIN)/python -I -S exactlyap/checker.py build/oscillator.cert.json
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -rfEs --numprocesses 2
+	$(BIN)/python -m pytest -q -rfEs --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -13,6 +14,7 @@ os.environ["EXACTLYAP_STRICT"] = "1"  # no error of a method is put down to roun
 
 def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "ignore::exactlyap.errors.InputWarning")
+    gc.set_threshold(50_000)  # as the command line does; each full collection walks all that the libraries hold
     # A suite started in the background inherits an ignored SIGINT, and would pass that on to the commands it tests.
     signal.signal(signal.SIGINT, signal.default_int_handler)
 

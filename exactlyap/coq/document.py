@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from exactlyap import checker
 from exactlyap.coq import terms
-from exactlyap.coq.evidence import FunctionLines, InvariantLines, trajectory_arguments, tree_arguments
+from exactlyap.coq.multipliers import FunctionLines, InvariantLines, trajectory_arguments, tree_arguments
 from exactlyap.coq.statement import Subject, one_line
 from exactlyap.coq.terms import Script
 from exactlyap.errors import InputError

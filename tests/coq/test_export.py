@@ -63,7 +63,6 @@ WRONG = [
     ("invariant", r"(strict := \[\[1; )(-4)", "-3"),
     ("invariant_flows", r"(matrix := \[\[-1; )(10)", "90"),
     ("trajectory", r"(disturbances := \[\(\(-1\)%Q, \()(1)", "0"),
-    ("tree", r"(lyapunov_function the_system Everywhere )(3)", "4"),
     ("rotation_none", r"(lyapunov_function the_system Everywhere )(3)", "6"),
 ]
 

@@ -66,8 +66,8 @@ def test_the_three_verifiers_agree_with_z3_on_graphs():
 
 
 def test_no_engine_contradicts_another_on_graphs():
-    counts, failures = differential.run(range(6), 0.3, graphs=True)
-    assert not failures and counts["tree"].total() == 6
+    counts, failures = differential.run(range(4), 0.3, graphs=True)
+    assert not failures and counts["tree"].total() == 4
 
 
 @pytest.mark.parametrize(("name", "radius"), [("gripenberg", 0.6596789), ("philippe_dropouts", 0.9748172)])

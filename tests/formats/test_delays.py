@@ -116,8 +116,8 @@ def test_a_delay_beside_a_flow_is_refused():
 def test_a_varying_delay_can_be_worse_than_every_fixed_one(tmp_path, cli):
     path = MODELS / "delay_first_order.toml"
     assert el.decide(el.load(path, parameters={"tau": 8})).status == "stable"
-    result = el.decide(el.load(path, parameters={"tau": [1, 7]}))
-    assert result.status == "unstable" and "'tau = 7'" in cli("decide", path, "--set", "tau=[1,7]")[1]
+    code, text, _ = cli("decide", path, "--set", "tau=[1,8]")
+    assert code == 3 and "'tau = 8'" in text
     (printed := tmp_path / "pieces.txt").write_text(
         el.solve(small := el.load(path, parameters={"tau": 1})).function.to_text()
     )

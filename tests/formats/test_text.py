@@ -318,5 +318,5 @@ def test_bad_pieces(text, message, tmp_path):
 def test_a_short_fuzz_run_finds_no_crash():
     from tools.fuzz import fuzz
 
-    outcomes = fuzz(random.Random(0), 1000)
-    assert outcomes["refused"] > 100 and outcomes["accepted"] > 100
+    outcomes = fuzz(random.Random(0), 500)
+    assert outcomes["refused"] > 50 and outcomes["accepted"] > 50

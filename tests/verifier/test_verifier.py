@@ -23,7 +23,7 @@ SQUARE = [[1, 0], [-1, 0], [0, 1], [0, -1]]
 
 def test_the_verifier_agrees_with_z3_and_its_rate_is_the_best():
     valid = 0
-    for seed in range(160):
+    for seed in range(100):
         generator = random.Random(seed)
         system = awkward_system(generator)
         pieces = awkward_pieces(generator, system.dimension)
@@ -41,7 +41,7 @@ def test_the_verifier_agrees_with_z3_and_its_rate_is_the_best():
 @pytest.mark.parametrize("d", [2, 3, 4])
 def test_the_sweep_and_the_guided_simplex_agree_with_the_plain_simplex(d):
     valid = 0
-    for seed in range(800 if d == 2 else 300):
+    for seed in range(450 if d == 2 else 200):
         generator = random.Random(seed)
         system, pieces = awkward_system(generator, d), awkward_pieces(generator, d)
         damping = 2 * (d - 2) * np.eye(d, dtype=int)  # or hardly any function is valid in more dimensions

@@ -104,7 +104,8 @@ class Arithmetic:
         rows = defaultdict(list)
         for (k, j), value in right.entries.items():
             rows[k].append((j, value))
-        self.spend(sum(len(value) * len(other) for (_, k), value in left.entries.items() for _, other in rows[k]))
+        terms = {k: sum(len(value) for _, value in row) for k, row in rows.items()}
+        self.spend(sum(len(value) * terms.get(k, 0) for (_, k), value in left.entries.items()))
         entries = {}
         for (i, k), value in left.entries.items():
             for j, other in rows[k]:

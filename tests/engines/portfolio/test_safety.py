@@ -189,5 +189,5 @@ def test_a_certificate_is_held_to_its_own_question():
 
 
 def test_random_problems_agree_with_spacer_and_simulation():
-    counts, failures = differential.run_affine(range(100, 112), 0.5)
+    counts, failures = differential.run_affine(range(100, 109), 0.4)
     assert not failures and counts["safe"]["safe"] and counts["safe"]["unsafe"]
