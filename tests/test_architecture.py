@@ -17,7 +17,7 @@ MODULES = {
 }
 LAYERS = (
     "cli __main__|api comparison spacer_race bench brackets|"
-    "coq formats explain hardness plot|engines|proofs|verifier|model|floating|exact|checker"
+    "coq examples formats explain hardness plot|engines|proofs|verifier|model|floating|exact|checker"
 )
 CHECKER = (PACKAGE / "checker.py").read_text()
 

@@ -1,40 +1,43 @@
 """The manual's examples run, and its links resolve."""
 
-import json
 import re
-import shlex
 
 import pytest
 
 import exactlyap as el
+from exactlyap.examples import example, summaries
 from tests.support import ROOT
+from tools.manual import BLOCK, RECIPES, run_page
 
-PAGES = [ROOT / "README.md", ROOT / "instances" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(console|python|json|toml|text)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [ROOT / "README.md", ROOT / "instances" / "README.md", *sorted((ROOT / "docs").glob("*.md")), *RECIPES]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
-def test_the_examples(page, cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for folder in ("examples", "instances"):
-        (tmp_path / folder).symlink_to(ROOT / folder)
-    for language, text in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(text, {})
-        elif language == "json":
-            assert el.check(json.loads(text, parse_float=str)).certified if '"proof"' in text else el.loads(text).modes
-        elif language != "console":
-            (tmp_path / text.split()[1]).write_text(text)
-        for command, *shown in map(str.splitlines, text.split("$ exactlyap ")[1:]):
-            code, output, errors = cli(*shlex.split(command))
-            assert code == (3 if output.startswith(("None", "Invalid", "Unstable", "Unsafe")) else 0), errors
-            for line in shown:
-                assert re.search("^" + ".*".join(map(re.escape, line.split("..."))) + "$", output, re.MULTILINE), output
+def test_the_examples(page, tmp_path):
+    run_page(page, tmp_path)
+    assert page not in RECIPES or (tmp_path / f"{page.stem}.png").exists()
+
+
+def test_the_recipes_show_the_installed_files_and_the_readme_lists_them(cli):
+    readme, shown = (ROOT / "README.md").read_text(), set()
+    for page in (ROOT / "README.md", *RECIPES):
+        name = re.search(r"`exactlyap example (\w+) > \1.toml`", text := page.read_text())[1]
+        assert f"```toml\n{cli('example', name)[1]}```" in text and (page not in RECIPES or f"{page.name})" in readme)
+        shown.add(name)
+    assert shown == set(summaries()) == set(cli("example", "--json")[1]["examples"])
+    assert example("delay.toml") == example("delay") and "did you mean" in cli("example", "dealy")[2]
+    assert cli("example", "../api")[0] == 2
+
+
+def test_the_help_has_each_command_in_one_group(cli):
+    commands = re.findall(r"[a-z]+", cli("nothing")[2].partition("choose from")[2].partition(")")[0])
+    listed = re.findall(r"(?m)^  ([a-z]+)  +[a-z]", cli("--help")[1])
+    assert commands and sorted(listed) == sorted(commands)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for path, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)[)"]', page.read_text()):
         assert (target := page.parent / path if path else page).exists()
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)

@@ -12,15 +12,20 @@ from exactlyap import __version__
 _ENGINES = ["auto", "tree", "smt", "milp"]
 _OVERVIEW = """Prove a hybrid system stable or unstable, safe or unsafe, in exact arithmetic and with a certificate.
 Find a polyhedral Lyapunov function V(x) = max c_i.x with m pieces, or prove that there is none."""
-_EXAMPLES = """examples:
-  exactlyap decide system.toml -o proof.json    stable or unstable, and save the proof
-  exactlyap safe system.toml                    whether a bound can ever be crossed
-  exactlyap peak system.toml                    how large a signal can ever get
-  exactlyap rate system.toml                    how fast it decays, from both sides
-  exactlyap solve system.toml -m 6              a function with at most 6 pieces
-  exactlyap minimize system.toml                the fewest pieces, with a lower bound
-  exactlyap plot proof.json -o figure.pdf       draw it
-  exactlyap check proof.json                    check the proof, with no solver
+_GROUPS = {
+    "is it stable, and how stable": "decide rate margin",
+    "does it keep to a bound": "safe peak",
+    "polyhedral Lyapunov functions": "solve minimize verify",
+    "certificates": "check show plot export",
+    "cross-validation and hard instances": "crosscheck generate suite decode bench",
+    "getting started": "example",
+}
+_CLOSING = """a first run:
+  exactlyap example rotation > rotation.toml
+  exactlyap decide rotation.toml -o proof.json
+  exactlyap plot proof.json -o figure.pdf
+
+`exactlyap COMMAND --help` lists the options of a command.
 
 exit codes:
   0 stable, safe, bounded, found or valid    3 unstable, unsafe, none or invalid    4 unknown or none-robust
@@ -44,14 +49,18 @@ class _Assign(argparse.Action):
 
 def build_parser() -> argparse.ArgumentParser:
     style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
-    parser = _Parser(prog="exactlyap", description=_OVERVIEW, epilog=_EXAMPLES, **style)
+    parser = _Parser(prog="exactlyap", description=_OVERVIEW, usage="exactlyap COMMAND [options]", **style)
     parser.add_argument("--version", action="version", version=f"exactlyap {__version__}")
     parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(
+        dest="command", required=True, metavar="COMMAND", prog="exactlyap", help=argparse.SUPPRESS
+    )
+    summaries: dict[str, str] = {}
 
     def command(name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
         epilog = "examples:\n" + "\n".join(f"  exactlyap {name} {example}" for example in examples)
-        sub = commands.add_parser(name, help=summary, description=summary, epilog=epilog, **style)
+        summaries[name] = summary.partition("\n")[0].rstrip(".")
+        sub = commands.add_parser(name, description=summary, epilog=epilog, **style)
         sub.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object")
         return sub
 
@@ -200,6 +209,15 @@ def build_parser() -> argparse.ArgumentParser:
     _reading(sub)
     _search(sub)
     _workers(sub)
+
+    sub = command("example", "list the examples, or print the file of one", "rotation > rotation.toml")
+    sub.add_argument("name", nargs="?", metavar="NAME")
+
+    groups = (
+        "\n".join([f"{title}:", *(f"  {name:<12}{summaries[name]}" for name in names.split())])
+        for title, names in _GROUPS.items()
+    )
+    parser.description, parser.epilog = "\n\n".join([_OVERVIEW, *groups]), _CLOSING
     return parser
 
 

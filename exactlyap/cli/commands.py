@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from exactlyap import api
+from exactlyap import api, examples
 from exactlyap.cli.report import comparison_table, live_progress, report, show_answer
 from exactlyap.errors import InputError, located
 from exactlyap.explain.answers import bracket_text, describe
@@ -26,6 +26,7 @@ from exactlyap.hardness.dimacs import load_formula
 from exactlyap.hardness.random_formulas import random_formula
 from exactlyap.model.bracket import MARGIN_FILES, RATE_FILES, SAFETY_FILES, Bracket
 from exactlyap.model.invariant import Invariant
+from exactlyap.model.notation import aligned
 from exactlyap.model.result import Result
 from exactlyap.model.set_files import require_set_file
 from exactlyap.model.system import System
@@ -246,6 +247,15 @@ def plot(options: Namespace) -> int:
     picture(system, result, options.view, options.output, names, others)
     show_answer(options, result.to_dict() | {"output": options.output}, f"{result.verdict()}\nWrote {options.output}.")
     return result.status.exit_code
+
+
+def example(options: Namespace) -> int:
+    if options.name is not None:
+        text = examples.example(options.name)
+        return show_answer(options, {"name": options.name, "text": text}, text.rstrip("\n"))
+    known = examples.summaries()
+    advice = "To save one: exactlyap example rotation > rotation.toml"
+    return show_answer(options, {"examples": known}, f"{aligned(list(map(list, known.items())))}\n{advice}")
 
 
 def bench(options: Namespace) -> int:
