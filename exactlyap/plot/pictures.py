@@ -84,7 +84,9 @@ def _picture(system: System, result: Result, view: str, path: PathLike | None) -
     if view not in ("auto", natural, "decay"):
         raise InputError(f"view: {view!r} needs {'2 variables' if view == 'plane' else '3 variables and a function'}")
     if view == "auto":
-        view = "decay" if result.rule in ("cycle", "turn") else natural
+        is_flat = scene.has_function and not result.counterexample and timelines.takes_samples(system)
+        is_crowded = natural == "polytope" and len(system.locations) > 1  # small panels in space cannot be read
+        view = "decay" if result.rule in ("cycle", "turn") or is_flat or is_crowded else natural
     shown = [] if view == "decay" else _shown_locations(system, result, run)
     if 0 < len(shown) < len(system.locations):
         remarks.append(f"{len(shown)} of the {len(system.locations):,} locations are shown")

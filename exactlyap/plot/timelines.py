@@ -28,6 +28,12 @@ _NAME_INCHES = 1.3
 _LINEAR_RANGE = 100  # a norm that varies by a larger factor gets a logarithmic axis
 
 
+def takes_samples(system: System) -> bool:
+    """Whether a reset is singular. A level set is then about as flat as its range."""
+    resets = (step.motion.reset for step in system.steps.dwells)
+    return any(reset and np.linalg.matrix_rank(reset.floats(reset.largest or 1)) < system.dimension for reset in resets)
+
+
 def draw_decay(axes: Any, scene: Scene, result: Result) -> None:
     system, failure, overshoot = scene.system, result.counterexample, 1.0
     name = _size_name(scene, failure)
@@ -39,7 +45,10 @@ def draw_decay(axes: Any, scene: Scene, result: Result) -> None:
     count = _TIMED_STARTS if system.is_timed else _STARTS
     homes = [scene.at(location) for location in range(min(count, len(system.locations)))]
     runs = [simulate(home, start) for home in homes for start in home.starts(count // len(homes), home.units)]
-    _draw_sizes(axes, scene, runs, PATH, "trajectories")
+    if takes_samples(system) and not system.steps.flows and not failure:
+        _draw_arrivals(axes, scene, runs)
+    else:
+        _draw_sizes(axes, scene, runs, PATH, "trajectories")
     if failure:
         home = scene.at(failure_ends(system, failure)[0])
         runs.append(simulate(home, unit_vector(failure.point), first=failing_jump(system, failure)))
@@ -103,6 +112,13 @@ def _set_clock(axes: Any, time: str, timed_runs: Sequence[Trajectory]) -> None:
 def _draw_sizes(axes: Any, scene: Scene, runs: Sequence[Trajectory], color: str, name: str) -> None:
     for k, run in enumerate(runs):
         _draw_line(axes, run, _relative_sizes(scene, run), color=color, label=None if k else name)
+
+
+def _draw_arrivals(axes: Any, scene: Scene, runs: Sequence[Trajectory]) -> None:
+    """Within a dwell V may rise a hundredfold, which would flatten all that the proof is about."""
+    for k, run in enumerate(runs):
+        at, name = run.arrivals, None if k else "trajectories, at the end of each dwell"
+        axes.plot(run.clock[at], _relative_sizes(scene, run)[at], "o-", color=PATH, lw=0.6, ms=2.5, label=name)
 
 
 def _draw_line(axes: Any, run: Trajectory, values: Array, **style: Any) -> None:

@@ -115,7 +115,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_scratch(tmp_path, monkeypatch
 def test_help_has_examples_and_loads_no_solver():
     code = "import sys; from exactlyap.cli.main import build_parser as b; print(b().format_help(), list(sys.modules))"
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "examples:" in output and not re.search(r"'(numpy|gmpy2|sympy|z3|pulp)'", output)
+    assert "a first run:" in output and not re.search(r"'(numpy|gmpy2|sympy|z3|pulp)'", output)
 
 
 def test_progress_shows_on_a_terminal_and_not_in_a_pipe():

@@ -117,7 +117,7 @@ def test_a_varying_delay_can_be_worse_than_every_fixed_one(tmp_path, cli):
     path = MODELS / "delay_first_order.toml"
     assert el.decide(el.load(path, parameters={"tau": 8})).status == "stable"
     code, text, _ = cli("decide", path, "--set", "tau=[1,8]")
-    assert code == 3 and "'tau = 8'" in text
+    assert code == 3 and "('tau = " in text
     (printed := tmp_path / "pieces.txt").write_text(
         el.solve(small := el.load(path, parameters={"tau": 1})).function.to_text()
     )

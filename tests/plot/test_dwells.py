@@ -42,6 +42,12 @@ def test_the_plane_has_the_field_the_images_and_the_flow():
     assert points[second] == pytest.approx(points[second - 2] / 2)
 
 
+def test_a_sampled_loop_shows_v_at_its_samples():
+    figure = el.draw(el.decide([el.Mode([[1, 1], [0, 0]], dwell=[0.5, 0.5], reset=[[1, 0], [-2, 0]])]).certificate)
+    time, sizes = line(figure, "trajectories, at the end").get_data()
+    assert np.diff(time) == pytest.approx(0.5) and sizes[3] / sizes[2] == pytest.approx(2 - np.exp(0.5))
+
+
 def test_space_has_the_flow_and_the_reset():
     path = line(drawn(swelling(3), CUBE), "trajectory, with its dwells")
     points, (first, second, *_) = np.transpose(path.get_data_3d()), path.get_markevery()

@@ -78,7 +78,8 @@ def test_witnesses_are_in_their_locations():
 
 def test_each_location_has_its_polytope():
     system = el.System([el.Mode(map=np.eye(3) / 2)], edges=[(0, 1, 0), (1, 0, 0)])
-    figure = drawn(system, CUBE)
+    assert [axes.name for axes in drawn(system, CUBE).axes] == ["rectilinear"]
+    figure = drawn(system, CUBE, "polytope")
     figure.draw_without_rendering()
     assert [axes.name for axes in figure.axes] == ["3d", "3d"]
     assert legend(figure) == ["level set of V", "trajectory, with its jumps counted"]

@@ -23,7 +23,7 @@ SQUARE = [[1, 0], [-1, 0], [0, 1], [0, -1]]
 
 def test_the_verifier_agrees_with_z3_and_its_rate_is_the_best():
     valid = 0
-    for seed in range(100):
+    for seed in range(110):
         generator = random.Random(seed)
         system = awkward_system(generator)
         pieces = awkward_pieces(generator, system.dimension)
