@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -114,7 +115,7 @@ def _decided(side: str, top: str = "") -> el.Result:
     return el.decide(el.loads(f'{top}\n[[modes]]\nmap = ["{side}"]'))
 
 
-CERTIFIED: dict[str, Callable[[], el.Result]] = {
+_MAKERS: dict[str, Callable[[], el.Result]] = {
     "function": lambda: el.solve(OSCILLATOR, 4, engine="tree"),
     "function_3d": lambda: el.solve(HALVES, 6, engine="tree"),
     "function_with_bound": lambda: el.minimize(ROTATION),
@@ -171,3 +172,4 @@ CERTIFIED: dict[str, Callable[[], el.Result]] = {
     "rest": lambda: _decided("x1/2 + sat(x1)", "equilibrium = [2]"),
     "trap": lambda: _decided("2*x1 - sat(1.5*x1)", 'initial = "x1 == 2"\nequilibrium = [0]'),
 }
+CERTIFIED = {name: cache(make) for name, make in _MAKERS.items()}

@@ -240,6 +240,7 @@ class _Margins(Narrowing):
             parameter=self.family.name,
             nested=self.family.is_nested,
             time=self.task.system.time,
+            counts_steps=self.family.is_whole,
             **values,
         )
 
@@ -247,7 +248,8 @@ class _Margins(Narrowing):
 def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
     margins = _Margins(task, family, tolerance)
     stopped = margins.run(margins.search)
-    notes = family.at(margins.unstable.value).notes if margins.unstable else task.system.notes
+    values = [side.value for side in (margins.stable, margins.unstable) if side]
+    notes = family.at(max(values)).notes if values else task.system.notes  # of the longer delay, if it is one
     if not task.system.has_demands and not margins.has_offsets:
         bracket = replace(margins.bracket(), signal=margins.worst_signal())
     else:
@@ -256,7 +258,7 @@ def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
             margins.stable = Side(value, with_remarks(as_asked(family.at(value), proof), proof))
             notes = margins.stable.proof.notes
         bracket = margins.bracket()
-    scope = "nothing is proved about other values, as the systems need not be nested"
+    scope = "nothing is proved about other values, as the systems need not be nested, one within the next"
     if bracket.nested:
         scope = "the systems are nested, so the answer at each value holds on its side, as far as the range searched"
     sides = (side for side in (margins.stable, margins.unstable) if side)

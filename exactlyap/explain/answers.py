@@ -98,7 +98,8 @@ def bracket_text(bracket: Bracket) -> str:
         lines += _peak_lines(bracket)
     lines += [f"Note: {note}." for note in bracket.notes]
     if bracket.status is not Status.BRACKETED and "time limit" in (bracket.reason or ""):
-        lines.append("Try a wider --tolerance, or a longer --time-limit.")
+        remedy = "The values between are open. Try" if bracket.counts_steps else "Try a wider --tolerance, or"
+        lines.append(f"{remedy} a longer --time-limit.")
     if bracket.proofs:
         count = "both proofs" if len(bracket.proofs) == 2 else "the proof"
         lines.append(f"Certified: the checker accepted {count} ({bracket.seconds:.2f} s).")

@@ -50,6 +50,7 @@ class Bracket:
     safe_at: Rational | None = None
     unsafe_at: Rational | None = None
     modulo: Matrix = ()
+    counts_steps: bool = False  # then no tolerance applies
 
     @property
     def certified(self) -> bool:

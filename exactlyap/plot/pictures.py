@@ -37,6 +37,7 @@ _STABLE_CAPTIONS = {
     "gaps": "stable in time, however close the samples are",
     "words": "stable: V falls over several steps, though not always in each",
 }
+_SHADOW = "a projection: a point is in a set only for some values of the other variables"
 _LEGEND_STYLE = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
 _MOST_FRAMES = 80
 _MOST_WITNESSES = 500
@@ -135,7 +136,7 @@ def _sets_picture(
     is_course = bool(result.trajectory) and result.equilibrium is None
     in_plane = view == "plane" or not is_course
     shown, remarks = reachable.chosen_variables(system, names, in_plane), [_sets_caption(result)]
-    remarks += ["each set is projected on these variables"] * (in_plane and len(shown) < system.dimension)
+    remarks += [_SHADOW] * (in_plane and len(shown) < system.dimension)
     locations = list(range(len(system.locations)))[:_MOST_PANELS] if in_plane else []
     if 0 < len(locations) < len(system.locations):
         remarks.append(f"{len(locations)} of the {len(system.locations):,} locations are shown")

@@ -1,7 +1,6 @@
 """Proofs that must fail. Each rule has a sample, and each sample is damaged in every way that applies to it."""
 
 import copy
-import functools
 import json
 import math
 
@@ -24,7 +23,6 @@ FUNCTIONS = [name for name in SAMPLES if name.startswith("function")]
 TIMED = ("function_dwell", "function_tail", "function_frame")
 
 
-@functools.cache
 def _made(name):
     data = SAMPLES[name]().certificate.data
     assert name.startswith(data["proof"]["rule"])

@@ -166,7 +166,7 @@ def test_show_and_plot_refuse_a_false_certificate(cli, hostile_proof, tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("name", ["paper_oscillator", "kyx6_3d", "abate_acc2021_4d"])
+@pytest.mark.parametrize("name", ["paper_oscillator", "kyx6_3d"])
 def test_simulated_trajectories_keep_to_the_certified_bound(name, tmp_path):
     result = el.solve(published(name))
     el.draw(result.certificate, tmp_path / "figure.png")

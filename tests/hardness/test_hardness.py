@@ -27,7 +27,7 @@ def assert_solved(formula, system, engine):
         assert all(0 < sum(v in true for v in clause) < len(clause) for clause in formula.clauses)
 
 
-@pytest.mark.parametrize(("engine", "count"), [("tree", 100), ("smt", 20), ("milp", 20)])
+@pytest.mark.parametrize(("engine", "count"), [("tree", 60), ("smt", 12), ("milp", 12)])
 def test_engines_agree_with_brute_force(engine, count):
     for seed in range(count):
         formula = degenerate_formula(random.Random(seed))

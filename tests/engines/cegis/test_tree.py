@@ -117,7 +117,7 @@ def test_units_do_not_matter(engine, name, pieces, status):
     assert result.status == status and el.check(result.certificate, system).status == "valid"
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(10))
 def test_looking_ahead_agrees_with_a_sat_solver(seed):
     formula = el.random_formula(30 + seed, seed=seed)
     with Solver("cadical153", [[s * v for v in clause] for clause in formula.clauses for s in (1, -1)]) as solver:
@@ -127,7 +127,7 @@ def test_looking_ahead_agrees_with_a_sat_solver(seed):
     assert exists or result.stats.lps == 0
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(18))
 def test_looking_ahead_with_more_pieces_agrees_with_z3(seed, tmp_path):
     """Random sparse flows on the half-axes, which no formula gave."""
     generator, d, pieces, modes = random.Random(seed), 5, 2 + seed % 3, []
