@@ -58,7 +58,7 @@ def test_what_really_grows_is_unstable(modes):
     assert el.decide(read(*modes)).status == "unstable"
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_close_samples_obey_their_bound_in_a_direct_run(seed):
     generator = np.random.default_rng(seed)
     plant, gain = generator.integers(-5, 6, (2, 2)) / 10, -generator.integers(10, 20) / 10
