@@ -9,6 +9,7 @@ from functools import cached_property
 from exactlyap import checker
 from exactlyap.coq import terms
 from exactlyap.coq.terms import Script, exact_row
+from exactlyap.exact.checker_numbers import as_mpq
 from exactlyap.exact.linear import SparseRow
 from exactlyap.exact.rational import mpq
 from exactlyap.model.notation import decimal_text, form_text
@@ -39,7 +40,7 @@ class Subject:
 
     @cached_property
     def intervals(self) -> list[tuple[mpq, ...]]:
-        return [tuple(mpq(end.numerator, end.denominator) for end in ends) for ends in self.system.disturbances]
+        return [tuple(map(as_mpq, ends)) for ends in self.system.disturbances]
 
     @property
     def proviso(self) -> str:

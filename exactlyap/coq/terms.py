@@ -7,8 +7,9 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from exactlyap import checker
+from exactlyap.exact.checker_numbers import as_mpq
 from exactlyap.exact.linear import SparseRow, dense
-from exactlyap.exact.rational import Integer, Rational, mpq, numeral
+from exactlyap.exact.rational import Integer, Rational, numeral
 
 Weights = Sequence[tuple[int, Rational]]
 
@@ -17,7 +18,7 @@ _WIDTH = 116
 
 
 def exact_row(terms: Iterable[tuple[int, checker.Number]], scale: int = 1) -> SparseRow:
-    return tuple(sorted((k, mpq(value.numerator, value.denominator * scale)) for k, value in terms if value))
+    return tuple(sorted((k, as_mpq(value) / scale) for k, value in terms if value))
 
 
 def number(value: Rational) -> str:

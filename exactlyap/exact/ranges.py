@@ -10,6 +10,7 @@ from gmpy2 import const_pi, iroot
 
 from exactlyap import checker
 from exactlyap.errors import InputError
+from exactlyap.exact.checker_numbers import for_checker
 from exactlyap.exact.rational import ZERO, Rational, decimal_exponent, mpq
 
 _BITS = 256
@@ -73,9 +74,7 @@ def exponential(size: int, entries: Mapping[tuple[int, int], Range]) -> dict[tup
 
     It differs from exp(A) by at most ‖E‖·exp(ν + ‖E‖), where ν is the logarithmic norm of A.
     """
-    middles = {
-        at: checker.divide(int(own.middle.numerator), int(own.middle.denominator)) for at, own in entries.items()
-    }
+    middles = {at: for_checker(own.middle) for at, own in entries.items()}
     flow = checker.mode_of(middles, checker.Domain((), None), False)
     try:
         matrix, error, exponent = checker.exponential(flow, 1, size, _BITS, checker.Budget("expm"))

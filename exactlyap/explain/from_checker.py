@@ -7,11 +7,11 @@ from functools import cache
 from typing import Any
 
 from exactlyap import checker
+from exactlyap.exact.checker_numbers import as_mpq, for_checker
 from exactlyap.exact.rational import Rational, Vector, mpq
 from exactlyap.model.graph import Edge
 from exactlyap.model.motions import Flow, Map, Motion, Timed
 from exactlyap.model.result import Result
-from exactlyap.proofs.derived import plain
 
 Proof = dict[str, Any]
 Product = tuple[list[list[int]], int]  # a matrix of integers, and the power of 2 that it is to be multiplied by
@@ -20,11 +20,7 @@ TooMuchWork = checker.Rejected, checker.Unreadable
 
 def exact(value: Any) -> mpq:
     """A number of a certificate, read as the checker reads it."""
-    return _rational(checker.number(value, ""))
-
-
-def _rational(number: checker.Number) -> mpq:
-    return mpq(number.numerator, number.denominator)
+    return as_mpq(checker.number(value, ""))
 
 
 def proof_of(result: Result) -> Proof:
@@ -48,9 +44,11 @@ class Checked:
     def __init__(self, result: Result) -> None:
         assert result.certificate
         system = checker.read_system(result.certificate.data["system"])
-        self._system = checker.faster(system, *plain([result.rate])) if result.rate else system
+        self._system = checker.faster(system, for_checker(result.rate)) if result.rate else system
         self.discount = exact(proof_of(result).get("discount", 1))
-        self._system = checker.discounted(self._system, *plain([self.discount])) if self.discount > 1 else self._system
+        self._system = (
+            checker.discounted(self._system, for_checker(self.discount)) if self.discount > 1 else self._system
+        )
         self.dimension, self.locations = system.dimension, system.locations
         self.edges = [Edge(*edge) for edge in system.edges]  # with the repeats that `System` drops
 
@@ -63,8 +61,8 @@ class Checked:
             flow, reset, least, most = mode.timing
             return Timed(
                 Flow.of(d, _entries(flow)),
-                _rational(least),
-                None if most is None else _rational(most),
+                as_mpq(least),
+                None if most is None else as_mpq(most),
                 Map.of(d, _entries(reset)),
             )
         return (Map if mode.is_map else Flow).of(d, _entries(mode))
@@ -84,7 +82,7 @@ class Checked:
         @cache
         def step(q: int, time: Rational) -> checker.Enclosure:
             return checker.step_enclosure(
-                self._system.modes[q], plain([time])[0], self.dimension, bits, checker.Budget("")
+                self._system.modes[q], for_checker(time), self.dimension, bits, checker.Budget("")
             )
 
         period = checker.Enclosure(checker.identity(self.dimension), 0, 0)
@@ -95,9 +93,9 @@ class Checked:
     def exponential(self, entries: Sequence[tuple[int, int, Rational]], time: Rational, bits: int) -> Product:
         checker.within(self.dimension, checker.MAX_DENSE_DIMENSION, "", "variables")
         flow = checker.mode_of(
-            {(i, j): plain([value])[0] for i, j, value in entries}, self._system.modes[0].domain, False
+            {(i, j): for_checker(value) for i, j, value in entries}, self._system.modes[0].domain, False
         )
-        step = checker.exponential(flow, plain([time])[0], self.dimension, bits, checker.Budget(""))
+        step = checker.exponential(flow, for_checker(time), self.dimension, bits, checker.Budget(""))
         return step.matrix, step.exponent
 
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 from exactlyap import checker
 from exactlyap.deadline import Deadline
+from exactlyap.exact.checker_numbers import for_checker
 from exactlyap.exact.linear import SparseRow, dot, negated
 from exactlyap.exact.rational import Vector, mpq, numeral, primitive, short_near
 from exactlyap.model.polyhedra import Polyhedron
 from exactlyap.model.system import System
-from exactlyap.proofs.derived import plain
 
 _BITS = (160, 512, 1536)  # each crossing and each long arc loses some
 _MOST_HALVINGS = 16
@@ -52,11 +52,11 @@ class _Walk:
     def __init__(self, system: System, start: Vector, bits: int, deadline: Deadline) -> None:
         self.system, self.bits, self.deadline = system, bits, deadline
         self.checked = checker.read_system(system.to_dict())
-        self.zone = checker.Zone(checker.in_integers(plain((*start, 1))), [])
+        self.zone = checker.Zone(checker.in_integers([*map(for_checker, start), 1]), [])
 
     def _form(self, row: SparseRow, w: Vector = ()) -> list[int]:
-        terms = zip((k for k, _ in row), plain(value for _, value in row))
-        return checker.in_integers(checker.at_disturbance(terms, plain(w), self.system.dimension))
+        terms = ((k, for_checker(value)) for k, value in row)
+        return checker.in_integers(checker.at_disturbance(terms, list(map(for_checker, w)), self.system.dimension))
 
     def through(self, arcs: list[Arc], hazard: Polyhedron) -> dict[str, Any] | None:
         steps, doubts = [], dict[str, int]()
@@ -99,7 +99,10 @@ class _Walk:
         if arc.stop is None:
             return {"duration": numeral(short_near(time, time * _TIME_PRECISION))}
         n = self.system.dimension + 1
-        flow, form = checker.lifted(mode, plain(arc.disturbance), n - 1), self._form(_terms(arc.stop), arc.disturbance)
+        flow, form = (
+            checker.lifted(mode, list(map(for_checker, arc.disturbance)), n - 1),
+            self._form(_terms(arc.stop), arc.disturbance),
+        )
         slope_form = checker.times([form], checker.dense(flow, n))[0]
         for _ in range(_NEWTON_STEPS):
             self.deadline.check()

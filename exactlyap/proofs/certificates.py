@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, overload
+from typing import Any
 
 from exactlyap import checker
 from exactlyap.deadline import Deadline
 from exactlyap.errors import PastLimit, Refused, Unconfirmed
+from exactlyap.exact.checker_numbers import as_mpq
 from exactlyap.exact.linear import dense, negated, sparse
 from exactlyap.exact.rational import Rational, Vector, mpq, numeral, primitive, short_near
 from exactlyap.model.function import Function
@@ -152,7 +153,7 @@ def _remarks(system: System, found: Found | Stable) -> dict[str, Any]:
 def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
     d = len(proved.variables)
     groups = [
-        tuple(dense(((k, _exact(value)) for k, value in piece.items()), d) for piece in group)
+        tuple(dense(((k, as_mpq(value)) for k, value in piece.items()), d) for piece in group)
         for group in proved.pieces or ()
     ]
     covers = None
@@ -165,11 +166,11 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
             {key: _lowered(part) if key in ("claim", "proof") else part for key, part in _lowered(data).items()}
         ),
         function=Function.from_groups(groups, proved.variables, proved.locations) if groups else None,
-        growth_factor=_exact(proved.growth_factor),
-        decay_rate=_exact(proved.decay_rate),
-        overshoot=_exact(proved.overshoot),
-        epsilon=_exact(proved.epsilon),
-        rate=_exact(proved.rate),
+        growth_factor=as_mpq(proved.growth_factor),
+        decay_rate=as_mpq(proved.decay_rate),
+        overshoot=as_mpq(proved.overshoot),
+        epsilon=as_mpq(proved.epsilon),
+        rate=as_mpq(proved.rate),
         is_timed=proved.is_timed,
         decay=IN_TIME if proved.in_time else None,
         is_rate_limit=proved.is_rate_limit,
@@ -182,7 +183,7 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
         modes_at_fault=proved.instability.modes if proved.instability else None,
         cause=proved.instability.cause if proved.instability else None,
         is_about_safety=proved.status in checker.RULES_FOR_SETS,
-        equilibrium=proved.equilibrium and tuple(map(_exact, proved.equilibrium)) or None,
+        equilibrium=proved.equilibrium and tuple(map(as_mpq, proved.equilibrium)) or None,
         bounds=tuple(map(_bound, proved.bounds or ())),
         columns=(*proved.variables, CONSTANT, *_lowered(_lowered(data)["system"]).get("disturbances", ())),
         invariant=_invariant(proved),
@@ -191,14 +192,14 @@ def proved_result(proved: checker.Proved, data: dict[str, Any]) -> Result:
 
 
 def _bound(bound: checker.Bound) -> Bound:
-    walls = (sparse((*(-_exact(value) for value in row[:-1]), _exact(row[-1]))) for row in bound.where)
-    return Bound(Case(sparse(map(_exact, bound.value)), tuple(walls)), _exact(bound.bound))
+    walls = (sparse((*(-as_mpq(value) for value in row[:-1]), as_mpq(row[-1]))) for row in bound.where)
+    return Bound(Case(sparse(map(as_mpq, bound.value)), tuple(walls)), as_mpq(bound.bound))
 
 
 def _invariant(proved: checker.Proved) -> Invariant | None:
     if proved.cells is None:
         return None
-    cells = [(location, tuple(tuple(map(_exact, row)) for row in rows)) for location, rows in proved.cells]
+    cells = [(location, tuple(tuple(map(as_mpq, row)) for row in rows)) for location, rows in proved.cells]
     return Invariant.of(cells, proved.variables, proved.locations)
 
 
@@ -215,9 +216,9 @@ def _trajectory(proved: checker.Proved, data: dict[str, Any]) -> list[dict[str, 
         point |= {"location": system.locations[location]} if len(system.locations) > 1 else {}
         if step:
             _, location, point["mode"] = system.edges[step["edge"]]
-            point["disturbance"] = [numeral(_exact(checker.number(w, ""))) for w in step.get("disturbance", ())]
+            point["disturbance"] = [numeral(as_mpq(checker.number(w, ""))) for w in step.get("disturbance", ())]
         if "duration" in step:
-            time, is_exact = _exact(checker.number(step["duration"], "")), False
+            time, is_exact = as_mpq(checker.number(step["duration"], "")), False
             point["duration"] = numeral(short_near(time, time * _SHOWN_PRECISION) if "until" in step else time)
         points.append(point)
     return points
@@ -225,14 +226,6 @@ def _trajectory(proved: checker.Proved, data: dict[str, Any]) -> list[dict[str, 
 
 def _lowered(table: dict[str, Any]) -> dict[str, Any]:
     return {key.lower(): value for key, value in table.items()}
-
-
-@overload
-def _exact(number: checker.Number) -> Rational: ...
-@overload
-def _exact(number: None) -> None: ...
-def _exact(number: checker.Number | None) -> Rational | None:
-    return None if number is None else mpq(number.numerator, number.denominator)
 
 
 def _function_claim(system: System, found: Found) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from exactlyap import checker
 from exactlyap.errors import PastLimit, Undecidable
+from exactlyap.exact.checker_numbers import as_mpq, for_checker
 from exactlyap.exact.linear import SparseRow, sparse_dot
 from exactlyap.exact.rational import ONE, Rational, Vector, mpq
 from exactlyap.model.cone import Cone
@@ -15,17 +14,13 @@ from exactlyap.model.polyhedra import Polyhedron
 from exactlyap.model.system import System
 
 
-def plain(values: Iterable[Rational]) -> list[checker.Number]:
-    return [checker.divide(int(value.numerator), int(value.denominator)) for value in values]
-
-
 class Centred:
     """All of them are in x - point."""
 
     def __init__(self, system: System, point: Vector) -> None:
         self.system, self.point = system, point
         try:
-            self._own = checker.centred(checker.read_system(system.to_dict()), plain(point))
+            self._own = checker.centred(checker.read_system(system.to_dict()), list(map(for_checker, point)))
         except checker.Unreadable as error:
             raise PastLimit(error) from None
 
@@ -53,7 +48,7 @@ class Centred:
     def magnified(self, rate: Rational, factor: Rational, radii: Vector, more: Polyhedron) -> System:
         """With one `more` start at each location."""
         try:
-            own = checker.magnified(self._own, plain([rate])[0], plain([factor])[0], plain(radii))
+            own = checker.magnified(self._own, for_checker(rate), for_checker(factor), list(map(for_checker, radii)))
         except (checker.Rejected, checker.Unreadable) as error:
             raise Undecidable(str(error)) from None
         starts = tuple((*map(_polyhedron, union), more) for union in own.starts)
@@ -63,7 +58,7 @@ class Centred:
 
 
 def _row(terms: checker.Terms) -> SparseRow:
-    return tuple((k, mpq(value.numerator, value.denominator)) for k, value in terms)
+    return tuple((k, as_mpq(value)) for k, value in terms)
 
 
 def _polyhedron(part: checker.Polyhedron) -> Polyhedron:

@@ -13,6 +13,7 @@ import numpy as np
 from exactlyap import checker, limits
 from exactlyap.deadline import Deadline
 from exactlyap.errors import PastLimit, Undecidable
+from exactlyap.exact.checker_numbers import for_checker
 from exactlyap.exact.linear import Matrix, apply, dot
 from exactlyap.exact.rational import Rational, mpq, mpz, numeral, primitive, to_float
 from exactlyap.floating import batched_lp
@@ -113,7 +114,7 @@ class _Dwell:
     def _counterexample(self, near: Array, time: Rational) -> Counterexample:
         source, target, d = self.groups[self.step.source], self.groups[self.step.target], len(near)
         mode = checker.read_system(self.system.to_dict()).modes[self.step.mode]
-        duration = checker.divide(int(time.numerator), int(time.denominator))
+        duration = for_checker(time)
         matrix, error, exponent = checker.step_enclosure(mode, duration, d, 4 * _BITS, checker.Budget("a dwell"))
         # The power may have billions of digits. A smaller one only understates the growth.
         power = mpq(2) ** min(exponent, checker.MAX_ORBIT_BITS) if exponent > -checker.MAX_ORBIT_BITS else 0
