@@ -124,13 +124,20 @@ class Narrowing(ABC):
         finally:
             self.tolerance = wanted
 
+    def nearest_not_unstable(self, doubt: Rational | None) -> Rational:
+        """The unsettled value `doubt` while it lies within the bracket, and otherwise the stable side."""
+        assert self.stable and self.unstable
+        if doubt is not None and _is_between(doubt, self.stable.value, self.unstable.value):
+            return doubt
+        return self.stable.value
+
     def _bisect(self) -> None:
         doubt: Rational | None = None  # the unsettled value that is nearest to the unstable side
         seconds, was_hinted = BRIEF_SECONDS, False
         while not self.is_done:
             assert self.stable and self.unstable
             good, bad = self.stable.value, self.unstable.value
-            inner = doubt if doubt is not None and _is_between(doubt, good, bad) else good
+            inner = self.nearest_not_unstable(doubt)
             reach = self.width * (1 if good > bad else -1)
             hint, self.hint = self.hint, None
             if abs(inner - bad) <= _LOCATED * self.width:

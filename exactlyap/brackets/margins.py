@@ -222,9 +222,8 @@ class _Margins(Narrowing):
         """Brief probes find the last unstable value. Its neighbour then gets all the time."""
         doubt = None
         while not self.is_done:
-            assert self.stable and self.unstable
-            good, bad = self.stable.value, self.unstable.value
-            inner = doubt if doubt is not None and min(good, bad) < doubt < max(good, bad) else good
+            assert self.unstable
+            inner, bad = self.nearest_not_unstable(doubt), self.unstable.value
             if abs(inner - bad) > 1:
                 doubt = doubt if self.probe(value := int(inner + bad) // 2, _END_SECONDS) else value
             else:
