@@ -22,6 +22,10 @@ class NotWhole(InputError):
     """A number of steps is a fraction. `margin` then keeps its parameter to whole numbers."""
 
 
+class NotKept(InputError):
+    """A mode does not keep the directions of `modulo`."""
+
+
 class Undecidable(Exception):
     """Floating point cannot propose the proof that the question needs. The answer is `unknown`."""
 
@@ -66,7 +70,8 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise (NotWhole if isinstance(error, NotWhole) else InputError)(f"{place}: {error}") from None
+        kind = type(error) if isinstance(error, NotWhole | NotKept) else InputError
+        raise kind(f"{place}: {error}") from None
 
 
 def is_unavailable(reason: object) -> bool:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from exactlyap import limits
-from exactlyap.errors import InputError, InputWarning, located, quoted
+from exactlyap.errors import InputError, InputWarning, NotKept, located, quoted
 from exactlyap.exact.rational import numeral, rational
 from exactlyap.formats.mode_keys import ModeReader
 from exactlyap.formats.set_keys import SetReader, moved
@@ -55,8 +55,8 @@ class SystemReader:
         """If the text stands for two, this has the modes of the outer one."""
         try:
             system = self._settled(bounding := Bounding())
-        except InputError as error:
-            if bounding.causes and "`modulo` does not fit" in str(error):
+        except NotKept:
+            if bounding.causes:
                 raise InputError(
                     f"modulo: {next(iter(bounding.causes))}, and the outer system that encloses it does not keep "
                     'these directions: write rational numbers, or for expm(A*h) flow = "A" with dwell = ["h", "h"]'

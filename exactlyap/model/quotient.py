@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, TypeVar, cast
 
-from exactlyap.errors import InputError
+from exactlyap.errors import InputError, NotKept
 from exactlyap.exact.linear import Matrix, Span, SparseRow, dense, sparse
 from exactlyap.exact.rational import ONE, Vector, numeral, primitive
 from exactlyap.model.cone import Cone
@@ -75,5 +75,5 @@ class Quotient:
     def _row(self, row: SparseRow, cause: str) -> SparseRow:
         for line in self.basis.values():
             if sum(value * line[k] for k, value in row if k < self.size):
-                raise InputError(f"`modulo` does not fit it: {cause.format(point_text(line))}")
+                raise NotKept(f"`modulo` does not fit it: {cause.format(point_text(line))}")
         return tuple((self.axes.get(k, k - len(self.basis)), value) for k, value in row if k not in self.basis)
