@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from exactlyap.api import check as check
     from exactlyap.api import crosscheck as crosscheck
     from exactlyap.api import decide as decide
     from exactlyap.api import decode as decode
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from exactlyap.api import safe as safe
     from exactlyap.api import solve as solve
     from exactlyap.api import verify as verify
+    from exactlyap.audit import check as check
     from exactlyap.comparison import Comparison as Comparison
     from exactlyap.errors import ExactlyapError as ExactlyapError
     from exactlyap.errors import Fault as Fault
@@ -48,7 +48,8 @@ if TYPE_CHECKING:
     from exactlyap.model.system import System as System
 
 _HOMES = {
-    "api": "check crosscheck decide decode draw export margin minimize peak rate safe solve verify",
+    "api": "crosscheck decide decode draw export margin minimize peak rate safe solve verify",
+    "audit": "check",
     "comparison": "Comparison",
     "errors": "ExactlyapError Fault InputError InputWarning",
     "formats.system_files": "load loads",

@@ -16,7 +16,7 @@ MODULES = {
     if path != PACKAGE / "__init__.py"
 }
 LAYERS = (
-    "cli __main__|api comparison spacer_race bench brackets|"
+    "cli __main__|api admission audit comparison spacer_race bench brackets|"
     "coq examples formats explain hardness plot|engines|proofs|verifier|model|floating|exact|checker"
 )
 CHECKER = (PACKAGE / "checker.py").read_text()

@@ -23,7 +23,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 import exactlyap as el
-from exactlyap import api
+from exactlyap import audit
 from exactlyap.explain.answers import describe
 from exactlyap.explain.latex import latex_document
 from exactlyap.explain.refutations import refutation_lines
@@ -207,7 +207,7 @@ def fuzz(generator: random.Random, count: int) -> Counter[str]:
         return el.load(path, discrete=generator.random() < 0.5)
 
     def checked_and_shown(path: Path) -> object:
-        system, result = api.checked(path)
+        system, result = audit.checked(path)
         if system and result.is_about_sets:
             return describe(result, content=set_lines(system, result)), latex_document(system, result)
         return system and shape_lines(system, result) + refutation_lines(system, result)

@@ -102,7 +102,7 @@ def _stop_with_parent(pid: int) -> None:
 
 def _answer(system: System, run: Run) -> Result:
     """On a question about safety, the engine smt is Spacer."""
-    from exactlyap.api import asks_safety
+    from exactlyap.admission import asks_safety
     from exactlyap.engines.dispatch import attempt
     from exactlyap.engines.horn import run_spacer
     from exactlyap.engines.task import Task

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from exactlyap import api, examples
+from exactlyap import api, audit, examples
 from exactlyap.cli.report import comparison_table, live_progress, report, show_answer
 from exactlyap.errors import InputError, located
 from exactlyap.explain.answers import bracket_text, describe
@@ -133,7 +133,7 @@ def check(options: Namespace) -> int:
     if options.system is None:
         _refuse_reading_options(options, "it goes with the file that --system gives")
     system = None if options.system is None else _system(options)
-    return report(api.check(options.certificate, system), options)
+    return report(audit.check(options.certificate, system), options)
 
 
 def crosscheck(options: Namespace) -> int:
@@ -205,7 +205,7 @@ def suite(options: Namespace) -> int:
 
 def decode(options: Namespace) -> int:
     formula = load_formula(options.formula)
-    system, result = api.checked(options.certificate)
+    system, result = audit.checked(options.certificate)
     if system is None:
         return report(result, options)
     with located(options.certificate):
@@ -215,7 +215,7 @@ def decode(options: Namespace) -> int:
 
 
 def show(options: Namespace) -> int:
-    system, result = api.checked(options.certificate)
+    system, result = audit.checked(options.certificate)
     if system is None:
         return report(result, options)
     if not options.latex:
@@ -240,7 +240,7 @@ def plot(options: Namespace) -> int:
     else:
         _refuse_reading_options(options, "it goes with a system and --function")
         main, *more = api.drawn_from(options.subject)
-        (system, result), others = api.checked(main), list(map(api.valid, more))
+        (system, result), others = audit.checked(main), list(map(audit.valid, more))
     if system is None:
         return report(result, Namespace(json=options.json))
     names = options.variables and [name for group in options.variables for name in group]
