@@ -13,12 +13,13 @@ from exactlyap.exact.rational import primitive
 from exactlyap.exact.simplex import Row, Simplex
 from exactlyap.model.bracket import Bracket
 from exactlyap.model.mode import Origin
-from exactlyap.model.notation import counted, point_text
+from exactlyap.model.notation import counted, point_text, wall_text
 from exactlyap.model.quotient import Quotient, modulo_line
 from exactlyap.model.result import Result
 from exactlyap.model.system import System, default_variables
 from exactlyap.verifier.coverage import coverage
 
+_MOST_ORIGINS, _MOST_WALLS = 8, 6
 IN_TIME_NOTE = (
     "only time counts: a trajectory that jumps for ever within a finite time stays bounded, and need not tend to 0"
 )
@@ -63,7 +64,7 @@ def noted(given: System, result: Result, about_domains: list[str]) -> Result:
         notes.append('a dwell of one number T means "at least T"; for a fixed period, write [T, T]')
     failure, way_out = result.counterexample, coverage(system).way_out
     named = [*(result.modes_at_fault or ()), failure and failure.mode, way_out and way_out[1]]
-    notes += _origin_notes(system, [q for q in dict.fromkeys(named) if isinstance(q, int)][:8])
+    notes += origin_notes(system, [q for q in dict.fromkeys(named) if isinstance(q, int)])
     settings = {origin.values for q in result.modes_at_fault or () if (origin := system.modes[q].origin)}
     if len(settings - {""}) > 1:
         notes.append("an interval may vary in time, so the system need not be unstable at a fixed value")
@@ -78,20 +79,39 @@ def with_origins(given: System, bracket: Bracket) -> Bracket:
     system = next((proof.side for proof in bracket.proofs.values() if proof.about == "inner" and proof.side), given)
     notes = (*bracket.notes, *side_notes(given, bracket.proofs.values()), *[IN_TIME_NOTE] * bool(bracket.decay))
     parts = bracket.signal and (bracket.signal.get("steps") or bracket.signal["weights"])
-    moved = [q for q in dict.fromkeys(part["mode"] for part in parts or ()) if system.modes[q].origin != Origin(q)]
+    moved = [q for q in dict.fromkeys(part["mode"] for part in parts or ()) if is_renumbered(system, q)]
     moved = [q for q in moved if not system.modes[q].name or (system.modes[q].origin or Origin(q)).values]
-    return replace(bracket, modulo=given.modulo, notes=(*notes, *_origin_notes(system, moved[:8])))
+    return replace(bracket, modulo=given.modulo, notes=(*notes, *origin_notes(system, moved)))
 
 
-def _origin_notes(system: System, modes: list[int]) -> Iterator[str]:
-    """What the numbers of these modes mean to the author of the system."""
-    for q in modes:
+def _is_a_case(system: System, q: int) -> bool:
+    """Whether its mode of the file was split into several domains."""
+    own = system.modes[q]
+    return any(
+        own.origin and mode.origin and mode.origin.mode == own.origin.mode and mode.cone != own.cone
+        for mode in system.modes
+    )
+
+
+def is_renumbered(system: System, q: int) -> bool:
+    """Whether it is anything but the whole mode that has this number in the file."""
+    origin = system.modes[q].origin or Origin(q)
+    return origin.mode != q or bool(origin.values) or _is_a_case(system, q)
+
+
+def origin_notes(system: System, modes: list[int]) -> Iterator[str]:
+    """What the numbers of the first few of these modes mean to the author of the system."""
+    for q in modes[:_MOST_ORIGINS]:
         mode = system.modes[q]
         origin = mode.origin or Origin(q)
-        words = [f"the file's modes[{origin.mode}]"] if origin.mode != q or origin.values else []
+        words = [f"the file's modes[{origin.mode}]"] if is_renumbered(system, q) else []
         words += [quoted(mode.name)] if mode.name else []
+        words += [f"with {origin.values}"] if origin.values else []
+        if mode.cone.rows and _is_a_case(system, q):
+            walls = [wall_text(wall, system.columns, system.dimension) for wall in mode.cone.rows[:_MOST_WALLS]]
+            words.append(f"where {' and '.join(walls + ['...'] * (len(mode.cone.rows) > _MOST_WALLS))}")
         if words:
-            yield f"modes[{q}] is {', '.join(words)}" + (f", with {origin.values}" if origin.values else "")
+            yield f"modes[{q}] is {', '.join(words)}"
 
 
 def with_remarks_on_cause(system: System, result: Result, whole: System) -> Result:

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
 from exactlyap.deadline import Deadline
 from exactlyap.errors import OutOfTime, quoted
-from exactlyap.exact.linear import negated
-from exactlyap.exact.rational import ONE, Rational, mpq, numeral
-from exactlyap.explain.from_checker import exact
+from exactlyap.exact.linear import Matrix
+from exactlyap.exact.rational import Rational, mpq, numeral
+from exactlyap.explain.from_checker import exact, proof_of
+from exactlyap.explain.notes import is_renumbered, origin_notes
 from exactlyap.model.invariant import Invariant
-from exactlyap.model.mode import Origin
-from exactlyap.model.notation import aligned, brief_number, inequality_text
+from exactlyap.model.notation import aligned, brief_number, inequality_text, wall_text
 from exactlyap.model.polyhedra import Polyhedron
 from exactlyap.model.result import ALL_TRAJECTORIES, WITHIN_DOMAINS, Result, Status
 from exactlyap.model.system import System
 from exactlyap.verifier.stops import find_stop
 
 _STOP_SECONDS = 1.5
-_MOST_COLUMNS, _MOST_ORIGINS = 8, 8
+_MOST_COLUMNS = 8
 
 
 def with_remarks(system: System, result: Result) -> Result:
@@ -45,11 +46,7 @@ def with_remarks(system: System, result: Result) -> Result:
     used = dict.fromkeys(point["mode"] for point in (result.trajectory or [])[:-1]) | dict.fromkeys(
         result.modes_at_fault or ()
     )
-    moved = [(q, origin) for q in used if (origin := system.modes[q].origin) and origin[:2] != Origin(q)[:2]]
-    for q, origin in moved[:_MOST_ORIGINS]:
-        notes.append(
-            f"modes[{q}] is a case of the file's modes[{origin.mode}]{origin.values and f', with {origin.values}'}"
-        )
+    notes += origin_notes(system, [q for q in used if is_renumbered(system, q)])
     if result.stability == "unstable" and result.rule != "local" and not any(system.starts):
         notes.append("there is no `initial`, so the question was about every start; give one to ask about a region")
     if result.rule == "local" and system.edges:
@@ -120,14 +117,29 @@ def set_lines(system: System, result: Result) -> list[str]:
         safe = [set_text(system, *hazard.outside()) for hazard in hazards if hazard.is_open_half]
         lines += [f"safe{where}: {' and '.join(safe)}"] if safe else []
         lines += [f"unsafe{where}: {set_text(system, hazard)}" for hazard in hazards if not hazard.is_open_half]
-    return lines
+    return lines + _trap_lines(system, result)
+
+
+def trap_form(result: Result) -> Matrix:
+    """Of the rule `trap`: the trap is where this quadratic form in (x, 1) is ≥ 0."""
+    return tuple(tuple(map(exact, row)) for row in proof_of(result)["form"])
+
+
+def _trap_lines(system: System, result: Result) -> list[str]:
+    if result.rule != "trap":
+        return []
+    form, variables, d = trap_form(result), system.variables, system.dimension
+    pairs = [*itertools.combinations_with_replacement(range(d), 2), *((i, d) for i in range(d))]
+    names = [variables[i] + ("" if j == d else "^2" if j == i else f"*{variables[j]}") for i, j in pairs]
+    row = [-form[i][j] * (1 + (i != j)) for i, j in pairs]
+    scale = mpq(max(map(abs, row)) or 1)
+    inside = inequality_text(tuple(value / scale for value in (*row, form[d][d])), names, may_round=True)
+    return [f"the set that the trajectory comes into and never leaves, with rounded numbers: {inside}"]
 
 
 def set_text(system: System, part: Polyhedron) -> str:
-    d, texts = system.dimension, []
+    texts = []
     for k, wall in enumerate(part.walls):
-        values = dict(wall)
-        row = (*negated(values.get(j, 0) for j in range(d)), values.get(d, 0) * ONE)
-        text = inequality_text(row, system.variables)
+        text = wall_text(wall, system.columns, system.dimension)
         texts.append(text if k < len(part.rows) else " ".join(text.rsplit("= ", 1)))
     return " and ".join(texts) or "every state"

@@ -80,6 +80,12 @@ def inequality_text(row: Vector, variables: Sequence[str], may_round: bool = Fal
     return f"{_linear_form(own[:-1], variables, number, '*')} {'>=' if is_turned else '<='} {number(own[-1])}"
 
 
+def wall_text(wall: SparseRow, columns: Sequence[str], d: int) -> str:
+    """That a form in y is ≥ 0. Its constant, in the column d, goes to the right."""
+    terms = {k: -value for k, value in wall if k != d}
+    return inequality_text((*terms.values(), dict(wall).get(d, 0)), [columns[k] for k in terms])
+
+
 def aligned(rows: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -18,6 +18,7 @@ from exactlyap.exact.linear import dense
 from exactlyap.exact.rational import ONE, ZERO, mpq, to_float
 from exactlyap.exact.simplex import Optimal, Row, Simplex
 from exactlyap.explain.from_checker import exact
+from exactlyap.explain.safety import trap_form
 from exactlyap.floating.arrays import Array, Indices, as_floats, exact_float
 from exactlyap.floating.sampler import exponentials
 from exactlyap.model.polyhedra import Sets, box
@@ -33,6 +34,7 @@ MOST_SHOWN = 4  # variables against time, and disturbances
 _PATHS, _TICKS = 10, 80
 _TINY, _WIDE = mpq(1, 64), 4  # units about an equilibrium
 _MOST_CORNERS = 90
+_TRAP_GRID = 200
 _MARGIN = 0.12  # round what must be seen, as a share of its size
 _NEAR = 6.0  # times the trajectories' size: a face this near is brought into view, and a hazard at the square of it
 
@@ -124,9 +126,13 @@ def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: 
                 is_everywhere = len(corners) and np.allclose(np.ptp(corners, axis=0), high - low) and len(corners) == 4
                 if not len(corners) or (name == "not safe" and is_everywhere and d > len(shown)):
                     continue  # it is about other variables
-                axes.fill(*_in_plane(corners, name).T, label=names.get(name, name), linewidth=1.5, **styles[name])
+                is_cut = name == "invariant" and _reaches_the_frame(corners, low, high)
+                label = names.get(name, name) + ", which goes on beyond the frame" * is_cut
+                axes.fill(*_in_plane(corners, name).T, label=label, linewidth=1.5, **styles[name])
                 if len(corners) == 1:
-                    axes.plot(*_in_plane(corners, name)[0], "o", color=styles[name]["edgecolor"], zorder=4)
+                    axes.plot(*_in_plane(corners, name).mean(axis=0), "o", color=styles[name]["edgecolor"], zorder=4)
+        if result.rule == "trap" and len(shown) == d:  # its projection would mostly be the whole plane
+            _draw_trap(axes, as_floats(trap_form(result), d + 1), shown, low, high)
         label = "the trajectory" if result.bounds else "the counterexample"
         label = "simulated" if not result.trajectory or result.equilibrium else label
         style = {"color": canvas.PATH, "linewidth": 0.6, "marker": "." * (system.time == "discrete"), "markersize": 3}
@@ -141,6 +147,21 @@ def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: 
             axes.set_ylabel(canvas.label(system.variables[shown[1]], canvas.NUMBER_INCHES), **canvas.PLAIN)
         else:
             axes.set(ylim=(-1, 1), yticks=[])
+
+
+def _reaches_the_frame(corners: Array, low: Array, high: Array) -> bool:
+    return bool((np.minimum(corners - low, high - corners) < 1e-9 * (high - low)).any())
+
+
+def _draw_trap(axes: Any, form: Array, shown: list[int], low: Array, high: Array) -> None:
+    ends = [*zip(low, high), (-0.5, 0.5)]  # an interval becomes a band
+    grids = np.meshgrid(*(np.linspace(least, most, _TRAP_GRID) for least, most in ends[:2]))
+    y = np.ones((*grids[0].shape, len(form)))
+    y[..., shown] = np.stack(grids[: len(shown)], axis=-1)
+    values = ((y @ form) * y).sum(axis=-1)
+    style = {"colors": [canvas.ALARM], "alpha": 0.22}
+    axes.contourf(*grids, values / np.abs(values).max(), levels=[0, 1], **style)
+    axes.fill([], [], color=canvas.ALARM, alpha=0.22, label="the trap, which no trajectory leaves")
 
 
 def _layers(system: System, result: Result, location: int) -> dict[str, list[Simplex]]:

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.io import loadmat
+from sympy import sympify
 
 import exactlyap as el
+from exactlyap.examples import example
 from tests.support import ROOT
 
 LOOP = """variables = ["x"]
@@ -117,3 +119,42 @@ def test_each_new_kind_of_certificate_is_shown_and_drawn(cli, path):
     assert code == 0 and text.startswith("Valid certificate: ")
     assert cli("show", path, "--latex")[1].rstrip().endswith(r"\end{document}")
     assert any(axes.lines for axes in el.draw(path).axes)
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_a_trap_is_printed_and_drawn(cli):
+    path = ROOT / "tests" / "stored" / "format_3" / "trap.cert.json"
+    (a, _), (_, c) = (map(int, row) for row in json.loads(path.read_text())["proof"]["form"])
+    assert f"never leaves, with rounded numbers: x1^2 >= {-c / a:.6g}\n" in cli("show", path)[1]
+    figure = el.draw(path)
+    shaded = figure.axes[0].collections[0].get_paths()[0].vertices[:, 0]
+    assert shaded.min() == pytest.approx((-c / a) ** 0.5, rel=1e-3)
+    assert "the trap, which no trajectory leaves" in legend(figure)
+
+
+def test_the_text_of_a_trap_in_the_plane_is_its_form(cli, tmp_path):
+    result = el.decide(el.loads(example("saturated"), parameters={"r": 3}))
+    result.certificate.save(path := tmp_path / "trap.json")
+    left, right = cli("show", path)[1].rpartition("numbers: ")[2].split(" >= ")
+    form = np.array(result.certificate.data["proof"]["form"], dtype=float)
+    points = np.random.default_rng(0).normal(0, 9, (5, 2))
+    printed = [float(sympify(left).subs({"x": x, "v": v})) - float(right) for x, v in points]
+    ratios = [value / ([x, v, 1] @ form @ [x, v, 1]) for value, (x, v) in zip(printed, points)]
+    assert min(ratios) > 0 and ratios == pytest.approx([ratios[0]] * 5, rel=1e-3, abs=0)
+
+
+def test_an_invariant_that_the_frame_cuts_off_is_called_so(loop):
+    unbounded = el.safe(el.loads('modes = [{map = ["x1 + 1"]}]\nsafe = ["x1 >= -1"]'))
+    assert "invariant, which goes on beyond the frame" in legend(el.draw(unbounded.certificate))
+    assert "invariant" in legend(el.draw(el.safe(loop, largest=True).certificate))
+
+
+def test_the_cases_of_a_saturation_are_named_by_where_they_hold():
+    text = 'modes = [{map = ["x1 + 1 + sat(x1 + w - 1)/2"]}]\ndisturbances = {w = [0, 0.1]}\nsafe = ["x1 <= 9"]'
+    result = el.safe(el.loads(text))
+    assert result.notes[-1] == f"modes[{result.trajectory[-2]['mode']}] is the file's modes[0], where x1 + w >= 2"
+    notes = el.solve(el.loads('modes = [{flow = ["abs(x1)"]}]')).notes
+    assert [note.partition(" is ")[2] for note in notes] == ["the file's modes[0], where x1 >= 0"]
