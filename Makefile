@@ -13,7 +13,9 @@ demo: $(VENV)/.installed
 	$(BIN)/exactlyap solve instances/published/paper_oscillator.json -m 4 -o build/oscillator.cert.json
 	$(BIN)/python -I -S exactlyap/checker.py build/oscillator.cert.json
 
+# The tests start hundreds of processes, and each would compile the package if Python may not cache that itself.
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q exactlyap tools
 	$(BIN)/python -m pytest -q -rfEs --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev

@@ -43,15 +43,22 @@ def z3_accepts(system, pieces, rate=None, factor=None):
     edges = system.edges or [("", "", q) for q in range(len(system.modes))]
     groups = pieces if isinstance(pieces, dict) else {"": pieces}
 
-    def form(row, vector=x):
-        return z3.Sum([z3.RealVal(str(a)) * b for a, b in zip(row, vector)])
+    known = {}  # z3's terms are slow to build
+
+    def form(row, mode=None):
+        """Of x, or of its image under the mode."""
+        if (key := (tuple(row), id(mode))) not in known:
+            vector = x if mode is None else map(form, mode.flow or mode.map)
+            known[key] = z3.Sum([z3.RealVal(str(a)) * b for a, b in zip(row, vector)])
+        return known[key]
 
     def is_bad(piece, mode, target):
-        image = [form(row) for row in mode.flow or mode.map]
+        own = form(piece)
         if mode.flow:
-            return form(piece, image) >= 0 if rate is None else form(piece, image) > -form([rate], [form(piece)])
-        values = [form(other, image) for other in groups[target]]
-        return z3.Or([v >= form(piece) if factor is None else v > form([factor], [form(piece)]) for v in values])
+            return form(piece, mode) >= 0 if rate is None else form(piece, mode) > -z3.RealVal(str(rate)) * own
+        values = [form(other, mode) for other in groups[target]]
+        most = None if factor is None else z3.RealVal(str(factor)) * own
+        return z3.Or([v >= own if most is None else v > most for v in values])
 
     failures = []
     for location, rows in groups.items():

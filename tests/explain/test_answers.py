@@ -141,7 +141,7 @@ def test_latex_writes_one_matrix_in_one_style(cli, tmp_path):
     assert r"-\tfrac{1}{2} & \tfrac{1}{10} \\ -\tfrac{1}{3} & -1" in document
 
 
-OSCILLATOR, FLOWER = path_of("paper_oscillator"), path_of("jr_flower")
+HALVES, FLOWER = path_of("jr_halfplanes"), path_of("jr_flower")
 HALVING = ROOT / "instances" / "maps" / "gripenberg.json"
 ADVICE = [
     (["solve", ROTATION, "-m", 3], "a larger -m", ["solve", ROTATION, "-m", 6]),
@@ -150,7 +150,7 @@ ADVICE = [
     (["solve", FLOWER], "`exactlyap decide`", ["decide", FLOWER]),
     (["solve", ROTATION, "--rate", 0.7], "a lower --rate", ["solve", ROTATION, "--rate", 0.5]),
     (["solve", HALVING, "--rate", 0.6], "a higher --rate", ["solve", HALVING, "--rate", 0.7]),
-    (["solve", OSCILLATOR, "-m", 4, "--epsilon", 0.9], "no --epsilon", ["solve", OSCILLATOR, "-m", 4]),
+    (["solve", HALVES, "-m", 3, "--epsilon", 0.9], "no --epsilon", ["solve", HALVES, "-m", 3]),
     (["solve", ROTATION, "--time-limit", 1e-9], "a longer --time-limit", ["solve", ROTATION]),
     (["rate", HALVING, "--time-limit", 1e-9], "a longer --time-limit", ["rate", HALVING]),
 ]
