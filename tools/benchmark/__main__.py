@@ -1,6 +1,8 @@
-"""Measure, and rewrite the sections of docs/benchmarks.md. All of it takes about two hours on two cores.
+"""Measure the given sections, or else all that docs/benchmarks.md has, and rewrite their tables there.
 
 python -m tools.benchmark [SECTION ...]
+
+A section that is not on that page is for work on the code, and is only printed.
 """
 
 from __future__ import annotations
@@ -77,15 +79,16 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
-    chosen = parser.parse_args().sections or list(sections)
+    page = DOCS / "benchmarks.md"
+    chosen = parser.parse_args().sections or [name for name in sections if f"<!-- {name} -->" in page.read_text()]
     if unknown := set(chosen) - set(sections):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore")
-    page = DOCS / "benchmarks.md"
     for name in chosen:
         print(text := sections[name](), end="\n\n", flush=True)
         before, mark, rest = page.read_text().partition(f"<!-- {name} -->")
-        write_text(page, f"{before}{mark}\n{text}\n\n{rest[rest.index('<!-- end -->') :]}")
+        if mark:
+            write_text(page, f"{before}{mark}\n{text}\n\n{rest[rest.index('<!-- end -->') :]}")
 
 
 if __name__ == "__main__":
