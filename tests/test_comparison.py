@@ -29,9 +29,14 @@ def test_crosscheck_agrees(cli, pieces, status, code):
         assert answer["engines"]["smt"]["verifiers"] == dict.fromkeys(comparison.VERIFIERS, "valid")
 
 
-def make_lie(monkeypatch, liar, lie):
-    honest = comparison.run_engine
-    monkeypatch.setattr(comparison, "run_engine", lambda task: lie if task.settings.engine == liar else honest(task))
+def answer_for(monkeypatch, honest, **answers):
+    """One engine searches. The others give these answers, or else none."""
+    search, silence = comparison.run_engine, el.Result(el.Status.UNKNOWN)
+
+    def run_engine(task):
+        return search(task) if task.settings.engine == honest else answers.get(task.settings.engine, silence)
+
+    monkeypatch.setattr(comparison, "run_engine", run_engine)
 
 
 FALSE_YES = el.Result(el.Status.FOUND, True, el.Function([[1, 1], [-1, 0], [0, -1]]))
@@ -45,7 +50,7 @@ FALSE_NO = el.Result(el.Status.NONE, max_pieces=4)
     [("tree", 3, FALSE_YES), ("smt", 4, FALSE_NO), ("milp", 3, FALSE_YES), ("auto", 4, FALSE_NO)],
 )
 def test_crosscheck_catches_a_liar_and_saves_a_reproducer(cli, monkeypatch, tmp_path, liar, pieces, lie):
-    make_lie(monkeypatch, liar, lie)
+    answer_for(monkeypatch, "tree" if liar == "auto" else "auto", **{liar: lie})
     monkeypatch.chdir(tmp_path)
     code, answer, _ = cli("crosscheck", path_of("paper_oscillator"), "-m", pieces, "--json")
     assert (code, answer["agree"], answer["certified"]) == (1, False, False)
@@ -56,16 +61,9 @@ def test_crosscheck_catches_a_liar_and_saves_a_reproducer(cli, monkeypatch, tmp_
 
 @pytest.mark.parametrize("status", [el.Status.NONE_ROBUST, el.Status.UNKNOWN])
 def test_a_time_out_and_cbcs_tolerance_are_no_disagreement(cli, monkeypatch, status):
-    make_lie(monkeypatch, "milp", replace(FALSE_NO, status=status))
+    answer_for(monkeypatch, "auto", milp=replace(FALSE_NO, status=status))
     code, text, _ = cli("crosscheck", path_of("paper_oscillator"), "-m", 4)
     assert code == 0 and ("CBC's tolerance" in text) == (status is el.Status.NONE_ROBUST)
-
-
-def only_auto(monkeypatch):
-    honest, silence = comparison.run_engine, el.Result(el.Status.UNKNOWN)
-    monkeypatch.setattr(
-        comparison, "run_engine", lambda task: honest(task) if task.settings.engine == "auto" else silence
-    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +80,7 @@ def only_auto(monkeypatch):
     ],
 )
 def test_the_others_confirm_what_auto_alone_answers(monkeypatch, system, pieces, rule):
-    only_auto(monkeypatch)
+    answer_for(monkeypatch, "auto")
     said = el.crosscheck(system, pieces, time_limit=120)
     assert said.agree and said.best.certified and said.best.rule == rule
     assert said.confirmed_by("smt") == said.confirmed_by("milp") == {"auto": True}
@@ -110,7 +108,7 @@ def test_rows_that_ask_too_much_are_caught(monkeypatch):
 
 @pytest.mark.parametrize("rival", ["smt", "milp"])
 def test_an_encoding_that_excludes_a_valid_function_is_caught(cli, monkeypatch, tmp_path, rival):
-    only_auto(monkeypatch)
+    answer_for(monkeypatch, "auto")
     monkeypatch.chdir(tmp_path)
     if rival == "smt":
         honest = smt.condition_at
@@ -123,7 +121,7 @@ def test_an_encoding_that_excludes_a_valid_function_is_caught(cli, monkeypatch, 
 
 
 def test_a_clause_against_symmetry_that_loses_functions_is_caught(monkeypatch):
-    only_auto(monkeypatch)
+    answer_for(monkeypatch, "auto")
     monkeypatch.setattr(
         confirm, "symmetry_clauses", lambda *given: [*hints.symmetry_clauses(*given), Clause([(0, 0)], [])]
     )
@@ -131,7 +129,7 @@ def test_a_clause_against_symmetry_that_loses_functions_is_caught(monkeypatch):
 
 
 def test_an_encoding_that_asks_too_little_is_caught(monkeypatch):
-    only_auto(monkeypatch)
+    answer_for(monkeypatch, "auto")
     honest = smt.condition_at
     monkeypatch.setattr(smt, "condition_at", lambda *given: honest(*given).replace("(> ", "(>= "))
     (said,) = el.crosscheck(published("paper_rotation"), 3).contradictions
