@@ -23,6 +23,8 @@ _SHORT, _NEAR_RETURN = 12, 4.0  # steps; and a distance, times the steps of the 
 _LARGEST_UNSIFTED, _MOST_SIFTED, _SQUARINGS = 20, 3, 6  # with more variables, eigenvalues cost far more than powers
 _CHEAP_EFFORT, _WIDEST_CHEAP, _LONGEST_CHEAP = 3e8, 24, 8  # paths times d³; and the most that a beam takes of that
 _LARGEST_DENSE = 150  # variables, beyond which nonnegative products get only their Perron root
+_SWEEPS, _SWEPT_STEPS, _MOST_SWEPT_ENTRIES = 12, 256, 100_000
+_HOPEFUL = 0.98  # of the factor to beat; a swept path that stays below it is given up
 _TINY = 1e-300
 
 
@@ -110,6 +112,41 @@ class Cycles:
             passed.append(points[k])
             k = parents[k]
         yield from self.learn(path[::-1], np.array(passed[::-1]))
+
+    def sweep(self, generator: np.random.Generator) -> Search[None]:
+        """Improve a long random path step by step, as the maximum principle does, and look for cycles in it.
+
+        A beam ranks by the growth so far. Under a delay, a choice pays off only many steps later.
+        """
+        graph = self.graph
+        if graph.has_walls or graph.matrices.size > _MOST_SWEPT_ENTRIES:
+            return
+        rivals = [
+            np.flatnonzero((graph.sources == a) & (graph.targets == b)) for a, b in zip(graph.sources, graph.targets)
+        ]
+        if max(map(len, rivals)) == 1:
+            return
+        path = [int(generator.integers(len(rivals)))]
+        while len(path) < _SWEPT_STEPS and len(following := np.flatnonzero(graph.sources == graph.targets[path[-1]])):
+            path.append(int(following[generator.integers(len(following))]))
+        point: Array = generator.normal(size=graph.dimension)
+        middle = slice(len(path) // 4, 3 * len(path) // 4 + 1)  # both ends are transients
+        for turn in range(_SWEEPS):
+            weights, before, gains = [point], list(path), []  # a weight says what a state adds to the last one's size
+            for edge in reversed(path):
+                weights.append(unit_rows(weights[-1] @ graph.matrices[edge]))
+            point = weights.pop()
+            for k, edge in enumerate(before):
+                images = graph.matrices[rivals[edge]] @ point
+                best = np.abs(images @ weights.pop()).argmax()
+                gains.append(np.linalg.norm(images[best]) + _TINY)
+                path[k], point = int(rivals[edge][best]), images[best] / gains[-1]
+            yield
+            if turn and np.exp(np.log(gains[middle]).mean()) < _HOPEFUL * self.worst.factor:
+                return
+            if path == before:
+                break
+        yield from self.learn(path[middle])
 
     def learn(self, path: Sequence[int], points: Array | None = None) -> Search[None]:
         """Try the cycles within a path. If it passes these `points`, a long cycle must end near its start."""

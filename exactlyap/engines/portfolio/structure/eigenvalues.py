@@ -55,7 +55,7 @@ def search(portfolio: Portfolio) -> Search[None]:
         yield
     for graph in _graphs(portfolio):
         cycles = Cycles(graph, least=NEARLY_ONE)
-        for is_new in cycles.growing(cycles.short_beam()):
+        for is_new in cycles.growing(cycles.short_beam(), cycles.sweep(portfolio.generator("eigenvalues"))):
             if is_new and cycles.worst.edges and any(map(portfolio.suggest, _worst(cycles).proofs(system))):
                 return
             yield
