@@ -69,6 +69,7 @@ def draw(figure: Any, system: System, result: Result, shown: list[int], uppers: 
         panels[-1].step([part[1][0] for part in parts], values, where="post", **style)
         panels[-1].set_ylabel("disturbance")
     panels[-1].set_xlabel("step" if system.time == "discrete" else "time")
+    panels[-1].locator_params(axis="x", integer=system.time == "discrete")
 
 
 def _draw_output(

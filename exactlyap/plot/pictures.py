@@ -79,7 +79,7 @@ def _picture(system: System, result: Result, view: str, path: PathLike | None) -
         system, run, remark = growing_run(system, signal, result)
         remarks.append(remark)
     if system.is_timed and result.stability == "stable":
-        remarks.append("V falls from the end of one dwell to the end of the next, not within")
+        remarks.append("V falls over each whole dwell, but may rise within one")
     scene, d = _scene(system, result), system.dimension
     natural = "plane" if d == 2 else "polytope" if d == 3 and scene.has_function else "decay"
     if view not in ("auto", natural, "decay"):

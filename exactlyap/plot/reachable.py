@@ -131,6 +131,11 @@ def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: 
                 axes.fill(*_in_plane(corners, name).T, label=label, linewidth=1.5, **styles[name])
                 if len(corners) == 1:
                     axes.plot(*_in_plane(corners, name).mean(axis=0), "o", color=styles[name]["edgecolor"], zorder=4)
+        if result.rule == "rest" and result.trajectory:
+            last = result.trajectory[-1]
+            if last.get("location", "") == system.locations[location]:
+                at = as_floats([list(map(exact, last["state"]))], d)[0, shown]
+                axes.plot(at[0], at[1] if shown[1:] else 0, "X", color="black", ms=9, zorder=5, label="it rests here")
         if result.rule == "trap" and len(shown) == d:  # its projection would mostly be the whole plane
             _draw_trap(axes, as_floats(trap_form(result), d + 1), shown, low, high)
         label = "the trajectory" if result.bounds else "the counterexample"

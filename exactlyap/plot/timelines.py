@@ -22,9 +22,10 @@ _TIMED_CLOCK = "t plus the number of maps"
 _STARTS, _TIMED_STARTS = 8, 3  # with dwells, each trajectory has a bound of its own
 _LARGEST_BOUND = 1e200  # that an axis can hold
 _MOST_DOTS = 100  # on one line; more would run together
+_MOST_MARKS = 40  # of periods, or wide ones of a bound
 _MOST_VARIABLES = 6
 _MOST_NAMED_ROWS = 8
-_NAME_INCHES = 1.3
+_NAME_INCHES, _MODE_INCHES = 1.3, 1.9
 _LINEAR_RANGE = 100  # a norm that varies by a larger factor gets a logarithmic axis
 
 
@@ -98,7 +99,7 @@ def _draw_timed_bounds(axes: Any, result: Result, runs: Sequence[Trajectory]) ->
         at = run.arrivals
         bound = np.minimum(np.exp(-rate * run.times[at]) * factor ** run.jumps[at], _LARGEST_BOUND)
         name = None if k else "certified bound at the end of a dwell"
-        axes.plot(run.clock[at], bound, "_", color=EDGE, ms=9, mew=1.5, label=name)
+        axes.plot(run.clock[at], bound, "_", color=EDGE, ms=9 if len(at) <= _MOST_MARKS else 2, mew=1.5, label=name)
 
 
 def _set_clock(axes: Any, time: str, timed_runs: Sequence[Trajectory]) -> None:
@@ -155,36 +156,36 @@ def draw_signal(figure: Any, system: System, run: Trajectory) -> None:
     A run with no periods keeps to one flow or mixture, and so has no signal to show.
     """
     heights = {"norm": 3, "variables": 3, "mode": 1.6, "location": 1.6}
-    if system.dimension > _MOST_VARIABLES:
-        del heights["variables"]
     if len(system.locations) == 1 or not run.period_ends:
         del heights["location"]
     if not run.period_ends:
         del heights["mode"]
     column = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=list(heights.values()))
     rows = dict(zip(heights, column[:, 0]))
-    _draw_norm(rows["norm"], run)
-    if "variables" in rows:
-        for name, values, color in zip(system.variables, run.points.T, MODE_COLORS):
-            # A legend leaves out a label that starts with an underscore.
-            _draw_line(rows["variables"], run, values, color=color, label=f" {label(name, _NAME_INCHES)}")
-        rows["variables"].set(ylabel="x")
+    marks = list(run.period_ends) if len(run.period_ends) <= _MOST_MARKS else []
+    _draw_norm(rows["norm"], run, marks)
+    for name, values, color in zip(system.variables[:_MOST_VARIABLES], run.points.T, MODE_COLORS):
+        # A legend leaves out a label that starts with an underscore.
+        _draw_line(rows["variables"], run, values, color=color, label=f" {label(name, _NAME_INCHES)}")
+    rows["variables"].set(ylabel="x" if system.dimension <= _MOST_VARIABLES else f"the first {_MOST_VARIABLES} of x")
     if "mode" in rows:
-        _draw_bars(rows["mode"], run.clock, run.modes[1:], lambda q: mode_label(system, q, _NAME_INCHES), "mode")
+        cuts = run.arrivals[:-1] if system.is_timed else ()
+        _draw_bars(rows["mode"], run.clock, run.modes[1:], lambda q: mode_label(system, q, _MODE_INCHES), "mode")
+        if 1 < len(cuts) <= _MOST_DOTS:  # or the dwells of one mode would merge into one bar
+            rows["mode"].vlines(run.clock[cuts], *rows["mode"].get_ylim(), color="white", lw=1)
     if "location" in rows:
         names = system.locations
         _draw_bars(rows["location"], run.clock, run.locations[:-1], lambda k: label(names[k], _NAME_INCHES), "location")
     for axes in rows.values():
-        for end in run.period_ends:
+        for end in marks:
             axes.axvline(run.clock[end], color=FIELD, lw=0.5, ls=":", zorder=0)
     time = "discrete" if not run.times[-1] else "hybrid" if run.jumps[-1] else "continuous"
     _set_clock(figure.axes[-1], time, [run] if run.jumps[-1] > run.maps[-1] else ())
     figure.align_ylabels()
 
 
-def _draw_norm(axes: Any, run: Trajectory) -> None:
+def _draw_norm(axes: Any, run: Trajectory, ends: list[int]) -> None:
     norms = np.linalg.norm(run.points, axis=1) / np.linalg.norm(run.points[0])
-    ends = list(run.period_ends)
     _draw_line(axes, run, norms, color=PATH)
     if ends:
         axes.plot(run.clock[ends], norms[ends], "o", color=ALARM, ms=4.5, label="start of a period")

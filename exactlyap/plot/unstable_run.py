@@ -21,6 +21,8 @@ from exactlyap.plot.trajectories import Move, Trajectory, along_ray, follow, spi
 
 _GAIN = math.log2(30)  # a run ends at about this growth, unless one of the next two ends it first
 _STEPS = 36  # of a signal that repeats; it does so at least twice
+_SEEN_GAIN, _MOST_STEPS = math.log2(3), 400  # of one that also turns the state
+_DIP = 0.999  # from one period to the next; less is rounding
 _TURNS = 8  # of a flow
 _IDLE_TIME = 10  # for a motion that neither grows nor turns
 _LARGEST_GAIN = 300  # beyond it, a period leaves the range of floats
@@ -47,6 +49,10 @@ def _repeated(system: System, signal: Signal) -> tuple[Trajectory, str]:
     moves = [Move(step.edge, _time(step.duration)) for step in signal.steps]
     growth = 2 ** min(gain, _LARGEST_GAIN) if signal.is_ray else None
     run = follow(system, moves, unit_vector(signal.start), max(2, round(periods)), growth)
+    norms = np.linalg.norm(run.points[list(run.period_ends)], axis=1)
+    if gain > 0 and (norms[1:] < _DIP * norms[:-1]).any():  # the norm swings, which hides a slow growth
+        periods = max(periods, min(_SEEN_GAIN / gain, _MOST_STEPS / steps))
+        run = follow(system, moves, unit_vector(signal.start), max(2, round(periods)), growth)
     if any(move.duration for move in moves):
         period = "turn" if signal.kind == "turn" else "period"
         return run, f"it grows by a factor of {_factor(signal.gain)} in each {period}"

@@ -28,7 +28,7 @@ def test_v_rises_within_a_dwell_and_falls_at_its_reset(d):
     ends, bound = line(figure, "certified").get_data()
     assert ends == pytest.approx(0.6 * np.arange(resets[-1] + 1))
     assert (bound >= (np.exp(0.6) / 2) ** np.arange(len(bound))).all() and (np.diff(bound) < 0).all()
-    assert figure.axes[0].get_xlabel() == "t" and "not within" in figure.get_suptitle()
+    assert figure.axes[0].get_xlabel() == "t" and "may rise within one" in figure.get_suptitle()
 
 
 def test_the_plane_has_the_field_the_images_and_the_flow():

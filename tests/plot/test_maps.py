@@ -158,3 +158,10 @@ def test_a_film_takes_maps_but_only_one_location(tmp_path):
     assert Image.open(path).n_frames > 1
     with pytest.raises(el.InputError, match="animate: only a system with one location can be filmed, and this has 2"):
         el.solve(ring(2), 4, animate=path)
+
+
+def test_a_slow_spiral_is_drawn_until_its_growth_shows():
+    turn = 1.004 * np.array([[np.cos(0.06), -5 * np.sin(0.06)], [np.sin(0.06) / 5, np.cos(0.06)]])
+    figure = el.draw(el.decide([turn], discrete=True).certificate)
+    norms = figure.axes[0].lines[0].get_ydata()
+    assert norms[-60:].max() > 2 * norms[:60].max()
