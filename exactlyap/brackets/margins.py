@@ -77,7 +77,8 @@ class Family:
                     self.varied = unused
             elif isinstance(ends := parameters.get(self.name), list) and reader.system() and reader.is_delay(self.name):
                 self.tables = reader.top | {"parameters": parameters | {self.name: [ends[0], unused], unused: ends[1]}}
-                self.varied, self.notes = unused, (f"each value is the upper end of the delay {self.name}",)
+                advice = f"to try the value N, use --set '{self.name}=[{quoted(ends[0])[1:-1]}, N]'"
+                self.varied, self.notes = unused, (f"each value is the upper end of the delay {self.name}; {advice}",)
 
     @cached_property
     def is_whole(self) -> bool:
@@ -257,11 +258,15 @@ def bracket_margin(task: Task, family: Family, tolerance: Rational) -> Bracket:
             margins.stable = Side(value, with_remarks(as_asked(family.at(value), proof), proof))
             notes = margins.stable.proof.notes
         bracket = margins.bracket()
-    scope = "nothing is proved about other values, as the systems need not be nested, one within the next"
+    scope = "nothing is proved about other values, as the systems are not shown to be nested, one within the next"
     if bracket.nested:
         scope = "the systems are nested, so the answer at each value holds on its side, as far as the range searched"
     sides = (side for side in (margins.stable, margins.unstable) if side)
     points = [(numeral(value, as_decimal=True), proof.equilibrium) for value, proof in sides if proof.equilibrium]
     notes += tuple(f"at {family.name} = {value}, the equilibrium is {point_text(point)}" for value, point in points)
+    if margins.unstable and (stray := margins.unstable.proof).equilibrium and stray.trajectory:
+        start = point_text(tuple(map(mpq, stray.trajectory[0]["state"])))
+        at = numeral(margins.unstable.value, as_decimal=True)
+        notes += (f"at {family.name} = {at}, a trajectory from {start} does not converge",)
     notes = (*notes, *family.notes, scope)
     return replace(bracket, reason=None if bracket.certified else stopped, seconds=task.deadline.elapsed, notes=notes)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from exactlyap import checker
 from exactlyap.errors import InputError, InputWarning, quoted
-from exactlyap.exact.linear import Matrix, negated, sparse
+from exactlyap.exact.linear import Matrix, SparseRow, negated, sparse
 from exactlyap.exact.rational import primitive
 from exactlyap.exact.simplex import Row, Simplex
 from exactlyap.model.bracket import Bracket
@@ -108,10 +108,18 @@ def origin_notes(system: System, modes: list[int]) -> Iterator[str]:
         words += [quoted(mode.name)] if mode.name else []
         words += [f"with {origin.values}"] if origin.values else []
         if mode.cone.rows and _is_a_case(system, q):
-            walls = [wall_text(wall, system.columns, system.dimension) for wall in mode.cone.rows[:_MOST_WALLS]]
-            words.append(f"where {' and '.join(walls + ['...'] * (len(mode.cone.rows) > _MOST_WALLS))}")
+            words.append(f"where {_domain_text(system, mode.cone.rows)}")
         if words:
             yield f"modes[{q}] is {', '.join(words)}"
+
+
+def _domain_text(system: System, walls: Iterable[SparseRow]) -> str:
+    """Of walls that differ only in their constant, as those of a saturation do, the tightest is enough."""
+    d, tightest = system.dimension, dict[SparseRow, SparseRow]()
+    for wall in sorted(walls, key=lambda wall: dict(wall).get(d, 0)):
+        tightest.setdefault(tuple(term for term in wall if term[0] != d), wall)
+    texts = [wall_text(wall, system.columns, d) for wall in tightest.values()]
+    return " and ".join(texts[:_MOST_WALLS] + ["..."] * (len(texts) > _MOST_WALLS))
 
 
 def with_remarks_on_cause(system: System, result: Result, whole: System) -> Result:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -22,6 +22,7 @@ from exactlyap.formats.typed.syntax import Tree
 from exactlyap.model.cone import Cone
 from exactlyap.model.enclosure import Bounding, Enclosure
 from exactlyap.model.graph import read_graph
+from exactlyap.model.matrices import nesting
 from exactlyap.model.mode import Mode, Origin
 from exactlyap.model.motions import Map
 from exactlyap.model.polyhedra import SET_KEYS, column
@@ -45,6 +46,7 @@ class SystemReader:
         self.graph = read_graph(_edges(top, any(jumps)), self.names, jumps)
         _refuse_misplaced(top.get("parameters"))
         self.definitions = read_parameters(top.get("parameters", {}), replacements)
+        self.notes += _fixed_intervals(top.get("parameters", {}), self.definitions, replacements)
         self.disturbances = _disturbance_ends(top.get("disturbances", {}))
         self.variables = _variables(top, self.laws[0], self.definitions)
         self.history, self.room = History(_leads(self.laws, self.variables)), Room()
@@ -204,6 +206,15 @@ class SystemReader:
                 )
         if self.definitions:
             warn_of_unused(self.definitions, reader.algebra.used, [*_OPTIONAL_KEYS, *self.replaced])
+
+
+def _fixed_intervals(table: dict[str, Any], definitions: dict[str, Tree], replaced: Iterable[str]) -> list[str]:
+    """An answer for one value is easily taken for one about all values up to it."""
+    return [
+        f"{name} varies in the file, but is set to one fixed value here; for a range, set {name}=[low, high]"
+        for name in replaced
+        if isinstance(table[name], list) and nesting(table[name]) == 1 and definitions[name].kind != "interval"
+    ]
 
 
 def _refuse_misplaced(parameters: Any) -> None:

@@ -107,9 +107,11 @@ class Bracket:
         """What is proved so far, rounded outwards."""
         proviso = next((proof.proviso for proof in self.proofs.values() if proof.proviso), "")
         if self.quantity is None:
+            rules = {proof.rule for proof in self.proofs.values()}
+            starts = " from its initial set" * ("region" in rules)
             sides = [
-                (f"stable{' in time' * bool(self.decay)}{proviso}", self.stable_at),
-                ("unstable", self.unstable_at),
+                (f"stable{' in time' * bool(self.decay)}{starts}{proviso}", self.stable_at),
+                (f"unstable{starts * ('local' not in rules)}", self.unstable_at),
             ]
             sides += [(f"safe{proviso}", self.safe_at), ("unsafe", self.unsafe_at)]
             said = [f"{word} at {self.parameter} = {decimal_text(value)}" for word, value in sides if value is not None]

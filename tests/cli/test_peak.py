@@ -158,3 +158,15 @@ def test_the_cases_of_a_saturation_are_named_by_where_they_hold():
     assert result.notes[-1] == f"modes[{result.trajectory[-2]['mode']}] is the file's modes[0], where x1 + w >= 2"
     notes = el.solve(el.loads('modes = [{flow = ["abs(x1)"]}]')).notes
     assert [note.partition(" is ")[2] for note in notes] == ["the file's modes[0], where x1 >= 0"]
+
+
+def test_the_picture_marks_where_a_trajectory_rests():
+    result = el.check(ROOT / "tests" / "stored" / "format_3" / "rest.cert.json")
+    (mark,) = (line for line in el.draw(result.certificate).axes[0].lines if line.get_label() == "it rests here")
+    assert list(mark.get_xdata()) == [float(result.trajectory[-1]["state"][0])] != [float(result.equilibrium[0])]
+
+
+def test_a_saturated_case_has_only_its_tighter_wall():
+    for sign, guard in (("", "x1 >= 1"), ("-", "x1 <= -1")):
+        system = el.loads(f'modes = [{{map = ["x1 + sat(x1)"]}}]\ninitial = "x1 == {sign}3"\nsafe = "abs(x1) <= 5"')
+        assert el.safe(system).notes[-1].endswith(f"where {guard}")

@@ -4,6 +4,7 @@ import itertools
 import json
 import random
 
+import numpy as np
 import pytest
 
 import exactlyap as el
@@ -174,3 +175,39 @@ def test_a_longest_run_holds_an_unstable_map_in_check():
 def test_dwells_in_steps_that_are_refused(modes, top, message):
     with pytest.raises(el.InputError, match=message):
         el.loads(json.dumps({"modes": [{"map": [["1/2"]]} | mode for mode in modes]} | top))
+
+
+TANKS = {
+    "variables": ["a", "b"],
+    "parameters": {"tau": [0, 12], "u": "-0.8*a - 1.5*b"},
+    "modes": [{"map": ["a[k+1] = 0.9*a[k] + 0.1*u[k-tau]", "b[k+1] = 0.1*a[k] + 0.92*b[k]"]}],
+}
+
+
+def test_a_sawtooth_is_found_where_every_fixed_delay_is_stable():
+    system = el.loads(json.dumps(TANKS))
+    assert all(np.abs(np.linalg.eigvals(np.array(mode.map, float))).max() < 1 for mode in system.modes)
+    result = el.decide(system)
+    assert (result.status, result.rule) == ("unstable", "cycle")
+    delays = [int(system.modes[step["mode"]].name.removeprefix("tau = ")) for step in result.signal["steps"]]
+    past = [(1.0, 0.0)] * 13
+    for tau in delays * (20_000 // len(delays)):
+        (a, b), (old_a, old_b) = past[-1], past[-1 - tau]
+        past.append((0.9 * a - 0.08 * old_a - 0.15 * old_b, 0.1 * a + 0.92 * b))
+    assert np.abs(past[-100:]).max() > 2 * np.abs(past[1000:1100]).max()
+
+
+def test_a_delay_that_is_set_to_one_value_is_called_fixed():
+    def is_noted(value):
+        return any("one fixed value" in note for note in el.loads(json.dumps(TANKS), parameters={"tau": value}).notes)
+
+    assert is_noted(2) and is_noted("2") and not is_noted("[0, 2]") and not is_noted([0, 2])
+
+
+def test_a_margins_certificate_is_about_the_setting_that_its_note_gives(cli, tmp_path):
+    path = MODELS / "delay_servo.toml"
+    answer = cli("margin", path, "--vary", "tau", "--between", 1, 9, "-o", tmp_path, "--json")[1]
+    (setting,) = (note.split("'")[1] for note in answer["notes"] if "--set" in note)
+    for side in ("stable", "unstable"):
+        value = setting.replace("N", answer[f"{side}_at"])
+        assert cli("check", tmp_path / f"{side}.json", "--system", path, "--set", value)[0] == 0

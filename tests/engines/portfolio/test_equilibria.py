@@ -113,6 +113,8 @@ def test_margin_brackets_a_region_past_other_equilibria(tmp_path):
     )
     bracket = el.margin(path, vary="r", between=[7, 0.5], tolerance=0.05)
     assert bracket.status == "bracketed" and bracket.stable_at < 1 <= bracket.unstable_at
+    assert bracket.verdict().count("stable from its initial set at r") == 2
+    assert any(note.endswith("does not converge") for note in bracket.notes)
 
 
 @pytest.mark.parametrize("seed", range(4))
