@@ -132,6 +132,7 @@ def test_an_encoding_that_asks_too_little_is_caught(monkeypatch):
     answer_for(monkeypatch, "auto")
     honest = smt.condition_at
     monkeypatch.setattr(smt, "condition_at", lambda *given: honest(*given).replace("(> ", "(>= "))
+    monkeypatch.setattr(comparison, "RIVALS", ("tree", "smt"))  # CBC is slow to refute it, and has no part here
     (said,) = el.crosscheck(published("paper_rotation"), 3).contradictions
     assert "z3 fits one" in said
 

@@ -128,7 +128,7 @@ _MAKERS: dict[str, Callable[[], el.Result]] = {
     "function_bounded": _bounded,
     "too_few": lambda: el.solve(OSCILLATOR, 2),
     "tree": lambda: el.solve(OSCILLATOR, 3, branching="maximum"),
-    "tree_clause": lambda: el.solve(OSCILLATOR, 3, branching="clause"),
+    "tree_clause": lambda: el.solve(System(el.load(ROTATION).modes, "domains"), 2, branching="clause"),
     "tree_robust": lambda: el.solve(OSCILLATOR, 3, epsilon="0.5"),
     "tree_jumps": lambda: el.solve(System([*QUARTER_TURN.modes] * 2, edges=[(0, 1, 0), (1, 1, 1)]), 3, engine="tree"),
     "chain": lambda: el.solve(ROTATION, 5),

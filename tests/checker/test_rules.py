@@ -187,7 +187,7 @@ def test_a_missing_branch(name):
     data = sample(name)
     splits = [node for node in data["proof"]["nodes"] if isinstance(node, dict)]
     outcomes = []
-    for node in splits[-10:]:
+    for node in splits[-25:]:
         children = node["children"]
         for k in range(len(children)):
             node["children"] = children[:k] + children[k + 1 :]

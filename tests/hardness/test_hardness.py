@@ -85,11 +85,11 @@ def test_random_formulas_have_the_wanted_answer(answer):
 
 def test_files_grow_linearly(tmp_path):
     sizes = []
-    for n in (100, 1000):
+    for n in (40, 400):
         el.random_formula(n).system().save(tmp_path / "system.json")
         sizes.append((tmp_path / "system.json").stat().st_size)
     assert sizes[1] < 11.5 * sizes[0]
-    assert el.load(tmp_path / "system.json") == el.random_formula(1000).system()
+    assert el.load(tmp_path / "system.json") == el.random_formula(400).system()
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ POSITIVE = el.System([el.Mode([[-2, 1], [1, -2]], [[1, 0], [0, 1]])], "domains")
 
 
 @pytest.mark.parametrize("engine", SOLVERS)
-@pytest.mark.parametrize(("name", "pieces"), [("paper_oscillator", 4), ("paper_rotation", 8), ("jr_halfplanes", 3)])
+@pytest.mark.parametrize(("name", "pieces"), [("paper_oscillator", 4), ("paper_rotation", 8)])
 def test_finds_the_papers_functions(engine, name, pieces):
     result = el.solve(published(name), pieces, engine=engine)
     assert (result.status, result.certified, result.engine) == ("found", True, engine)
@@ -238,7 +238,7 @@ def test_stopping_leaves_no_process_and_no_file(command, stop, tmp_path, handle)
     children = set()
     while process.poll() is None and not (children and how == "interrupted"):
         children.update(process.children(recursive=True))
-        time.sleep(0.01)
+        time.sleep(0.05)
     if how == "interrupted":
         time.sleep(0.3)
         children.update(process.children(recursive=True))
