@@ -14,12 +14,13 @@ from exactlyap.engines.dispatch import (
 )
 from exactlyap.engines.strict_guards import may_touch_open_wall, strays_only_on_a_wall
 from exactlyap.engines.two_sides import on_side
-from exactlyap.errors import InputError, located
+from exactlyap.errors import InputError, located, quoted
 from exactlyap.explain.notes import IN_TIME_NOTE, side_notes, with_remarks_on_cause
 from exactlyap.explain.safety import with_remarks
 from exactlyap.explain.switching import with_signal
 from exactlyap.files import PathLike
 from exactlyap.formats.system_files import system_from
+from exactlyap.model.polyhedra import CONSTANT
 from exactlyap.model.result import Certificate, Result, Status
 from exactlyap.model.system import System
 from exactlyap.proofs.certificates import as_asked, missed_paths, missed_values, proved_result
@@ -36,8 +37,18 @@ def check(
     result = _check_on_a_side(certificate, given) if given and given.enclosure else _check(certificate, given)
     if result.certified:
         notes = (*(side_notes(given, [result]) if given else ()), *[IN_TIME_NOTE] * bool(result.decay), *result.notes)
+        notes += () if given else _about_differences(result)
         return replace(result, modulo=given.modulo if given else (), notes=notes)
     return result
+
+
+def _about_differences(result: Result) -> tuple[str, ...]:
+    """A certificate does not say that its file had `modulo`, but its variables are then named after differences."""
+    names = result.columns[: result.columns.index(CONSTANT)]
+    if not any(name.startswith("(") for name in names):
+        return ()
+    listed = ", ".join(quoted(name)[1:-1] for name in names[:8]) + ", ..." * (len(names) > 8)
+    return (f"this is about the variables {listed} alone, and not about what they are made of",)
 
 
 def _check_on_a_side(certificate: Certificate | dict[str, Any] | PathLike, system: System) -> Result:

@@ -245,7 +245,8 @@ def plot(options: Namespace) -> int:
         return report(result, Namespace(json=options.json))
     names = options.variables and [name for group in options.variables for name in group]
     picture(system, result, options.view, options.output, names, others)
-    show_answer(options, result.to_dict() | {"output": options.output}, f"{result.verdict()}\nWrote {options.output}.")
+    lines = [result.verdict(), *(other.verdict() for _, other in others), *(f"Note: {note}." for note in result.notes)]
+    show_answer(options, result.to_dict() | {"output": options.output}, "\n".join([*lines, f"Wrote {options.output}."]))
     return result.status.exit_code
 
 

@@ -35,6 +35,7 @@ _PATHS, _TICKS = 10, 80
 _TINY, _WIDE = mpq(1, 64), 4  # units about an equilibrium
 _MOST_CORNERS = 90
 _TRAP_GRID = 200
+_SLICE = "its slice, with the other variables at the equilibrium"
 _MARGIN = 0.12  # round what must be seen, as a share of its size
 _NEAR = 6.0  # times the trajectories' size: a face this near is brought into view, and a hazard at the square of it
 
@@ -102,12 +103,12 @@ def _curves(core: Core, ends: Indices, shown: list[int]) -> Curves:
 
 def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: list[int], curves: Curves) -> None:
     d = system.dimension
-    everything = {location: _layers(system, result, location) for location in panels}
+    everything = {location: _layers(system, result, location, shown) for location in panels}
     marks = as_floats([result.equilibrium] if result.equilibrium else [], d)[:, shown]
     low, high = _view(
         np.vstack([marks, *(curve for own in curves.values() for curve in own)]), everything.values(), shown
     )
-    names = {"invariant": "region of attraction"} if result.equilibrium else {}
+    names = {"invariant": "region of attraction", "slice": _SLICE} if result.equilibrium else {}
     names |= {"not safe": "never reached" if not result.trajectory else "the peak"} if result.bounds else {}
     for location, axes in panels.items():
         if result.equilibrium:
@@ -118,6 +119,7 @@ def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: 
         lps = everything[location]
         styles = {
             "invariant": {"facecolor": canvas.LEVEL, "edgecolor": canvas.EDGE, "alpha": 0.8},
+            "slice": {"facecolor": canvas.EDGE, "edgecolor": canvas.EDGE, "alpha": 0.45},
             "not safe": {"facecolor": canvas.ALARM, "edgecolor": canvas.ALARM, "alpha": 0.22},
             "initial": {"facecolor": canvas.WITNESS, "edgecolor": canvas.WITNESS, "alpha": 0.4, "zorder": 3},
         }
@@ -169,10 +171,13 @@ def _draw_trap(axes: Any, form: Array, shown: list[int], low: Array, high: Array
     axes.fill([], [], color=canvas.ALARM, alpha=0.22, label="the trap, which no trajectory leaves")
 
 
-def _layers(system: System, result: Result, location: int) -> dict[str, list[Simplex]]:
+def _layers(system: System, result: Result, location: int, shown: list[int]) -> dict[str, list[Simplex]]:
     d, cells = system.dimension, result.invariant.unions[location] if result.invariant else ()
+    faces = [[Row(enumerate(row[:-1]), row[-1]) for row in cell] for cell in cells]
+    at_rest = [Row([(k, ONE)], value, True) for k, value in enumerate(result.equilibrium or ()) if k not in shown]
     return {
-        "invariant": [Simplex(d, [Row(enumerate(row[:-1]), row[-1]) for row in cell]) for cell in cells],
+        "invariant": [Simplex(d, rows) for rows in faces],
+        "slice": [Simplex(d, rows + at_rest) for rows in faces if at_rest],
         "not safe": [Simplex(d, hazard.constraints(d)) for hazard in system.hazards[location]],
         "initial": [Simplex(d, start.constraints(d)) for start in system.starts[location]],
     }
@@ -192,7 +197,7 @@ def _view(points: Array, layers: Iterable[dict[str, list[Simplex]]], shown: list
     for name, lp in ((name, lp) for own in layers for name, union in own.items() for lp in union):
         for (j, k), sign in itertools.product(enumerate(shown), (ONE, -ONE)):
             if isinstance(outcome := lp.maximize(((k, sign),)), Optimal):
-                ends.append((j, to_float(outcome.point[k]), _NEAR if name == "invariant" else _NEAR**2))
+                ends.append((j, to_float(outcome.point[k]), _NEAR if name in ("invariant", "slice") else _NEAR**2))
 
     def sizes() -> Array:
         return np.where(high - low > 1e-9 * np.abs(high), high - low, np.maximum(np.abs(low), 1))

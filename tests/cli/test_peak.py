@@ -39,7 +39,8 @@ def test_the_keys_and_the_files_of_a_peak(cli, loop):
     for name, claim, relation in (("lower", "at-least", ">="), ("upper", "at-most", "<=")):
         checked = cli("check", f"proofs/{name}.json", "--system", loop, "--json")[1]
         assert (checked["claim"], checked["bounds"]) == (claim, [f"-3*x {relation} {answer[name]}"])
-    assert cli("plot", "proofs", "-o", "peak.svg")[0] == 0
+    code, text, _ = cli("plot", "proofs", "-o", "peak.svg")
+    assert code == 0 and text.count("Valid certificate: ") == 2
 
 
 def test_a_peak_is_held_to_the_disturbances_and_the_start_of_a_file(loop):
@@ -170,3 +171,18 @@ def test_a_saturated_case_has_only_its_tighter_wall():
     for sign, guard in (("", "x1 >= 1"), ("-", "x1 <= -1")):
         system = el.loads(f'modes = [{{map = ["x1 + sat(x1)"]}}]\ninitial = "x1 == {sign}3"\nsafe = "abs(x1) <= 5"')
         assert el.safe(system).notes[-1].endswith(f"where {guard}")
+
+
+def test_a_region_in_three_variables_is_drawn_with_its_slice():
+    text = 'initial = "abs([x1; x2; x3]) <= 0.1"\n[[modes]]\nmap = ["2*x1 - sat(1.5*x1 + x3/4)", "x2/2", "x3/4"]'
+    result = el.decide(el.loads(text))
+    shapes = {patch.get_label(): patch.get_xy() for patch in el.draw(result.certificate).axes[0].patches}
+    (corners,) = (corners for label, corners in shapes.items() if "slice" in label)
+    assert all(result.invariant.holds([0.999 * x1, 0.999 * x2, 0]) for x1, x2 in corners.tolist())
+    assert 0.1 <= corners[:, 0].max() < 1
+
+
+def test_a_certificate_in_differences_says_so(cli, tmp_path):
+    el.decide(el.loads(example("agents"))).certificate.save(path := tmp_path / "proof.json")
+    for command in (["check"], ["plot", "-o", tmp_path / "figure.svg"]):
+        assert "about the variables (x2 - x1), (x3 - x1) alone" in cli(*command, path)[1]
