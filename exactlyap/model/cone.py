@@ -75,6 +75,11 @@ class Cone:
         return len(self.axes) == self.dimension and not any(self.rows)
 
     @property
+    def has_equation(self) -> bool:
+        """Whether its support, or two opposite rows, leave it no interior."""
+        return len(self.axes) < self.dimension or any(wall.normal and wall.opposite for wall in self.walls)
+
+    @property
     def all_rows(self) -> list[SparseRow]:
         """Rows H with the cone equal to {x : Hx ≥ 0}, the support spelt out."""
         fixed = sorted(set(range(self.dimension)) - set(self.axes))

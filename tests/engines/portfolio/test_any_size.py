@@ -205,3 +205,12 @@ def test_packed_products_and_rounded_pivots_agree_with_exact_ones(seed):
         rows = [row[k:] for k, row in enumerate(checker.shifted(singular, shift))]
         is_definite = all(pivot > 0 for pivot in checker.rounded_pivots(rows, bits))
         assert is_definite == (shift > 0) or (shift > 0 and bits < 64)
+
+
+@pytest.mark.parametrize("scramble", [None, 1])
+def test_no_eigenvectors_are_sought_on_the_many_rays_of_a_hard_instance(monkeypatch, scramble):
+    system, calls, eig = el.random_formula(9).system(scramble), [], np.linalg.eig
+    monkeypatch.setattr(np.linalg, "eig", lambda matrix: calls.append(matrix) or eig(matrix))
+    assert not samples.alone("eigenvalues", system).refutations and calls == []
+    inside = el.System([el.Mode(np.diag([1] + [-1] * 10), [[1] + [0] * 10])], "domains")
+    assert samples.alone("eigenvalues", inside).refuted.stability == "unstable" and calls

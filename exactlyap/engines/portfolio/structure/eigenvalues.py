@@ -134,6 +134,8 @@ def _flows(portfolio: Portfolio) -> Iterator[Worst]:
     system = portfolio.task.system
     for step in {step.mode: step for step in system.steps.flows}.values():
         portfolio.task.deadline.check()
+        if step.cone.has_equation:  # a proof needs the eigenvector strictly inside
+            continue
         unit = step.motion.largest or mpq(1)
         if step.cone.is_whole_space:
             leading = np.linalg.eigvals(step.motion.floats(unit)).real.max()
