@@ -1,1 +1,1 @@
-"""The benchmark. Each section is a function that measures, and returns its part of docs/benchmarks.md."""
+"""The benchmark. Each section is a function that measures, and returns a table in Markdown."""
