@@ -9,9 +9,7 @@ from typing import Any
 from exactlyap import checker
 from exactlyap.admission import SystemLike, as_system
 from exactlyap.deadline import Deadline
-from exactlyap.engines.dispatch import (
-    settle,
-)
+from exactlyap.engines.dispatch import settle
 from exactlyap.engines.strict_guards import may_touch_open_wall, strays_only_on_a_wall
 from exactlyap.engines.two_sides import on_side
 from exactlyap.errors import InputError, located, quoted

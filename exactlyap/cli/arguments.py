@@ -49,7 +49,7 @@ class _Assign(argparse.Action):
 
 def build_parser() -> argparse.ArgumentParser:
     style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
-    parser = _Parser(prog="exactlyap", description=_OVERVIEW, usage="exactlyap COMMAND [options]", **style)
+    parser = _Parser(prog="exactlyap", usage="exactlyap COMMAND [options]", **style)
     parser.add_argument("--version", action="version", version=f"exactlyap {__version__}")
     parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     commands = parser.add_subparsers(

@@ -8,10 +8,10 @@ from typing import Any
 
 from exactlyap.deadline import Deadline
 from exactlyap.errors import OutOfTime, quoted
-from exactlyap.exact.linear import Matrix
 from exactlyap.exact.rational import Rational, mpq, numeral
-from exactlyap.explain.from_checker import exact, proof_of
+from exactlyap.explain.from_checker import exact
 from exactlyap.explain.notes import is_renumbered, origin_notes
+from exactlyap.explain.shapes import trap_form
 from exactlyap.model.invariant import Invariant
 from exactlyap.model.notation import aligned, brief_number, inequality_text, wall_text
 from exactlyap.model.polyhedra import Polyhedron
@@ -118,11 +118,6 @@ def set_lines(system: System, result: Result) -> list[str]:
         lines += [f"safe{where}: {' and '.join(safe)}"] if safe else []
         lines += [f"unsafe{where}: {set_text(system, hazard)}" for hazard in hazards if not hazard.is_open_half]
     return lines + _trap_lines(system, result)
-
-
-def trap_form(result: Result) -> Matrix:
-    """Of the rule `trap`: the trap is where this quadratic form in (x, 1) is ≥ 0."""
-    return tuple(tuple(map(exact, row)) for row in proof_of(result)["form"])
 
 
 def _trap_lines(system: System, result: Result) -> list[str]:

@@ -42,6 +42,11 @@ def corners(result: Result) -> Matrix:
     return _matrix(proof_of(result)["points"])
 
 
+def trap_form(result: Result) -> Matrix:
+    """Of the rule `trap`: the trap is where this quadratic form in (x, 1) is ≥ 0."""
+    return _matrix(proof_of(result)["form"])
+
+
 def box(system: System, result: Result) -> Function:
     """Of the rule `words`. It need not fall in each step."""
     return Function.from_groups(_by_location(system, proof_of(result)["pieces"]), system.variables, system.locations)

@@ -15,10 +15,10 @@ from exactlyap.engines.portfolio.safety.reach import Core
 from exactlyap.engines.task import Task, finish
 from exactlyap.errors import InputError, quoted
 from exactlyap.exact.linear import dense
-from exactlyap.exact.rational import ONE, ZERO, mpq, to_float
+from exactlyap.exact.rational import ONE, ZERO, Vector, mpq, to_float
 from exactlyap.exact.simplex import Optimal, Row, Simplex
 from exactlyap.explain.from_checker import exact
-from exactlyap.explain.safety import trap_form
+from exactlyap.explain.shapes import trap_form
 from exactlyap.floating.arrays import Array, Indices, as_floats, exact_float
 from exactlyap.floating.sampler import exponentials
 from exactlyap.model.polyhedra import Sets, box
@@ -112,10 +112,7 @@ def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: 
     names |= {"not safe": "never reached" if not result.trajectory else "the peak"} if result.bounds else {}
     for location, axes in panels.items():
         if result.equilibrium:
-            at = as_floats([result.equilibrium], d)[0, shown]
-            axes.plot(
-                at[0], at[1] if shown[1:] else 0, "*", color=canvas.ALARM, markersize=11, zorder=5, label="equilibrium"
-            )
+            _mark(axes, result.equilibrium, shown, "*", color=canvas.ALARM, markersize=11, label="equilibrium")
         lps = everything[location]
         styles = {
             "invariant": {"facecolor": canvas.LEVEL, "edgecolor": canvas.EDGE, "alpha": 0.8},
@@ -136,8 +133,7 @@ def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: 
         if result.rule == "rest" and result.trajectory:
             last = result.trajectory[-1]
             if last.get("location", "") == system.locations[location]:
-                at = as_floats([list(map(exact, last["state"]))], d)[0, shown]
-                axes.plot(at[0], at[1] if shown[1:] else 0, "X", color="black", ms=9, zorder=5, label="it rests here")
+                _mark(axes, tuple(map(exact, last["state"])), shown, "X", color="black", ms=9, label="it rests here")
         if result.rule == "trap" and len(shown) == d:  # its projection would mostly be the whole plane
             _draw_trap(axes, as_floats(trap_form(result), d + 1), shown, low, high)
         label = "the trajectory" if result.bounds else "the counterexample"
@@ -154,6 +150,11 @@ def draw_sets(panels: Mapping[int, Any], system: System, result: Result, shown: 
             axes.set_ylabel(canvas.label(system.variables[shown[1]], canvas.NUMBER_INCHES), **canvas.PLAIN)
         else:
             axes.set(ylim=(-1, 1), yticks=[])
+
+
+def _mark(axes: Any, state: Vector, shown: list[int], marker: str, **style: Any) -> None:
+    at = as_floats([state], len(state))[0, shown]
+    axes.plot(at[0], at[1] if shown[1:] else 0, marker, zorder=5, **style)
 
 
 def _reaches_the_frame(corners: Array, low: Array, high: Array) -> bool:
