@@ -73,9 +73,9 @@ def test_close_samples_obey_their_bound_in_a_direct_run(seed):
 
 
 def test_the_longest_gap_and_the_rate_have_their_closed_forms():
-    bracket = el.margin(MODELS / "close_samples.toml", vary="T", between=(0.5, 2), tolerance="0.1")
+    bracket = el.margin(MODELS / "close_samples.toml", vary="T", between=(0.5, 2), tolerance="0.02")
     assert bracket.certified and bracket.stable_at < math.log(3) < bracket.unstable_at
-    bracket = el.rate(MODELS / "close_samples.toml", tolerance="0.3")
+    bracket = el.rate(MODELS / "close_samples.toml", tolerance="0.05")
     assert bracket.certified and bracket.lower <= 1 <= bracket.upper and bracket.decay == "time"
 
 

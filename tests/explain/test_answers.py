@@ -48,7 +48,7 @@ def test_the_bound_comes_first_and_the_pieces_last(cli, tmp_path):
     assert "may be far from the best" in cli("decide", path)[1] and "may be far" in el.solve(path)._repr_markdown_()
     shown = cli("show", tmp_path / "proof.json")[1].splitlines()
     assert shown[1] == lines[1] and shown[-1] == ")"
-    bracket = el.rate(path, tolerance=0.3)
+    bracket = el.rate(path, tolerance=0.05)
     assert bracket.lower <= 0.2325 and bracket.upper >= 0.2315 and not bracket.proofs["lower"].bound_caveat()
 
 
